@@ -1,0 +1,58 @@
+"""Fit noisy limit cycles to records that cycle irregularly.
+
+The public names are imported on first use, because the libraries behind them take seconds.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ensofit.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from ensofit.diagnostics.check import CheckResult as CheckResult
+    from ensofit.diagnostics.check import check as check
+    from ensofit.errors import DownloadError as DownloadError
+    from ensofit.errors import EnsofitError as EnsofitError
+    from ensofit.errors import InputError as InputError
+    from ensofit.errors import Notice as Notice
+    from ensofit.errors import NumericalError as NumericalError
+    from ensofit.fitting.fit import fit as fit
+    from ensofit.fitting.result import FitResult as FitResult
+    from ensofit.loaders.load import load as load
+    from ensofit.models.base import Model as Model
+    from ensofit.models.curves import AutocovarianceModel as AutocovarianceModel
+    from ensofit.models.curves import SpectrumModel as SpectrumModel
+    from ensofit.models.hopf import Hopf as Hopf
+    from ensofit.models.modes import Modes as Modes
+    from ensofit.reporting.plot import plot as plot
+    from ensofit.reporting.report import report as report
+    from ensofit.series import TimeSeries as TimeSeries
+    from ensofit.simulation.simulate import simulate as simulate
+
+_EXPORTS = {
+    "diagnostics.check": ["CheckResult", "check"],
+    "errors": ["DownloadError", "EnsofitError", "InputError", "Notice", "NumericalError"],
+    "fitting.fit": ["fit"],
+    "fitting.result": ["FitResult"],
+    "loaders.load": ["load"],
+    "models.base": ["Model"],
+    "models.curves": ["AutocovarianceModel", "SpectrumModel"],
+    "models.hopf": ["Hopf"],
+    "models.modes": ["Modes"],
+    "reporting.plot": ["plot"],
+    "reporting.report": ["report"],
+    "series": ["TimeSeries"],
+    "simulation.simulate": ["simulate"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ensofit' has no attribute {name!r}")
+    return getattr(import_module(f"ensofit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

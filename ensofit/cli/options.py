@@ -1,0 +1,132 @@
+"""Groups of flags that several commands share. Each flag is a keyword argument of the library."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ensofit.errors import InputError
+
+if TYPE_CHECKING:
+    from ensofit.series import TimeSeries
+
+Json = Annotated[bool, Option("--json", help="Print strict JSON, and nothing else.")]
+Seed = Annotated[int, Option(help="The seed of all random numbers.")]
+SourceArgument = Annotated[
+    str | None,
+    Argument(
+        help="A file, a URL, the name of an index, or - for standard input. "
+        "By default, the bundled Niño 3.4 record.",
+        show_default=False,
+    ),
+]
+
+
+def flag(help: str, metavar: str | None = None) -> Any:
+    return Option(help=help, metavar=metavar, show_default=False)
+
+
+@dataclass
+class Reading:
+    column: Annotated[str | None, flag("Column or variable: a name, or a position from 1.")] = None
+    start: Annotated[str | None, flag("First year or date to keep.", "WHEN")] = None
+    end: Annotated[str | None, flag("Last year or date to keep.", "WHEN")] = None
+    step: Annotated[
+        str | None, flag("Spacing in years (0.25, 1/12, month). Dated values are averaged to it.")
+    ] = None
+    window: Annotated[int | None, flag("Steps that each value averages; 0 for instants.")] = None
+    missing: Annotated[list[str] | None, flag("A missing-value marker, or none. Repeatable.")] = (
+        None
+    )
+    select: Annotated[list[str] | None, flag("NetCDF member. Repeatable.", "DIM=LABEL")] = None
+    region: Annotated[str | None, flag("NetCDF box: nino34, nino3, nino4, nino12 or S,N,W,E.")] = (
+        None
+    )
+    time_column: Annotated[str | None, flag("The column of times.")] = None
+    time_unit: Annotated[str | None, flag("The unit of times that are not dates.")] = None
+    date_order: Annotated[str | None, flag("day-first or month-first.")] = None
+    decimal: Annotated[str | None, flag("The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, flag("The text encoding, such as cp1252.")] = None
+    sheet: Annotated[str | None, flag("Workbook sheet: a name, or a position from 1.")] = None
+    name: Annotated[str | None, flag("What to call the series.")] = None
+    units: Annotated[str | None, flag("The units of its values.")] = None
+
+    def load(self, source: str | None) -> "TimeSeries":
+        from ensofit.loaders.load import load
+
+        return load(source, **vars(self))
+
+
+@dataclass
+class Preparing:
+    anomalies: Annotated[str, Option(help="Remove the annual cycle: auto, always or never.")] = (
+        "auto"
+    )
+    base_period: Annotated[
+        tuple[int, int] | None, flag("Years to take the annual cycle from.", "FIRST LAST")
+    ] = None
+    detrend: Annotated[bool, Option("--detrend", help="Remove a linear trend.")] = False
+
+
+@dataclass
+class Ranges:
+    max_lag: Annotated[float | None, flag("Longest lag to fit. Default: about 5 periods.")] = None
+    band: Annotated[tuple[float, float] | None, flag("Frequencies to fit.", "LOW HIGH")] = None
+
+
+@dataclass
+class Fitting:
+    model: Annotated[str, Option(help="The model to fit.")] = "hopf"
+    method: Annotated[str, Option(help="acv, psd or joint.")] = "joint"
+    fix: Annotated[list[str] | None, flag("Hold a parameter. Repeatable.", "NAME=VALUE")] = None
+    bounds: Annotated[list[str] | None, flag("Limit a parameter. Repeatable.", "NAME=LOW:HIGH")] = (
+        None
+    )
+
+    def keywords(self) -> dict[str, Any]:
+        def ends(text: str) -> tuple[float | None, ...]:
+            low, high = text.replace(",", ":").split(":")
+            return tuple(float(end) if end.strip() else None for end in (low, high))
+
+        return vars(self) | {
+            "fix": assignments(self.fix, float, "--fix period=4"),
+            "bounds": assignments(self.bounds, ends, "--bounds period=3:5"),
+        }
+
+
+def assignments(
+    items: list[str] | None, convert: Callable[[str], Any], example: str
+) -> dict[str, Any]:
+    found = {}
+    for item in items or ():
+        name, _, text = item.partition("=")
+        try:
+            found[name.strip().replace("-", "_")] = convert(text)
+        except ValueError:
+            raise InputError(f"Cannot read {item!r}. Write it like {example}.") from None
+    return found
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer each dataclass argument as its separate flags, and put them together again."""
+    parameters = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in parameters if is_dataclass(p.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    flat = [p for p in parameters if p.name not in groups]
+    flat += [p for group in members.values() for p in group.values()]
+
+    @functools.wraps(command)
+    def regrouped(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{member: values.pop(member) for member in members[name]})
+        command(**values)
+
+    flat = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in flat]
+    regrouped.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    regrouped.__annotations__ = {p.name: p.annotation for p in flat}
+    return regrouped

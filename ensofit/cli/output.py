@@ -1,0 +1,58 @@
+"""Results go to standard output. Notices, progress and errors go to standard error."""
+
+import functools
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from ensofit.errors import EnsofitError, InputError, Notice
+
+if TYPE_CHECKING:
+    from ensofit.results import Result
+
+
+def show(result: "Result", as_json: bool) -> None:
+    from ensofit.results import to_json
+
+    print(to_json(result) if as_json else result.summary().text(), flush=True)
+    tell(result.notices)
+
+
+def tell(notices: Iterable[Notice]) -> None:
+    from ensofit.results import printable, wrapped
+
+    for notice in notices:
+        print(printable(wrapped(str(notice), indent="  ")), file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None] | None]:
+    """A callback that draws a bar on a terminal, or None in a pipe."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=1)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
+    """Bad input exits with 2, and any other expected failure with 1, each with its message."""
+
+    @functools.wraps(command)
+    def guarded(**values: Any) -> None:
+        try:
+            command(**values)
+        except EnsofitError as error:
+            from ensofit.results import printable
+
+            print(f"Error: {printable(str(error))}", file=sys.stderr)
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+    return guarded

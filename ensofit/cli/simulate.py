@@ -1,0 +1,119 @@
+"""The simulate command."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import ensofit
+from ensofit.cli.options import Json, Seed, assignments, flag
+from ensofit.cli.output import progress_bar, tell
+from ensofit.errors import InputError, Notice, listed, require_choice
+from ensofit.version import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from ensofit.models.base import Model
+
+
+def simulate(
+    source: Annotated[
+        str | None, Argument(help="A record to fit and then simulate.", show_default=False)
+    ] = None,
+    *,
+    model: Annotated[str, Option(help="The model to simulate.")] = "hopf",
+    radius: Annotated[float | None, flag("The cycle's radius.")] = None,
+    period: Annotated[float | None, flag("The period.")] = None,
+    relaxation: Annotated[float | None, flag("The rate at which deviations decay.")] = None,
+    sigma: Annotated[float | None, flag("The strength of the noise.")] = None,
+    parameter: Annotated[list[str] | None, flag("Any parameter. Repeatable.", "NAME=VALUE")] = None,
+    duration: Annotated[float, Option(help="The length of a path, in years.")] = 137,
+    step: Annotated[str, Option(help="The time between samples.")] = "1/12",
+    paths: Annotated[int, Option(help="How many paths.")] = 1,
+    window: Annotated[int, Option(help="Steps that each sample averages; 0 for instants.")] = 0,
+    process: Annotated[str, Option(help="full, linear or leading-order.")] = "full",
+    coordinates: Annotated[str, Option(help="x, or xy for both.")] = "x",
+    dt: Annotated[float | None, flag("The integrator's step. Default: from the model.")] = None,
+    threads: Annotated[int | None, flag("Default: all cores.")] = None,
+    seed: Seed = 0,
+    out: Annotated[Path | None, flag("The CSV file to write. Default: standard output.")] = None,
+    json: Json = False,
+) -> None:
+    """Write sample paths of a model as CSV.
+
+    Give the model's parameters, or a record to fit first. With neither, the bundled record is fitted.
+    """
+    import numpy as np
+    import pandas as pd
+
+    from ensofit.files import write_atomically
+    from ensofit.loaders.load import parse_step
+    from ensofit.results import to_json
+
+    named = {"radius": radius, "period": period, "relaxation": relaxation, "sigma": sigma}
+    values = {name: value for name, value in named.items() if value is not None}
+    values |= assignments(parameter, float, "--parameter period=4")
+    chosen, unit, notices = _model(source, model, values)
+    spacing = parse_step(step) or 0.0
+    settings = {"window": window, "process": process, "coordinates": coordinates}
+    with progress_bar("Simulating") as progress:
+        samples = ensofit.simulate(
+            chosen,
+            duration,
+            spacing,
+            paths,
+            seed,
+            dt,
+            threads,
+            progress=progress,
+            **settings,  # type: ignore[arg-type]
+        )
+    tell(notices)
+    if json:
+        about = {
+            "model": chosen.name,
+            "parameters": chosen.parameters(),
+            "seed": seed,
+            "step": spacing,
+        }
+        print(
+            to_json(
+                {
+                    "format_version": FORMAT_VERSION,
+                    "kind": "simulation",
+                    **about,
+                    **settings,
+                    "paths": samples,
+                }
+            )
+        )
+    if out or not json:
+        names = [
+            f"{axis}{n if paths > 1 else ''}" for n in range(1, paths + 1) for axis in coordinates
+        ]
+        table = pd.DataFrame(
+            np.moveaxis(samples, 1, 0).reshape(samples.shape[1], -1), columns=names
+        )
+        table.insert(0, f"time ({unit})", spacing * np.arange(len(table)))
+        text = table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
+        write_atomically(out, text.encode()) if out else sys.stdout.write(text)
+
+
+def _model(
+    source: str | None, name: str, values: dict[str, float]
+) -> tuple["Model", str, list[Notice]]:
+    """The model to simulate, its unit of time, and what the user should know about it."""
+    from ensofit.models.registry import model_class
+
+    kind = model_class(name)
+    if source is None and values:
+        for key in values:
+            require_choice(f"parameter of {name}", key, kind.parameter_names())
+        if absent := [key for key in kind.parameter_names() if key not in values]:
+            raise InputError(
+                f"{name} also needs {listed(absent)}. Give each as --parameter NAME=VALUE."
+            )
+        return kind(**values), "year", []
+    fitted = ensofit.fit(source, kind, fix=values)
+    message = f"Simulating {fitted.model}, as fitted to {fitted.series.name}."
+    return fitted.model, fitted.series.time_unit, [Notice("model-fitted", message), *fitted.notices]

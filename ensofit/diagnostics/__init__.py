@@ -1,0 +1,1 @@
+"""Judging a fit: against simulations, against rivals, and against the paper."""

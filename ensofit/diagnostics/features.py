@@ -1,0 +1,50 @@
+"""The statistics by which a record is compared with simulated ones."""
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.diagnostics.envelopes import Statistic
+from ensofit.preprocess import moments
+from ensofit.preprocess.anomalies import has_seasons
+from ensofit.series import TimeSeries
+
+MOST_LAGS = 400
+
+
+def lags_to_compare(series: TimeSeries, max_lag: float) -> Floats:
+    """Lags in steps, thinned for a finely sampled record, and each with a valid pair."""
+    lags = np.flatnonzero(
+        moments.valid_pairs(series.valid)[: int(max_lag / series.step + 1e-6) + 1]
+    )
+    return lags[:: lags.size // MOST_LAGS + 1]
+
+
+def features(series: TimeSeries, anomalies: Floats, lags: Floats) -> dict[str, Statistic]:
+    """Statistics of `anomalies`, which holds records with the times and the gaps of `series`."""
+    present = anomalies[:, series.valid]
+    variance = present.var(axis=1, keepdims=True)
+    frequencies, power = moments.periodogram(anomalies, series.step)
+    inside = moments.interior(len(series))
+    nowhere = np.zeros(1)
+    found = {
+        "autocovariance": Statistic(
+            lags * series.step, moments.autocovariance(anomalies, int(lags[-1]))[:, lags]
+        ),
+        "spectrum": Statistic(
+            moments.band_average(frequencies[inside]),
+            moments.band_average(power[:, inside]),
+            positive=True,
+        ),
+        "variance": Statistic(nowhere, variance, positive=True),
+        "skewness": Statistic(nowhere, moments.standardised(present, 3)[:, None]),
+        "kurtosis": Statistic(nowhere, moments.standardised(present, 4)[:, None], positive=True),
+    }
+    if has_seasons(series):
+        month = series.months[series.valid] % 12
+        months = np.flatnonzero(np.bincount(month) >= 5)
+        if months.size > 1:
+            by_month = np.column_stack(
+                [np.mean(present[:, month == m] ** 2, axis=1) for m in months]
+            )
+            found["seasonal_variance"] = Statistic(months + 1.0, by_month / variance, positive=True)
+    return found

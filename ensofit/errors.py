@@ -1,0 +1,80 @@
+"""What goes wrong, and what is worth knowing when nothing does."""
+
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+
+class EnsofitError(Exception):
+    """Base of every error that ensofit raises on purpose."""
+
+
+class InputError(EnsofitError, ValueError):
+    """The data or an option is unusable. The message names the cause and the remedy."""
+
+
+class DownloadError(EnsofitError):
+    """A provider could not be reached or refused the request, and nothing is cached."""
+
+
+class NumericalError(EnsofitError):
+    """Valid input on which a computation could not reach a trustworthy answer."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A remark that travels with a result: a stable `code`, and a `message` for people."""
+
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"[{self.code}] {self.message}"
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    """Items joined by commas for a message, cut short when there are many."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def require_choice(what: str, value: object, choices: Collection[str]) -> None:
+    if isinstance(value, str) and value in choices:
+        return
+    close = get_close_matches(str(value), list(choices), n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(f"Unknown {what} {value!r}.{hint} Choose from: {listed(choices, 30)}.")
+
+
+def require_finite(what: str, value: object) -> None:
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {value!r}.")
+
+
+def require_positive(what: str, value: object) -> None:
+    # float comes first because the abstract check is slow, and a fit builds many models.
+    if not isinstance(value, (float, Real)) or not 0 < float(value) < math.inf:
+        raise InputError(f"{what} must be a positive, finite number, not {value!r}.")
+
+
+def require_count(what: str, value: object, least: int = 1) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number, {least} or more, not {value!r}.")
+
+
+def require_range(what: str, value: object) -> tuple[float, float]:
+    """The ends of a `(low, high)` option, where None leaves an end open."""
+    try:
+        low, high = value  # type: ignore[misc]
+        ends = (
+            -math.inf if low is None else float(low),  # type: ignore[has-type]
+            math.inf if high is None else float(high),  # type: ignore[has-type]
+        )
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be two numbers, low and high, not {value!r}.") from None
+    if not ends[0] <= ends[1]:
+        raise InputError(f"{what} must give its low end first, not {value!r}.")
+    return ends

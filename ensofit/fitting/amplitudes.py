@@ -1,0 +1,37 @@
+"""What the spread of a record's amplitudes says about its place on the ridge.
+
+A weak-noise cycle and a strong-noise one can have nearly the same autocovariance, and least
+squares then picks between them by chance. Their amplitudes differ plainly.
+"""
+
+import math
+
+from ensofit.errors import Notice
+from ensofit.fitting.space import Bounds
+from ensofit.models.axes import Hint
+from ensofit.models.base import Model
+from ensofit.models.normal_form import bifurcation_for
+from ensofit.preprocess import moments
+from ensofit.series import TimeSeries
+
+# About three standard errors of a limit cycle's sample kurtosis, times √cycles.
+KURTOSIS_MARGIN = 1.2
+
+
+def bounds_from_amplitudes(
+    series: TimeSeries, kind: type[Model], hint: Hint
+) -> tuple[Bounds, list[Notice]]:
+    """Bounds for a record whose amplitude is too steady for strong noise, and otherwise none.
+
+    Measurement noise, seasons and trends all raise the kurtosis, so they only loosen the bound.
+    """
+    kurtosis = float(moments.standardised(series.values[series.valid], 4))
+    cycles = series.count * series.step / max(hint.period, 4 * series.step)
+    least = bifurcation_for(kurtosis + KURTOSIS_MARGIN / math.sqrt(cycles))
+    bounds = kind.bounds_for_bifurcation(least) if least > 1 else {}
+    message = (
+        f"The record's amplitude is too steady (kurtosis {kurtosis:.2f}) for a noise-to-signal "
+        f"ratio above {0.5 / max(least, 1):.2g}, so the search stayed below that. Bound "
+        f"{', '.join(bounds)} yourself to lift the limit."
+    )
+    return bounds, [Notice("steady-amplitude", message)] if bounds else []

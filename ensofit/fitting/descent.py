@@ -1,0 +1,120 @@
+"""Local descents to an optimum: a light one for exploring, and lmfit's for the answer."""
+
+from collections.abc import Collection
+
+import lmfit
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.fitting.objective import Candidate
+from ensofit.fitting.space import Problem
+
+DIFFERENCE = 1e-6
+LONGEST_STEP = 1.0
+
+
+def jacobian(problem: Problem, here: Candidate, columns: Collection[int]) -> Floats:
+    """Forward differences of the residuals, a row for each coordinate in `columns`."""
+    space = problem.space
+    rows = np.zeros((here.position.size, here.residuals.size))
+    for index in columns:
+        inward = 1 if here.position[index] + DIFFERENCE <= space.high[index] else -1
+        for step in (inward * DIFFERENCE, -inward * DIFFERENCE):
+            position = here.position.copy()
+            position[index] += step
+            if there := problem.at(position):
+                rows[index] = (there.residuals - here.residuals) / step
+                break
+    return rows
+
+
+def descend(
+    problem: Problem,
+    start: Candidate,
+    tolerance: float,
+    held: Collection[int] = (),
+    iterations: int = 60,
+) -> Candidate:
+    """Levenberg–Marquardt inside the bounds, until the misfit falls by less than `tolerance`.
+
+    A fit makes many small descents, often onto a bound. Setting up a general optimiser costs
+    more than one of them takes, and its transformed bounds are approached only slowly.
+    """
+    low, high = problem.space.low, problem.space.high
+    movable = np.array([index not in held for index in range(low.size)], dtype=bool)
+    here, damping = start, 1e-3
+    for _ in range(iterations):
+        rows = jacobian(problem, here, np.flatnonzero(movable).tolist())
+        gradient, curvature = rows @ here.residuals, rows @ rows.T
+        scale = curvature.diagonal()
+        blocked = np.where(gradient > 0, here.position <= low, here.position >= high)
+        free = movable & ~blocked & (scale > 1e-16 * scale.max(initial=0))
+        while True:
+            step = _bounded_step(
+                curvature + np.diag(damping * scale),
+                gradient,
+                free,
+                np.maximum(low - here.position, -LONGEST_STEP),
+                np.minimum(high - here.position, LONGEST_STEP),
+            )
+            promised = -2 * gradient @ step - step @ curvature @ step
+            if 0 <= promised <= tolerance * here.misfit * 0.1 or damping > 1e7:
+                return here
+            there = problem.at(np.clip(here.position + step, low, high)) if promised > 0 else None
+            if there and there.misfit < here.misfit:
+                break
+            damping = max(damping * 8, 1e-3)
+        gained = here.misfit - there.misfit
+        damping *= 0.2 if gained > 0.6 * promised else 1 if gained > 0.25 * promised else 4
+        here, damping = there, max(damping, 1e-9)
+        if promised <= tolerance * here.misfit:
+            break
+    return here
+
+
+def _bounded_step(
+    curvature: Floats, gradient: Floats, free: Floats, least: Floats, most: Floats
+) -> Floats:
+    """A Newton step in which a coordinate that would overshoot stops, and the rest adjust."""
+    step = np.zeros(gradient.size)
+    free = free.copy()
+    while free.any():
+        step[free] = 0
+        pull = (gradient + curvature @ step)[free]
+        step[free] = np.linalg.solve(curvature[free][:, free], -pull)
+        excess = np.maximum(step - most, least - step)
+        worst = int(np.argmax(excess))
+        if excess[worst] <= 0:
+            break
+        step[worst] = min(max(step[worst], least[worst]), most[worst])
+        free[worst] = False
+    return step
+
+
+def polish(problem: Problem, start: Candidate) -> tuple[Candidate, bool]:
+    """The optimum by lmfit's minimiser, and whether that converged.
+
+    Coordinates that the descent left on a bound stay there.
+    """
+    space = problem.space
+    free = np.flatnonzero((start.position > space.low) & (start.position < space.high))
+    if free.size == 0:
+        return start, True
+    best = start
+    # MINPACK's differences are relative, so every coordinate is shifted to start at one.
+    parameters = lmfit.Parameters()
+    parameters.add_many(*((f"x{index}", 1.0) for index in free))
+
+    def residuals(trial: lmfit.Parameters) -> Floats:
+        nonlocal best
+        position = start.position.copy()
+        position[free] += [parameter.value - 1 for parameter in trial.values()]
+        candidate = problem.at(np.clip(position, space.low, space.high))
+        if candidate is None:
+            return 2 * start.residuals
+        best = min(best, candidate, key=lambda each: each.misfit)
+        return candidate.residuals
+
+    minimiser = lmfit.Minimizer(residuals, parameters, calc_covar=False, max_nfev=400)
+    outcome = minimiser.leastsq(ftol=1e-9, xtol=1e-9, epsfcn=DIFFERENCE**2, factor=0.1)
+    return best, bool(outcome.success)

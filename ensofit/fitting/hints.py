@@ -1,0 +1,71 @@
+"""Starting points, from a scan of every period and coherence time that a record can hold."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ensofit.arrays import Floats
+from ensofit.models.axes import Hint
+from ensofit.series import TimeSeries
+
+
+def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
+    """The single modes that match `acv` best, one for each distinct optimum, best first.
+
+    The best weight of a mode has a closed form, and one FFT gives it for every period at once.
+    """
+    lags = np.arange(acv.size)
+    known = np.where(np.isnan(acv), 0.0, 1.0)
+    known[0] = 0.5  # as in a two-sided sum, which makes this the periodogram's misfit too
+    target = np.nan_to_num(acv) * known
+    found = []
+    longest = 4 * acv.size
+    for coherence in np.geomspace(0.7, longest, int(math.log(longest) / 0.8) + 2):
+        reach = min(acv.size, int(8 * coherence) + 2)
+        size = 2 * fft.next_fast_len(max(2 * reach, 32), real=True)
+        envelope = np.exp(lags[:reach] / -coherence)
+        overlap = fft.rfft(target[:reach] * envelope, size).real
+        squares = fft.fft(known[:reach] * envelope**2, size // 2).real
+        norm = (squares[0] + np.append(squares, squares[0])) / 2
+        gain = np.maximum(overlap, 0) ** 2 / norm
+        padded = np.concatenate([[-1], gain, [-1]])
+        peaks = np.flatnonzero((gain > padded[:-2]) & (gain >= padded[2:]))
+        for peak in peaks[np.argsort(-gain[peaks])[:most]]:
+            frequency = max(peak, 0.5) / size
+            found.append((gain[peak], frequency, coherence, overlap[peak] / norm[peak]))
+
+    found.sort(reverse=True)
+    variance = float(np.nanvar(series.values))
+    kept: list[tuple[float, float]] = []
+    hints = []
+    for gain, frequency, coherence, weight in found:
+        if len(hints) == most or gain < 0.75 * found[0][0]:
+            break
+        if any(_same_basin((frequency, coherence), other, acv.size) for other in kept):
+            continue
+        kept.append((frequency, coherence))
+        hints.append(
+            Hint(
+                variance=max(float(weight), variance * 1e-3),
+                period=series.step / float(frequency),
+                coherence_time=series.step * float(coherence),
+                step=series.step,
+                duration=series.duration,
+            )
+        )
+    return hints
+
+
+def _same_basin(one: tuple[float, float], other: tuple[float, float], lags: int) -> bool:
+    """Whether two modes are of like width, and lie within that width of each other."""
+    shorter, longer = sorted([min(one[1], lags), min(other[1], lags)])
+    return longer < 7 * shorter and abs(one[0] - other[0]) < 0.3 / longer
+
+
+def default_max_lag(series: TimeSeries, hint: Hint) -> float:
+    """About five periods as a round number, which is 20 years for El Niño."""
+    wanted = 5 * min(hint.period, 10 * hint.coherence_time)
+    decade = 10.0 ** math.floor(math.log10(wanted))
+    rounded = min((m * decade for m in (1, 2, 5, 10)), key=lambda lag: abs(math.log(lag / wanted)))
+    return min(max(rounded, 20 * series.step), len(series) // 2 * series.step)

@@ -1,0 +1,67 @@
+"""The search for the global optimum."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.errors import InputError
+from ensofit.fitting.descent import descend, polish
+from ensofit.fitting.objective import Candidate
+from ensofit.fitting.space import Problem
+from ensofit.models.axes import Hint
+
+ROUGH, FINE = 1e-4, 1e-8
+MOST_DESCENTS = 6
+by_misfit = attrgetter("misfit")
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best candidate, and the best ones at the two ends of the ridge, if there is one."""
+
+    best: Candidate
+    converged: bool
+    ridge_ends: tuple[Candidate, ...]
+
+
+def search(problem: Problem, hints: Sequence[Hint]) -> Optimum:
+    """Descend from each hint, then try the ridge's ends, and let lmfit finish the best."""
+    found = []
+    for rank, hint in enumerate(hints):
+        starts = _evaluated(problem, problem.space.starts(hint))
+        for start in starts[: MOST_DESCENTS if rank == 0 else 1]:
+            found.append(descend(problem, start, ROUGH))
+    if not found:
+        # Repeat one evaluation unguarded, so that the model's own complaint is the message.
+        model, noise_variance = problem.space.model_at(next(problem.space.starts(hints[0])))
+        problem.objective.residuals(model, noise_variance)
+        raise InputError(
+            f"{problem.space.kind.name} gives no finite cost at any starting point. "
+            "Check its modes, and any fixed values or bounds."
+        )
+    ends = _ridge_ends(problem, min(found, key=by_misfit))
+    contenders = sorted([*found, *ends], key=by_misfit)
+    close = [
+        each for each in contenders[:3] if each.misfit <= contenders[0].misfit * (1 + 30 * ROUGH)
+    ]
+    best = min((descend(problem, each, FINE) for each in close), key=by_misfit)
+    # Where the ridge is level with its end, the end is the answer that does not depend on chance.
+    best = next((end for end in ends if end.misfit <= best.misfit * (1 + 10 * FINE)), best)
+    return Optimum(*polish(problem, best), ends)
+
+
+def _evaluated(problem: Problem, positions: Iterable[Floats]) -> list[Candidate]:
+    distinct = {position.tobytes(): position for position in positions}
+    return sorted(filter(None, map(problem.at, distinct.values())), key=by_misfit)
+
+
+def _ridge_ends(problem: Problem, near: Candidate) -> tuple[Candidate, ...]:
+    space, ridge = problem.space, problem.space.ridge
+    if ridge is None:
+        return ()
+    along = np.arange(near.position.size) == ridge
+    starts = (problem.at(np.where(along, end, near.position)) for end in (space.high, space.low))
+    return tuple(descend(problem, start, FINE, held=[ridge]) for start in starts if start)

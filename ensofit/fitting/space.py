@@ -1,0 +1,169 @@
+"""The coordinates of one search, with the user's fixed values and bounds applied."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.errors import (
+    InputError,
+    NumericalError,
+    listed,
+    require_choice,
+    require_finite,
+    require_range,
+)
+from ensofit.fitting.objective import Candidate, Objective
+from ensofit.models.axes import LOGARITHMIC, Axis, Hint, signed_logarithmic
+from ensofit.models.base import Model
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
+MOST_STARTS = 250
+
+
+class Space:
+    """Maps a position, the free coordinates on their warped scales, to a model.
+
+    The search runs in the model's own search axes. If the user constrains a parameter that is
+    not among them, it runs in the plain parameters instead, so that the constraint is exact.
+    """
+
+    def __init__(
+        self, kind: type[Model], hint: Hint, fix: Mapping[str, float], bounds: Bounds
+    ) -> None:
+        self.kind, self.hint, self.bounds = kind, hint, bounds
+        axes = kind.search_axes(hint)
+        self.plain = _needs_plain_parameters(kind, axes, fix, bounds)
+        if self.plain:
+            axes = self._plain_axes(axes)
+        self.fixed = {name: float(value) for name, value in fix.items()}
+        for name, ends in bounds.items():
+            axes[name] = _bounded(name, axes[name], ends)
+            if axes[name].low == axes[name].high:
+                self.fixed[name] = axes[name].low
+        for name, value in self.fixed.items():
+            _require_on_axis(name, axes[name], value)
+        self.axes = {name: axis for name, axis in axes.items() if name not in self.fixed}
+        self.low = np.array([axis.warp.forward(axis.low) for axis in self.axes.values()])
+        self.high = np.array([axis.warp.forward(axis.high) for axis in self.axes.values()])
+
+    @property
+    def ridge(self) -> int | None:
+        """The index of the free coordinate that second moments may hardly determine."""
+        return next((i for i, axis in enumerate(self.axes.values()) if axis.ridge), None)
+
+    def values_at(self, position: Floats) -> dict[str, float]:
+        free = zip(self.axes.items(), position.tolist(), strict=True)
+        return {
+            name: min(max(axis.warp.back(at), axis.low), axis.high) for (name, axis), at in free
+        } | self.fixed
+
+    def position_of(self, values: Mapping[str, float]) -> Floats:
+        """The nearest allowed position to these values."""
+        return np.array(
+            [
+                axis.warp.forward(min(max(values[name], axis.low), axis.high))
+                for name, axis in self.axes.items()
+            ]
+        )
+
+    def model_at(self, position: Floats) -> tuple[Model, float]:
+        """The model, and the variance of the measurement noise."""
+        values = self.values_at(position)
+        return self.kind(**values) if self.plain else self.kind.from_search(values), 0.0
+
+    def starts(self, hint: Hint) -> Iterator[Floats]:
+        """Every combination of the starting values that `hint` suggests."""
+        for values in _combinations(self.kind.search_axes(hint)):
+            if self.plain:
+                values = self.kind.from_search(values).parameters()
+            yield self.position_of(values)
+
+    def _plain_axes(self, axes: dict[str, Axis]) -> dict[str, Axis]:
+        typical = self.kind.from_search(next(_combinations(axes))).parameters()
+        plain = {}
+        for name, value in typical.items():
+            size = abs(value) or 1 / self.hint.coherence_time
+            if name in axes:
+                plain[name] = axes[name]
+            elif name in self.kind.signed:
+                plain[name] = Axis((value,), -1e6 * size, 1e6 * size, signed_logarithmic(size))
+            else:
+                plain[name] = Axis((value,), size / 1e6, size * 1e6)
+        return plain
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An objective over a space."""
+
+    objective: Objective
+    space: Space
+
+    def at(self, position: Floats) -> Candidate | None:
+        """The candidate at `position`, or None where the model does not exist."""
+        try:
+            model, noise_variance = self.space.model_at(position)
+            residuals = self.objective.residuals(model, noise_variance)
+        except (InputError, NumericalError, ArithmeticError):
+            return None
+        misfit = float(residuals @ residuals)
+        if not math.isfinite(misfit):
+            return None
+        return Candidate(position, model, noise_variance, residuals, misfit)
+
+
+def _combinations(axes: Mapping[str, Axis]) -> Iterator[dict[str, float]]:
+    starts = [axis.starts for axis in axes.values()]
+    total = math.prod(map(len, starts))
+    # An odd stride thins a large product without always skipping the same values.
+    stride = (
+        1
+        if total <= MOST_STARTS
+        else next(n for n in itertools.count(total // MOST_STARTS + 1) if math.gcd(n, total) == 1)
+    )
+    for values in itertools.islice(itertools.product(*starts), 0, None, stride):
+        yield dict(zip(axes, values, strict=True))
+
+
+def _needs_plain_parameters(
+    kind: type[Model], axes: Mapping[str, Axis], fix: Mapping[str, float], bounds: Bounds
+) -> bool:
+    parameters = kind.parameter_names()
+    names = [*fix, *bounds]
+    for name in names:
+        require_choice(f"parameter of {kind.name}", name, dict.fromkeys([*axes, *parameters]))
+    if both := set(fix) & set(bounds):
+        raise InputError(f"{listed(sorted(both))} cannot be both fixed and bounded. Drop one.")
+    if set(names) <= set(axes):
+        return False
+    if set(names) <= set(parameters):
+        return True
+    raise InputError(
+        f"Cannot constrain {listed(names)} together. Choose them all from {listed(axes)}, "
+        f"or all from {listed(parameters)}."
+    )
+
+
+def _bounded(name: str, axis: Axis, ends: tuple[float | None, float | None]) -> Axis:
+    low, high = require_range(f"The bounds of {name}", ends)
+    if axis.warp is not LOGARITHMIC:
+        low, high = max(low, axis.low), min(high, axis.high)
+    else:
+        # Outside the usual limits, an open end keeps its distance from the closed one.
+        low = low if low > 0 else min(axis.low, abs(high) / 10)
+        high = high if high < math.inf else max(axis.high, low * 10)
+    if low > high or (axis.warp is LOGARITHMIC and high <= 0):
+        raise InputError(
+            f"The bounds of {name} leave nothing of its range, {axis.low:.3g} to {axis.high:.3g}."
+        )
+    return replace(axis, low=low, high=high)
+
+
+def _require_on_axis(name: str, axis: Axis, value: float) -> None:
+    require_finite(f"The fixed value of {name}", value)
+    if axis.low > 0 >= value or axis.low >= 0 > value:
+        raise InputError(f"{name} must be positive, so it cannot be fixed at {value:g}.")

@@ -1,0 +1,1 @@
+"""From a name, a file, a URL or an object in memory to a `TimeSeries`."""

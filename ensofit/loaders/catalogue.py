@@ -1,0 +1,59 @@
+"""The records that can be asked for by name."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+BUNDLED = "nino34-ersst"
+_PSL = "https://psl.noaa.gov/data/timeseries/month/data/"
+_PSL_CORRELATION = "https://psl.noaa.gov/data/correlation/"
+_CPC = "https://www.cpc.ncep.noaa.gov/data/indices/"
+_HADISST = "NOAA PSL, from the Met Office's HadISST1 (Rayner et al. 2003)"
+
+
+@dataclass(frozen=True)
+class Entry:
+    description: str
+    url: str | None
+    credit: str
+    units: str = "°C"
+    window: int = 1
+    column: str | None = None
+
+
+CATALOGUE = {
+    BUNDLED: Entry(
+        "Niño 3.4 anomaly, ERSSTv5, 1871 to 2022 (bundled)",
+        None,
+        "NOAA ERSSTv5 (Huang et al. 2017)",
+    ),
+    "nino34": Entry("Niño 3.4 anomaly, HadISST", _PSL + "nino34.long.anom.data", _HADISST),
+    "nino3": Entry("Niño 3 anomaly, HadISST", _PSL + "nino3.long.anom.data", _HADISST),
+    "nino4": Entry("Niño 4 anomaly, HadISST", _PSL + "nino4.long.anom.data", _HADISST),
+    "nino12": Entry("Niño 1+2 anomaly, HadISST", _PSL + "nino12.long.anom.data", _HADISST),
+    "soi": Entry("Southern Oscillation Index", _PSL + "soi.long.data", "NOAA PSL", ""),
+    "dmi": Entry("Indian Ocean Dipole Mode Index", _PSL + "dmi.had.long.data", _HADISST),
+    "pdo": Entry("Pacific Decadal Oscillation", _PSL_CORRELATION + "pdo.data", "NOAA PSL", ""),
+    "qbo": Entry("Quasi-biennial oscillation", _PSL_CORRELATION + "qbo.data", "NOAA PSL", "m/s"),
+    "mei": Entry(
+        "Multivariate ENSO Index, version 2",
+        "https://psl.noaa.gov/enso/mei/data/meiv2.data",
+        "NOAA PSL",
+        units="",
+        window=2,
+    ),
+    "oni": Entry("Oceanic Niño Index", _CPC + "oni.ascii.txt", "NOAA CPC", window=3, column="ANOM"),
+    "roni": Entry("Relative ONI", _CPC + "RONI.ascii.txt", "NOAA CPC", window=3),
+    "nino34-cpc": Entry(
+        "Niño 3.4 anomaly, the monthly values behind ONI",
+        _CPC + "detrend.nino34.ascii.txt",
+        "NOAA CPC",
+        column="ANOM",
+    ),
+}
+
+
+def bundled_file() -> Path:
+    """A wheel carries the record beside this module. A checkout has it under data/raw."""
+    here = Path(__file__).resolve()
+    packaged = here.with_name(f"{BUNDLED}.csv")
+    return packaged if packaged.exists() else here.parents[2] / "data" / "raw" / packaged.name

@@ -1,0 +1,88 @@
+"""Opening a file, unpacking it within the size limit, and handing it to the right reader."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import IO
+
+from ensofit.errors import InputError
+from ensofit.loaders.raw import MOST_BYTES, RawTable, ReadOptions
+from ensofit.loaders.text.table import read_text
+
+NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def too_large(label: str) -> InputError:
+    return InputError(
+        f"{label} is larger than the limit of {MOST_BYTES // 10**6} MB, once decompressed. "
+        "Keep only the columns and years that you need, or use NetCDF."
+    )
+
+
+def read_limited(stream: IO[bytes] | gzip.GzipFile, label: str) -> bytes:
+    buffer = io.BytesIO()
+    while chunk := stream.read(1 << 22):
+        buffer.write(chunk.encode() if isinstance(chunk, str) else chunk)
+        if buffer.tell() > MOST_BYTES:
+            raise too_large(label)
+    return buffer.getvalue()
+
+
+def is_netcdf_file(path: Path) -> bool:
+    # Only a regular file can be looked at and then read again. A pipe cannot.
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return stream.read(4) in NETCDF_SIGNATURES
+
+
+def read_content(content: bytes, label: str, options: ReadOptions) -> list[RawTable]:
+    """The tables in a file's bytes. Its kind is told by its content, never by its name."""
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = read_limited(gzip.GzipFile(fileobj=io.BytesIO(content)), label)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{label} is a damaged gzip file ({error}). Get it again.") from None
+    if content.startswith(NETCDF_SIGNATURES):
+        from ensofit.loaders.netcdf import read_netcdf
+
+        return [read_netcdf(content, label, options)]
+    if options.select or options.region is not None:
+        raise InputError(
+            f"--select and --region are for NetCDF, and {label} is a table. Use --column."
+        )
+    if content.startswith(b"PK\x03\x04"):
+        return _read_zip(content, label, options)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{label} is an old-style Excel file. Save it as .xlsx or CSV.")
+    return read_text(content, label, options)
+
+
+def _read_zip(content: bytes, label: str, options: ReadOptions) -> list[RawTable]:
+    from ensofit.loaders.workbook import sheets_as_text
+
+    try:
+        members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+    except zipfile.BadZipFile:
+        raise InputError(f"{label} is a damaged workbook or archive. Get it again.") from None
+    if sum(member.file_size for member in members) > MOST_BYTES:
+        raise too_large(label)
+    if not any(member.filename.startswith("xl/") for member in members):
+        raise InputError(
+            f"{label} is an archive, not an .xlsx workbook. Unpack it, or save it as CSV."
+        )
+    failures = []
+    for text, notices in sheets_as_text(content, label, options.sheet):
+        try:
+            tables = read_text(text, label, replace(options, encoding="utf-8"))
+        except InputError as error:
+            # A sheet of notes is passed over, but a sheet of data with a flaw in it is not.
+            if sum(character in b"0123456789" for character in text[:20_000]) > 200:
+                raise
+            failures.append(error)
+        else:
+            return [replace(table, notices=notices + table.notices) for table in tables]
+    raise failures[0] if failures else InputError(f"{label} has no sheets. Choose another file.")

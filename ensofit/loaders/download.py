@@ -1,0 +1,149 @@
+"""Downloads: bounded in time and size, and cached only once they have been read."""
+
+import io
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import TypeVar
+from urllib.parse import urlsplit
+
+import requests
+import urllib3
+
+from ensofit.errors import DownloadError, InputError, Notice
+from ensofit.loaders.cache import Download, read_cache, write_cache
+from ensofit.loaders.catalogue import BUNDLED, CATALOGUE
+from ensofit.loaders.containers import too_large
+from ensofit.loaders.raw import MOST_BYTES
+from ensofit.version import __version__
+
+ATTEMPTS = 3
+FIRST_PAUSE = 0.5
+LONGEST_PAUSE = 30.0
+DEFAULT_TIMEOUT = 10.0
+# A whole download may last this many timeouts, so that a trickle cannot go on for ever.
+TIMEOUTS_IN_DOWNLOAD = 30
+Parsed = TypeVar("Parsed")
+
+
+class _TemporaryError(DownloadError):
+    def __init__(self, reason: str, retry_after: float = 0.0) -> None:
+        super().__init__(reason)
+        self.retry_after = retry_after
+
+
+def obtain(url: str, parse: Callable[[bytes], Parsed]) -> tuple[Download, Parsed, list[Notice]]:
+    """The newest copy of `url` that `parse` accepts: the provider's, or else the cached one."""
+    cached = read_cache(url)
+    try:
+        download = _download(_mirrored(url), cached)
+        parsed = parse(download.content)
+    except (DownloadError, InputError) as error:
+        if cached is None:
+            if isinstance(error, InputError):
+                raise InputError(f"{error} Nothing was cached.") from None
+            raise DownloadError(
+                f"Could not download {_shown(_mirrored(url))}: {error}. There is no cached copy. "
+                f"Try again later, or work offline with the bundled record, {BUNDLED}."
+            ) from None
+        message = (
+            f"The download failed ({str(error).rstrip('.')}), so this is the cached copy from "
+            f"{cached.retrieved:%Y-%m-%d}, {cached.age}."
+        )
+        return cached, parse(cached.content), [Notice("cache-used", message)]
+    try:
+        write_cache(url, download)
+    except InputError as error:
+        message = f"The download was not cached. {error} ENSOFIT_CACHE_DIR sets the folder."
+        return download, parsed, [Notice("not-cached", message)]
+    return download, parsed, []
+
+
+def _mirrored(url: str) -> str:
+    """A provider's address on the mirror, if one is set. Other hosts are left alone."""
+    mirror, parts = os.environ.get("ENSOFIT_MIRROR"), urlsplit(url)
+    providers = {urlsplit(entry.url).netloc for entry in CATALOGUE.values() if entry.url}
+    if not mirror or parts.netloc not in providers:
+        return url
+    return mirror.rstrip("/") + parts._replace(scheme="", netloc="").geturl()
+
+
+def _shown(url: str) -> str:
+    """The address without a password, which must not end up in a report."""
+    parts = urlsplit(url)
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+
+
+def _timeout() -> float:
+    text = os.environ.get("ENSOFIT_TIMEOUT", str(DEFAULT_TIMEOUT))
+    if not text.replace(".", "", 1).isdigit() or float(text) == 0:
+        raise InputError(f"ENSOFIT_TIMEOUT must be a positive number of seconds, not {text!r}.")
+    return float(text)
+
+
+def _download(url: str, cached: Download | None) -> Download:
+    for attempt in range(ATTEMPTS - 1):
+        try:
+            return _attempt(url, cached)
+        except _TemporaryError as error:
+            if error.retry_after > LONGEST_PAUSE:
+                raise DownloadError(f"{error}, and to wait {error.retry_after:.0f} s") from None
+            time.sleep(max(error.retry_after, FIRST_PAUSE * 2**attempt))
+    return _attempt(url, cached)
+
+
+def _attempt(url: str, cached: Download | None) -> Download:
+    headers = {"User-Agent": f"ensofit/{__version__}"}
+    if cached:
+        conditions = {"If-None-Match": cached.etag, "If-Modified-Since": cached.last_modified}
+        headers |= {name: value for name, value in conditions.items() if value}
+    now = datetime.now(UTC).replace(microsecond=0)
+    try:
+        with requests.get(url, headers=headers, timeout=_timeout(), stream=True) as response:
+            status = response.status_code
+            if status == 304 and cached:
+                return replace(cached, retrieved=now)
+            reason = f"the server answered {status} {response.reason}"
+            if status in (408, 429) or status >= 500:
+                raise _TemporaryError(reason, _seconds(response.headers.get("Retry-After", "")))
+            if status != 200:
+                raise DownloadError(reason)
+            validators = (response.headers.get(name) for name in ("ETag", "Last-Modified"))
+            return Download(_body(response, url), _shown(url), now, *validators)
+    except (requests.Timeout, urllib3.exceptions.TimeoutError):
+        raise _TemporaryError(f"the server timed out after {_timeout():g} s") from None
+    except requests.exceptions.SSLError:
+        raise DownloadError("the server's certificate could not be verified") from None
+    except requests.ConnectionError:
+        raise _TemporaryError("there is no connection to the server") from None
+    except urllib3.exceptions.HTTPError:
+        raise _TemporaryError("the transfer was cut short") from None
+    except requests.RequestException as error:
+        raise DownloadError(str(error).rstrip(".")) from None
+
+
+def _body(response: requests.Response, url: str) -> bytes:
+    announced = response.headers.get("Content-Length", "")
+    if announced.isdigit() and int(announced) > MOST_BYTES:
+        raise too_large(_shown(url))
+    allowed = TIMEOUTS_IN_DOWNLOAD * _timeout()
+    deadline, body = time.monotonic() + allowed, io.BytesIO()
+    while chunk := response.raw.read1(1 << 16, decode_content=True):
+        body.write(chunk)
+        if body.tell() > MOST_BYTES:
+            raise too_large(_shown(url))
+        if time.monotonic() > deadline:
+            raise DownloadError(f"it took more than {allowed:g} s (ENSOFIT_TIMEOUT scales that)")
+    return body.getvalue()
+
+
+def _seconds(retry_after: str) -> float:
+    if retry_after.strip().isdigit():
+        return float(retry_after)
+    try:
+        return (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds()
+    except (TypeError, ValueError):
+        return 0.0

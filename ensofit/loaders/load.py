@@ -1,0 +1,287 @@
+"""`load`: open, choose the column, find the missing values, and lay the grid."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ensofit import dates
+from ensofit.arrays import Floats
+from ensofit.errors import InputError, Notice, require_choice, require_count, require_positive
+from ensofit.loaders.choosing import choose_column, running_mean_months, title_of
+from ensofit.loaders.grid import Grid, to_grid
+from ensofit.loaders.missing import mask_missing, parse_missing
+from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, ReadOptions, Times
+from ensofit.loaders.sources import Opened, open_source
+from ensofit.loaders.words import simplified
+from ensofit.series import Moment, TimeSeries, extent_of
+
+_STEPS = {
+    "day": 1 / dates.DAYS_PER_YEAR,
+    "week": 7 / dates.DAYS_PER_YEAR,
+    "month": 1 / 12,
+    "season": 1 / 4,
+    "quarter": 1 / 4,
+    "year": 1.0,
+}
+_GENERIC_NAMES = {"", "value", "values", "data", "anom", "anomaly", "number", "x", "y", "0"}
+
+
+def load(
+    source: Any = None,
+    *,
+    column: str | int | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    step: float | str | None = None,
+    window: int | None = None,
+    missing: float | str | Iterable[float | str] | None = None,
+    select: Mapping[str, object] | str | Iterable[str] | None = None,
+    region: str | tuple[float, float, float, float] | None = None,
+    time_column: str | int | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    name: str | None = None,
+    units: str | None = None,
+) -> TimeSeries:
+    """Read a record. Whatever had to be inferred is in the result's `notices`.
+
+    Parameters
+    ----------
+    source
+        The name of an index, a path, a URL, "-" for standard input, an array, or a pandas or
+        xarray object. By default, the bundled Niño 3.4 record.
+    column, time_column, sheet
+        A name, or a position counted from 1. In NetCDF, `column` is the variable.
+    start, end
+        The first and the last year or date to keep. If the source has no times, `start` is the
+        time of its first value.
+    step
+        The spacing in years, as a number, "1/12" or "month". It is needed if the source has no
+        times. If it has, its values are averaged into bins of this length.
+    window
+        How many steps each value averages. By default 1 for dated records, 3 for ONI, 2 for MEI,
+        and 0 (instants) for records without dates.
+    missing
+        The numbers or words that stand for a missing value. "none" keeps every number.
+    select
+        For NetCDF, the member to take along each extra dimension, as {"model": "CESM2"}.
+    region
+        For a NetCDF grid, a Niño box such as "nino34", or (south, north, west, east).
+    time_unit
+        The unit of times that are not dates, and of `step`, if that is not years.
+    date_order, decimal, encoding
+        "day-first" or "month-first"; "." or ","; a codec's name. By default each is inferred.
+    name, units
+        Labels for tables and figures.
+
+    Examples
+    --------
+    >>> load(start=1950, end=1999).span
+    '1950-01 to 1999-12'
+    >>> load([0.3, 0.1, float("nan"), -0.2], step="month", start=1990).count
+    3
+    """
+    if window is not None:
+        require_count("window", window, least=0)
+    if date_order is not None:
+        require_choice("date order", date_order, ("day-first", "month-first"))
+    if decimal is not None:
+        require_choice("decimal mark", decimal, (".", ","))
+    step = parse_step(step)
+    if isinstance(source, TimeSeries):
+        series = _regridded(source, step) if step else source
+    else:
+        options = ReadOptions(
+            column,
+            time_column,
+            date_order,
+            decimal,
+            encoding,
+            sheet,
+            parse_select(select),
+            region,
+            step,
+        )
+        opened = open_source(source, options)
+        table, chosen, notices = _choose(opened, column)
+        series = assemble(opened, table, chosen, step, start, missing, time_unit)
+        series = replace(series, notices=(*notices, *series.notices))
+    labels = {"name": name, "units": units, "window": window}
+    return finish(
+        series, start, end, **{key: value for key, value in labels.items() if value is not None}
+    )
+
+
+def as_series(source: Any) -> TimeSeries:
+    return source if isinstance(source, TimeSeries) else load(source)
+
+
+def parse_step(step: float | str | None) -> float | None:
+    if step is None:
+        return None
+    if isinstance(step, str):
+        word = step.lower().replace("daily", "day").replace("annual", "year").removesuffix("ly")
+        try:
+            step = _STEPS.get(word) or float(Fraction(step))
+        except (ValueError, ZeroDivisionError):
+            raise InputError(
+                f"Cannot read {step!r} as a step. Write a number of years such as 0.25 or 1/12, "
+                f"or one of {', '.join(_STEPS)}."
+            ) from None
+    require_positive("step", step)
+    # People write a month as 0.0833.
+    return 1 / 12 if abs(step * 12 - 1) < 0.005 else float(step)
+
+
+def parse_select(select: Mapping[str, object] | str | Iterable[str] | None) -> dict[str, object]:
+    if select is None or isinstance(select, Mapping):
+        return dict(select or {})
+    pairs = [item.partition("=") for item in ([select] if isinstance(select, str) else select)]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f"Write --select as dimension=label, such as model=CESM2, not {select}.")
+    return {dimension.strip(): label.strip() for dimension, _, label in pairs}
+
+
+def _choose(opened: Opened, wanted: str | int | None) -> tuple[RawTable, Column, list[Notice]]:
+    columns = [column for table in opened.tables for column in table.columns]
+    if opened.tables[0].column_is_chosen:
+        wanted = None
+    elif wanted is None and opened.entry:
+        wanted = opened.entry.column
+    chosen, notices = choose_column(columns, wanted, opened.label)
+    return next(table for table in opened.tables if chosen in table.columns), chosen, notices
+
+
+def assemble(
+    opened: Opened,
+    table: RawTable,
+    column: Column,
+    step: float | None,
+    start: Moment | None,
+    missing: object,
+    time_unit: str | None,
+) -> TimeSeries:
+    """One column of an opened source, as a series."""
+    numbers, words = parse_missing(missing)
+    values, notices = column.read(words)
+    if (infinite := np.flatnonzero(np.isinf(values))).size:
+        raise InputError(
+            f"There is an infinite value on {table.place(infinite[0])}. "
+            "Correct it, or mark it as missing with NaN."
+        )
+    values, markers, remarks = mask_missing(values, table.declared_missing, numbers)
+    if np.isnan(values).all():
+        raise InputError(
+            f"{opened.label} is empty: all of its values are missing. Check the source."
+        )
+
+    times = table.times
+    if times is None:
+        grid, unit = _without_times(opened, values, step, start), "year" if step else "step"
+    else:
+        if time_unit and times.kind in ("months", "days") and time_unit != "year":
+            raise InputError(
+                f"{opened.label} has dates, so its time is in years. Drop --time-unit."
+            )
+        grid, unit = to_grid(times, values, step, table.place), times.unit
+    unit = time_unit or unit
+    calendar = grid.calendar if unit == "year" else None
+    window, why = (
+        _window(opened, table, column, grid) if times and calendar else (int(grid.binned), [])
+    )
+
+    generic = simplified(column.name) in _GENERIC_NAMES and not (opened.in_memory and column.name)
+    titles = tuple(title_of(each) for other in opened.tables for each in other.columns)
+    return TimeSeries(
+        grid.values,
+        grid.start,
+        grid.step,
+        name=opened.stem if generic or opened.entry else column.name,
+        units=opened.entry.units if opened.entry else column.units,
+        source=replace(opened.source, columns=titles, missing_markers=markers),
+        window=window,
+        time_unit=unit,
+        calendar=calendar,
+        notices=(*opened.notices, *table.notices, *notices, *remarks, *grid.notices, *why),
+    )
+
+
+def _without_times(
+    opened: Opened, values: Floats, step: float | None, start: Moment | None
+) -> Grid:
+    if values.size > MOST_GRID_POINTS:
+        raise InputError(f"{opened.label} has over 10 million values, which is the limit.")
+    if step is None and not opened.in_memory:
+        raise InputError(
+            f"{opened.label} has no column of times. Give the spacing of its values with --step "
+            "(in years: 1/12 for months), or name the column with --time-column."
+        )
+    if step is None:
+        message = "The values have no times, so time is counted in steps. Give step= to use years."
+        first = 0.0 if start is None else extent_of(start, "step", 1.0, None)[0]
+        return Grid(values, first, 1.0, None, [Notice("step-assumed", message)])
+    if start is None:
+        return Grid(values, 0.0, step, None)
+    in_days = (
+        abs(step * dates.DAYS_PER_YEAR - round(step * dates.DAYS_PER_YEAR)) < 1e-9 < step < 0.08
+    )
+    calendar = "gregorian" if in_days else "decimal"
+    return Grid(values, extent_of(start, "year", step, calendar)[0], step, calendar)  # type: ignore[arg-type]
+
+
+def _window(
+    opened: Opened, table: RawTable, column: Column, grid: Grid
+) -> tuple[int, list[Notice]]:
+    """A dated value is the mean over its step, unless the source is a running mean."""
+    if grid.binned or abs(grid.step * 12 - 1) > 1e-6:
+        return 1, []
+    # The text around a table of several series says nothing certain about any one of them.
+    about = (table.description, opened.stem) if len(table.columns) == 1 else ("", "")
+    months = opened.entry.window if opened.entry else table.times and table.times.months_averaged
+    months = months or running_mean_months(column.name, *about, grid.values)
+    if months < 2:
+        return 1, []
+    message = f"Took each value as a {months}-month running mean. Override with --window."
+    return months, [Notice("window-inferred", message)]
+
+
+def _regridded(series: TimeSeries, step: float) -> TimeSeries:
+    if series.calendar == "gregorian":
+        days = (
+            dates.years_to_days(series.start) + (series.time - series.start) * dates.DAYS_PER_YEAR
+        )
+        times = Times(days, "days")
+    else:
+        times = Times(series.time, "years" if series.calendar else "elapsed")
+    grid = to_grid(times, series.values, step, RawTable.place)
+    if not grid.binned:
+        return series
+    return replace(
+        series, values=grid.values, start=grid.start, step=step, calendar=grid.calendar, window=1
+    ).with_notices(*grid.notices)
+
+
+def finish(
+    series: TimeSeries, start: Moment | None, end: Moment | None, **labels: Any
+) -> TimeSeries:
+    """Cut to the span, apply the user's labels, and report the gaps that are left."""
+    if start is not None or end is not None:
+        series = series.between(start, end)
+    outdated = {"gaps", "window-inferred"} if "window" in labels else {"gaps"}
+    notices = [notice for notice in series.notices if notice.code not in outdated]
+    if absent := len(series) - series.count:
+        present = np.flatnonzero(series.valid)
+        longest = int(np.argmax(np.diff(present)))
+        message = (
+            f"{absent:,} of {len(series):,} values {'are' if absent > 1 else 'is'} missing, and left "
+            f"as gaps. The longest lies between {series.label(present[longest])} and "
+            f"{series.label(present[longest + 1])}."
+        )
+        notices.append(Notice("gaps", message))
+    return replace(series, notices=tuple(notices), **labels)

@@ -1,0 +1,128 @@
+"""Arrays and pandas objects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ensofit import dates
+from ensofit.arrays import Floats
+from ensofit.errors import InputError, Notice
+from ensofit.loaders.choosing import find_by_name
+from ensofit.loaders.numeric_time import from_numbers
+from ensofit.loaders.raw import Column, RawTable, ReadOptions, Times
+from ensofit.loaders.text.cells import DATE, NUMBER, TEXT, kind_of
+from ensofit.loaders.text.columns import NotNumericError, to_numbers
+from ensofit.loaders.text.time_axis import Field, find_time_axis, restates_time
+from ensofit.loaders.text.wide import unfold
+
+
+def read_array(data: Any) -> RawTable:
+    try:
+        array = np.ma.asarray(data)
+    except ValueError:
+        raise InputError(
+            "The values are not a list of numbers: their rows differ in length."
+        ) from None
+    if array.ndim == 0:
+        raise InputError(
+            f"Cannot load a {type(data).__name__}. Give a name, a path, a URL, an array, "
+            "or a pandas or xarray object."
+        )
+    if array.size == 0:
+        raise InputError("The array is empty. Give at least one value.")
+    if array.size != max(array.shape):
+        raise InputError(
+            f"The array has the shape {array.shape}, and a series has one dimension. Pass one "
+            "row or column, or a pandas DataFrame."
+        )
+    numeric = array.dtype.kind in "iufb"
+    cells = (array.astype(float) if numeric else array.astype(object)).filled(np.nan).ravel()
+    return RawTable([_column("", 1, cells)], None)
+
+
+def read_pandas(data: pd.Series | pd.DataFrame, options: ReadOptions) -> RawTable:
+    frame = data.to_frame("" if data.name is None else data.name) if data.ndim == 1 else data
+    if frame.empty:
+        raise InputError("The table is empty. Give at least one value.")
+    if frame.index.nlevels > 1:
+        frame = frame.reset_index()
+    fields = [_field(frame.iloc[:, at], at + 1) for at in range(frame.shape[1])]
+    index = frame.index
+    times, notices = times_of(index), []
+    if options.time_column is not None:
+        times = times_of(
+            frame.iloc[:, find_by_name(fields, options.time_column, "time_column").position - 1]
+        )
+    elif times is None:
+        times = next(filter(None, (times_of(column) for _, column in frame.items())), None)
+
+    if times is None:
+        # An index that counts from zero only numbers the rows, unless some of them were dropped.
+        counts_rows = index.dtype.kind in "iu" and index.name is None and index.min() < 100
+        own = [] if counts_rows else [_field(index.to_series(name=index.name or "time"), 0)]
+        if wide := unfold(own + fields):
+            return RawTable([_column("", 1, wide.cells)], wide.times, notices=wide.notices)
+        if own and own[0].numbers is not None and options.time_column is None and data.ndim == 1:
+            times, notices = (
+                from_numbers(own[0].numbers, own[0].name)
+                if own[0].numbers.max() < 1e5
+                else (None, [])
+            )
+        if times is None:
+            axis = find_time_axis(own + fields, options, RawTable.place)
+            times, notices = axis.times, axis.notices
+            fields = [each for each in fields if each not in axis.used]
+        if times is None and counts_rows and np.any(np.diff(index) > 1):
+            times = Times(
+                index.to_numpy(float) * (options.step or 1),
+                "elapsed",
+                "year" if options.step else "step",
+            )
+    values = [f for f in fields if f.kind == NUMBER and not restates_time(f, times)]
+    values = values or (fields if data.ndim == 1 else [])
+    if not values:
+        raise InputError("The table has no numeric column of values. Convert one to numbers.")
+    columns = [_column(each.name, each.position, each.cells) for each in values]
+    return RawTable(columns, times, notices=notices)
+
+
+def times_of(stamps: pd.Index | pd.Series) -> Times | None:
+    """Times from pandas' own date types, or None for any other."""
+    if isinstance(stamps.dtype, pd.PeriodDtype):
+        periods = pd.PeriodIndex(stamps)
+        if periods.freqstr[0] in "MQYA":
+            months = periods.asfreq("M", how="start")
+            return Times(np.asarray(12.0 * months.year + months.month - 1), "months")
+        stamps = periods.to_timestamp()
+    if stamps.dtype.kind != "M":
+        return None
+    index = pd.DatetimeIndex(stamps)
+    if index.hasnans:
+        raise InputError(f"There is no time on row {np.argmax(index.isna()) + 1}. Remove the row.")
+    days = dates.datetimes_to_days(index.tz_localize(None).to_numpy())
+    if index.tz is not None and days.size > 1 and np.median(np.abs(np.diff(days))) < 0.9:
+        days = dates.datetimes_to_days(index.tz_convert(None).to_numpy())
+    return Times(days, "days")
+
+
+def _field(column: pd.Series, position: int) -> Field:
+    name = " ".join(map(str, column.name)) if isinstance(column.name, tuple) else str(column.name)
+    if column.dtype.kind in "iuf":
+        return Field(name, position, NUMBER, column.to_numpy(float, na_value=np.nan))
+    kinds = pd.Series([kind_of(str(cell)) for cell in column.dropna().iloc[:200]], dtype=object)
+    kind = next((k for k in (NUMBER, DATE) if (kinds == k).sum() > (kinds == TEXT).sum()), TEXT)
+    return Field(name, position, kind, np.array([str(cell) for cell in column], dtype=object))
+
+
+def _column(name: str, position: int, cells: Floats) -> Column:
+    def read(missing: tuple[str, ...]) -> tuple[Floats, list[Notice]]:
+        try:
+            return to_numbers(cells, missing=missing)
+        except NotNumericError as error:
+            raise InputError(
+                f"The values are not all numeric: row {error.row + 1} is {error.cell[:40]!r}. "
+                "Correct it, or name it with missing=."
+            ) from None
+
+    return Column(name, position, read)

@@ -1,0 +1,105 @@
+"""What a column of plain numbers means as a time axis."""
+
+import re
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.errors import InputError, Notice
+from ensofit.loaders.raw import Times
+from ensofit.loaders.words import role_of, words_of
+
+EXCEL_EPOCH = -25569
+_UNITS = {
+    "year": r"years?|yrs?|a",
+    "month": r"months?",
+    "week": r"weeks?",
+    "day": r"days?|d",
+    "hour": r"hours?|hrs?|h",
+    "minute": r"minutes?|min",
+    "second": r"seconds?|sec|s",
+    "ms": r"ms",
+    "kyr": r"kyrs?|ka",
+}
+
+
+def is_whole(numbers: Floats) -> bool:
+    return bool(np.all(numbers == np.round(numbers)))
+
+
+def mostly_monotonic(numbers: Floats | None) -> bool:
+    if numbers is None:
+        return False
+    steps = np.diff(numbers[~np.isnan(numbers)])
+    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return max(rising, falling) > 0 and min(rising, falling) <= 0.03 * max(rising, falling) + (
+        steps.size > 10
+    )
+
+
+def looks_like_time(numbers: Floats | None) -> bool:
+    """Whether a column without a telling name is in order, or holds distinct years or dates."""
+    if numbers is None:
+        return False
+    distinct = np.unique(numbers)
+    steps = np.diff(distinct)
+    shuffled = distinct.size == numbers.size > 10 and np.quantile(steps, 0.75) < 1.2 * steps.min()
+    return mostly_monotonic(numbers) or bool(shuffled and distinct[0] >= 1000)
+
+
+def from_numbers(
+    numbers: Floats, name: str, named_date: bool = False, step: float | None = None
+) -> tuple[Times, list[Notice]]:
+    words = words_of(name)
+    if "bp" in words:
+        years = 1950 - numbers * (1000 if {"ka", "kyr"} & set(words) else 1)
+        message = f"Read {name} as time before 1950, and converted it to calendar years."
+        return Times(years, "years"), [Notice("time-inferred", message)]
+    unit = next((u for u, form in _UNITS.items() for w in words if re.fullmatch(form, w)), None)
+    if role_of(name) == "year" or {"ad", "ce"} & set(words) or "year" in name.lower():
+        unit = "year"
+
+    middle = np.median(numbers)
+    if unit is None and named_date and is_whole(numbers) and 3000 < middle < 80_000:
+        message = f"Read {name} as a spreadsheet's day numbers, which count from 1900."
+        return Times(numbers + EXCEL_EPOCH, "days"), [Notice("time-inferred", message)]
+    recent = 800 < middle < 2500 and numbers.min() > 1
+    notices = []
+    if unit is None and not recent:
+        steps = np.abs(np.diff(numbers))
+        monthly = steps.size > 0 and abs(np.median(steps) * 12 - 1) < 0.05
+        unit = "year" if monthly else "time unit"
+        reading = "years, since its step is a twelfth" if monthly else "a time in its own unit"
+        message = f"Read {name or 'the first column'} as {reading}. Name another with --time-unit."
+        notices.append(Notice("time-inferred", message))
+    if unit not in (None, "year") or (numbers.min() < 1 and not recent):
+        return Times(numbers, "elapsed", unit or "year"), notices
+    if is_whole(numbers) and np.mean(np.diff(numbers, prepend=np.nan) == 0) > 0.6:
+        return _spread_over_year(numbers, step)
+    return Times(numbers, "years"), notices
+
+
+def _spread_over_year(years: Floats, step: float | None) -> tuple[Times, list[Notice]]:
+    """Rows that repeat their year, with no month beside it, are that year's months in order."""
+    newest_first = years[0] > years[-1]
+    ordered = years[::-1] if newest_first else years
+    starts = np.flatnonzero(np.diff(ordered, prepend=np.nan))
+    counts = np.diff(starts, append=years.size)
+    per_year = int(np.median(counts[1:-1])) if counts.size > 2 else int(counts.max())
+    if per_year not in (4, 12) and not (step and abs(step * per_year - 1) < 0.01):
+        return Times(years, "years"), []
+    uneven = counts != per_year
+    uneven[[0, -1]] = counts[[0, -1]] > per_year
+    if uneven.any():
+        raise InputError(
+            f"The year {ordered[starts[uneven][0]]:.0f} has {counts[uneven][0]} rows where the "
+            f"others have {per_year}, and no column tells them apart. Add a column of months."
+        )
+    within = np.arange(years.size) - np.repeat(starts, counts)
+    if counts.size > 1:
+        within[: counts[0]] += per_year - counts[0]
+    times = ordered + within / per_year
+    message = f"The file gives only the year, so its {per_year} rows a year were taken in order."
+    return Times(times[::-1] if newest_first else times, "years"), [
+        Notice("time-inferred", message)
+    ]

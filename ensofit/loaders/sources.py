@@ -1,0 +1,159 @@
+"""From whatever the user named to its tables, with a record of where they came from."""
+
+import hashlib
+import os
+import sys
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import urlsplit
+
+from ensofit.errors import InputError, Notice, require_choice
+from ensofit.files import PathLike, write_atomically
+from ensofit.loaders.catalogue import BUNDLED, CATALOGUE, Entry, bundled_file
+from ensofit.loaders.containers import is_netcdf_file, read_content, read_limited, too_large
+from ensofit.loaders.raw import MOST_BYTES, RawTable, ReadOptions
+from ensofit.series import Source
+
+
+@dataclass(frozen=True)
+class Opened:
+    """`label` names the source in messages, and `stem` names a series that has no name."""
+
+    tables: list[RawTable]
+    label: str
+    stem: str
+    source: Source
+    entry: Entry | None = None
+    notices: tuple[Notice, ...] = ()
+    content: bytes | None = None
+
+    @property
+    def in_memory(self) -> bool:
+        return self.source.location == Source.location
+
+
+def open_source(source: Any, options: ReadOptions) -> Opened:
+    if source is None:
+        return _open_named(BUNDLED, options)
+    if isinstance(source, str):
+        if source == "-":
+            return _open_stream(sys.stdin.buffer, "standard input", options)
+        if is_url(source):
+            return _open_url(source, options)
+        if source.lower() in CATALOGUE and not Path(source).is_file():
+            return _open_named(source.lower(), options)
+    if isinstance(source, (str, os.PathLike)):
+        return _open_file(Path(source).expanduser(), options)
+    if hasattr(source, "dims"):
+        from ensofit.loaders.netcdf import read_xarray
+
+        return Opened([read_xarray(source, "The data", options)], "The data", "series", Source())
+
+    from ensofit.loaders.memory import read_array, read_pandas
+
+    if hasattr(source, "iloc"):
+        return Opened([read_pandas(source, options)], "The table", "series", Source())
+    if hasattr(source, "read"):
+        return _open_stream(source, "stream", options)
+    return Opened([read_array(source)], "The array", "series", Source())
+
+
+def is_url(text: str) -> bool:
+    return text.lower().startswith(("http://", "https://"))
+
+
+def _stem(name: str) -> str:
+    return PurePosixPath(name.removesuffix(".gz")).stem or "series"
+
+
+def _open_stream(stream: Any, label: str, options: ReadOptions) -> Opened:
+    content = read_limited(stream, label)
+    source = Source(label, hashlib.sha256(content).hexdigest())
+    return Opened(read_content(content, label, options), label, "series", source)
+
+
+def _open_file(path: Path, options: ReadOptions) -> Opened:
+    label = path.name
+    try:
+        large = path.stat().st_size > MOST_BYTES
+        if is_netcdf_file(path):
+            from ensofit.loaders.netcdf import read_netcdf
+
+            table = read_netcdf(path, label, options)
+            return Opened([table], label, _stem(label), Source(str(path), file_digest(path)))
+        if large:
+            raise too_large(label)
+        with path.open("rb") as stream:
+            opened = _open_stream(stream, label, options)
+    except FileNotFoundError:
+        close = get_close_matches(label.lower(), CATALOGUE, n=1)
+        hint = f"Did you mean {close[0]}?" if close else "Check the path."
+        raise InputError(
+            f"No such file: {path} does not exist, and is not the name of an index. {hint} "
+            "`ensofit fetch` lists the names."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Name a readable file.") from None
+    return replace(opened, stem=_stem(label), source=replace(opened.source, location=str(path)))
+
+
+def file_digest(path: Path) -> str | None:
+    """The SHA-256, unless the file is so large that hashing it would take longer than using it."""
+    if path.stat().st_size > MOST_BYTES:
+        return None
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _open_named(name: str, options: ReadOptions) -> Opened:
+    entry = CATALOGUE[name]
+    opened = _open_url(entry.url, options) if entry.url else _open_file(bundled_file(), options)
+    source = replace(opened.source, location=name, credit=entry.credit)
+    return replace(opened, label=name, stem=name, source=source, entry=entry)
+
+
+def _open_url(url: str, options: ReadOptions, keep_any_netcdf: bool = False) -> Opened:
+    from ensofit.loaders.containers import NETCDF_SIGNATURES
+    from ensofit.loaders.download import obtain
+
+    try:
+        label = PurePosixPath(urlsplit(url).path).name or "download"
+    except ValueError as error:
+        raise InputError(f"{url} is not a valid address: {error}.") from None
+
+    def parse(content: bytes) -> list[RawTable]:
+        if keep_any_netcdf and content.startswith(NETCDF_SIGNATURES):
+            from ensofit.loaders.netcdf import opened
+
+            with opened(content, label):
+                return []
+        tables = read_content(content, label, options)
+        # An error page with a number in it is no table, and neither is one with no sound column.
+        if tables[0].times is None and (options.step is None and content.count(b"\n") < 10):
+            raise InputError(f"{label} holds no time series. Check the address.")
+        if len(tables[0].columns) == 1 and keep_any_netcdf | (url in _CATALOGUE_URLS):
+            tables[0].columns[0].read(())
+        return tables
+
+    download, tables, notices = obtain(url, parse)
+    source = Source(download.url, download.sha256, download.url, download.retrieved.isoformat())
+    return Opened(tables, label, _stem(label), source, None, tuple(notices), download.content)
+
+
+_CATALOGUE_URLS = {entry.url for entry in CATALOGUE.values()}
+
+
+def save_source(name: str, folder: PathLike) -> tuple[Path, Opened]:
+    """Save a named index or a URL into `folder`, as the provider publishes it."""
+    if is_url(name):
+        opened = _open_url(name, ReadOptions(), keep_any_netcdf=True)
+        file_name = opened.label
+    else:
+        require_choice("index", name.lower(), CATALOGUE)
+        opened = _open_named(name.lower(), ReadOptions())
+        file_name = PurePosixPath(CATALOGUE[name.lower()].url or bundled_file().name).name
+    path = Path(folder) / file_name
+    write_atomically(path, opened.content or bundled_file().read_bytes())
+    return path, opened

@@ -1,0 +1,1 @@
+"""Text files: decode, find the table, name its columns, find its time axis."""

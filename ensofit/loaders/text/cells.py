@@ -1,0 +1,85 @@
+"""Splitting a line into cells, and telling what kind of thing a cell holds."""
+
+import csv
+import re
+from functools import lru_cache
+
+from ensofit.loaders.words import calendar_word
+
+# In order of preference, where several would do. A space stands for any run of white space.
+DELIMITERS = ("\t", ";", "|", ",", " ")
+NUMBER, DATE, BLANK, TEXT = "number", "date", "blank", "text"
+MISSING_WORDS = frozenset(
+    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nd", "n.d.", "missing", "<na>", "nat"]
+) | {"#n/a", "#nv", "#n/d", "#value!", "#div/0!", "#num!", "#ref!"}
+
+_NUMBER = re.compile(
+    r"[+-]?((\d+([.,' ]\d{3})*([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?|inf(inity)?)", re.IGNORECASE
+)
+# A fixed-width number that fills its field touches the one before it, as in 26.5-0.2.
+RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d|-\d{3}\d*(?:-|\s|$))")
+CLOCK = (
+    r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:z|utc|gmt)?(?:([+-]\d\d):?(\d\d)?)?"
+)
+_DATE_PART = re.compile(r"[qQ]\d|\d+|[^\W\d_]+")
+_DATE_FILLERS = frozenset(["de", "of", "m", "st", "nd", "rd", "th", "er"])
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        if '"' not in line:
+            return RUN_TOGETHER.sub(" ", line).split()
+        line = line.strip().replace("\t", " ")
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    else:
+        cells = line.split(delimiter)
+    return [clean(cell) for cell in cells]
+
+
+def clean(cell: str) -> str:
+    """A cell without padding, or the marks by which a spreadsheet keeps a number as text."""
+    cell = cell.strip()
+    if cell.startswith('="'):
+        cell = cell[1:]
+    return cell.strip("'\" ")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING_WORDS or not cell.strip("-*?._")
+
+
+def date_parts(text: str) -> list[re.Match[str]] | None:
+    """The numbers and the month or season in a date without its time of day, if it is one."""
+    parts = [m for m in _DATE_PART.finditer(text) if m[0].lower() not in _DATE_FILLERS]
+    words = [part[0] for part in parts if not part[0].isdigit()]
+    if not 0 < len(parts) <= 3 or not re.fullmatch(r"\w[\w\s./,:'-]*", text):
+        return None
+    if len(words) > 1 and len(words) == len(parts) and calendar_word(text):
+        return parts
+    return parts if len(words) <= 1 and all(map(calendar_word, words)) else None
+
+
+def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
+    """A time stamp's date, and the match of its time of day."""
+    clock = re.search(rf"(?:^|[tT\s,_]+){CLOCK}$", text, re.IGNORECASE)
+    return (text[: clock.start()], clock) if clock else (text, None)
+
+
+@lru_cache(maxsize=4096)
+def kind_of(cell: str) -> str:
+    if is_missing(cell):
+        return BLANK
+    if _NUMBER.fullmatch(cell):
+        return NUMBER
+    date, clock = split_clock(cell)
+    if clock and not date:
+        return DATE
+    # A bare quarter reaches here with its digit masked.
+    parts = date_parts(re.sub(r"(?<=[qQ])0", "1", date))
+    if not parts or ("," in date and all(part[0].isdigit() for part in parts)):
+        return TEXT
+    return DATE

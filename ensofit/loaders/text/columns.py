@@ -1,0 +1,183 @@
+"""From a table's lines to its columns, and from a column's text to numbers."""
+
+import io
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ensofit.arrays import Floats, Integers
+from ensofit.errors import InputError, Notice
+from ensofit.loaders.text.cells import (
+    BLANK,
+    DATE,
+    NUMBER,
+    RUN_TOGETHER,
+    TEXT,
+    clean,
+    is_missing,
+    kind_of,
+    split_cells,
+)
+from ensofit.loaders.text.layout import Layout
+from ensofit.loaders.text.lines import Lines
+
+# Text, or numbers where pandas has already read them.
+Cells = NDArray[Any]
+BULK_CELLS = 100_000
+
+
+def split_columns(lines: Lines, layout: Layout, rows: Integers, label: str) -> list[Cells]:
+    width = len(layout.usual)
+    present = np.flatnonzero(np.bincount(lines.shape_of[rows]))
+    if rows.size * width > BULK_CELLS and _is_uniform(lines, layout, present):
+        return _split_in_bulk(lines.joined(rows), layout)
+
+    table = [split_cells(lines[row], layout.delimiter) for row in rows]
+    for index, cells in enumerate(table):
+        if len(cells) != width:
+            table[index] = _fitted(cells, lines, layout, rows, index, label)
+    return list(np.array(table, dtype=object).reshape(rows.size, width).T)
+
+
+def _is_uniform(lines: Lines, layout: Layout, shapes: Integers) -> bool:
+    """Whether pandas would split these lines as `split_cells` does."""
+    if np.any(layout.widths[shapes] != len(layout.usual)):
+        return False
+    texts = [lines.shapes[shape] for shape in shapes]
+    if any(text.count('"') % 2 for text in texts):
+        return False
+    return layout.delimiter != " " or not any(map(RUN_TOGETHER.search, texts))
+
+
+def _split_in_bulk(body: bytes, layout: Layout) -> list[Cells]:
+    with warnings.catch_warnings():
+        # A column of mixed types is read cell by cell later, so pandas need not warn of it.
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        frame = pd.read_csv(
+            io.BytesIO(body),
+            sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+            header=None,
+            names=range(len(layout.usual)),
+            skipinitialspace=layout.delimiter != "\t",
+            skip_blank_lines=False,
+            dtype={index: object for index, kind in enumerate(layout.usual) if kind != NUMBER},
+        )
+    return [frame[index].to_numpy() for index in frame]
+
+
+def _fitted(
+    cells: list[str], lines: Lines, layout: Layout, rows: Integers, index: int, label: str
+) -> list[str]:
+    """A row of another width, with each cell put in its own column."""
+    width, line = len(layout.usual), lines[rows[index]]
+    if len(cells) > width:
+        surplus = {kind_of(cell) for cell in cells[width:]}
+        if surplus <= {BLANK, TEXT} or cells[width].startswith("#"):
+            return cells[:width]
+    elif layout.delimiter != " ":
+        return cells + [""] * (width - len(cells))
+    else:
+        full = rows[layout.widths[lines.shape_of[rows]] == width][:50]
+        if aligned := _by_alignment(line, [lines[row] for row in full]):
+            return aligned
+        years = [split_cells(lines[row], " ")[0] for row in rows[[0, -1]]]
+        newest = (
+            0 if all(map(str.isdigit, years)) and int(years[0]) > int(years[1]) else rows.size - 1
+        )
+        only_last = layout.usual[len(cells) :] == (NUMBER,) and (
+            width == 2 or kind_of(cells[-1]) == DATE or (width < 5 and all(map(str.isdigit, cells)))
+        )
+        if (
+            index == newest
+            or only_last
+            or len(cells) == 1
+            or NUMBER not in layout.usual[len(cells) :]
+        ):
+            return cells + [""] * (width - len(cells))
+    raise InputError(
+        f"Line {rows[index] + 1} of {label} has {len(cells)} cells where the other rows have "
+        f"{width}: {line.strip()[:80]!r}. Correct it, and write NaN for a missing value."
+    )
+
+
+def _by_alignment(line: str, full_lines: list[str]) -> list[str] | None:
+    """The cells of a fixed-width row with blanks, placed by where each one ends."""
+
+    def ends(text: str) -> dict[int, str]:
+        text, position, found = text.expandtabs(), 0, {}
+        for cell in split_cells(text, " "):
+            position = text.find(cell, position) + len(cell)
+            found[position] = cell
+        return found
+
+    layouts = {tuple(ends(text)) for text in full_lines}
+    own = ends(line)
+    if len(layouts) != 1 or not own.keys() <= set(edges := layouts.pop()):
+        return None
+    return [own.get(edge, "") for edge in edges]
+
+
+class NotNumericError(InputError):
+    """A cell that is neither a number nor a missing value. The caller knows where `row` is."""
+
+    def __init__(self, row: int, cell: str) -> None:
+        super().__init__(f"{cell!r} is not a number.")
+        self.row, self.cell = row, cell
+
+
+def to_numbers(
+    cells: Cells, decimal: str | None = None, missing: tuple[str, ...] = ()
+) -> tuple[Floats, list[Notice]]:
+    if cells.dtype.kind in "iuf":
+        return cells.astype(float), []
+    codes, distinct = pd.factorize(cells)
+    texts = [clean(str(cell)) for cell in distinct]
+    absent = {word.lower() for word in missing}
+    texts = ["nan" if is_missing(text) or text.lower() in absent else text for text in texts]
+    notices: list[Notice] = []
+    if decimal is None:
+        decimal, notices = _find_decimal_mark(texts)
+    thousands = re.compile(rf"[{'.' if decimal == ',' else ','}' ](?=\d{{3}}(\D|$))")
+    numbers = np.full(len(texts) + 1, np.nan)  # the last one is for the code -1, an empty cell
+    for index, text in enumerate(texts):
+        try:
+            if "_" in text or (decimal == "," and "." in thousands.sub("", text)):
+                raise ValueError(text)
+            plain = thousands.sub("", text).replace(decimal, ".")
+            numbers[index] = float(re.sub("[dD](?=[+-]?\\d)", "e", plain))
+        except ValueError:
+            raise NotNumericError(int(np.argmax(codes == index)), text) from None
+    return numbers[codes], notices
+
+
+def _find_decimal_mark(texts: list[str]) -> tuple[str, list[Notice]]:
+    """The decimal mark of a whole column. One cell like 1,590 could be read either way."""
+    grouped = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+    votes = {".": 0, ",": 0}
+    doubtful, hundreds = [], False
+    for text in texts:
+        marks = re.findall("[.,]", text)
+        if not marks:
+            hundreds |= bool(re.fullmatch(r"[+-]?\d{3}", text))
+        elif grouped.fullmatch(text):
+            doubtful.append(text)
+        elif marks.count(marks[-1]) == 1:
+            votes[marks[-1]] += 1
+        else:
+            votes["." if marks[-1] == "," else ","] += 1
+    if any(votes.values()) or not doubtful:
+        return ("," if votes[","] > votes["."] else "."), []
+    mark = "," if "," in doubtful[0] else "."
+    if mark == "." and not (hundreds and len(doubtful) > 2):
+        return ".", []
+    # Whole hundreds beside such cells, and no other decimals, mean that the mark groups thousands.
+    decimal = ("." if mark == "," else ",") if hundreds else mark
+    reading = doubtful[0].replace(mark, "" if hundreds else ".")
+    message = (
+        f"Read {doubtful[0]} as {reading}. Name the decimal mark with --decimal if that is wrong."
+    )
+    return decimal, [Notice("decimal-guessed", message)]

@@ -1,0 +1,124 @@
+"""The names of a table's columns, and what the text around it declares."""
+
+import re
+
+from ensofit.loaders.text.cells import DATE, NUMBER, kind_of, split_cells
+from ensofit.loaders.text.layout import Block, Layout, is_comment
+from ensofit.loaders.text.lines import Lines
+from ensofit.loaders.words import calendar_word, role_of
+
+_DECLARATION = re.compile(
+    r"(?:missing|fill|no.?data|undef)[ _]*(?:values?|data|flag|code)?[^\w+\n-]*"
+    r"(?:(?:is|are|as|by|denoted|coded|marked|set to)\W+?)*([+-]?\d+(?:\.\d*)?(?:e[+-]?\d+)?)",
+    re.IGNORECASE,
+)
+
+
+def column_names(lines: Lines, layout: Layout, block: Block) -> list[str]:
+    """A name for each column, empty where the file gives none."""
+    width = len(layout.usual)
+    above = [lines[index] for index in block.above if re.search(r"\w", lines[index])]
+    plain = [line for line in above if not is_comment(line)]
+    if not plain and above:
+        commented = _cells(above[-1].lstrip(" \t#%!/"), layout)
+        if len(commented) == width and (role_of(commented[0]) or layout.delimiter != " "):
+            return commented
+    rows = [_cells(line, layout) for line in plain[-2:]]
+    if not rows or not (names := _aligned(rows[-1], layout)):
+        return [""] * width
+    return _with_upper_line(rows[0], names, layout) if len(rows) == 2 else names
+
+
+def _cells(line: str, layout: Layout) -> list[str]:
+    width = len(layout.usual)
+    cells = split_cells(line, layout.delimiter)
+    if layout.delimiter == " " and len(cells) > width:
+        # Names with spaces in them are set apart by wider gaps, or carry their unit in brackets.
+        for pattern in (r"\s{2,}|\t", r"\s+(?![(\[])"):
+            if len(wider := re.split(pattern, line.strip())) == width:
+                return wider
+    while len(cells) > width and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _aligned(cells: list[str], layout: Layout) -> list[str] | None:
+    """The line as a header, or None if it is a title or a sentence."""
+    width = len(layout.usual)
+    named = [cell for cell in cells if cell]
+    if not named or (len(named) < width // 2 and all(kind_of(cell) == NUMBER for cell in named)):
+        return None
+    timed = role_of(cells[0]) is not None
+    if len(cells) == width:
+        is_title = width > 2 and len(named) == 1 and cells[0] and not timed
+        return None if is_title else cells
+    if len(cells) > width:
+        return [*cells[: width - 1], " ".join(cells[width - 1 :])] if timed else None
+    if (
+        width - len(cells) <= 2
+        and len(cells) > 1
+        and timed
+        and layout.usual[1] == DATE
+        or (timed and len(cells) > 1 and layout.usual[0] == DATE and layout.delimiter == " ")
+    ):
+        return [cells[0], *[""] * (width - len(cells)), *cells[1:]]  # one name over date and time
+    if timed and len(cells) > 1:
+        return cells + [""] * (width - len(cells))
+    if len(cells) == width - 1 and len(cells) > 1:
+        return ["", *cells]  # no name over the years, or over R's row names
+    return None
+
+
+def _with_upper_line(upper: list[str], names: list[str], layout: Layout) -> list[str]:
+    """Join a two-line header: groups over repeated names, or names over units."""
+    width = len(names)
+    named = [name for name in names if name]
+    repeated = [index for index, name in enumerate(names) if name and names.count(name) > 1]
+    if len(upper) == width and (
+        any(upper[1:]) and (repeated or len(named) < width or role_of(upper[0]))
+    ):
+        if sum(bool(calendar_word(name)) for name in names) >= 4:
+            return names
+        is_units = role_of(upper[0]) and all(upper)
+        joined, group = [], ""
+        for index, (top, name) in enumerate(zip(upper, names, strict=True)):
+            group = top or (group if index in repeated else "")
+            unit = is_units and name and not (repeated and len(set(upper)) < width)
+            joined.append(f"{group} ({name.strip('()[]')})" if unit else f"{group} {name}".strip())
+        return joined
+    if layout.delimiter == " " and repeated and len(upper) > 1 and len(repeated) % len(upper) == 0:
+        share = len(repeated) // len(upper)
+        groups = {index: upper[rank // share] for rank, index in enumerate(repeated)}
+        return [f"{groups.get(index, '')} {name}".strip() for index, name in enumerate(names)]
+    return names
+
+
+def made_distinct(names: list[str]) -> list[str]:
+    """A repeated name takes that of the column before it: NINO3 ANOM, NINO4 ANOM."""
+    distinct, group = [], ""
+    for name in names:
+        if name and names.count(name) > 1:
+            distinct.append(f"{group} {name}".strip())
+        else:
+            distinct.append(name)
+            group = "" if role_of(name) else name
+    return distinct
+
+
+def name_and_units(header: str, description: str) -> tuple[str, str]:
+    """A header's name, without the remarks that some providers add to it, and its units."""
+    name = re.split(r"\s+(?:missing|https?:)", header, flags=re.IGNORECASE)[0].strip()
+    found = re.search(r"[(\[]([^()\[\]]{1,12})[)\]]$", name)
+    found = found or re.search(r"\bunits?\s*[=:]\s*(\S{1,12})\s*$", description, re.I | re.M)
+    return name, found[1] if found else ""
+
+
+def declared_markers(prose: list[str]) -> tuple[float, ...]:
+    """Numbers that the text calls missing values, or that stand alone as in NOAA's footers."""
+    found = [match[1] for line in prose for match in _DECLARATION.finditer(line[:500])]
+    found += [
+        line.strip(" \t,;") for line in prose if re.fullmatch(r"\s*[+-]?9[\d.]*[\s,;]*", line)
+    ]
+    numbers = (float(text) for text in found if kind_of(text) == NUMBER and text.count(".") < 2)
+    # "Missing values: 12" counts them. A marker is negative or made of nines.
+    return tuple(dict.fromkeys(n for n in numbers if n < 0 or n > 1e8 or f"{n:g}".startswith("99")))

@@ -1,0 +1,200 @@
+"""Reading a column of dates, whatever their order, separators and language."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from ensofit import dates
+from ensofit.arrays import Floats, Integers
+from ensofit.errors import InputError, Notice
+from ensofit.loaders.raw import Times
+from ensofit.loaders.text.cells import clean, date_parts, split_clock
+from ensofit.loaders.text.columns import Cells
+from ensofit.loaders.words import calendar_word
+
+Place = Callable[[int], str]
+CHUNK = 100_000
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The fields of each date. A year or a day of 0 means that the dates have none.
+
+    If `swappable`, the text does not show which of `month` and `day` is which.
+    """
+
+    year: Integers
+    month: Integers
+    day: Integers
+    clock: Floats | float = 0.0
+    utc_offset: Floats | float = 0.0
+    season: int = 0
+    swappable: bool = False
+    short_years: bool = False
+
+
+def read_stamps(cells: Cells, place: Place) -> Stamps:
+    """Dates of one shape have their fields in the same places, so they are read all at once."""
+    fields = np.zeros((3, cells.size), np.int32)
+    clock, offset = np.zeros(cells.size), np.zeros(cells.size, np.float32)
+    season, swappable, short = 0, False, False
+    for rows, digits, shape in _by_shape(cells):
+        text, time = split_clock(shape)
+        parts = date_parts(text.replace("Q0", "Q1").replace("q0", "q1"))
+        if not parts:
+            raise InputError(
+                f"Cannot read {str(cells[rows[0]])!r} on {place(rows[0])} as a date. "
+                "Correct it, or name another column with --time-column."
+            )
+        spans = [part.span() for part in parts if part[0].isdigit()]
+        words = [part for part in parts if not part[0].isdigit()]
+        if len(spans) == 1 and not words and spans[0][1] - spans[0][0] in (6, 8):
+            start, end = spans[0]
+            spans = [(start, start + 4), *((at, at + 2) for at in range(start + 4, end, 2))]
+        numbers = [_number(digits, span) for span in spans]
+        if numbers:
+            # The year is the first field if that is long, and otherwise the last.
+            at = 0 if spans[0][1] - spans[0][0] > 2 else -1
+            short |= spans[at][1] - spans[at][0] <= 2
+            swappable |= at == -1 and len(numbers) == 3
+            fields[0, rows] = numbers.pop(at)
+        if words:
+            month, season = calendar_word("".join(word[0] for word in words)) or (0, 0)
+            quarter = words[0][0].lower() == "q1"
+            numbers.insert(
+                0,
+                3 * _number(digits, (words[0].end() - 1, words[0].end())) - 2
+                if quarter
+                else month + 1,
+            )  # type: ignore[arg-type]
+        for field, number in zip(fields[1:], numbers, strict=False):
+            field[rows] = number
+        if time:
+            clock[rows], offset[rows] = _time_of_day(digits, time)
+    return Stamps(fields[0], fields[1], fields[2], clock, offset, season, swappable, short)
+
+
+def _by_shape(cells: Cells) -> Iterator[tuple[Integers, Integers, str]]:
+    """Groups of cells that differ only in their digits: their rows, digits and shape."""
+    for start in range(0, cells.size, CHUNK):
+        chunk = cells[start : start + CHUNK]
+        if max(map(len, map(str, chunk[:: 1 if chunk.size < CHUNK else 97]))) > 60:
+            chunk = np.array([str(cell)[:60] for cell in chunk], dtype=object)
+        try:
+            texts = chunk.astype("S")
+            codes = texts.view(np.uint8).reshape(chunk.size, -1)
+        except UnicodeEncodeError:
+            texts = chunk.astype("U")
+            codes = texts.view(np.uint32).reshape(chunk.size, -1)
+        digits = codes - codes.dtype.type(ord("0"))
+        shapes = (codes - digits * (digits < 10)).view(texts.dtype).ravel()
+        waiting = np.arange(chunk.size)
+        while waiting.size:
+            shape = shapes[waiting[0]]
+            same = (shapes if waiting.size == chunk.size else shapes[waiting]) == shape
+            text = shape.decode() if isinstance(shape, bytes) else str(shape)
+            lead = text.find(clean(text))
+            own = digits if same.all() and waiting.size == chunk.size else digits[waiting[same]]
+            yield start + waiting[same], own[:, lead:], clean(text)
+            waiting = waiting[~same]
+
+
+def _number(digits: Integers, span: tuple[int, int]) -> Integers:
+    value = np.zeros(len(digits), np.int32)
+    for column in range(span[0], min(span[1], span[0] + 9)):
+        value = value * 10 + digits[:, column].astype(np.int32)
+    return value
+
+
+def _time_of_day(digits: Integers, time: re.Match[str]) -> tuple[Floats, Floats | float]:
+    """The time of day and the offset from UTC, in days."""
+    hours = _number(digits, time.span(1))
+    if time[4]:
+        hours = hours % 12 + 12 * (time[4].lower() == "pm")
+    seconds = 3600.0 * hours + 60 * _number(digits, time.span(2))
+    if time[3]:
+        start, end = time.span(3)
+        places = min(max(end - start - 3, 0), 6)
+        seconds += _number(digits, (start, start + 2))
+        seconds += _number(digits, (start + 3, start + 3 + places)) / 10**places
+    if not time[5]:
+        return seconds / 86400, 0.0
+    minutes = 60 * _number(digits, (time.start(5) + 1, time.end(5))) + _number(digits, time.span(6))
+    return seconds / 86400, minutes / (-1440 if time[5][0] == "-" else 1440)
+
+
+def to_times(stamps: Stamps, order: str | None, place: Place) -> tuple[Times, list[Notice]]:
+    notices = []
+    if stamps.short_years:
+        stamps = replace(stamps, year=_with_century(stamps.year))
+        message = (
+            f"Read two-digit years as {stamps.year.min()} to {stamps.year.max()}. "
+            "Write them in full if that is wrong."
+        )
+        notices.append(Notice("century-guessed", message))
+    if stamps.swappable:
+        day_first = order == "day-first" if order else _is_day_first(stamps)
+        if day_first:
+            stamps = replace(stamps, month=stamps.day, day=stamps.month)
+        if not order:
+            message = (
+                f"Read dates as {'day/month' if day_first else 'month/day'}/year, going by the "
+                "whole column. Override with --date-order."
+            )
+            notices.append(Notice("date-order-inferred", message))
+
+    months = 12 * stamps.year.astype(np.int64) + stamps.month - 1
+    wrong = (stamps.month < 1) | (stamps.month > 12) | (stamps.year > 9999) | (stamps.year < 0)
+    has_days = stamps.day.any()
+    if has_days and not wrong.any():
+        starts = dates.first_day(np.arange(months.min(), months.max() + 2))
+        index = months - months.min()
+        wrong = (stamps.day < 1) | (stamps.day > np.diff(starts)[index])
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        day = f", day {stamps.day[row]}" if has_days else ""
+        raise InputError(
+            f"The date on {place(row)} does not exist: year {stamps.year[row]}, month "
+            f"{stamps.month[row]}{day}. Correct it, or give the order with --date-order."
+        )
+    if not has_days:
+        return Times(months.astype(float), "months", months_averaged=stamps.season), notices
+    days = starts[index] + (stamps.day - 1) + np.asarray(stamps.clock)
+    # Daily stamps are regular on the local clock, and finer ones are regular in UTC.
+    if np.ptp(stamps.utc_offset) > 0 and np.median(np.abs(np.diff(days))) < 0.9:
+        days = days - np.round(np.asarray(stamps.utc_offset, dtype=float) * 1440) / 1440
+    return Times(days, "days"), notices
+
+
+def _with_century(years: Integers) -> Integers:
+    """Follow two-digit years across the turn of a century, and end no later than next year."""
+    unwrapped = np.unwrap(years % 100, period=100).astype(np.int64)
+    known = years >= 100
+    if known.any():
+        return unwrapped + (years - unwrapped)[known][0]
+    return unwrapped + (date.today().year + 1 - unwrapped.max()) // 100 * 100
+
+
+def _is_day_first(stamps: Stamps) -> bool:
+    """A field above 12 is the day. Failing that, the right reading has the more even steps."""
+    first, second = stamps.month, stamps.day
+    over = np.count_nonzero(first > 12), np.count_nonzero(second > 12)
+    if any(over):
+        return over[0] > over[1]
+    if np.ptp(first) == np.ptp(second) == 0:
+        return bool(first[0] == 1)  # yearly data, so only the labels depend on it
+
+    def unevenness(month: Integers, day: Integers) -> float:
+        steps = np.diff(np.unique(stamps.year * 366.0 + month * 30.5 + day))
+        return float(steps.mean() / np.median(steps))
+
+    day_first, month_first = unevenness(second, first), unevenness(first, second)
+    if max(day_first, month_first) < 2 * min(day_first, month_first):
+        raise InputError(
+            "The dates could be day/month/year or month/day/year. "
+            "Say which with --date-order day-first or --date-order month-first."
+        )
+    return day_first < month_first

@@ -1,0 +1,108 @@
+"""Reading a text file into candidate columns over a time axis."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.errors import InputError, Notice
+from ensofit.loaders.raw import Column, RawTable, ReadOptions
+from ensofit.loaders.text.cells import NUMBER
+from ensofit.loaders.text.columns import Cells, NotNumericError, split_columns, to_numbers
+from ensofit.loaders.text.decoding import decode
+from ensofit.loaders.text.header import (
+    column_names,
+    declared_markers,
+    made_distinct,
+    name_and_units,
+)
+from ensofit.loaders.text.layout import Block, Layout, find_layout
+from ensofit.loaders.text.lines import Lines
+from ensofit.loaders.text.stamps import Place
+from ensofit.loaders.text.time_axis import Field, find_time_axis, restates_time
+from ensofit.loaders.text.wide import unfold
+
+
+def read_text(content: bytes, label: str, options: ReadOptions) -> list[RawTable]:
+    """The file's tables. Most files have one."""
+    content, notices = decode(content, label, options.encoding)
+    if not content or content.isspace():
+        raise InputError(f"{label} is empty. It needs a row for each time, such as 1950-01,-1.53.")
+    lines = Lines(content, label)
+    layout = find_layout(lines, label)
+    prose = [lines[index] for index in layout.prose]
+    # Long lines are a file's processing history, which names many things that it is not.
+    description = "\n".join(line for line in prose if len(line) < 1000)
+    tables = [
+        _read_block(lines, layout, block, label, description, options) for block in layout.blocks
+    ]
+    if len(tables) > 1:
+        tables = _named_by_title(tables, lines, layout)
+    shared = [*notices, *layout.notices]
+    markers = declared_markers(prose)
+    return [
+        replace(table, declared_missing=markers, notices=shared + table.notices) for table in tables
+    ]
+
+
+def _read_block(
+    lines: Lines, layout: Layout, block: Block, label: str, description: str, options: ReadOptions
+) -> RawTable:
+    names = made_distinct(column_names(lines, layout, block))
+    columns = zip(names, layout.usual, split_columns(lines, layout, block.rows, label), strict=True)
+    fields = [Field(name, at, kind, cells) for at, (name, kind, cells) in enumerate(columns, 1)]
+    wide = unfold(fields) if options.time_column is None else None
+    rows, per_row = block.rows, wide.per_row if wide else 1
+
+    def place(row: int) -> str:
+        return f"line {rows[row // per_row] + 1} of {label}"
+
+    def column(header: str, position: int, cells: Cells) -> Column:
+        name, units = name_and_units(header, description)
+        read = partial(_read_values, cells, place, options.decimal)
+        return Column(name, position, read, units, constant=bool(np.all(cells == cells[0])))
+
+    if wide:
+        return RawTable(
+            [column("", 1, wide.cells)], wide.times, place, description, (), wide.notices
+        )
+    axis = find_time_axis(fields, options, place)
+    numeric = [each for each in fields if each.kind == NUMBER and each not in axis.used]
+    values = [each for each in numeric if len(numeric) == 1 or not restates_time(each, axis.times)]
+    if not values:
+        raise InputError(
+            f"{label} has times but no numeric column of values. Check that the values are "
+            "numbers, and that no text follows them in their cells."
+        )
+    found = [column(each.name, each.position, each.cells) for each in values]
+    return RawTable(found, axis.times, place, description, (), axis.notices)
+
+
+def _read_values(
+    cells: Cells, place: Place, decimal: str | None, missing: tuple[str, ...]
+) -> tuple[Floats, list[Notice]]:
+    try:
+        return to_numbers(cells, decimal, missing)
+    except NotNumericError as error:
+        raise InputError(
+            f"{error.cell[:40]!r} on {place(error.row)} is not a number. Correct it, or name it "
+            "as a missing value with --missing."
+        ) from None
+
+
+def _named_by_title(tables: list[RawTable], lines: Lines, layout: Layout) -> list[RawTable]:
+    """Several tables in one file are told apart by the title lines that they do not share."""
+    titles = [[" ".join(lines[index].split()) for index in block.above] for block in layout.blocks]
+    renamed, count = [], 0
+    for number, (table, own) in enumerate(zip(tables, titles, strict=True), 1):
+        distinct = [t for t in own if re.search(r"[^\W\d]", t) and sum(t in o for o in titles) == 1]
+        title = distinct[-1].strip(" #,;")[:40] if distinct else f"table {number}"
+        columns = [
+            replace(column, name=f"{title} {column.name}".strip(), position=count + rank)
+            for rank, column in enumerate(table.columns, 1)
+        ]
+        count += len(columns)
+        renamed.append(replace(table, columns=columns))
+    return renamed

@@ -1,0 +1,1 @@
+"""Models: parameters in, damped modes out."""

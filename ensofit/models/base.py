@@ -1,0 +1,92 @@
+"""The base class of every model."""
+
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
+
+from numpy.typing import ArrayLike
+
+from ensofit.arrays import Floats
+from ensofit.errors import Notice, require_finite, require_positive
+from ensofit.models.axes import Axis, Hint, standard_axis
+from ensofit.models.modes import Modes
+from ensofit.models.normal_form import NormalForm
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """A stationary process. A subclass is a frozen dataclass of floats with a `modes` method.
+
+    Attributes
+    ----------
+    name
+        What the model is called in tables. By default, the class name in hyphenated form.
+    signed
+        The parameters that may be zero or negative. All others must be positive.
+    """
+
+    name: ClassVar[str]
+    signed: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "name" not in vars(cls):
+            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            (require_finite if name in self.signed else require_positive)(name, value)
+
+    @abstractmethod
+    def modes(self) -> Modes:
+        """The damped modes whose sum is the autocovariance."""
+
+    def acv(self, lags: ArrayLike) -> Floats:
+        """The autocovariance at `lags`."""
+        return self.modes().acv(lags)
+
+    def psd(self, frequencies: ArrayLike) -> Floats:
+        """The one-sided spectral density at `frequencies`, in cycles per unit of time."""
+        return self.modes().psd(frequencies)
+
+    @classmethod
+    def parameter_names(cls) -> tuple[str, ...]:
+        return tuple(field.name for field in fields(cls))
+
+    def parameters(self) -> dict[str, float]:
+        return {name: float(getattr(self, name)) for name in self.parameter_names()}
+
+    def derived(self) -> dict[str, float]:
+        """Quantities worth reporting beside the parameters, the variance and the coherence time."""
+        return {}
+
+    def estimates(self) -> dict[str, float]:
+        """Every quantity that a fit reports, starting with those that data determine best."""
+        modes = self.modes()
+        values = {"variance": modes.variance, "coherence_time": modes.coherence_time}
+        values |= self.parameters() | self.derived()
+        return {"period": values["period"], **values} if "period" in values else values
+
+    def notices(self) -> tuple[Notice, ...]:
+        """Warnings about these parameter values, which a fit passes on."""
+        return ()
+
+    def normal_form(self) -> NormalForm | None:
+        """The SDE to simulate. None means that the process is Gaussian, with these modes."""
+        return None
+
+    @classmethod
+    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
+        """The coordinates that a fit searches in. By default, the parameters themselves."""
+        return {name: standard_axis(name, hint) for name in cls.parameter_names()}
+
+    @classmethod
+    def bounds_for_bifurcation(cls, least: float) -> dict[str, tuple[float | None, float | None]]:
+        """What it means for `search_axes` if a record's amplitudes show that ξ ≥ `least` > 0."""
+        return {}
+
+    @classmethod
+    def from_search(cls, values: dict[str, float]) -> Self:
+        """The model at a point of `search_axes`."""
+        return cls(**values)

@@ -1,0 +1,129 @@
+"""A stationary process as a sum of damped modes, and everything that follows from that."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.optimize import brentq
+
+from ensofit.arrays import Complexes, Floats, read_only
+from ensofit.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Modes:
+    """ACV(u) = Re Σ aₖ exp(sₖ|u|), with weights aₖ and rates sₖ.
+
+    Give an oscillation as one mode, not as a conjugate pair.
+
+    Examples
+    --------
+    >>> modes = Modes(weights=[2.0], rates=[complex(-0.5, 3.0)])
+    >>> modes.variance, round(modes.coherence_time, 6)
+    (2.0, 2.0)
+    """
+
+    weights: Complexes
+    rates: Complexes
+
+    def __init__(self, weights: ArrayLike, rates: ArrayLike) -> None:
+        a, s = read_only(weights, complex), read_only(rates, complex)
+        if a.ndim != 1 or a.shape != s.shape or a.size == 0:
+            raise InputError("Modes needs a list of weights and a list of as many rates.")
+        if not s.real.max() < 0:
+            raise InputError(f"Every mode must decay, with a negative real rate, unlike {s}.")
+        object.__setattr__(self, "weights", a)
+        object.__setattr__(self, "rates", s)
+
+    @property
+    def variance(self) -> float:
+        return float(self.weights.real.sum())
+
+    def acv(self, lags: ArrayLike) -> Floats:
+        """The autocovariance at any lags."""
+        return self._complex_acv(lags).real
+
+    def psd(self, frequencies: ArrayLike) -> Floats:
+        """The one-sided spectral density, which integrates to the variance."""
+        squared = (2 * np.pi * np.asarray(frequencies, dtype=float)) ** 2
+        terms = 1 / np.add.outer(squared, self.rates**2)
+        return (terms @ (-4 * self.weights * self.rates)).real
+
+    def envelope(self, lags: ArrayLike) -> Floats:
+        return np.abs(self._complex_acv(lags))
+
+    @property
+    def coherence_time(self) -> float:
+        """The first lag at which the envelope of the autocovariance has fallen to 1/e."""
+        decay = -self.rates.real
+        if decay.size == 1:
+            return float(1 / decay[0])
+        level = abs(self.weights.sum()) / math.e
+        # No later than this, even modes that all add up in phase are below the level.
+        latest = math.log(2 * np.abs(self.weights).sum() / level) / decay.min()
+        lags = latest * _DESCENT
+        below = int(np.argmax(self.envelope(lags) < level))
+        return float(
+            brentq(
+                lambda lag: abs(np.exp(lag * self.rates) @ self.weights) - level,
+                lags[below - 1],
+                lags[below],
+                xtol=lags[below] * 1e-14,
+            )
+        )
+
+    def sampled_acv(self, step: float, count: int, window: int = 0) -> Floats:
+        """The autocovariance at lags 0 to `count` - 1 of samples that average `window` steps."""
+        if window == 0:
+            return _sum_on_grid(self.weights, self.rates * step, count)
+        rates = self.rates * step
+        # With G'' = exp(su) and G(0) = G'(0) = 0, averaging twice is a second difference of G.
+        lags = np.arange(min(window, count))
+        offsets = np.stack([lags + window, lags, window - lags])
+        integral = (_remainder(np.multiply.outer(offsets, rates)) @ self.weights).real * offsets**2
+        overlapping = (integral[0] - 2 * integral[1] + integral[2]) / window**2
+        apart = _sum_on_grid(self.averaged_weights(step * window), rates, count - lags.size)
+        return np.concatenate([overlapping, apart])
+
+    def averaged_weights(self, width: float) -> Complexes:
+        """Weights bₖ such that means over `width` have ACV(u) = Re Σ bₖ exp(sₖ(u - width)).
+
+        This holds for u ≥ width. Counting the lag from there keeps fast modes from overflowing.
+        """
+        return self.weights * (np.expm1(self.rates * width) / (self.rates * width)) ** 2
+
+    def expected_periodogram(
+        self, step: float, pairs: Floats, window: int = 0, noise_variance: float = 0.0
+    ) -> Floats:
+        """The mean periodogram, with its leakage and aliasing, given the valid pairs by lag."""
+        acv = self.sampled_acv(step, pairs.size, window)
+        # Measurement noise enters each step's value before any running mean is taken.
+        shared = min(max(window, 1), acv.size)
+        acv[:shared] += noise_variance * (1 - np.arange(shared) / shared)
+        weighted = acv * pairs / pairs[0]
+        return 2 * step * (2 * fft.rfft(weighted).real - weighted[0])
+
+    def _complex_acv(self, lags: ArrayLike) -> Complexes:
+        distances = np.abs(np.asarray(lags, dtype=float))
+        return np.exp(np.multiply.outer(distances, self.rates)) @ self.weights
+
+
+_DESCENT = np.concatenate([[0.0], np.geomspace(1e-4, 1, 48)])
+
+
+def _sum_on_grid(weights: Complexes, rates: Complexes, count: int) -> Floats:
+    """Re Σ aₖ exp(sₖn) for n below `count`, from 2√count exponentials a mode."""
+    steps = np.arange(math.isqrt(count) + 1.0)
+    exponents = np.multiply.outer(steps, rates)
+    coarse = np.exp(exponents * steps.size) * weights
+    return (coarse @ np.exp(exponents).T).real.ravel()[:count]
+
+
+def _remainder(z: Complexes) -> Complexes:
+    """(exp(z) - 1 - z) / z², without cancellation near zero."""
+    small = np.abs(z) < 1e-3
+    safe = np.where(small, 1.0, z)
+    series = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z / 120))
+    return np.where(small, series, (np.expm1(safe) - safe) / safe**2)

@@ -1,0 +1,179 @@
+"""Removing the mean, the annual cycle and a trend."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ensofit.arrays import Floats, Mask
+from ensofit.errors import InputError, Notice, require_choice, require_range
+from ensofit.series import TimeSeries
+
+ANOMALY_CHOICES = ("auto", "always", "never")
+FEWEST_VALUES = 20
+# An annual cycle is "clear" if it is both this unlikely by chance and this much of the variance.
+CLEAR_P_VALUE = 1e-3
+CLEAR_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Preprocessing:
+    """What was removed from a record, so that simulated records can be treated alike."""
+
+    annual_cycle: bool = False
+    base_period: tuple[float, float] | None = None
+    detrend: bool = False
+
+    def apply(self, series: TimeSeries, records: Floats) -> Floats:
+        """Anomalies of `records`, one to a row, given the times and the gaps of `series`."""
+        valid = series.valid
+        records = np.where(valid, records, 0.0)
+        records -= records.sum(axis=-1, keepdims=True) / valid.sum()
+        line = np.vander(np.linspace(-1, 1, len(series)), 1 + self.detrend)
+        if self.annual_cycle:
+            # The trend is fitted alongside, or its rise within each year would count as a cycle.
+            harmonics = _annual_harmonics(series)
+            rows = self._base_rows(series)
+            coefficients = _regress(np.hstack([line, harmonics]), records, rows)
+            records -= coefficients[..., line.shape[1] :] @ harmonics.T
+        if self.annual_cycle or self.detrend:
+            records -= _regress(line, records, valid) @ line.T
+        return np.where(valid, records, np.nan)
+
+    def _base_rows(self, series: TimeSeries) -> Mask:
+        if self.base_period is None:
+            return series.valid
+        first, last = self.base_period
+        year, month = np.divmod(series.months, 12)
+        rows = series.valid & (year >= first) & (year <= last)
+        if set(month[rows]) != set(month[series.valid]):
+            raise InputError(
+                f"The base period {first:g} to {last:g} does not cover every season of "
+                f"{series.name}, which runs from {series.span}. Choose years inside the record."
+            )
+        return rows
+
+
+def anomalies_of(
+    series: TimeSeries,
+    anomalies: str = "auto",
+    base_period: tuple[float, float] | None = None,
+    detrend: bool = False,
+) -> tuple[TimeSeries, Preprocessing]:
+    """The series about its mean, with a notice for whatever else was removed."""
+    require_choice("value for anomalies", anomalies, ANOMALY_CHOICES)
+    if base_period is not None:
+        base_period = require_range("base_period", base_period)
+        if anomalies == "never":
+            raise InputError("A base period has no use when anomalies is 'never'. Drop one.")
+    _require_usable(series)
+
+    wanted = anomalies == "always" or base_period is not None
+    annual = has_seasons(series) and (
+        wanted or (anomalies == "auto" and _has_clear_annual_cycle(series))
+    )
+    recipe = Preprocessing(annual, base_period if annual else None, bool(detrend))
+    values = recipe.apply(series, series.values)
+    if np.nanstd(values) <= 1e-9 * np.nanstd(series.values):
+        raise InputError(
+            f"{series.name} is constant once its annual cycle or trend is removed, so there is "
+            "nothing to fit. Keep them with --anomalies never, and without --detrend."
+        )
+    notices = _describe(series, recipe)
+    if wanted and not annual:
+        message = "No annual cycle was removed: that needs two years, sampled twice a year or more."
+        notices.append(Notice("no-annual-cycle", message))
+    return replace(series, values=values).with_notices(*notices), recipe
+
+
+def has_seasons(series: TimeSeries) -> bool:
+    return series.time_unit == "year" and series.step < 0.501 and series.duration > 1.999
+
+
+def annual_frequencies(series: TimeSeries) -> Floats:
+    """The harmonics that make up the annual cycle, in cycles per year.
+
+    Up to monthly sampling they are complete, and so equal a mean for each calendar month.
+    Finer records get a smooth cycle, since a mean for each day of the year is mostly noise.
+    """
+    per_year = 1 / series.step
+    return np.arange(1.0, min(int(per_year / 2 + 1e-6), 6) + 1)
+
+
+def _annual_harmonics(series: TimeSeries) -> Floats:
+    phase = 2 * np.pi * np.outer(series.step * np.arange(len(series)), annual_frequencies(series))
+    return np.hstack([np.cos(phase), np.sin(phase)])
+
+
+def _regress(design: Floats, records: Floats, rows: Mask) -> Floats:
+    return np.linalg.lstsq(design[rows], records[..., rows].T, rcond=1e-8)[0].T
+
+
+def _has_clear_annual_cycle(series: TimeSeries) -> bool:
+    """Whether a line at one or two cycles a year stands above the spectrum right beside it.
+
+    Comparing with the neighbours keeps an irregular oscillation of about a year, whose peak is
+    broad, from being mistaken for the seasons.
+    """
+    values = Preprocessing(detrend=True).apply(series, series.values)[series.valid]
+    time = series.time[series.valid] - series.start
+    offsets = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5]) / series.duration
+    offsets = offsets[np.abs(offsets) < 0.75]
+    for harmonic in annual_frequencies(series)[:2]:
+        wave = np.exp(-2j * np.pi * harmonic * time)
+        amplitude = values @ wave / values.size
+        line = abs(amplitude) ** 2
+        if 2 * line <= CLEAR_SHARE * values.var():
+            continue
+        # Gaps would leak the line into its neighbours, so it is taken out first.
+        design = np.column_stack([wave.real, wave.imag])
+        rest = (values - design @ np.linalg.lstsq(design, values, rcond=1e-8)[0]) * wave
+        beside = [abs(np.mean(rest * np.exp(-2j * np.pi * f * time))) ** 2 for f in offsets]
+        ratio = line / max(np.mean(beside), line * 1e-12)
+        if fdtrc(2, 2 * offsets.size, ratio) < CLEAR_P_VALUE:
+            return True
+    return False
+
+
+def _describe(series: TimeSeries, recipe: Preprocessing) -> list[Notice]:
+    def variance_after(steps: Preprocessing) -> float:
+        return float(np.nanvar(steps.apply(series, series.values)))
+
+    notices = []
+    if recipe.annual_cycle:
+        share = 1 - variance_after(recipe) / variance_after(Preprocessing(detrend=recipe.detrend))
+        base = "the whole record"
+        if recipe.base_period:
+            years = series.months[recipe._base_rows(series)] // 12
+            base = f"{years[0]} to {years[-1]}"
+        message = (
+            f"Removed the annual cycle of {base}, {max(share, 0):.0%} of the variance. "
+            "Keep it with --anomalies never."
+        )
+        notices.append(Notice("annual-cycle-removed", message))
+    if recipe.detrend:
+        deseasoned = replace(recipe, detrend=False).apply(series, series.values)
+        slope = np.polyfit(series.time[series.valid], deseasoned[series.valid], 1)[0]
+        amount = f"{slope:.3g} {series.units}".strip()
+        message = f"Removed a linear trend of {amount} per {series.time_unit}."
+        notices.append(Notice("trend-removed", message))
+    return notices
+
+
+def _require_usable(series: TimeSeries) -> None:
+    if series.count < FEWEST_VALUES:
+        raise InputError(
+            f"{series.name} is too short: it has {series.count} values, and a fit needs at least "
+            f"{FEWEST_VALUES}. Use a longer record, or widen --start and --end."
+        )
+    low, high = np.nanmin(series.values), np.nanmax(series.values)
+    if high - low <= 1e-14 * abs(high):
+        raise InputError(
+            f"{series.name} is constant (every value is {high:g}), so there is nothing to fit. "
+            "Check that --column names the right column."
+        )
+    if not 1e-60 < high - low < 1e60:
+        raise InputError(
+            f"{series.name} ranges over {high - low:g}, which is too extreme to square safely. "
+            "Rescale it, or name a missing-value marker with --missing."
+        )

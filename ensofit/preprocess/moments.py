@@ -1,0 +1,66 @@
+"""The sample autocovariance and the periodogram of anomalies that may have gaps.
+
+A missing sample drops out of every sum. Arrays hold one record, or one record to a row.
+"""
+
+import numpy as np
+from scipy import signal
+from statsmodels.tsa.stattools import acovf
+
+from ensofit.arrays import Floats, Mask
+
+
+def valid_pairs(valid: Mask) -> Floats:
+    """How many pairs of samples exist at each lag."""
+    if valid.all():
+        return np.arange(valid.size, 0, -1.0)
+    return np.rint(acovf(valid.astype(float), demean=False, fft=True) * valid.size)
+
+
+def autocovariance(anomalies: Floats, lags: int) -> Floats:
+    """The biased estimator, at 0 to `lags` steps. It is NaN at a lag with no valid pair.
+
+    The mean product of the valid pairs is scaled by 1 - lag/N, which without gaps is the usual
+    division by N. All rows must have the same gaps.
+
+    >>> autocovariance(np.array([1.0, -1.0, 1.0, -1.0]), lags=2).round(2).tolist()
+    [1.0, -0.75, 0.5]
+    """
+    size = anomalies.shape[-1]
+    pairs = valid_pairs(~np.isnan(np.atleast_2d(anomalies)[0]))[: lags + 1]
+    biased = np.apply_along_axis(
+        lambda record: acovf(record, demean=False, fft=True, nlag=lags),
+        -1,
+        np.nan_to_num(anomalies),
+    )
+    return biased * (size - np.arange(lags + 1)) / np.where(pairs > 0, pairs, np.nan)
+
+
+def periodogram(anomalies: Floats, step: float) -> tuple[Floats, Floats]:
+    """Frequencies and the untapered one-sided density, which integrates to the variance."""
+    present = np.mean(~np.isnan(anomalies), axis=-1, keepdims=True)
+    frequencies, power = signal.periodogram(np.nan_to_num(anomalies), fs=1 / step, detrend=False)
+    return frequencies, power / present
+
+
+def standardised(values: Floats, order: int) -> Floats:
+    """Skewness (3) or kurtosis (4) of values without gaps, along the last axis."""
+    centred = values - values.mean(axis=-1, keepdims=True)
+    squared = centred * centred
+    higher = squared * (squared if order == 4 else centred)
+    return higher.mean(axis=-1) / squared.mean(axis=-1) ** (order / 2)
+
+
+def interior(size: int) -> slice:
+    """The Fourier frequencies of `size` samples, without zero and Nyquist."""
+    return slice(1, (size + 1) // 2)
+
+
+def band_average(values: Floats, bands: int = 24, least: int = 4) -> Floats:
+    """Means over runs of frequencies that are about equally wide on a logarithmic axis."""
+    size = values.shape[-1]
+    edges = [0]
+    for edge in np.geomspace(least, max(size, least), bands).astype(int):
+        if edges[-1] + least <= edge <= size - least:
+            edges.append(int(edge))
+    return np.add.reduceat(values, edges, axis=-1) / np.diff([*edges, size])

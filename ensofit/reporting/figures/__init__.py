@@ -1,0 +1,1 @@
+"""Panels: each function draws one result on one Matplotlib axes."""

@@ -1,0 +1,91 @@
+"""Colours and labels that every figure shares. Matplotlib's own settings are never changed."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from ensofit.results import printable
+from ensofit.series import TimeSeries
+
+DATA = "#333333"
+FAINT = "#b4b4b4"
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness,
+# with two colours from Paul Tol's.
+_COLOURS = {
+    "hopf": "#0072b2",
+    "hopf-exact": "#009e73",
+    "hopf-shear": "#56b4e9",
+    "quasi-cycle": "#e69f00",
+    "recharge": "#cc79a7",
+    "delayed": "#332288",
+    "red-noise": "#d55e00",
+    "arma": "#999933",
+}
+_OTHER_MODEL = "#882255"
+DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
+
+
+def colour_of(model_name: str) -> str:
+    return _COLOURS.get(model_name, _OTHER_MODEL)
+
+
+def literal(text: str, longest: int = 60) -> str:
+    """A user's text, which Matplotlib must not read as mathematics or hide from a legend."""
+    text = printable(text if len(text) <= longest else text[: longest - 1] + "…")
+    return text.replace("$", r"\$").replace("_", "\N{ZERO WIDTH SPACE}_", int(text.startswith("_")))
+
+
+def value_units(series: TimeSeries, squared: bool = False) -> str:
+    units = literal(series.units) or "data units"
+    return (f"({units})²" if "/" in units else f"{units}²") if squared else units
+
+
+def time_units(series: TimeSeries) -> str:
+    unit = literal(series.time_unit)
+    return (
+        f"{unit}s"
+        if unit in ("year", "month", "week", "day", "hour", "second", "step", "time unit")
+        else unit
+    )
+
+
+def finish(
+    ax: Axes, xlabel: str, ylabel: str, legend: str | None = "best", columns: int = 1
+) -> None:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    if legend == "above":
+        ax.legend(
+            frameon=False, fontsize="small", ncols=columns, loc="lower left", bbox_to_anchor=(0, 1)
+        )
+    elif legend:
+        ax.legend(frameon=False, fontsize="small", ncols=columns, loc=legend)  # type: ignore[call-overload]
+
+
+def plain_log_ticks(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    low, high = sorted(axis.get_view_interval())
+    few = high < 30 * low
+    labelled = (2, 3, 5) if high < 8 * low else (2, 5)
+    axis.set_minor_formatter(
+        FuncFormatter(lambda v, _: f"{v:g}" if few and int(f"{v:.0e}"[0]) in labelled else "")
+    )
+
+
+def add_period_axis(ax: Axes, unit: str) -> None:
+    """A second axis above a logarithmic axis of frequency."""
+
+    def reciprocal(values: Any) -> Any:
+        return 1 / np.maximum(values, 1e-300)
+
+    plain_log_ticks(ax.xaxis)
+    low, high = ax.get_xlim()
+    multiples = (1, 2, 5) if high < 2000 * low else (1,)
+    decades = range(int(np.log10(1 / high)) - 1, int(np.log10(1 / low)) + 2)
+    periods = [m * 10.0**d for d in decades for m in multiples if low <= 1 / (m * 10.0**d) <= high]
+    top = ax.secondary_xaxis("top", functions=(reciprocal, reciprocal))
+    top.set_xticks(periods, [f"{period:g}" for period in periods])
+    top.xaxis.set_minor_locator(NullLocator())
+    top.set_xlabel(f"Period ({unit})")

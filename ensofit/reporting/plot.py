@@ -1,0 +1,125 @@
+"""`plot`: the figure that suits a result."""
+
+from collections.abc import Callable
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ensofit.diagnostics.check import CheckResult
+from ensofit.errors import InputError, require_choice
+from ensofit.fitting.result import FitResult
+from ensofit.models.base import Model
+from ensofit.models.modes import Modes
+from ensofit.reporting.figures import check, record, style, theory
+from ensofit.series import TimeSeries
+
+Panels = dict[str, Callable[[Axes], None]]
+# These run along time, and get a row of their own.
+WIDE_PANELS = ("series", "example", "paths")
+
+
+def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **options: Any) -> Figure:
+    """Draw a series, a model, simulated paths or any result. The figure is returned, not shown.
+
+    Parameters
+    ----------
+    ax
+        An axes to draw one panel on. Without it, a new figure gets every panel.
+    kind
+        The one panel to draw, such as "acv" or "spectrum". With `ax`, the first by default.
+    """
+    panels = panels_of(result, **options)
+    if kind is not None:
+        require_choice("kind of panel", kind, panels)
+        panels = {kind: panels[kind]}
+    if ax is not None:
+        next(iter(panels.values()))(ax)
+        figure = ax.figure
+        return figure if isinstance(figure, Figure) else figure.figure
+
+    from matplotlib import pyplot
+
+    narrow = [name for name in panels if name not in WIDE_PANELS]
+    rows = [[name, name] for name in panels if name in WIDE_PANELS]
+    rows += [[*narrow[at : at + 2], "."][:2] for at in range(0, len(narrow), 2)]
+    single = len(panels) == len(narrow) == 1
+    figure = pyplot.figure(
+        figsize=(6, 4) if single else (10, 3.4 * len(rows)), layout="constrained"
+    )
+    for name, axes in figure.subplot_mosaic([narrow] if single else rows).items():  # type: ignore[arg-type]
+        panels[name](axes)
+    return figure
+
+
+@singledispatch
+def panels_of(result: Any, **options: Any) -> Panels:
+    """The panels that a result has, by name. The first is its main one."""
+    raise InputError(
+        f"Cannot plot a {type(result).__name__}. Pass a series, a model, simulated paths, "
+        "or the result of an ensofit function."
+    )
+
+
+@panels_of.register
+def _(result: TimeSeries) -> Panels:
+    return {"series": lambda ax: record.draw_series(ax, result)}
+
+
+@panels_of.register
+def _(result: FitResult) -> Panels:
+    return {
+        "acv": lambda ax: record.draw_acv(ax, [result]),
+        "spectrum": lambda ax: record.draw_spectrum(ax, [result]),
+        "series": lambda ax: record.draw_series(ax, result.anomalies),
+    }
+
+
+@panels_of.register
+def _(result: CheckResult) -> Panels:
+    drawers = {
+        "acv": check.draw_acv_envelope,
+        "spectrum": check.draw_spectrum_envelope,
+        "curve": check.draw_curve_check,
+        "distribution": check.draw_distribution,
+        "example": check.draw_example,
+    }
+    if "seasonal_variance" in result.envelopes:
+        drawers["seasons"] = check.draw_seasonal_variance
+    return {name: _bound(draw, result) for name, draw in drawers.items()}
+
+
+@panels_of.register
+def _(result: Modes, label: str = "model") -> Panels:
+    return {
+        "acv": lambda ax: theory.draw_acv(ax, result, label),
+        "spectrum": lambda ax: theory.draw_spectrum(ax, result, label),
+    }
+
+
+@panels_of.register
+def _(result: Model) -> Panels:
+    return panels_of(result.modes(), label=result.name)
+
+
+@panels_of.register
+def _(result: np.ndarray, step: float | None = None) -> Panels:
+    if not 1 <= result.ndim <= 3:
+        raise InputError(f"Cannot plot an array of shape {result.shape} as paths.")
+
+    def draw(ax: Axes) -> None:
+        for path in np.atleast_2d(result)[:5]:
+            if path.ndim == 2:
+                ax.plot(*path[:20_000, :2].T, lw=0.5)
+            else:
+                record.draw_line(ax, np.arange(path.size) * (step or 1), path)
+        labels = ("x", "y") if result.ndim == 3 else ("Time" if step else "Sample", "x")
+        style.finish(ax, *labels, legend=None)
+
+    return {"plane" if result.ndim == 3 else "paths": draw}
+
+
+def _bound(draw: Callable[[Axes, Any], None], result: Any) -> Callable[[Axes], None]:
+    return lambda ax: draw(ax, result)

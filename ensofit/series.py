@@ -1,0 +1,253 @@
+"""A record on a regular grid."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from ensofit import dates
+from ensofit.arrays import Floats, Integers, Mask, read_only
+from ensofit.errors import (
+    InputError,
+    Notice,
+    require_count,
+    require_finite,
+    require_positive,
+)
+from ensofit.results import Result, Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Calendar = Literal["decimal", "gregorian"] | None
+Moment = float | str | date
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a series came from, in enough detail to tell one edition of a file from another."""
+
+    location: str = "memory"
+    sha256: str | None = None
+    url: str | None = None
+    retrieved: str | None = None
+    credit: str | None = None
+    columns: tuple[str, ...] = ()
+    missing_markers: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeSeries(Result):
+    """Values at regular times, with NaN for gaps and none at either end.
+
+    Attributes
+    ----------
+    start, step
+        The first time and the spacing, in `time_unit`. January 1871 is 1871.0.
+    window
+        The number of steps that each sample averages: 0 for instants, 1 for monthly means,
+        3 for a three-month running mean.
+    calendar
+        "decimal" if time is the year and its fraction, "gregorian" if the step counts real days
+        (at 365.25 to the year), and None if the times are not dates.
+
+    Examples
+    --------
+    >>> series = TimeSeries([0.1, 0.4, 0.2], start=1950, step=1 / 12, calendar="decimal")
+    >>> series.span
+    '1950-01 to 1950-03'
+    """
+
+    values: Floats
+    start: float = 0.0
+    step: float = 1.0
+    name: str = "series"
+    units: str = ""
+    source: Source = field(default_factory=Source)
+    window: int = 0
+    time_unit: str = "year"
+    calendar: Calendar = None
+    notices: tuple[Notice, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_positive("step", self.step)
+        require_finite("start", self.start)
+        require_count("window", self.window, least=0)
+        values = np.asarray(self.values, dtype=float)
+        if values.ndim != 1:
+            raise InputError(f"A series has one dimension, but this has the shape {values.shape}.")
+        present = np.flatnonzero(~np.isnan(values))
+        if present.size == 0:
+            raise InputError(f"{self.name} is empty: it has no values that are not missing.")
+        if (infinite := np.flatnonzero(np.isinf(values))).size:
+            raise InputError(
+                f"{self.name} has an infinite value at {self.label(infinite[0])}. "
+                "Correct it, or mark it as missing with NaN."
+            )
+        object.__setattr__(self, "start", self._time_of(present[0]))
+        object.__setattr__(self, "values", read_only(values[present[0] : present[-1] + 1]))
+
+    def __len__(self) -> int:
+        return self.values.size
+
+    @property
+    def time(self) -> Floats:
+        return self.start + self.step * np.arange(len(self))
+
+    @property
+    def valid(self) -> Mask:
+        return ~np.isnan(self.values)
+
+    @property
+    def count(self) -> int:
+        """The number of values that are not missing."""
+        return int(np.count_nonzero(self.valid))
+
+    @property
+    def duration(self) -> float:
+        return len(self) * self.step
+
+    @property
+    def span(self) -> str:
+        return f"{self.label(0)} to {self.label(len(self) - 1)}"
+
+    @property
+    def months(self) -> Integers:
+        """The month of each sample, as 12 * year + (0 to 11)."""
+        if self.calendar == "gregorian":
+            return dates.month_of(self._days(np.arange(len(self))))
+        return np.floor(self.time * 12 + 1e-6).astype(np.int64)
+
+    def label(self, index: int) -> str:
+        """The time of one sample as people write it."""
+        if self.calendar == "gregorian":
+            days = self.step * dates.DAYS_PER_YEAR
+            return dates.format_day(float(self._days(index)), with_time=days < 0.999)
+        time = self.start + index * self.step
+        if self.calendar and _is_whole(self.step) and _is_whole(time):
+            return str(round(time))
+        if self.calendar and _is_whole(self.step * 12) and _is_whole(time * 12):
+            return dates.format_month(round(time * 12))
+        return f"{time:.{max(2, 1 - math.floor(math.log10(self.step)))}f}".rstrip("0").rstrip(".")
+
+    def between(self, start: Moment | None = None, end: Moment | None = None) -> "TimeSeries":
+        """The part from `start` to `end`, both included: years, or dates like "1950-03"."""
+        index = np.arange(len(self))
+        time = dates.days_to_years(self._days(index)) if self.calendar == "gregorian" else self.time
+        scale = (self.time_unit, self.step, self.calendar)
+        low = -math.inf if start is None else extent_of(start, *scale)[0]
+        high = math.inf if end is None else extent_of(end, *scale)[1]
+        slack = self.step * 1e-3
+        kept = index[(time >= low - slack) & (time < high - slack) & self.valid]
+        if kept.size == 0:
+            raise InputError(
+                f"{self.name} has no values between start ({start}) and end ({end}). "
+                f"It runs from {self.span}: choose a start and a later end in that range."
+            )
+        return replace(
+            self, values=self.values[kept[0] : kept[-1] + 1], start=self._time_of(kept[0])
+        )
+
+    def with_notices(self, *notices: Notice) -> "TimeSeries":
+        return replace(self, notices=(*self.notices, *notices))
+
+    def describe_step(self) -> str:
+        if self.calendar == "gregorian":
+            return _counted(self.step * dates.DAYS_PER_YEAR, "day")
+        if self.time_unit == "year" and self.step < 1 and _is_whole(self.step * 12):
+            return _counted(self.step * 12, "month")
+        return _counted(self.step, self.time_unit)
+
+    def summary(self) -> Summary:
+        gaps = np.count_nonzero(np.diff(self.valid.astype(np.int8)) < 0)
+        missing = f"{len(self) - self.count:,} missing in {_counted(gaps, 'gap')}"
+        windows = {0: "instants", 1: "each value is the mean over its step"}
+        rows = {
+            "source": self.source.url or self.source.location,
+            "retrieved": self.source.retrieved,
+            "columns": ", ".join(self.source.columns),
+            "span": self.span,
+            "step": self.describe_step(),
+            "window": f"{self.window} ({windows.get(self.window, 'a running mean')})",
+            "values": f"{self.count:,}, {missing if gaps else 'no gaps'}",
+            "markers": ", ".join(f"{marker:g}" for marker in self.source.missing_markers),
+            "first": ", ".join(f"{value:.7g}" for value in self.values[:3]),
+            "last": ", ".join(f"{value:.7g}" for value in self.values[-3:]),
+            "range": f"{np.nanmin(self.values):.7g} to {np.nanmax(self.values):.7g}",
+            "credit": self.source.credit,
+        }
+        title = f"{self.name} ({self.units})" if self.units else self.name
+        return Summary(title, rows=[(key, text) for key, text in rows.items() if text])
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame({"time": self.time, "value": self.values})
+
+    def _fields(self) -> Mapping[str, Any]:
+        return {
+            "kind": "series",
+            "name": self.name,
+            "units": self.units,
+            "source": self.source,
+            "start": self.start,
+            "step": self.step,
+            "window": self.window,
+            "time_unit": self.time_unit,
+            "calendar": self.calendar,
+            "length": len(self),
+            "valid_values": self.count,
+            "first_time": self.label(0),
+            "last_time": self.label(len(self) - 1),
+            "first_value": self.values[0],
+            "last_value": self.values[-1],
+            "mean": np.nanmean(self.values),
+        }
+
+    def _days(self, index: Integers | int) -> Floats:
+        return dates.years_to_days(self.start) + index * self.step * dates.DAYS_PER_YEAR
+
+    def _time_of(self, index: int) -> float:
+        if self.calendar == "gregorian" and index:
+            return float(dates.days_to_years(self._days(index)))
+        return float(self.start + index * self.step)
+
+
+def extent_of(
+    moment: Moment, time_unit: str, step: float, calendar: Calendar
+) -> tuple[float, float]:
+    """From when to just before when a year, month, day or instant lasts."""
+    if match := re.fullmatch(r"(\d{1,4})-(\d\d?)(?:-(\d\d?)(?:[ T].*)?)?", str(moment)):
+        year, month, day = (int(part or 1) for part in match.groups())
+        try:
+            first = (date(year, month, day) - date(1970, 1, 1)).days
+        except ValueError as error:
+            raise InputError(f"{moment} is not a date: {error}.") from None
+        months = 12 * year + month - 1
+        if calendar != "gregorian" and (not match[3] or step > 0.08):
+            return months / 12, (months + 1) / 12
+        after = first + 1 if match[3] else dates.first_day(months + 1)
+        return float(dates.days_to_years(first)), float(dates.days_to_years(after))
+    try:
+        time = float(str(moment))
+    except ValueError:
+        raise InputError(
+            f"Cannot read {moment!r} as a start or an end. Write 1950, 1950-03 or 1950-03-15."
+        ) from None
+    whole_year = time_unit == "year" and time.is_integer()
+    return time, time + (1 if whole_year else step * 2e-3)
+
+
+def _is_whole(value: float) -> bool:
+    return abs(value - round(value)) < 1e-6 and (round(value) != 0 or value == 0)
+
+
+def _counted(amount: float, unit: str) -> str:
+    text = f"{amount:.5g}"
+    return f"{text} {unit}" + (
+        "s" if text != "1" and unit in {"year", "month", "day", "gap"} else ""
+    )

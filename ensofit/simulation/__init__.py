@@ -1,0 +1,1 @@
+"""From a model to sample paths. Every numba kernel lives here."""

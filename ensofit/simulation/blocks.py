@@ -1,0 +1,49 @@
+"""Running blocks of paths on threads, in slices short enough to report on and to interrupt."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+
+Progress = Callable[[float], None]
+# A job advances one block, and yields the share of it that is done after each slice.
+Job = Iterator[float]
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, or fewer if NUMBA_NUM_THREADS says so."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(min(cores or 1, int(limit)) if limit.isdigit() else cores or 1, 1)
+
+
+def run_jobs(jobs: Sequence[Job], threads: int | None, progress: Progress | None) -> None:
+    """Finish every job. Plain threads, unlike numba's own, are safe after a fork."""
+    report = progress or (lambda share: None)
+    workers = min(threads or usable_cores(), len(jobs))
+    if workers == 1:
+        for index, job in enumerate(jobs):
+            for share in job:
+                report((index + share) / len(jobs))
+        return
+
+    done = [0.0] * len(jobs)
+    stopping = threading.Event()
+
+    def finish(index: int) -> None:
+        for share in jobs[index]:
+            done[index] = share
+            if stopping.is_set():
+                return
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        pending = {pool.submit(finish, index) for index in range(len(jobs))}
+        while pending:
+            finished, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
+            for future in finished:
+                future.result()
+            report(sum(done) / len(jobs))
+    finally:
+        stopping.set()
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,23 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Division must not check for zero, or no loop vectorises. Contraction gives fused multiply-adds.
+# The rest of fastmath is left off, since it would let the compiler assume that NaN never occurs.
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first call, and cache on disk if any of numba's cache folders is writable."""
+    try:
+        return numba.njit(cache=True, **OPTIONS)(function)
+    except RuntimeError:
+        return numba.njit(**OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that becomes part of its caller, so that the caller's loop can vectorise."""
+    return numba.njit(forceinline=True, **OPTIONS)(function)

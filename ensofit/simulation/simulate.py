@@ -1,0 +1,164 @@
+"""`simulate`: sample paths of a model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.errors import InputError, require_choice, require_count, require_positive
+from ensofit.models.base import Model
+from ensofit.series import TimeSeries
+from ensofit.simulation.blocks import Job, Progress, run_jobs
+from ensofit.simulation.hopf import integrate_block
+from ensofit.simulation.normals import LANES
+from ensofit.simulation.plan import plan_steps, require_memory, require_time
+
+PROCESSES = ("full", "linear", "leading-order")
+VALUES_IN_CHUNK = 2_000_000
+
+
+def simulate(
+    model: Model,
+    duration: float,
+    step: float = 1 / 12,
+    paths: int = 1,
+    seed: int | None = 0,
+    dt: float | None = None,
+    threads: int | None = None,
+    *,
+    window: int = 0,
+    process: str = "full",
+    coordinates: str = "x",
+    progress: Progress | None = None,
+) -> Floats:
+    """Stationary sample paths, as an array (paths, samples).
+
+    Parameters
+    ----------
+    model
+        A model, or a fit, whose model is then taken. Measurement noise is not added.
+    duration, step
+        The length of a path, and the time between its samples.
+    seed
+        A path depends on the seed and its own row alone, not on `paths` or `threads`.
+        None takes a fresh seed from the system.
+    dt
+        The longest step of the integrator. By default it follows from the model's fastest rate.
+    window
+        The number of steps that each sample averages. 0 gives instants.
+    process
+        For a Hopf model: the "full" SDE, its "linear" approximation in phase and deviation, or
+        the "leading-order" process behind the paper's formulas.
+    coordinates
+        "x", or "xy" for both coordinates of a Hopf model, as (paths, samples, 2).
+    progress
+        Called with the share of the work that is done.
+
+    Examples
+    --------
+    >>> from ensofit import Hopf
+    >>> simulate(Hopf(radius=1, period=4, relaxation=2, sigma=0.4), duration=10, paths=3).shape
+    (3, 120)
+    """
+    model = getattr(model, "model", model)
+    if not isinstance(model, Model):
+        raise InputError(
+            f"simulate needs a model with its parameters, such as Hopf(...), not {model!r}."
+        )
+    require_positive("duration", duration)
+    require_positive("step", step)
+    require_count("paths", paths)
+    require_count("window", window, least=0)
+    require_count("threads", 1 if threads is None else threads)
+    require_choice("process", process, PROCESSES)
+    require_choice("value for coordinates", coordinates, ("x", "xy"))
+    require_memory(float(paths) * (duration / step + window) * len(coordinates))
+    if duration < step * (1 - 1e-9):
+        raise InputError(f"A duration of {duration:g} is less than one step of {step:g}.")
+
+    out = np.empty((paths, round(duration / step), len(coordinates)))
+    jobs = _jobs(model, step, window, checked_seed(seed), 0, out, process, dt)
+    run_jobs(jobs, threads, progress)
+    return out if coordinates == "xy" else out[..., 0]
+
+
+def checked_seed(seed: int | None) -> int:
+    """The seed to use and to record."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**53))
+    require_count("seed", seed, least=0)
+    return int(seed)
+
+
+def records_like(
+    series: TimeSeries, model: Model, count: int, seed: int, noise_variance: float = 0.0
+) -> Iterator[Floats]:
+    """Records with the length, step and window of `series`, in chunks of bounded size."""
+    blocks = max(VALUES_IN_CHUNK // (LANES * len(series)), 1)
+    noise = np.random.default_rng([seed, 0, 1])
+    for first in range(0, count, blocks * LANES):
+        out = np.empty((min(blocks * LANES, count - first), len(series), 1))
+        run_jobs(_jobs(model, series.step, series.window, seed, first // LANES, out), None, None)
+        records = out[..., 0]
+        if noise_variance > 0:
+            width = max(series.window, 1)
+            white = noise.normal(
+                0, np.sqrt(noise_variance * width), (len(out), len(series) + width - 1)
+            )
+            records += _running_mean(white, width)
+        yield records
+
+
+def _jobs(
+    model: Model,
+    step: float,
+    window: int,
+    seed: int,
+    first_block: int,
+    out: Floats,
+    process: str = "full",
+    dt: float | None = None,
+) -> list[Job]:
+    """A job for each block of the paths in `out`."""
+    samples, averaged = out.shape[1] + max(window - 1, 0), window > 0
+    if form := model.normal_form():
+        if process != "full" and form.growth <= 0:
+            raise InputError(
+                f"The {process} process follows a limit cycle, and this model is a damped focus. "
+                "Use the full process."
+            )
+        plan = plan_steps(form, process, step, dt, averaged)
+        require_time(float(max(len(out), LANES)) * samples * plan.substeps)
+
+        def fill(block: int, part: Floats) -> Job:
+            return integrate_block(form, plan, step, averaged, seed, block, part)
+
+    else:
+        from ensofit.models.covariance import Covariance
+        from ensofit.simulation.gaussian import sample_paths
+
+        if process != "full" or out.shape[2] > 1:
+            raise InputError(
+                f"{model.name} is a linear model with one coordinate. The options process and "
+                "coordinates are for Hopf models."
+            )
+        modes = model.modes()
+        require_memory(8.0 * samples * modes.rates.size)
+        covariance = Covariance(modes, step, np.arange(samples), min(window, 1), 0.0)
+
+        def fill(block: int, part: Floats) -> Job:
+            return sample_paths(covariance, seed, block * LANES, part)
+
+    def fill_running_means(block: int, part: Floats) -> Job:
+        means = np.empty((len(part), samples, part.shape[2]))
+        yield from fill(block, means)
+        part[:] = _running_mean(means, window)
+
+    job = fill_running_means if window > 1 else fill
+    return [
+        job(first_block + row // LANES, out[row : row + LANES]) for row in range(0, len(out), LANES)
+    ]
+
+
+def _running_mean(values: Floats, width: int) -> Floats:
+    return np.lib.stride_tricks.sliding_window_view(values, width, axis=1).mean(axis=-1)
