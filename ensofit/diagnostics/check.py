@@ -20,7 +20,7 @@ from ensofit.simulation.simulate import checked_seed, records_like
 if TYPE_CHECKING:
     import pandas as pd
 
-# As a share of the variance. At the edge of their range the paper's formulas are off by 4%.
+# As a share of the variance.
 CURVE_TOLERANCE = 0.05
 # With fewer, not even the most extreme record could fail a test of six statistics at 5%.
 FEWEST_PATHS = 120
@@ -54,13 +54,13 @@ class CheckResult(Result):
     notices: tuple[Notice, ...]
 
     @property
-    def resembles_data(self) -> bool:
-        """Whether the data lie within every envelope."""
-        return all(envelope.passed for envelope in self.envelopes.values())
-
-    @property
     def passed(self) -> bool:
-        return self.reproduces_curve and self.resembles_data
+        """Whether the data lie within every envelope.
+
+        `reproduces_curve` is apart from this: it judges the formulas, and can be false for a
+        model that did produce the data.
+        """
+        return all(envelope.passed for envelope in self.envelopes.values())
 
     def explanation(self) -> list[str]:
         """The two answers, and the reasons for any that is no."""
@@ -69,7 +69,7 @@ class CheckResult(Result):
             f"Simulations {'reproduce' if self.reproduces_curve else 'do not reproduce'} the "
             f"fitted autocovariance: they differ from it by up to {error} of the variance."
         ]
-        if self.resembles_data:
+        if self.passed:
             return [*sentences, "The data look like one of the simulated records."]
         failures = [self._failure(n, e) for n, e in self.envelopes.items() if not e.passed]
         return [*sentences, "The data do not look like one of the simulated records.", *failures]
@@ -139,7 +139,6 @@ class CheckResult(Result):
             "kind": "check",
             "passed": self.passed,
             "reproduces_curve": self.reproduces_curve,
-            "resembles_data": self.resembles_data,
             "curve_error": self.curve_error,
             "explanation": self.explanation(),
             "statistics": self._worst_points(),

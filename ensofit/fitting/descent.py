@@ -11,6 +11,7 @@ from ensofit.fitting.space import Problem
 
 DIFFERENCE = 1e-6
 LONGEST_STEP = 1.0
+MOST_EVALUATIONS = 1000
 
 
 def jacobian(problem: Problem, here: Candidate, columns: Collection[int]) -> Floats:
@@ -115,6 +116,6 @@ def polish(problem: Problem, start: Candidate) -> tuple[Candidate, bool]:
         best = min(best, candidate, key=lambda each: each.misfit)
         return candidate.residuals
 
-    minimiser = lmfit.Minimizer(residuals, parameters, calc_covar=False, max_nfev=400)
+    minimiser = lmfit.Minimizer(residuals, parameters, calc_covar=False, max_nfev=MOST_EVALUATIONS)
     outcome = minimiser.leastsq(ftol=1e-9, xtol=1e-9, epsfcn=DIFFERENCE**2, factor=0.1)
     return best, bool(outcome.success)

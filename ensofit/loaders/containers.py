@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import IO
 
 from ensofit.errors import InputError
+from ensofit.loaders.netcdf import read_netcdf
 from ensofit.loaders.raw import MOST_BYTES, RawTable, ReadOptions
 from ensofit.loaders.text.table import read_text
+from ensofit.loaders.workbook import sheets_as_text
 
 NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
@@ -47,8 +49,6 @@ def read_content(content: bytes, label: str, options: ReadOptions) -> list[RawTa
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{label} is a damaged gzip file ({error}). Get it again.") from None
     if content.startswith(NETCDF_SIGNATURES):
-        from ensofit.loaders.netcdf import read_netcdf
-
         return [read_netcdf(content, label, options)]
     if options.select or options.region is not None:
         raise InputError(
@@ -62,8 +62,6 @@ def read_content(content: bytes, label: str, options: ReadOptions) -> list[RawTa
 
 
 def _read_zip(content: bytes, label: str, options: ReadOptions) -> list[RawTable]:
-    from ensofit.loaders.workbook import sheets_as_text
-
     try:
         members = zipfile.ZipFile(io.BytesIO(content)).infolist()
     except zipfile.BadZipFile:

@@ -162,7 +162,7 @@ def _regular(rows: Rows) -> Grid | None:
 def _at_month_start(start: float, error: float) -> float:
     """Months are dated by their start, whether a file rounds that or gives their middle."""
     month, within = divmod(start * 12 + 0.1, 1)
-    if within < 0.2 or (abs(within - 0.6) < 0.08 and error < 0.06):
+    if within < 0.2 or (abs(within - 0.6) < 0.08 and error < 0.02):
         return month / 12
     return start
 

@@ -9,11 +9,11 @@ from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.choosing import find_by_name
-from ensofit.loaders.numeric_time import from_numbers
 from ensofit.loaders.raw import Column, RawTable, ReadOptions, Times
 from ensofit.loaders.text.cells import DATE, NUMBER, TEXT, kind_of
 from ensofit.loaders.text.columns import NotNumericError, to_numbers
-from ensofit.loaders.text.time_axis import Field, find_time_axis, restates_time
+from ensofit.loaders.text.fields import Field
+from ensofit.loaders.text.time_axis import TimeAxis, find_time_axis, restates_time
 from ensofit.loaders.text.wide import unfold
 
 
@@ -48,46 +48,39 @@ def read_pandas(data: pd.Series | pd.DataFrame, options: ReadOptions) -> RawTabl
     if frame.index.nlevels > 1:
         frame = frame.reset_index()
     fields = [_field(frame.iloc[:, at], at + 1) for at in range(frame.shape[1])]
-    index = frame.index
-    times, notices = times_of(index), []
-    if options.time_column is not None:
-        times = times_of(
-            frame.iloc[:, find_by_name(fields, options.time_column, "time_column").position - 1]
-        )
-    elif times is None:
-        times = next(filter(None, (times_of(column) for _, column in frame.items())), None)
-
-    if times is None:
-        # An index that counts from zero only numbers the rows, unless some of them were dropped.
+    if times := _typed_times(frame, fields, options):
+        axis = TimeAxis(times, [])
+    else:
+        # An index that counts from near zero only numbers the rows.
+        index = frame.index
         counts_rows = index.dtype.kind in "iu" and index.name is None and index.min() < 100
         own = [] if counts_rows else [_field(index.to_series(name=index.name or "time"), 0)]
         if wide := unfold(own + fields):
             return RawTable([_column("", 1, wide.cells)], wide.times, notices=wide.notices)
-        if own and own[0].numbers is not None and options.time_column is None and data.ndim == 1:
-            times, notices = (
-                from_numbers(own[0].numbers, own[0].name)
-                if own[0].numbers.max() < 1e5
-                else (None, [])
-            )
-        if times is None:
-            axis = find_time_axis(own + fields, options, RawTable.place)
-            times, notices = axis.times, axis.notices
-            fields = [each for each in fields if each not in axis.used]
-        if times is None and counts_rows and np.any(np.diff(index) > 1):
-            times = Times(
-                index.to_numpy(float) * (options.step or 1),
-                "elapsed",
-                "year" if options.step else "step",
-            )
+        axis = find_time_axis(own + fields, options, RawTable.place)
+        if axis.times is None and counts_rows and np.any(np.diff(index) > 1):
+            # Rows were dropped, and their places must stay open.
+            unit = "year" if options.step else "step"
+            axis = TimeAxis(Times(index.to_numpy(float) * (options.step or 1), "elapsed", unit), [])
+    times, fields = axis.times, [each for each in fields if each not in axis.used]
     values = [f for f in fields if f.kind == NUMBER and not restates_time(f, times)]
     values = values or (fields if data.ndim == 1 else [])
     if not values:
         raise InputError("The table has no numeric column of values. Convert one to numbers.")
     columns = [_column(each.name, each.position, each.cells) for each in values]
-    return RawTable(columns, times, notices=notices)
+    return RawTable(columns, times, notices=axis.notices)
 
 
-def times_of(stamps: pd.Index | pd.Series) -> Times | None:
+def _typed_times(frame: pd.DataFrame, fields: list[Field], options: ReadOptions) -> Times | None:
+    """The index or the column that pandas already holds as dates."""
+    if options.time_column is not None:
+        chosen = find_by_name(fields, options.time_column, "time_column")
+        return _times_of(frame.iloc[:, chosen.position - 1])
+    candidates = [frame.index, *(column for _, column in frame.items())]
+    return next(filter(None, map(_times_of, candidates)), None)
+
+
+def _times_of(stamps: pd.Index | pd.Series) -> Times | None:
     """Times from pandas' own date types, or None for any other."""
     if isinstance(stamps.dtype, pd.PeriodDtype):
         periods = pd.PeriodIndex(stamps)
@@ -110,6 +103,8 @@ def _field(column: pd.Series, position: int) -> Field:
     name = " ".join(map(str, column.name)) if isinstance(column.name, tuple) else str(column.name)
     if column.dtype.kind in "iuf":
         return Field(name, position, NUMBER, column.to_numpy(float, na_value=np.nan))
+    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
+        return Field(name, position, TEXT, np.empty(0))
     kinds = pd.Series([kind_of(str(cell)) for cell in column.dropna().iloc[:200]], dtype=object)
     kind = next((k for k in (NUMBER, DATE) if (kinds == k).sum() > (kinds == TEXT).sum()), TEXT)
     return Field(name, position, kind, np.array([str(cell) for cell in column], dtype=object))

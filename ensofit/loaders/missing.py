@@ -1,6 +1,5 @@
 """Finding the numbers that stand for missing values."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,7 +7,10 @@ import numpy as np
 from ensofit.arrays import Floats, Mask
 from ensofit.errors import Notice
 
-_NINES = re.compile(r"-9|-?9\.99*|-?99+(\.9+)?|-?888+(\.8+)?|-?3276[78]")
+_NINES = [float("9" * whole + "." + "9" * places) for whole in range(1, 10) for places in range(6)]
+_USUAL_MARKERS = np.array(
+    [*_NINES[1:], *(-value for value in _NINES), -1, -888, -8888, -1000, -32767, -32768, 32767]
+)
 FILL_VALUE = 1e19
 
 
@@ -67,18 +69,18 @@ def mask_missing(
     return values, tuple(float(f"{marker:.7g}") for marker in markers), notices
 
 
+def _look_like_markers(distinct: Floats) -> Mask:
+    looks = np.abs(distinct) >= FILL_VALUE
+    after = np.clip(np.searchsorted(distinct, _USUAL_MARKERS), 0, distinct.size - 1)
+    for nearby in (after, np.maximum(after - 1, 0)) if distinct.size else ():
+        # Single precision stores -99.99 only approximately.
+        looks[nearby[np.abs(distinct[nearby] / _USUAL_MARKERS - 1) < 1e-7]] = True
+    return looks
+
+
 def _infer(values: Floats, distinct: Floats, counts: Floats) -> Mask:
     """A marker looks like one and behaves like one. Real indices do pass through -9.9 and 99.9."""
-    looks = np.abs(distinct) >= FILL_VALUE
-    size = np.abs(distinct)
-    near_nines = (size >= 8.99) & (np.abs(np.log10(np.maximum(size, 1)) % 1 - 0.97) < 0.03) | (
-        size > 32766
-    ) & (size < 32769)
-    for index in np.flatnonzero(
-        near_nines & (np.abs(size * 1e4 - np.round(size * 1e4)) < size * 1e-3)
-    ):
-        looks[index] |= bool(_NINES.fullmatch(f"{distinct[index]:.7g}"))
-    looks |= np.isin(distinct, (-1, -1000))
+    looks = _look_like_markers(distinct)
     rest = distinct[~looks]
     if rest.size < 2:
         return looks & (np.abs(distinct) > 99) & (np.abs(distinct) > 20 * np.abs(rest).sum())

@@ -26,7 +26,7 @@ class Variable(NamedTuple):
 
 
 @contextmanager
-def opened(source: Path | bytes, label: str) -> Iterator["xr.Dataset"]:
+def open_netcdf(source: Path | bytes, label: str) -> Iterator["xr.Dataset"]:
     """The file as a lazy dataset, with its times left as numbers."""
     try:
         import netCDF4
@@ -49,7 +49,7 @@ def opened(source: Path | bytes, label: str) -> Iterator["xr.Dataset"]:
 
 
 def read_netcdf(source: Path | bytes, label: str, options: ReadOptions) -> RawTable:
-    with opened(source, label) as data:
+    with open_netcdf(source, label) as data:
         return read_xarray(data, label, options)
 
 
@@ -140,7 +140,9 @@ def _variable_name(
 def _selected(
     array: "xr.DataArray", dimension: str, wanted: object, label: str
 ) -> tuple["xr.DataArray", list[Notice]]:
-    if dimension not in array.coords and dimension not in array.dims or array[dimension].ndim != 1:
+    if (dimension not in array.coords and dimension not in array.dims) or array[
+        dimension
+    ].ndim != 1:
         raise InputError(
             f"{label} has no dimension {dimension!r} to select from. It has: {listed(array.dims)}."
         )

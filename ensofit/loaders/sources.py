@@ -12,9 +12,20 @@ from urllib.parse import urlsplit
 from ensofit.errors import InputError, Notice, require_choice
 from ensofit.files import PathLike, write_atomically
 from ensofit.loaders.catalogue import BUNDLED, CATALOGUE, Entry, bundled_file
-from ensofit.loaders.containers import is_netcdf_file, read_content, read_limited, too_large
+from ensofit.loaders.containers import (
+    NETCDF_SIGNATURES,
+    is_netcdf_file,
+    read_content,
+    read_limited,
+    too_large,
+)
+from ensofit.loaders.grid import to_grid
+from ensofit.loaders.memory import read_array, read_pandas
+from ensofit.loaders.netcdf import open_netcdf, read_netcdf, read_xarray
 from ensofit.loaders.raw import MOST_BYTES, RawTable, ReadOptions
 from ensofit.series import Source
+
+_INDEX_URLS = {entry.url for entry in CATALOGUE.values()}
 
 
 @dataclass(frozen=True)
@@ -47,11 +58,7 @@ def open_source(source: Any, options: ReadOptions) -> Opened:
     if isinstance(source, (str, os.PathLike)):
         return _open_file(Path(source).expanduser(), options)
     if hasattr(source, "dims"):
-        from ensofit.loaders.netcdf import read_xarray
-
         return Opened([read_xarray(source, "The data", options)], "The data", "series", Source())
-
-    from ensofit.loaders.memory import read_array, read_pandas
 
     if hasattr(source, "iloc"):
         return Opened([read_pandas(source, options)], "The table", "series", Source())
@@ -79,8 +86,6 @@ def _open_file(path: Path, options: ReadOptions) -> Opened:
     try:
         large = path.stat().st_size > MOST_BYTES
         if is_netcdf_file(path):
-            from ensofit.loaders.netcdf import read_netcdf
-
             table = read_netcdf(path, label, options)
             return Opened([table], label, _stem(label), Source(str(path), file_digest(path)))
         if large:
@@ -114,8 +119,8 @@ def _open_named(name: str, options: ReadOptions) -> Opened:
     return replace(opened, label=name, stem=name, source=source, entry=entry)
 
 
-def _open_url(url: str, options: ReadOptions, keep_any_netcdf: bool = False) -> Opened:
-    from ensofit.loaders.containers import NETCDF_SIGNATURES
+def _open_url(url: str, options: ReadOptions, any_content: bool = False) -> Opened:
+    """With `any_content`, a NetCDF file need only open, as no variable is asked for yet."""
     from ensofit.loaders.download import obtain
 
     try:
@@ -124,17 +129,16 @@ def _open_url(url: str, options: ReadOptions, keep_any_netcdf: bool = False) -> 
         raise InputError(f"{url} is not a valid address: {error}.") from None
 
     def parse(content: bytes) -> list[RawTable]:
-        if keep_any_netcdf and content.startswith(NETCDF_SIGNATURES):
-            from ensofit.loaders.netcdf import opened
-
-            with opened(content, label):
+        if any_content and content.startswith(NETCDF_SIGNATURES):
+            with open_netcdf(content, label):
                 return []
         tables = read_content(content, label, options)
-        # An error page with a number in it is no table, and neither is one with no sound column.
-        if tables[0].times is None and (options.step is None and content.count(b"\n") < 10):
+        # An error message can have a number in it, and still is no record.
+        if tables[0].times is None and (url in _INDEX_URLS or content.count(b"\n") < 10):
             raise InputError(f"{label} holds no time series. Check the address.")
-        if len(tables[0].columns) == 1 and keep_any_netcdf | (url in _CATALOGUE_URLS):
-            tables[0].columns[0].read(())
+        if url in _INDEX_URLS:
+            values = tables[0].columns[-1].read(())[0]
+            to_grid(tables[0].times, values, None, tables[0].place)  # type: ignore[arg-type]
         return tables
 
     download, tables, notices = obtain(url, parse)
@@ -142,13 +146,10 @@ def _open_url(url: str, options: ReadOptions, keep_any_netcdf: bool = False) -> 
     return Opened(tables, label, _stem(label), source, None, tuple(notices), download.content)
 
 
-_CATALOGUE_URLS = {entry.url for entry in CATALOGUE.values()}
-
-
 def save_source(name: str, folder: PathLike) -> tuple[Path, Opened]:
     """Save a named index or a URL into `folder`, as the provider publishes it."""
     if is_url(name):
-        opened = _open_url(name, ReadOptions(), keep_any_netcdf=True)
+        opened = _open_url(name, ReadOptions(), any_content=True)
         file_name = opened.label
     else:
         require_choice("index", name.lower(), CATALOGUE)

@@ -6,15 +6,14 @@ from functools import lru_cache
 
 from ensofit.loaders.words import calendar_word
 
-# In order of preference, where several would do. A space stands for any run of white space.
-DELIMITERS = ("\t", ";", "|", ",", " ")
 NUMBER, DATE, BLANK, TEXT = "number", "date", "blank", "text"
 MISSING_WORDS = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nd", "n.d.", "missing", "<na>", "nat"]
 ) | {"#n/a", "#nv", "#n/d", "#value!", "#div/0!", "#num!", "#ref!"}
 
 _NUMBER = re.compile(
-    r"[+-]?((\d+([.,' ]\d{3})*([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?|inf(inity)?)", re.IGNORECASE
+    r"[+-]?(((\d+|\d{1,3}([.,' ]\d{3})+)([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?|inf(inity)?)",
+    re.IGNORECASE,
 )
 # A fixed-width number that fills its field touches the one before it, as in 26.5-0.2.
 RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d|-\d{3}\d*(?:-|\s|$))")
@@ -23,6 +22,12 @@ CLOCK = (
 )
 _DATE_PART = re.compile(r"[qQ]\d|\d+|[^\W\d_]+")
 _DATE_FILLERS = frozenset(["de", "of", "m", "st", "nd", "rd", "th", "er"])
+
+
+def is_comment(line: str) -> bool:
+    text = line.lstrip(' \t"')
+    # Spreadsheet errors such as #N/A begin with the same mark.
+    return text.startswith(("#", "%", "!", "//")) and not re.match(r"#(N/A|[A-Z/0]+!)", text)
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -73,13 +78,16 @@ def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
 def kind_of(cell: str) -> str:
     if is_missing(cell):
         return BLANK
-    if _NUMBER.fullmatch(cell):
+    # A number in brackets or with a flag marks a numeric column, and is refused when it is read.
+    if _NUMBER.fullmatch(cell.removeprefix("(").rstrip(")*%-")):
         return NUMBER
     date, clock = split_clock(cell)
     if clock and not date:
         return DATE
     # A bare quarter reaches here with its digit masked.
     parts = date_parts(re.sub(r"(?<=[qQ])0", "1", date))
-    if not parts or ("," in date and all(part[0].isdigit() for part in parts)):
+    if not parts:
         return TEXT
-    return DATE
+    # Cut at its decimal commas, "1950 01 26,5" would otherwise begin with a date.
+    only_digits = all(part[0].isdigit() for part in parts)
+    return TEXT if re.search(r"[\s,]" if only_digits else r"\d{4}\s+-?\d", date) else DATE

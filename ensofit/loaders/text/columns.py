@@ -84,24 +84,25 @@ def _fitted(
         full = rows[layout.widths[lines.shape_of[rows]] == width][:50]
         if aligned := _by_alignment(line, [lines[row] for row in full]):
             return aligned
-        years = [split_cells(lines[row], " ")[0] for row in rows[[0, -1]]]
-        newest = (
-            0 if all(map(str.isdigit, years)) and int(years[0]) > int(years[1]) else rows.size - 1
-        )
-        only_last = layout.usual[len(cells) :] == (NUMBER,) and (
-            width == 2 or kind_of(cells[-1]) == DATE or (width < 5 and all(map(str.isdigit, cells)))
-        )
-        if (
-            index == newest
-            or only_last
-            or len(cells) == 1
-            or NUMBER not in layout.usual[len(cells) :]
-        ):
+        if _lacks_its_end(cells, layout) or index == _newest(lines, rows):
             return cells + [""] * (width - len(cells))
     raise InputError(
         f"Line {rows[index] + 1} of {label} has {len(cells)} cells where the other rows have "
         f"{width}: {line.strip()[:80]!r}. Correct it, and write NaN for a missing value."
     )
+
+
+def _lacks_its_end(cells: list[str], layout: Layout) -> bool:
+    """Whether a short row can only be missing its last cells, not one in the middle."""
+    absent = layout.usual[len(cells) :]
+    only_time = len(cells) <= 3 and all(cell.isdigit() or kind_of(cell) == DATE for cell in cells)
+    return len(cells) == 1 or NUMBER not in absent or (only_time and len(absent) == 1)
+
+
+def _newest(lines: Lines, rows: Integers) -> int:
+    """The row of the current year, which may stop short."""
+    first, last = (split_cells(lines[row], " ")[0] for row in rows[[0, -1]])
+    return 0 if first.isdigit() and last.isdigit() and int(first) > int(last) else rows.size - 1
 
 
 def _by_alignment(line: str, full_lines: list[str]) -> list[str] | None:

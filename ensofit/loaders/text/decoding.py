@@ -12,10 +12,15 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOKALIKES = {
+    **{chr(0xFF10 + digit): str(digit) for digit in range(10)},
+    "．": ".",
     "−–—‐‑‒﹣－": "-",
     "\xa0\u2007\u2009\u202f\u3000": " ",
     "\ufeff\u200b\u200e\u200f": "",
 }
+
+# A spreadsheet keeps a line break within a column's name by quoting the cell.
+_QUOTED_BREAK = re.compile(rb'(?<![^,;\t\n])"[^",;\t\n][^"\n]*\n[^"]{0,200}"(?=[,;\t\n])')
 
 
 def decode(content: bytes, label: str, encoding: str | None) -> tuple[bytes, list[Notice]]:
@@ -48,7 +53,11 @@ def decode(content: bytes, label: str, encoding: str | None) -> tuple[bytes, lis
         )
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return content, notices
+    return _QUOTED_BREAK.sub(_on_one_line, content[:100_000]) + content[100_000:], notices
+
+
+def _on_one_line(match: re.Match[bytes]) -> bytes:
+    return match[0].replace(b"\n", b" ")
 
 
 def _unicode_encoding(content: bytes) -> str | None:

@@ -2,8 +2,8 @@
 
 import re
 
-from ensofit.loaders.text.cells import DATE, NUMBER, kind_of, split_cells
-from ensofit.loaders.text.layout import Block, Layout, is_comment
+from ensofit.loaders.text.cells import DATE, NUMBER, is_comment, kind_of, split_cells
+from ensofit.loaders.text.layout import Block, Layout
 from ensofit.loaders.text.lines import Lines
 from ensofit.loaders.words import calendar_word, role_of
 
@@ -18,7 +18,7 @@ def column_names(lines: Lines, layout: Layout, block: Block) -> list[str]:
     """A name for each column, empty where the file gives none."""
     width = len(layout.usual)
     above = [lines[index] for index in block.above if re.search(r"\w", lines[index])]
-    plain = [line for line in above if not is_comment(line)]
+    plain = [line for line in above if not is_comment(line) and not _has_values(line, layout)]
     if not plain and above:
         commented = _cells(above[-1].lstrip(" \t#%!/"), layout)
         if len(commented) == width and (role_of(commented[0]) or layout.delimiter != " "):
@@ -27,6 +27,14 @@ def column_names(lines: Lines, layout: Layout, block: Block) -> list[str]:
     if not rows or not (names := _aligned(rows[-1], layout)):
         return [""] * width
     return _with_upper_line(rows[0], names, layout) if len(rows) == 2 else names
+
+
+def _has_values(line: str, layout: Layout) -> bool:
+    """Whether a line is a damaged row, whose numbers must not be taken for names."""
+    values = [
+        cell for cell in split_cells(line, layout.delimiter) if re.fullmatch(r"-?\d+[.,]\d+", cell)
+    ]
+    return 2 * len(values) >= len(layout.usual)
 
 
 def _cells(line: str, layout: Layout) -> list[str]:
@@ -54,16 +62,13 @@ def _aligned(cells: list[str], layout: Layout) -> list[str] | None:
         return None if is_title else cells
     if len(cells) > width:
         return [*cells[: width - 1], " ".join(cells[width - 1 :])] if timed else None
-    if (
-        width - len(cells) <= 2
-        and len(cells) > 1
-        and timed
-        and layout.usual[1] == DATE
-        or (timed and len(cells) > 1 and layout.usual[0] == DATE and layout.delimiter == " ")
-    ):
-        return [cells[0], *[""] * (width - len(cells)), *cells[1:]]  # one name over date and time
+    if len(cells) > width:
+        return [*cells[: width - 1], " ".join(cells[width - 1 :])] if timed else None
     if timed and len(cells) > 1:
-        return cells + [""] * (width - len(cells))
+        blanks = [""] * (width - len(cells))
+        # Spaces split a date such as "DJF 1950" into cells that share one name.
+        split_date = layout.delimiter == " " and DATE in layout.usual[:2]
+        return [cells[0], *blanks, *cells[1:]] if split_date else cells + blanks
     if len(cells) == width - 1 and len(cells) > 1:
         return ["", *cells]  # no name over the years, or over R's row names
     return None

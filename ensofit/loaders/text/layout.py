@@ -1,19 +1,22 @@
-"""Finding the table among a file's lines: its delimiter, its rows, and what stands around them."""
+"""Finding the table among a file's lines: its rows, and what stands around them."""
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ensofit.arrays import Integers, Mask
 from ensofit.errors import InputError, Notice
-from ensofit.loaders.text.cells import BLANK, DATE, DELIMITERS, NUMBER, TEXT, kind_of, split_cells
+from ensofit.loaders.text.cells import BLANK, DATE, NUMBER, TEXT, is_comment, kind_of, split_cells
+from ensofit.loaders.text.delimiter import find_delimiter
 from ensofit.loaders.text.lines import Lines
 
-COMMENT_MARKS = ("#", "%", "!", "//")
 SHAPES_SAMPLED = 200
 CELLS_EXAMINED = 40
+MOST_PROSE_LINES = 2000
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Layout:
-    """`widths` and `kinds` describe each shape of line, and the usual row has `usual` kinds."""
+    """`usual` is the kind of each cell in a usual row, and `widths` counts each shape's cells."""
 
     delimiter: str
     usual: tuple[str, ...]
@@ -36,56 +39,78 @@ class Layout:
     notices: list[Notice]
 
 
-def is_comment(line: str) -> bool:
-    text = line.lstrip(' \t"')
-    return text.startswith(COMMENT_MARKS) and not text.upper().startswith(("#N/", "#NUM", "#DIV"))
+class Shape(NamedTuple):
+    """A line as the number of its cells and the kinds of the first ones. A comment has none."""
+
+    width: int
+    kinds: tuple[str, ...]
+
+    @property
+    def filled(self) -> int:
+        return self.kinds.count(NUMBER) + self.kinds.count(DATE)
 
 
 def find_layout(lines: Lines, label: str) -> Layout:
     counts = np.bincount(lines.shape_of)
-    common = [i for i in np.argsort(-counts, kind="stable") if not is_comment(lines.shapes[i])]
-    common = [i for i in common if "0" in lines.shapes[i]][:SHAPES_SAMPLED]
-    delimiter = _find_delimiter(lines, {lines.shapes[i]: int(counts[i]) for i in common})
-
-    cells = (() if is_comment(s) else split_cells(s, delimiter) for s in lines.shapes)
-    described = [(len(row), tuple(map(kind_of, row[:CELLS_EXAMINED]))) for row in cells]
-    widths = np.array([width for width, _ in described])
-    kinds = [row for _, row in described]
-    usual, width = _usual_row([(kinds[i], int(widths[i]), int(counts[i])) for i in common], label)
-
-    def by_line(flags: list[bool]) -> Mask:
-        return np.array(flags)[lines.shape_of]
-
-    key = next(index for index, kind in enumerate(usual) if kind in (NUMBER, DATE))
-    empty = by_line([set(row) <= {BLANK} for row in kinds])
-    keyed = by_line(
-        [_fits(row, usual) and row[key : key + 1] in ((NUMBER,), (DATE,)) for row in kinds]
-    )
-    full = keyed & by_line(
-        [
-            2 * n > width and any(k == NUMBER for k in row[key + (width > 1) :])
-            for n, row in described
-        ]
-    )
-    if not full.any():
+    common = [
+        index
+        for index in np.argsort(-counts, kind="stable")
+        if "0" in lines.shapes[index] and not is_comment(lines.shapes[index])
+    ][:SHAPES_SAMPLED]
+    delimiter = find_delimiter(lines, {lines.shapes[i]: int(counts[i]) for i in common})
+    split = ([] if is_comment(text) else split_cells(text, delimiter) for text in lines.shapes)
+    shapes = [Shape(len(row), tuple(map(kind_of, row[:CELLS_EXAMINED]))) for row in split]
+    usual = _usual_shape([(shapes[i], int(counts[i])) for i in common])
+    if NUMBER not in usual.kinds:
         raise _no_table(label)
-    is_row = _extend_rows(lines, delimiter, keyed, full, width)
+
+    def lines_that(test: Callable[[Shape], bool]) -> Mask:
+        return np.array([test(shape) for shape in shapes])[lines.shape_of]
+
+    def cells_of(index: int) -> list[str]:
+        return [cell for cell in split_cells(lines[index], delimiter) if cell]
+
+    key = next(at for at, kind in enumerate(usual.kinds) if kind in (NUMBER, DATE))
+    fits = lines_that(lambda shape: shape.filled > 0 and _fits(shape, usual))
+    keyed = fits & lines_that(lambda shape: shape.kinds[key : key + 1] in ((NUMBER,), (DATE,)))
+    solid = keyed & lines_that(lambda shape: 2 * shape.filled > usual.filled)
+    if not solid.any():
+        raise _no_table(label)
+    first, last = np.flatnonzero(solid)[[0, -1]]
+
     # A row may leave its year to the one above, as merged cells do.
-    inside = np.arange(len(lines)) > np.argmax(is_row)
-    is_row |= inside & by_line(
-        [_fits(r, usual) and NUMBER in r and r[key : key + 1] == (BLANK,) for r in kinds]
-    )
+    unkeyed = fits & lines_that(lambda s: s.kinds[key : key + 1] == (BLANK,) and NUMBER in s.kinds)
+    is_row = keyed | (unkeyed & (np.arange(len(lines)) > first))
+    for index in np.flatnonzero(keyed & ~solid):
+        if not first < index < last:
+            neighbour = cells_of(first if index < first else last)
+            is_row[index] = _continues(cells_of(index), neighbour, usual.width)
     rows = np.flatnonzero(is_row)
 
+    empty = lines_that(lambda shape: set(shape.kinds) <= {BLANK})
     strays = np.flatnonzero(~is_row & ~empty)
-    suspect = by_line([_resembles(row, usual) for row in kinds])
-    blocks, notices = _split_blocks(lines, delimiter, rows, strays, suspect, label)
-    if width == 1:
-        blocks, notices = [_with_empty_rows(lines, blocks[0], empty)], notices
-    comments = by_line([is_comment(shape) for shape in lines.shapes])
-    prose = np.flatnonzero(comments | (~is_row & ~empty)).tolist()
-    usual += (NUMBER,) * (width - len(usual))
-    return Layout(delimiter, usual, widths, blocks, prose[:2000], notices)
+    numbers = max(usual.kinds.count(NUMBER) // 2, int(usual.width > 1))
+    suspects = strays[lines_that(lambda shape: shape.kinds.count(NUMBER) >= numbers)[strays]]
+    _require_no_damaged_rows(lines, rows, strays, suspects, label)
+    blocks = _split_blocks(rows, strays, cells_of)
+    if usual.width == 1:
+        blocks = [_with_empty_rows(lines, Block(rows, blocks[0].above), empty)]
+
+    comments = np.array([is_comment(text) for text in lines.shapes])[lines.shape_of]
+    beside = [
+        i for i in np.intersect1d(suspects, rows[[0, -1]] + [-1, 1]) if _holds_data(cells_of(i))
+    ]
+    return Layout(
+        delimiter,
+        usual.kinds + (NUMBER,) * (usual.width - len(usual.kinds)),
+        np.array([shape.width for shape in shapes]),
+        blocks,
+        prose=np.union1d(strays, np.flatnonzero(comments))[:MOST_PROSE_LINES].tolist(),
+        notices=[
+            Notice("line-skipped", f"Line {i + 1} was not read as data: {lines[i].strip()[:60]!r}.")
+            for i in beside
+        ],
+    )
 
 
 def _no_table(label: str) -> InputError:
@@ -95,160 +120,91 @@ def _no_table(label: str) -> InputError:
     )
 
 
-def _find_delimiter(lines: Lines, shapes: dict[str, int]) -> str:
-    """The delimiter that leaves the most digits inside well-formed numbers and dates."""
-
-    def score(delimiter: str) -> tuple[int, int]:
-        digits = cells = 0
-        for shape, count in shapes.items():
-            row = split_cells(shape[:2000], delimiter)
-            good = [cell for cell in row if kind_of(cell) in (NUMBER, DATE)]
-            digits += count * sum(cell.count("0") for cell in good)
-            cells += count * (len(good) > 1)
-        return cells, digits
-
-    scores = {delimiter: score(delimiter) for delimiter in DELIMITERS}
-    # A title can tip the score a little, so a near tie goes by the order of preference.
-    most = max(digits for _, digits in scores.values())
-    close = [d for d in DELIMITERS if scores[d][1] >= 0.95 * most]
-    rows = max(scores[d][0] for d in close)
-    if rows < 0.2 * sum(shapes.values()):
-        return next(
-            (d for d in DELIMITERS[:-1] if all(d in shape for shape in shapes) and d in close), "\t"
-        )
-    best = next(d for d in close if scores[d][0] >= 0.9 * rows)
-    return "\t" if best == "," and _is_one_column_with_decimal_commas(lines) else best
-
-
-def _is_one_column_with_decimal_commas(lines: Lines) -> bool:
-    """Whether rows like 0,53 are single numbers, since what precedes the comma is no time."""
-    sample = [lines[index].strip() for index in range(min(len(lines), 500))]
-    rows = [line for line in sample if re.match(r"[+-]?\d", line)]
-    if not rows or not all(re.fullmatch(r"[+-]?\d+(,\d+)?", row) for row in rows):
-        return False
-    if any("," in line and not is_comment(line) for line in sample[: sample.index(rows[0])][-1:]):
-        return False
-    wholes = [int(row.partition(",")[0]) for row in rows]
-    steps = np.diff(wholes)
-    return len(set(wholes)) < 0.8 * len(rows) and min((steps > 0).sum(), (steps < 0).sum()) > 2
-
-
-def _usual_row(
-    shapes: list[tuple[tuple[str, ...], int, int]], label: str
-) -> tuple[tuple[str, ...], int]:
-    """The commonest kind of each cell, among the lines of the width that holds most numbers."""
-    votes: Counter[int] = Counter()
-    for kinds, width, count in shapes:
-        votes[width] += count * (kinds.count(NUMBER) + kinds.count(DATE))
-    if not votes.total():
-        raise _no_table(label)
+def _usual_shape(shapes: list[tuple[Shape, int]]) -> Shape:
+    """The width that holds the most numbers, and the commonest kind of each of its cells."""
+    votes: Counter[int] = Counter({0: 0})
+    for shape, count in shapes:
+        votes[shape.width] += count * shape.filled
     width = votes.most_common(1)[0][0]
-    columns: list[Counter[str]] = [Counter() for _ in range(min(width, CELLS_EXAMINED))]
-    for kinds, own_width, count in shapes:
-        if own_width == width:
-            for column, kind in zip(columns, kinds, strict=True):
-                column[kind] += 0 if kind == BLANK else count
-    usual = tuple(column.most_common(1)[0][0] if column.total() else BLANK for column in columns)
-    if NUMBER not in usual:
-        raise _no_table(label)
-    return usual, width
+    columns: list[Counter[str]] = [Counter({BLANK: 0}) for _ in range(min(width, CELLS_EXAMINED))]
+    # Numbers outweigh text, so that a flawed column is reported and not passed over.
+    weights = {NUMBER: 4, DATE: 4, TEXT: 1, BLANK: 0}
+    for shape, count in shapes:
+        if shape.width == width:
+            for column, kind in zip(columns, shape.kinds, strict=True):
+                column[kind] += count * weights[kind]
+    return Shape(width, tuple(column.most_common(1)[0][0] for column in columns))
 
 
-def _fits(row: tuple[str, ...], usual: tuple[str, ...]) -> bool:
+def _fits(shape: Shape, usual: Shape) -> bool:
     """Whether a line is a row, allowing for a flawed cell, which is reported when it is read."""
-    wanted = [kind for kind, own in zip(row, usual, strict=False) if own in (NUMBER, DATE)]
-    dates_for_numbers = sum(k == DATE and own == NUMBER for k, own in zip(row, usual, strict=False))
-    surplus = row[len(usual) :].count(TEXT)
-    return wanted.count(TEXT) + dates_for_numbers <= max(1, len(wanted) // 3) and not (
-        surplus and TEXT in wanted
-    )
+    pairs = [
+        pair for pair in zip(shape.kinds, usual.kinds, strict=False) if pair[1] in (NUMBER, DATE)
+    ]
+    flaws = sum(kind == TEXT or (kind, own) == (DATE, NUMBER) for kind, own in pairs)
+    is_sentence = flaws > 0 and TEXT in shape.kinds[usual.width :]
+    return flaws <= max(1, len(pairs) // 3) and not is_sentence
 
 
-def _resembles(row: tuple[str, ...], usual: tuple[str, ...]) -> bool:
-    """Whether a line that is not a row has so many numbers that it may be a damaged one."""
-    return len(row) > 0 and (
-        len(usual) == 1 or row.count(NUMBER) >= max(1, usual.count(NUMBER) // 2)
-    )
+def _continues(cells: list[str], neighbour: list[str], width: int) -> bool:
+    """Whether a line with a time but few values belongs to the table that it adjoins.
 
-
-def _extend_rows(lines: Lines, delimiter: str, keyed: Mask, full: Mask, width: int) -> Mask:
-    """Rows with a time but few values belong to the table if they continue it.
-
-    That leaves out the range of years above a NOAA table, and the marker below it.
+    The range of years above a NOAA table does not, and nor does the marker below it.
     """
-    first, last = int(np.argmax(full)), len(full) - 1 - int(np.argmax(full[::-1]))
-    is_row = keyed.copy()
-
-    def cells_of(index: int) -> list[str]:
-        return [cell for cell in split_cells(lines[index], delimiter) if cell]
-
-    def continues(index: int, neighbour: int) -> bool:
-        own, other = cells_of(index), cells_of(neighbour)
-        if own[0].isdigit() and other[0].isdigit():
-            if len(own) == 2 and width > 3 and re.fullmatch(r"\d{4}", own[1]):
-                return False
-            return len(own[0]) == len(other[0]) or abs(int(own[0]) - int(other[0])) < 2
-        return kind_of(own[0]) == DATE or (len(own) > 1 and delimiter != " ")
-
-    for index in np.flatnonzero(keyed[:first]):
-        is_row[index] = continues(index, first) and TEXT not in map(kind_of, cells_of(index))
-    for index in last + 1 + np.flatnonzero(keyed[last + 1 :]):
-        is_row[index] = continues(index, last)
-    return is_row
+    if width > 3 and len(cells) == 2 and all(re.fullmatch(r"\d{4}", cell) for cell in cells):
+        return False
+    if cells[0].isdigit() and neighbour[0].isdigit():
+        return len(cells[0]) == len(neighbour[0]) or abs(int(cells[0]) - int(neighbour[0])) < 2
+    digits = [sum(map(str.isdigit, row[0])) for row in (cells, neighbour)]
+    alike = kind_of(cells[0]) == kind_of(neighbour[0]) and abs(digits[0] - digits[1]) < 3
+    return alike and (len(cells) > 1 or kind_of(cells[0]) == DATE)
 
 
-def _split_blocks(
-    lines: Lines, delimiter: str, rows: Integers, strays: Integers, suspect: Mask, label: str
-) -> tuple[list[Block], list[Notice]]:
-    """Text between rows starts a new table if time starts again, and is otherwise passed over."""
+def _holds_data(cells: list[str]) -> bool:
+    """Whether a line that is not a row has values in it, unlike a header of 1 to 12."""
+    numbers = [cell for cell in cells if kind_of(cell) == NUMBER]
+    counts_up = [cell.lstrip("0") for cell in numbers] == [str(n + 1) for n in range(len(numbers))]
+    return len(cells) > 1 and not counts_up and not (len(numbers) == len(cells) == 2)
+
+
+def _require_no_damaged_rows(
+    lines: Lines, rows: Integers, strays: Integers, suspects: Integers, label: str
+) -> None:
+    """Between rows, a line with numbers in it may only be the header again."""
     header = {lines[index].strip() for index in strays[strays < rows[0]]}
-    between = strays[(strays > rows[0]) & (strays < rows[-1])]
-    for index in between[suspect[between]]:
+    for index in suspects[(suspects > rows[0]) & (suspects < rows[-1])]:
         if lines[index].strip() not in header:
             raise InputError(
                 f"Line {index + 1} of {label} is not numeric like the rows around it: "
                 f"{lines[index].strip()[:80]!r}. Correct it, or begin it with # to leave it out."
             )
 
-    def start_of(row: int) -> list[str]:
-        cells = split_cells(lines[rows[row]], delimiter)
-        return [
-            cell
-            for cell in cells[:3]
-            if cell == cells[0]
-            or kind_of(cell) == DATE
-            or (cell.isdigit() and len(cells) < 13 and cell != cells[-1])
-        ]
 
-    cuts = [0]
-    for row in np.unique(np.searchsorted(rows, between)):
-        if start_of(row) == start_of(0):
-            cuts.append(int(row))
-    blocks = []
-    for cut, part in zip(cuts, np.split(rows, cuts[1:]), strict=True):
-        after = rows[cut - 1] + 1 if cut else 0
-        blocks.append(Block(part, list(range(max(after, part[0] - 50), part[0]))))
+def _split_blocks(
+    rows: Integers, strays: Integers, cells_of: Callable[[int], list[str]]
+) -> list[Block]:
+    """Text between rows starts a new table if time starts again, and is otherwise passed over."""
 
-    notices = []
-    for index in [
-        i for i in strays[-200:] if suspect[i] and (i == rows[-1] + 1 or i == rows[0] - 1)
-    ]:
-        cells = [cell for cell in split_cells(lines[index], delimiter) if cell]
-        if (
-            len(cells) > 1 + (index < rows[0]) * (cells[-1].isdigit() * 99)
-            and kind_of(cells[-1]) == NUMBER
-        ):
-            message = f"Line {index + 1} was not read as data: {lines[index].strip()[:60]!r}."
-            notices.append(Notice("line-skipped", message))
-    return blocks, notices
+    def time_of(row: int) -> list[str]:
+        first, *rest = cells_of(rows[row])
+        dating = rest[:-1][:2] if len(rest) < 12 else []
+        return [first, *(cell for cell in dating if cell.isdigit() or kind_of(cell) == DATE)]
+
+    resumed = np.unique(np.searchsorted(rows, strays[(strays > rows[0]) & (strays < rows[-1])]))
+    cuts = [int(row) for row in resumed if time_of(row) == time_of(0)]
+    return [
+        Block(part, list(range(max(rows[cut - 1] + 1 if cut else 0, part[0] - 50), part[0])))
+        for cut, part in zip([0, *cuts], np.split(rows, cuts), strict=True)
+    ]
 
 
 def _with_empty_rows(lines: Lines, block: Block, empty: Mask) -> Block:
     """In a single column an empty line is a missing value, unless the file is double-spaced."""
     first, last = block.rows[0], block.rows[-1]
+    double_spaced = np.diff(block.rows).min(initial=2) > 1
     gaps = [
         index
         for index in first + np.flatnonzero(empty[first:last])
-        if not is_comment(lines[index]) and (lines[index].strip() or np.diff(block.rows).min() == 1)
+        if not is_comment(lines[index]) and (lines[index].strip() or not double_spaced)
     ]
     return Block(np.union1d(block.rows, np.array(gaps, dtype=int)), block.above)

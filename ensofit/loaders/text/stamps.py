@@ -17,6 +17,7 @@ from ensofit.loaders.words import calendar_word
 
 Place = Callable[[int], str]
 CHUNK = 100_000
+LONGEST_STAMP = 60
 
 
 @dataclass(frozen=True)
@@ -49,45 +50,48 @@ def read_stamps(cells: Cells, place: Place) -> Stamps:
                 f"Cannot read {str(cells[rows[0]])!r} on {place(rows[0])} as a date. "
                 "Correct it, or name another column with --time-column."
             )
-        spans = [part.span() for part in parts if part[0].isdigit()]
-        words = [part for part in parts if not part[0].isdigit()]
-        if len(spans) == 1 and not words and spans[0][1] - spans[0][0] in (6, 8):
-            start, end = spans[0]
-            spans = [(start, start + 4), *((at, at + 2) for at in range(start + 4, end, 2))]
-        numbers = [_number(digits, span) for span in spans]
-        if numbers:
-            # The year is the first field if that is long, and otherwise the last.
-            at = 0 if spans[0][1] - spans[0][0] > 2 else -1
-            short |= spans[at][1] - spans[at][0] <= 2
-            swappable |= at == -1 and len(numbers) == 3
-            fields[0, rows] = numbers.pop(at)
-        if words:
-            month, season = calendar_word("".join(word[0] for word in words)) or (0, 0)
-            quarter = words[0][0].lower() == "q1"
-            numbers.insert(
-                0,
-                3 * _number(digits, (words[0].end() - 1, words[0].end())) - 2
-                if quarter
-                else month + 1,
-            )  # type: ignore[arg-type]
-        for field, number in zip(fields[1:], numbers, strict=False):
+        year_digits, numbers, season = _read_date(digits, parts)
+        short |= 0 < year_digits <= 2
+        swappable |= (
+            len(parts) == 3 and all(p[0].isdigit() for p in parts) and len(parts[0][0]) <= 2
+        )
+        for field, number in zip(fields, numbers, strict=False):
             field[rows] = number
         if time:
             clock[rows], offset[rows] = _time_of_day(digits, time)
     return Stamps(fields[0], fields[1], fields[2], clock, offset, season, swappable, short)
 
 
+def _read_date(
+    digits: Integers, parts: list[re.Match[str]]
+) -> tuple[int, list[Integers | int], int]:
+    """The length of the year, then the year, month and day as far as given, and the season."""
+    spans = [part.span() for part in parts if part[0].isdigit()]
+    words = [part for part in parts if not part[0].isdigit()]
+    if len(spans) == 1 and not words and len(parts[0][0]) in (6, 8):
+        start, end = spans[0]
+        spans = [(start, start + 4), *((at, at + 2) for at in range(start + 4, end, 2))]
+    # The year is the first field if that is long, and otherwise the last.
+    year = spans.pop(0 if spans[0][1] - spans[0][0] > 2 else -1) if spans else (0, 0)
+    numbers: list[Integers | int] = [_number(digits, span) for span in (year, *spans)]
+    month, season = calendar_word("".join(word[0] for word in words)) or (0, 0)
+    if words and words[0][0].lower() == "q1":
+        numbers.insert(1, 3 * _number(digits, (words[0].end() - 1, words[0].end())) - 2)
+    elif words:
+        numbers.insert(1, month + 1)
+    return year[1] - year[0], numbers, season
+
+
 def _by_shape(cells: Cells) -> Iterator[tuple[Integers, Integers, str]]:
     """Groups of cells that differ only in their digits: their rows, digits and shape."""
     for start in range(0, cells.size, CHUNK):
         chunk = cells[start : start + CHUNK]
-        if max(map(len, map(str, chunk[:: 1 if chunk.size < CHUNK else 97]))) > 60:
-            chunk = np.array([str(cell)[:60] for cell in chunk], dtype=object)
+        width = max(min(max(map(len, map(str, chunk))), LONGEST_STAMP), 1)
         try:
-            texts = chunk.astype("S")
+            texts = chunk.astype(f"S{width}")
             codes = texts.view(np.uint8).reshape(chunk.size, -1)
         except UnicodeEncodeError:
-            texts = chunk.astype("U")
+            texts = chunk.astype(f"U{width}")
             codes = texts.view(np.uint32).reshape(chunk.size, -1)
         digits = codes - codes.dtype.type(ord("0"))
         shapes = (codes - digits * (digits < 10)).view(texts.dtype).ravel()

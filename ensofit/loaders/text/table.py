@@ -12,6 +12,7 @@ from ensofit.loaders.raw import Column, RawTable, ReadOptions
 from ensofit.loaders.text.cells import NUMBER
 from ensofit.loaders.text.columns import Cells, NotNumericError, split_columns, to_numbers
 from ensofit.loaders.text.decoding import decode
+from ensofit.loaders.text.fields import Field
 from ensofit.loaders.text.header import (
     column_names,
     declared_markers,
@@ -21,7 +22,7 @@ from ensofit.loaders.text.header import (
 from ensofit.loaders.text.layout import Block, Layout, find_layout
 from ensofit.loaders.text.lines import Lines
 from ensofit.loaders.text.stamps import Place
-from ensofit.loaders.text.time_axis import Field, find_time_axis, restates_time
+from ensofit.loaders.text.time_axis import find_time_axis, restates_time
 from ensofit.loaders.text.wide import unfold
 
 
@@ -70,7 +71,7 @@ def _read_block(
         )
     axis = find_time_axis(fields, options, place)
     numeric = [each for each in fields if each.kind == NUMBER and each not in axis.used]
-    values = [each for each in numeric if len(numeric) == 1 or not restates_time(each, axis.times)]
+    values = [each for each in numeric if not restates_time(each, axis.times)]
     if not values:
         raise InputError(
             f"{label} has times but no numeric column of values. Check that the values are "

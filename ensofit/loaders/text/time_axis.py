@@ -2,69 +2,27 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
+from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.choosing import find_by_name
 from ensofit.loaders.numeric_time import from_numbers, is_whole, looks_like_time, mostly_monotonic
 from ensofit.loaders.raw import ReadOptions, Times
-from ensofit.loaders.text.cells import DATE, NUMBER, date_parts, is_missing, split_clock
-from ensofit.loaders.text.columns import Cells, NotNumericError, to_numbers
+from ensofit.loaders.text.cells import DATE, NUMBER
+from ensofit.loaders.text.columns import NotNumericError
+from ensofit.loaders.text.fields import Field
 from ensofit.loaders.text.stamps import Place, Stamps, read_stamps, to_times
-from ensofit.loaders.words import role_of
 
-
-@dataclass(frozen=True, eq=False)
-class Field:
-    """One column of a table as the file has it. `position` counts from 1."""
-
-    name: str
-    position: int
-    kind: str
-    cells: Cells
-
-    @cached_property
-    def role(self) -> str | None:
-        return role_of(self.name)
-
-    @cached_property
-    def numbers(self) -> Floats | None:
-        if self.kind != NUMBER:
-            return None
-        try:
-            return to_numbers(self.cells)[0]
-        except NotNumericError:
-            return None
-
-    @cached_property
-    def example(self) -> str:
-        return next((str(cell) for cell in self.cells if not is_missing(str(cell))), "")
-
-    @property
-    def is_clock(self) -> bool:
-        return self.kind == DATE and not split_clock(self.example)[0]
-
-    @property
-    def has_year(self) -> bool:
-        parts = date_parts(split_clock(self.example)[0]) if self.kind == DATE else None
-        return any(part[0].isdigit() for part in parts or ())
-
-    def whole_numbers_within(self, low: int, high: int) -> bool:
-        if self.numbers is None or np.isnan(self.numbers[0]):
-            return False
-        known = self.numbers[~np.isnan(self.numbers)]
-        return bool(is_whole(known) and np.mean((low <= known) & (known <= high)) > 0.9)
-
-    @property
-    def is_row_counter(self) -> bool:
-        """Whether this is the index that pandas or R writes before the real columns."""
-        named = re.fullmatch(r"|unnamed.*|index|id|no?\.?|#|x|row.*", self.name.lower())
-        if self.position > 1 or not named or self.numbers is None:
-            return False
-        return bool(self.numbers[0] in (0, 1) and np.all(np.diff(self.numbers) == 1))
+_PART_RANGES = {
+    "year": (0, 9999),
+    "month": (1, 12),
+    "day": (1, 31),
+    "day_of_year": (1, 366),
+    "hour": (0, 24),
+}
 
 
 @dataclass(frozen=True)
@@ -84,21 +42,38 @@ def find_time_axis(fields: list[Field], options: ReadOptions, place: Place) -> T
 
     counters = [each for each in fields if each.is_row_counter and len(fields) > 1]
     fields = [each for each in fields if each not in counters]
-    dated = [each for each in fields if each.has_year]
-    found = _from_dates(dated[0], fields, options, place) if dated else None
-    if found is None or np.unique(found.times.values[:60]).size < min(30, dated[0].cells.size // 2):  # type: ignore[union-attr]
-        found = _from_separate_columns(fields, options, place) or found
-    if found is None and len(fields) > 1:
-        named = [
-            f for f in fields if f.role in ("time", "year", "month", "day") and f.kind == NUMBER
-        ]
-        named = [f for f in named if len(f.name) > 1 or looks_like_time(f.numbers)]
-        unnamed = [f for f in fields[:1] if looks_like_time(f.numbers)]
-        # Of a year and a decimal year, the one that tells more rows apart is the time.
-        best = max(named or unnamed, key=lambda f: len(set(f.cells[:60])), default=None)
-        found = _from_one_number(best, options, place) if best else None
+    # A column of seasons beside one of months describes some other index in the same table.
+    fields.sort(key=lambda each: each.kind == DATE and each.is_seasonal)
+    dated = next((each for each in fields if each.has_year), None)
+    found = _from_dates(dated, fields, options, place) if dated else None
+    if dated is None or dated.is_seasonal or _repeats(dated):
+        found = _from_separate_columns(fields, place) or found
+    if found is None and len(fields) > 1 and (best := _numeric_time_column(fields)):
+        found = _from_one_number(best, options, place)
     found = found or TimeAxis(None, [])
     return replace(found, used=[*found.used, *counters])
+
+
+def _repeats(column: Field) -> bool:
+    sample = column.cells[:60]
+    return len(set(sample)) < sample.size / 2
+
+
+def _numeric_time_column(fields: list[Field]) -> Field | None:
+    numeric = [each for each in fields if each.kind == NUMBER]
+    named = [
+        each
+        for each in numeric
+        if each.role in ("time", "year", "month", "day")
+        and (not each.has_vague_name or looks_like_time(each.numbers))
+    ]
+    # Of a year and a decimal year, the one that tells more rows apart is the time.
+    if named:
+        return max(named, key=lambda each: len(set(each.cells[:60])))
+    if looks_like_time(numeric[0].numbers if numeric else None):
+        return numeric[0]
+    years = (each for each in numeric if not each.name and each.whole_numbers_within(1000, 2500))
+    return next((each for each in years if mostly_monotonic(each.numbers)), None)
 
 
 def _from_dates(column: Field, fields: list[Field], options: ReadOptions, place: Place) -> TimeAxis:
@@ -129,48 +104,47 @@ def _from_one_number(column: Field, options: ReadOptions, place: Place) -> TimeA
     return TimeAxis(times, [column], notices)
 
 
-def _from_separate_columns(
-    fields: list[Field], options: ReadOptions, place: Place
-) -> TimeAxis | None:
-    """A year with a month or a season, and perhaps a day and an hour, named or not."""
-
-    def find(role: str, low: int, high: int, *taken: Field | None) -> Field | None:
-        free = [each for each in fields if each not in taken]
-        named = [each for each in free if each.role == role and each.kind == NUMBER]
-        # The last column is the values, however much they look like part of a date.
-        unnamed = [
-            each for each in free if not each.name and each.position <= 4 and each is not fields[-1]
+def _find_part(fields: list[Field], role: str, taken: list[Field]) -> Field | None:
+    """The column that holds one part of a date: by its name, or else by its numbers."""
+    low, high = _PART_RANGES[role]
+    free = [each for each in fields if each not in taken and each.kind == NUMBER]
+    named = [each for each in free if each.role == role]
+    told = any(each.role for each in fields)
+    # The last column is the values, however much they look like part of a date.
+    unnamed = [
+        f for f in free if not (told and f.name) and f.position <= 4 and f.position < len(fields)
+    ]
+    fitting = [each for each in named + unnamed if each.whole_numbers_within(low, high)]
+    if role == "year":
+        fitting = [
+            each
+            for each in fitting
+            if (each.role and not each.has_vague_name)
+            or each.whole_numbers_within(1000, 2500)
+            or mostly_monotonic(each.numbers)
         ]
-        fitting = [each for each in named + unnamed if each.whole_numbers_within(low, high)]
-        if role == "year":
-            sensible = [
-                f
-                for f in fitting
-                if f.name or f.whole_numbers_within(1000, 2500) or mostly_monotonic(f.numbers)
-            ]
-            damaged = [each for each in named if each.numbers is None and len(each.name) > 1]
-            return next(iter(sensible + damaged), None)
-        if role == "month":
-            fitting.sort(
-                key=lambda each: -np.nanmax(each.numbers[:400]) * (np.nanmax(each.numbers) <= 12)
-            )  # type: ignore[index,arg-type]
-        return next(iter(fitting + [each for each in named if each.numbers is None]), None)
+    if role == "month":
+        # A day that is always the first would fit too, so the column that varies goes before it.
+        fitting.sort(key=lambda each: (not each.role, -len(set(each.cells[:400]))))
+    damaged = [each for each in named if each.numbers is None and not each.has_vague_name]
+    return next(iter(fitting + damaged), None)
 
-    year = find("year", 0, 9999)
+
+def _from_separate_columns(fields: list[Field], place: Place) -> TimeAxis | None:
+    """A year with a month or a season, and perhaps a day and an hour, named or not."""
+    year = _find_part(fields, "year", [])
     if year is None:
         return None
     years = _complete(year, place, fill=True).astype(int)
+    yearly = np.unique(years).size == years.size
     words = next((f for f in fields if f.kind == DATE and not f.has_year and not f.is_clock), None)
-    month = words or find("month", 1, 12, year)
-    if month is None or (not month.name and not words and np.unique(years).size == years.size):
-        day = find("day_of_year", 1, 366, year) or find("day", 1, 366, year)
-        if day is None or np.unique(years).size == years.size:
+    month = words or _find_part(fields, "month", [year])
+    if month is None or (yearly and not month.role and not words):
+        day = None if yearly else _find_part(fields, "day_of_year", [year])
+        if day is None:
             return None
-        ones = np.ones_like(years)
-        times = to_times(Stamps(years, ones, ones), None, place)[0]
-        return TimeAxis(
-            replace(times, values=times.values + _complete(day, place) - 1), [year, day]
-        )
+        days = dates.first_day(12 * years) + _complete(day, place) - 1
+        return TimeAxis(Times(days, "days"), [year, day])
 
     if words:
         stamps = replace(read_stamps(words.cells, place), year=years)
@@ -180,10 +154,10 @@ def _from_separate_columns(
         stamps = Stamps(years, 3 * months - 2 if quarters else months, np.zeros_like(years))
     used = [year, month]
     repeats = np.mean(np.diff(12 * years + stamps.month) == 0) > 0.3 if years.size > 1 else False
-    if repeats and (day := find("day", 1, 31, *used)):
+    if repeats and (day := _find_part(fields, "day", used)):
         stamps = replace(stamps, day=_complete(day, place).astype(int))
         used.append(day)
-        if np.mean(np.diff(stamps.day) == 0) > 0.3 and (hour := find("hour", 0, 24, *used)):
+        if np.mean(np.diff(stamps.day) == 0) > 0.3 and (hour := _find_part(fields, "hour", used)):
             stamps = replace(stamps, clock=_complete(hour, place) / 24)
             used.append(hour)
     times, notices = to_times(stamps, None, place)
@@ -193,7 +167,7 @@ def _from_separate_columns(
 def _complete(column: Field, place: Place, fill: bool = False) -> Floats:
     """A time column's numbers. With `fill`, an empty cell repeats the one above it."""
     try:
-        numbers = to_numbers(column.cells)[0]
+        numbers = column.read_as_time()
     except NotNumericError as error:
         raise InputError(
             f"Cannot read {error.cell!r} on {place(error.row)} as a time. Correct it."
@@ -210,8 +184,7 @@ def restates_time(column: Field, times: Times | None) -> bool:
     """Whether a column gives the time again in another form, and so is not the series."""
     if times is None or column.numbers is None:
         return False
-    single_letter = len(column.name) == 1
-    if column.role and not single_letter and column.name.lower() != "data":
+    if column.role and not column.has_vague_name:
         small = column.role in ("month", "day", "hour", "day_of_year")
         if column.whole_numbers_within(0, 366) if small else mostly_monotonic(column.numbers):
             return True

@@ -10,7 +10,7 @@ from ensofit.loaders.numeric_time import mostly_monotonic
 from ensofit.loaders.raw import Times
 from ensofit.loaders.text.cells import BLANK, NUMBER
 from ensofit.loaders.text.columns import Cells
-from ensofit.loaders.text.time_axis import Field
+from ensofit.loaders.text.fields import Field
 from ensofit.loaders.words import calendar_word, simplified
 
 
@@ -30,14 +30,16 @@ def unfold(fields: list[Field]) -> Unfolded | None:
         return None
     if fields[0].is_row_counter and len(fields) > 13 and fields[1].whole_numbers_within(13, 9999):
         fields = fields[1:]
-    year = next((each for each in fields if each.role == "year"), fields[0])
-    if (
-        year.numbers is None
-        or not year.whole_numbers_within(0, 9999)
-        or np.isnan(year.numbers).any()
-    ):
+    named = [each for each in fields if each.role == "year"]
+    numeric = [each for each in fields if each.kind == NUMBER and not calendar_word(each.name)]
+    year = next(iter(named + numeric), None)
+    if year is None or year.numbers is None or not year.whole_numbers_within(0, 9999):
+        return None
+    if np.isnan(year.numbers).any():
         return None
     others = [each for each in fields if each is not year and each.kind in (NUMBER, BLANK)]
+    while others and others[0].kind == BLANK and others[0].position < year.position:
+        others.pop(0)
     months, season = _named_months(others)
     notices = []
     if not months:

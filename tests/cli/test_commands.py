@@ -1,0 +1,87 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import ensofit
+
+HOPF = ["--radius", 1, "--period", 4, "--relaxation", 2, "--sigma", 0.4]
+
+
+def monthly(values):
+    return "date,x\n" + "".join(
+        f"{1950 + i // 12}-{i % 12 + 1:02d},{v}\n" for i, v in enumerate(values)
+    )
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+@pytest.mark.parametrize("command", ["fit", "check", "report"])
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "empty"),
+        ("date,x\n", "empty"),
+        (monthly([1.5] * 100), "constant"),
+        (monthly([1, 2, 3]), "too short"),
+        (monthly([*range(50), "inf", 2]), "infinite value on line 52"),
+        (monthly(["warm", "cold"] * 50), "not numeric"),
+        (monthly([*range(50), "oops", 2]), "'oops' on line 52"),
+        (None, "does not exist"),
+    ],
+    ids=["empty", "header", "constant", "short", "infinite", "words", "one word", "no file"],
+)
+def test_bad_input_exits_with_2_and_leaves_nothing(run, write, tmp_path, command, content, cause):
+    source = "absent.csv" if content is None else write(content)
+    before = set(tmp_path.rglob("*"))
+    outcome = run(command, source)
+    assert (outcome.exit_code, outcome.stdout) == (2, "")
+    assert cause in outcome.stderr
+    assert set(tmp_path.rglob("*")) == before
+
+
+@pytest.mark.parametrize("arguments", [["--frobnicate"], ["--method", "best"], ["--fix", "period"]])
+def test_bad_option_exits_with_2(run, arguments):
+    outcome = run("fit", *arguments)
+    assert outcome.exit_code == 2
+    assert arguments[-1] in outcome.stderr
+
+
+def test_json_is_alone_on_standard_output_and_equals_the_library(run):
+    outcome = run(
+        "fit", "--json", "--start", 1950, "--max-lag", 15, "--bounds", "period=2:", "--fix", "nsr=1"
+    )
+    expected = ensofit.fit(
+        ensofit.load(start=1950), max_lag=15, bounds={"period": (2, None)}, fix={"nsr": 1}
+    )
+    assert strict(outcome.stdout) == expected.to_dict()
+    assert "[outside-validity]" in outcome.stderr
+
+
+def test_check_records_its_seed(run):
+    found = strict(run("check", "--json", "--paths", 120, "--seed", 7).stdout)
+    assert (found["passed"], found["seed"], found["format_version"]) == (False, 7, 1)
+
+
+def test_simulated_csv_reads_back(run):
+    assert run("simulate", *HOPF, "--paths", 2, "--seed", 3, "--out", "paths.csv").exit_code == 0
+    series = ensofit.load("paths.csv", column="x2")
+    expected = ensofit.simulate(ensofit.Hopf(1, 4, 2, 0.4), 137, paths=2, seed=3)[1]
+    np.testing.assert_allclose(series.values, expected, rtol=1e-10)
+    assert (series.step, series.window, series.time_unit) == (1 / 12, 0, "year")
+
+
+def test_inspect_reads_standard_input(run):
+    outcome = run("inspect", "-", stdin=monthly([0.5, -99.99, 0.1, 0.2, 0.7]))
+    assert "1950-01 to 1950-05" in outcome.stdout
+    assert "1 missing in 1 gap" in outcome.stdout
+    assert "-99.99" in outcome.stderr
+
+
+def test_help_imports_no_heavy_library():
+    code = "import sys, ensofit.cli.commands; print({'numpy', 'lmfit', 'rich'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

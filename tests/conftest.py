@@ -1,0 +1,60 @@
+import os
+from pathlib import Path
+
+# Set before NumPy loads: the test workers would otherwise fight over the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "agg")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import ensofit
+
+settings.register_profile(
+    "ensofit",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("ensofit")
+
+
+@pytest.fixture(autouse=True)
+def _no_provider_is_contacted(monkeypatch, tmp_path):
+    monkeypatch.setenv("ENSOFIT_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("ENSOFIT_MIRROR", "unset://no-test-may-download")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("ENSOFIT_TEST_DATA")
+    if not folder:
+        pytest.skip("ENSOFIT_TEST_DATA does not name a folder of providers' files")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def hadisst(real_data):
+    return ensofit.load(real_data / "psl_nino34.long.anom.csv", start=1871, end=2007)
+
+
+@pytest.fixture(scope="session")
+def bundled():
+    return ensofit.load()
+
+
+@pytest.fixture
+def codes():
+    return lambda result: {notice.code for notice in result.notices}
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(content, name="data.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write_file
