@@ -9,6 +9,10 @@ from typing import TYPE_CHECKING, Any
 from ensofit.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from ensofit.diagnostics.validation import ValidationResult as ValidationResult
+    from ensofit.diagnostics.validation import validate as validate
+    from ensofit.models.hopf_exact import HopfExact as HopfExact
+    from ensofit.models.hopf_exact import HopfShear as HopfShear
     from ensofit.diagnostics.check import CheckResult as CheckResult
     from ensofit.diagnostics.check import check as check
     from ensofit.errors import DownloadError as DownloadError
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "diagnostics.check": ["CheckResult", "check"],
+    "diagnostics.validation": ["ValidationResult", "validate"],
     "errors": ["DownloadError", "EnsofitError", "InputError", "Notice", "NumericalError"],
     "fitting.fit": ["fit"],
     "fitting.result": ["FitResult"],
@@ -38,6 +43,7 @@ _EXPORTS = {
     "models.base": ["Model"],
     "models.curves": ["AutocovarianceModel", "SpectrumModel"],
     "models.hopf": ["Hopf"],
+    "models.hopf_exact": ["HopfExact", "HopfShear"],
     "models.modes": ["Modes"],
     "reporting.plot": ["plot"],
     "reporting.report": ["report"],

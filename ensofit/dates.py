@@ -41,7 +41,10 @@ def years_to_days(years: ArrayLike) -> Floats:
 
 def datetimes_to_days(stamps: NDArray[Any]) -> Floats:
     """Days from ``datetime64`` values, with NaN for NaT."""
-    return (stamps.astype("datetime64[ms]") - np.datetime64(0, "ms")) / np.timedelta64(1, "D")
+    unit = np.datetime_data(stamps.dtype)[0]
+    days = stamps.view(np.int64) / (np.timedelta64(1, "D") / np.timedelta64(1, unit))  # type: ignore[call-overload]
+    days[np.isnat(stamps)] = np.nan
+    return days
 
 
 def format_month(month: int) -> str:

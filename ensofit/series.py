@@ -80,16 +80,17 @@ class TimeSeries(Result):
         values = np.asarray(self.values, dtype=float)
         if values.ndim != 1:
             raise InputError(f"A series has one dimension, but this has the shape {values.shape}.")
-        present = np.flatnonzero(~np.isnan(values))
-        if present.size == 0:
+        absent = np.isnan(values)
+        if absent.all():
             raise InputError(f"{self.name} is empty: it has no values that are not missing.")
         if (infinite := np.flatnonzero(np.isinf(values))).size:
             raise InputError(
                 f"{self.name} has an infinite value at {self.label(infinite[0])}. "
                 "Correct it, or mark it as missing with NaN."
             )
-        object.__setattr__(self, "start", self._time_of(present[0]))
-        object.__setattr__(self, "values", read_only(values[present[0] : present[-1] + 1]))
+        first, after = int(absent.argmin()), absent.size - int(absent[::-1].argmin())
+        object.__setattr__(self, "start", self._time_of(first))
+        object.__setattr__(self, "values", read_only(values[first:after]))
 
     def __len__(self) -> int:
         return self.values.size

@@ -10,7 +10,9 @@ from typer import Argument, Option
 
 import ensofit
 from ensofit.cli.options import (
+    FigureFormat,
     Fitting,
+    Quick,
     Json,
     Preparing,
     Ranges,
@@ -143,3 +145,25 @@ def report(
     """Write the whole analysis as one page."""
     page = ensofit.report(reading.load(source), out, seed=seed, **vars(ranges), **vars(preparing))
     print(page, file=sys.stdout)
+
+
+@command
+def validate(
+    out: Annotated[Path, Option(help="The folder to write.", metavar="DIR")] = Path(
+        "reports/validation"
+    ),
+    quick: Quick = False,
+    figure_format: FigureFormat = "png",
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Reproduce the paper's numerical validation."""
+    from ensofit.reporting.page import require_destination
+    from ensofit.reporting.validation_page import write_validation
+
+    require_destination(out, figure_format)
+    with progress_bar("Simulating") as progress:
+        result = ensofit.validate(quick, seed, progress=progress)
+    page = write_validation(result, out, figure_format)
+    show(result, json)
+    print(f"Wrote {page}", file=sys.stderr)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 Json = Annotated[bool, Option("--json", help="Print strict JSON, and nothing else.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
+Quick = Annotated[bool, Option("--quick", help="Trade precision for time.")]
+FigureFormat = Annotated[str, Option(help="png, svg or pdf, for the separate figure files.")]
 SourceArgument = Annotated[
     str | None,
     Argument(

@@ -7,8 +7,7 @@ squares then picks between them by chance. Their amplitudes differ plainly.
 import math
 
 from ensofit.errors import Notice
-from ensofit.fitting.space import Bounds
-from ensofit.models.axes import Hint
+from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.normal_form import bifurcation_for
 from ensofit.preprocess import moments

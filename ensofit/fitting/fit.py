@@ -14,9 +14,9 @@ from ensofit.fitting.hints import default_max_lag, scan
 from ensofit.fitting.least_squares import LeastSquares
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search import search
-from ensofit.fitting.space import Bounds, Problem, Space
+from ensofit.fitting.space import Problem, Space
 from ensofit.loaders.load import as_series
-from ensofit.models.axes import Hint
+from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
 from ensofit.preprocess import moments

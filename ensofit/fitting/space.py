@@ -17,10 +17,9 @@ from ensofit.errors import (
     require_range,
 )
 from ensofit.fitting.objective import Candidate, Objective
-from ensofit.models.axes import LOGARITHMIC, Axis, Hint, signed_logarithmic
+from ensofit.models.axes import LOGARITHMIC, Axis, Bounds, Hint, signed_logarithmic
 from ensofit.models.base import Model
 
-Bounds = Mapping[str, tuple[float | None, float | None]]
 MOST_STARTS = 250
 
 

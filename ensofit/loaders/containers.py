@@ -24,13 +24,15 @@ def too_large(label: str) -> InputError:
     )
 
 
-def read_limited(stream: IO[bytes] | gzip.GzipFile, label: str) -> bytes:
-    buffer = io.BytesIO()
-    while chunk := stream.read(1 << 22):
-        buffer.write(chunk.encode() if isinstance(chunk, str) else chunk)
-        if buffer.tell() > MOST_BYTES:
+def read_limited(stream: IO[bytes] | gzip.GzipFile, label: str, expected: int = 0) -> bytes:
+    """All of a stream. If `expected` is its size, it is read in one piece and never copied."""
+    chunks, size = [], 0
+    while chunk := stream.read(max(expected - size, 1 << 22)):
+        chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
+        size += len(chunk)
+        if size > MOST_BYTES:
             raise too_large(label)
-    return buffer.getvalue()
+    return b"".join(chunks)
 
 
 def is_netcdf_file(path: Path) -> bool:

@@ -89,7 +89,7 @@ def _in_order(times: Times, values: Floats, place: Place) -> tuple[Rows, list[No
 def _as_months(rows: Rows) -> Rows:
     """Dates that mark calendar months, by their start, middle or end, are regular."""
     days = rows.times.values
-    if rows.times.kind != "days" or days.size < 2 or np.median(np.diff(days)) < 27:
+    if rows.times.kind != "days" or days.size < 2 or np.median(np.diff(days[:1000])) < 27:
         return rows
     months = dates.month_of(days)
     steps = np.diff(days)
@@ -126,9 +126,10 @@ def _regular(rows: Rows) -> Grid | None:
         return _filled(rows, (times - times[0]) / months, times[0] / 12, months / 12)
 
     step = _typical_step(steps)
-    slots = np.append(0, np.cumsum(np.rint(steps / step)))
+    gapless = steps.max() < 1.4 * step
+    slots = np.arange(times.size) if gapless else np.append(0, np.cumsum(np.rint(steps / step)))
     _require_within_limit(rows, slots[-1] + 1)
-    if np.any(steps < 0.5 * step):
+    if steps.min() < 0.5 * step:
         return None
     step = (times[-1] - times[0]) / slots[-1]
     if kind == "days":
@@ -170,8 +171,10 @@ def _at_month_start(start: float, error: float) -> float:
 def _filled(rows: Rows, slots: Floats | Integers, start: float, step: float) -> Grid:
     _require_within_limit(rows, slots[-1] + 1)
     _require_no_stray(rows, slots)
-    values = np.full(round(slots[-1]) + 1, np.nan)
-    values[np.rint(slots).astype(np.int64)] = rows.values
+    values = rows.values
+    if round(slots[-1]) >= values.size:
+        values = np.full(round(slots[-1]) + 1, np.nan)
+        values[np.rint(slots).astype(np.int64)] = rows.values
     return Grid(values, float(start), step, _calendar(rows.times))
 
 

@@ -75,8 +75,8 @@ def _stem(name: str) -> str:
     return PurePosixPath(name.removesuffix(".gz")).stem or "series"
 
 
-def _open_stream(stream: Any, label: str, options: ReadOptions) -> Opened:
-    content = read_limited(stream, label)
+def _open_stream(stream: Any, label: str, options: ReadOptions, size: int = 0) -> Opened:
+    content = read_limited(stream, label, size)
     source = Source(label, hashlib.sha256(content).hexdigest())
     return Opened(read_content(content, label, options), label, "series", source)
 
@@ -84,14 +84,14 @@ def _open_stream(stream: Any, label: str, options: ReadOptions) -> Opened:
 def _open_file(path: Path, options: ReadOptions) -> Opened:
     label = path.name
     try:
-        large = path.stat().st_size > MOST_BYTES
+        size = path.stat().st_size
         if is_netcdf_file(path):
             table = read_netcdf(path, label, options)
             return Opened([table], label, _stem(label), Source(str(path), file_digest(path)))
-        if large:
+        if size > MOST_BYTES:
             raise too_large(label)
         with path.open("rb") as stream:
-            opened = _open_stream(stream, label, options)
+            opened = _open_stream(stream, label, options, size)
     except FileNotFoundError:
         close = get_close_matches(label.lower(), CATALOGUE, n=1)
         hint = f"Did you mean {close[0]}?" if close else "Check the path."

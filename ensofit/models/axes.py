@@ -1,9 +1,11 @@
 """How a model tells a fit where to search."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
 class Warp(NamedTuple):
@@ -48,6 +50,11 @@ class Axis:
     high: float
     warp: Warp = LOGARITHMIC
     ridge: bool = False
+
+
+def cycle_axes(hint: Hint) -> dict[str, Axis]:
+    """The three things that any record of an oscillation determines."""
+    return {name: standard_axis(name, hint) for name in ("variance", "period", "coherence_time")}
 
 
 def standard_axis(name: str, hint: Hint) -> Axis:

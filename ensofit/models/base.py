@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ensofit.arrays import Floats
 from ensofit.errors import Notice, require_finite, require_positive
-from ensofit.models.axes import Axis, Hint, standard_axis
+from ensofit.models.axes import Axis, Bounds, Hint, standard_axis
 from ensofit.models.modes import Modes
 from ensofit.models.normal_form import NormalForm
 
@@ -82,7 +82,7 @@ class Model(ABC):
         return {name: standard_axis(name, hint) for name in cls.parameter_names()}
 
     @classmethod
-    def bounds_for_bifurcation(cls, least: float) -> dict[str, tuple[float | None, float | None]]:
+    def bounds_for_bifurcation(cls, least: float) -> Bounds:
         """What it means for `search_axes` if a record's amplitudes show that ξ ≥ `least` > 0."""
         return {}
 

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from ensofit.errors import Notice
-from ensofit.models.axes import Axis, Hint, Warp, standard_axis
+from ensofit.errors import Notice, require_positive
+from ensofit.models.axes import Axis, Bounds, Hint, Warp, cycle_axes
 from ensofit.models.base import Model
+from ensofit.models.hopf_exact import HopfExact, HopfShear
 from ensofit.models.modes import Modes
 from ensofit.models.normal_form import NormalForm
 
@@ -60,6 +61,16 @@ class Hopf(Model):
         growth = self.relaxation / 2
         return NormalForm(growth, growth / self.radius**2, self.sigma, 2 * math.pi / self.period)
 
+    def exact(self, focus_period: float | None = None) -> HopfExact | HopfShear:
+        """The SDE with these parameters. `focus_period` is 2π/α₀, and by default the period."""
+        form = self.normal_form()
+        radial = (form.growth, form.saturation, form.sigma)
+        if focus_period is None or focus_period == self.period:
+            return HopfExact(*radial, self.period)
+        require_positive("focus_period", focus_period)
+        focus = 2 * math.pi / focus_period
+        return HopfShear(*radial, focus, shear=(form.focus_frequency - focus) / self.radius**2)
+
     def derived(self) -> dict[str, float]:
         return {
             "nsr": self.nsr,
@@ -73,19 +84,16 @@ class Hopf(Model):
         message = (
             f"The noise-to-signal ratio is {self.nsr:.3g}, and the paper's formulas hold up to "
             f"about {LARGEST_VALID_NSR}. The curve may describe the data, but the Hopf equation "
-            "with these parameters does not produce it."
+            "with these parameters does not produce it. The model hopf-exact has no such limit."
         )
         return (Notice("outside-validity", message),)
 
     @classmethod
     def search_axes(cls, hint: Hint) -> dict[str, Axis]:
-        axes = {
-            name: standard_axis(name, hint) for name in ("variance", "period", "coherence_time")
-        }
-        return axes | {"nsr": Axis((1.2, 0.25), 1e-3, 100.0, _RIDGE, ridge=True)}
+        return cycle_axes(hint) | {"nsr": Axis((1.2, 0.25), 1e-3, 100.0, _RIDGE, ridge=True)}
 
     @classmethod
-    def bounds_for_bifurcation(cls, least: float) -> dict[str, tuple[float | None, float | None]]:
+    def bounds_for_bifurcation(cls, least: float) -> Bounds:
         return {"nsr": (None, 1 / (2 * least))}
 
     @classmethod

@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -13,7 +14,8 @@ from matplotlib import style as matplotlib_style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ensofit.errors import Notice
+from ensofit.errors import Notice, require_choice
+from ensofit.reporting.folder import require_own
 from ensofit.tables import to_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
@@ -58,6 +60,12 @@ class Section:
     name: str
     title: str
     parts: list[Part] = field(default_factory=list)
+
+
+def require_destination(folder: Path, figure_format: str) -> None:
+    """Refuse now, and not after the work, what could not be written."""
+    require_choice("figure format", figure_format, FIGURE_FORMATS)
+    require_own(folder, ["index.html", "results.json"])
 
 
 def render(

@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ensofit.diagnostics.check import CheckResult
+from ensofit.diagnostics.validation import ValidationResult
 from ensofit.errors import InputError, require_choice
 from ensofit.fitting.result import FitResult
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
-from ensofit.reporting.figures import check, record, style, theory
+from ensofit.reporting.figures import check, record, style, theory, validation
 from ensofit.series import TimeSeries
 
 Panels = dict[str, Callable[[Axes], None]]
@@ -89,6 +90,16 @@ def _(result: CheckResult) -> Panels:
     if "seasonal_variance" in result.envelopes:
         drawers["seasons"] = check.draw_seasonal_variance
     return {name: _bound(draw, result) for name, draw in drawers.items()}
+
+
+@panels_of.register
+def _(result: ValidationResult) -> Panels:
+    panels = {"error-map": _bound(validation.draw_error_map, result.error_map)}
+    panels["density"] = _bound(validation.draw_density, result.densities[-1])
+    for case, curves in enumerate(result.curves, 1):
+        panels[f"acv-{case}"] = _bound(validation.draw_acv, curves)
+        panels[f"spectrum-{case}"] = _bound(validation.draw_spectrum, curves)
+    return panels
 
 
 @panels_of.register

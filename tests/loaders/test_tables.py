@@ -66,7 +66,7 @@ def test_layouts(write, text, span, values):
         ("0.5\n0.1\n0.7\n", "--step"),
         ("<!DOCTYPE html><p>404</p>", "web page"),
         (b"\x89PNG\x00\x01\x02\x00\xff", "binary"),
-        (gzip.compress(b"1950,1\n" * 100)[:-9], "damaged"),
+        (gzip.compress(b"1950,1\n" * 100, mtime=0)[:-9], "damaged"),
     ],
 )  # fmt: skip
 def test_what_cannot_be_read_safely_is_refused(write, text, cause):
@@ -162,6 +162,16 @@ def test_large_files_read_like_small_ones(write, separator, decimal):
     )
     np.testing.assert_allclose(series.values, values, rtol=1e-15)
     assert series.label(59_999) == f"{frame.date.iloc[-1]:%Y-%m-%d}"
+
+
+def test_a_flaw_deep_in_a_large_clean_file_is_still_found(write):
+    days = pd.date_range("1850", periods=60_000).strftime("%Y-%m-%d")
+    rows = [f"{day},{n % 97 / 10}" for n, day in enumerate(days)]
+    assert ensofit.load(write("\n".join([*rows, "Source: somewhere"]))).count == 60_000
+    with pytest.raises(InputError, match="'x' on line 59001"):
+        ensofit.load(write("\n".join([*rows[:59_000], f"{days[59_000]},x", *rows[59_001:]])))
+    with pytest.raises(InputError, match="line 6 and line 60001"):
+        ensofit.load(write("\n".join([*rows, f"{days[5]},7"])))
 
 
 @pytest.mark.parametrize("case", ["compressed", "stretched"])

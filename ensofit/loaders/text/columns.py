@@ -53,7 +53,44 @@ def _is_uniform(lines: Lines, layout: Layout, shapes: Integers) -> bool:
     return layout.delimiter != " " or not any(map(RUN_TOGETHER.search, texts))
 
 
-def _split_in_bulk(body: bytes, layout: Layout) -> list[Cells]:
+def split_clean_table(content: bytes, head: Lines, layout: Layout) -> list[Cells] | None:
+    """The columns of a long file that goes on as its head does, in numbers and ISO dates.
+
+    pandas reads such a file many times faster than its lines can be examined. Any other line
+    spoils a column's type, and then the answer is None.
+    """
+    rows = layout.blocks[0].rows
+    example = split_cells(head[rows[0]], layout.delimiter)
+    plain = len(example) == len(layout.usual) > 1 and all(
+        re.fullmatch(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?" if kind == DATE else r"[-+\d.eE]*", cell)
+        for cell, kind in zip(example, layout.usual, strict=True)
+    )
+    if not plain or layout.delimiter == " " or rows.size != len(head) - rows[0]:
+        return None
+    dated = [index for index, kind in enumerate(layout.usual) if kind == DATE]
+    try:
+        columns = _split_in_bulk(
+            content,
+            layout,
+            skiprows=int(rows[0]),
+            parse_dates=dated,
+            date_format="ISO8601",
+            dtype=None,
+        )
+    except ValueError:
+        return None
+    if any(
+        column.dtype.kind not in ("M" if at in dated else "iuf")
+        for at, column in enumerate(columns)
+    ):
+        return None
+    return None if any(pd.isna(columns[at]).any() for at in dated or [0]) else columns
+
+
+def _split_in_bulk(body: bytes, layout: Layout, **options: Any) -> list[Cells]:
+    options.setdefault(
+        "dtype", {i: object for i, kind in enumerate(layout.usual) if kind != NUMBER}
+    )
     with warnings.catch_warnings():
         # A column of mixed types is read cell by cell later, so pandas need not warn of it.
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
@@ -64,7 +101,7 @@ def _split_in_bulk(body: bytes, layout: Layout) -> list[Cells]:
             names=range(len(layout.usual)),
             skipinitialspace=layout.delimiter != "\t",
             skip_blank_lines=False,
-            dtype={index: object for index, kind in enumerate(layout.usual) if kind != NUMBER},
+            **options,
         )
     return [frame[index].to_numpy() for index in frame]
 

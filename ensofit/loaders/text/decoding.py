@@ -53,7 +53,8 @@ def decode(content: bytes, label: str, encoding: str | None) -> tuple[bytes, lis
         )
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return _QUOTED_BREAK.sub(_on_one_line, content[:100_000]) + content[100_000:], notices
+    head, joined = _QUOTED_BREAK.subn(_on_one_line, content[:50_000])
+    return head + content[50_000:] if joined else content, notices
 
 
 def _on_one_line(match: re.Match[bytes]) -> bytes:

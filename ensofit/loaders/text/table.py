@@ -10,7 +10,13 @@ from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.raw import Column, RawTable, ReadOptions
 from ensofit.loaders.text.cells import NUMBER
-from ensofit.loaders.text.columns import Cells, NotNumericError, split_columns, to_numbers
+from ensofit.loaders.text.columns import (
+    Cells,
+    NotNumericError,
+    split_clean_table,
+    split_columns,
+    to_numbers,
+)
 from ensofit.loaders.text.decoding import decode
 from ensofit.loaders.text.fields import Field
 from ensofit.loaders.text.header import (
@@ -20,10 +26,12 @@ from ensofit.loaders.text.header import (
     name_and_units,
 )
 from ensofit.loaders.text.layout import Block, Layout, find_layout
-from ensofit.loaders.text.lines import Lines
+from ensofit.loaders.text.lines import Lines, require_few_enough_rows
 from ensofit.loaders.text.stamps import Place
 from ensofit.loaders.text.time_axis import find_time_axis, restates_time
 from ensofit.loaders.text.wide import unfold
+
+HEAD_BYTES = 1 << 16
 
 
 def read_text(content: bytes, label: str, options: ReadOptions) -> list[RawTable]:
@@ -31,13 +39,13 @@ def read_text(content: bytes, label: str, options: ReadOptions) -> list[RawTable
     content, notices = decode(content, label, options.encoding)
     if not content or content.isspace():
         raise InputError(f"{label} is empty. It needs a row for each time, such as 1950-01,-1.53.")
-    lines = Lines(content, label)
-    layout = find_layout(lines, label)
+    lines, layout, columns = _clean_table(content, label) or _any_table(content, label)
     prose = [lines[index] for index in layout.prose]
     # Long lines are a file's processing history, which names many things that it is not.
     description = "\n".join(line for line in prose if len(line) < 1000)
     tables = [
-        _read_block(lines, layout, block, label, description, options) for block in layout.blocks
+        _read_block(lines, layout, block, cells, label, description, options)
+        for block, cells in zip(layout.blocks, columns, strict=True)
     ]
     if len(tables) > 1:
         tables = _named_by_title(tables, lines, layout)
@@ -48,11 +56,38 @@ def read_text(content: bytes, label: str, options: ReadOptions) -> list[RawTable
     ]
 
 
+def _any_table(content: bytes, label: str) -> tuple[Lines, Layout, list[list[Cells]]]:
+    lines = Lines(content, label)
+    layout = find_layout(lines, label)
+    return lines, layout, [split_columns(lines, layout, b.rows, label) for b in layout.blocks]
+
+
+def _clean_table(content: bytes, label: str) -> tuple[Lines, Layout, list[list[Cells]]] | None:
+    if len(content) < 8 * HEAD_BYTES:
+        return None
+    require_few_enough_rows(content, label)
+    head = Lines(content[: content.rfind(b"\n", 0, HEAD_BYTES) + 1], label)
+    try:
+        layout = find_layout(head, label)
+    except InputError:
+        return None
+    if not (columns := split_clean_table(content, head, layout)):
+        return None
+    block = replace(layout.blocks[0], rows=layout.blocks[0].rows[0] + np.arange(columns[0].size))
+    return head, replace(layout, blocks=[block]), [columns]
+
+
 def _read_block(
-    lines: Lines, layout: Layout, block: Block, label: str, description: str, options: ReadOptions
+    lines: Lines,
+    layout: Layout,
+    block: Block,
+    split: list[Cells],
+    label: str,
+    description: str,
+    options: ReadOptions,
 ) -> RawTable:
     names = made_distinct(column_names(lines, layout, block))
-    columns = zip(names, layout.usual, split_columns(lines, layout, block.rows, label), strict=True)
+    columns = zip(names, layout.usual, split, strict=True)
     fields = [Field(name, at, kind, cells) for at, (name, kind, cells) in enumerate(columns, 1)]
     wide = unfold(fields) if options.time_column is None else None
     rows, per_row = block.rows, wide.per_row if wide else 1

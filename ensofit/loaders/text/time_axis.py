@@ -79,6 +79,8 @@ def _numeric_time_column(fields: list[Field]) -> Field | None:
 def _from_dates(column: Field, fields: list[Field], options: ReadOptions, place: Place) -> TimeAxis:
     cells = column.cells
     clocks = [each for each in fields if each.is_clock][:1]
+    if cells.dtype.kind == "M":
+        return TimeAxis(Times(dates.datetimes_to_days(cells), "days"), [column])
     if clocks:
         cells = cells.astype(object) + " " + clocks[0].cells.astype(object)
     times, notices = to_times(read_stamps(cells, place), options.date_order, place)

@@ -1,0 +1,47 @@
+"""What the benchmarks share. Every figure is a ratio of two things measured in the same run."""
+
+import subprocess
+import sys
+import time
+
+import ensofit
+
+ENSO = {"variance": 0.6, "period": 4.0, "coherence_time": 1.4}
+
+
+def hopf_sde(xi, **changes):
+    """The Hopf SDE at ξ, with El Niño's variance, period and coherence unless changed."""
+    return ensofit.HopfExact.from_search(ENSO | changes | {"bifurcation": xi})
+
+
+def best_times(*actions, repeats=7):
+    """The least time of each action. They take turns, so that a slow spell hits them all."""
+    times = [[] for _ in actions]
+    for _ in range(repeats + 1):
+        for action, own in zip(actions, times, strict=True):
+            start = time.perf_counter()
+            action()
+            own.append(time.perf_counter() - start)
+    return [min(own[1:]) for own in times]
+
+
+def python(*arguments):
+    """An action that runs a fresh interpreter."""
+    command = [sys.executable, *map(str, arguments)]
+    return lambda: subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def peak_megabytes(code, setup="pass"):
+    """The peak resident memory of a fresh interpreter after `setup`, and after `code`. Linux only."""
+    peak = "print([l for l in open('/proc/self/status') if 'VmHWM' in l][0].split()[1])"
+    printed = python("-c", f"{setup}\n{peak}\n{code}\n{peak}")().split()
+    return int(printed[0]) / 1024, int(printed[-1]) / 1024
+
+
+def show(what, ours, theirs, at_most=None, at_least=None, unit="s"):
+    ratio = ours / theirs
+    target = ""
+    if at_most or at_least:
+        met = ratio <= at_most if at_most else ratio >= at_least
+        target = f", target {'≤' if at_most else '≥'} {at_most or at_least}: {'met' if met else 'MISSED'}"
+    print(f"{what}: {ours:.4g} / {theirs:.4g} {unit} = {ratio:.3g}{target}", flush=True)

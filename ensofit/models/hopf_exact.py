@@ -1,0 +1,131 @@
+"""The Hopf SDE itself, at any noise level and on both sides of the bifurcation."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+from ensofit.models.axes import Axis, Bounds, Hint, Warp, cycle_axes, linear
+from ensofit.models.base import Model
+from ensofit.models.galerkin import unit_modes
+from ensofit.models.modes import Modes
+from ensofit.models.normal_form import NormalForm
+
+# Far out on either side the curve nears a single mode as a power of 1/ξ, which this straightens.
+_RIDGE = Warp(lambda xi: xi / math.hypot(2, xi), lambda at: 2 * at / math.sqrt(1 - at**2))
+LARGEST_SHEAR_RATIO = 3.0
+
+
+@dataclass(frozen=True)
+class _HopfEquation(Model):
+    focal_exponent: float
+    saturation: float
+    sigma: float
+
+    @abstractmethod
+    def normal_form(self) -> NormalForm: ...
+
+    @property
+    def bifurcation(self) -> float:
+        """ξ = μ/(σ√b): positive for a limit cycle, negative for a damped focus."""
+        return self.normal_form().bifurcation
+
+    def modes(self) -> Modes:
+        form = self.normal_form()
+        unit = unit_modes(form.bifurcation, form.shear / form.saturation).modes
+        rates = unit.rates * form.rate_unit + 1j * form.focus_frequency
+        return Modes(unit.weights * form.power_unit, rates)
+
+    def derived(self) -> dict[str, float]:
+        xi = self.bifurcation
+        values = {"bifurcation": xi, "noise_rate": self.sigma**2 / self.modes().variance}
+        if xi > 0:
+            radius = math.sqrt(self.focal_exponent / self.saturation)
+            values |= {"radius": radius, "relaxation": 2 * self.focal_exponent, "nsr": 0.5 / xi}
+        return values
+
+    @classmethod
+    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
+        return cycle_axes(hint) | {
+            "bifurcation": Axis((0.3, 3.0), -100.0, 500.0, _RIDGE, ridge=True)
+        }
+
+    @classmethod
+    def bounds_for_bifurcation(cls, least: float) -> Bounds:
+        return {"bifurcation": (least, None)}
+
+    @staticmethod
+    def _scaled(values: dict[str, float], shear_ratio: float) -> tuple[float, float, float]:
+        """The μ, b and σ that give this variance and coherence time."""
+        unit = unit_modes(values["bifurcation"], shear_ratio)
+        rate = unit.coherence_time / values["coherence_time"]
+        power = values["variance"] / unit.modes.variance
+        return values["bifurcation"] * rate, rate / power, math.sqrt(rate * power)
+
+
+@dataclass(frozen=True)
+class HopfExact(_HopfEquation):
+    """dz = (μ + iα) z dt − b|z|² z dt + σ (dW₁ + i dW₂), with x = Re z observed.
+
+    Parameters
+    ----------
+    focal_exponent
+        μ, the growth rate of small oscillations. It is λ/2 for a limit cycle, and negative for
+        a damped focus.
+    saturation
+        b, which for a limit cycle is μ/r².
+    sigma, period
+        σ and 2π/α.
+
+    Examples
+    --------
+    >>> damped = HopfExact(focal_exponent=-1, saturation=0.25, sigma=1, period=4)
+    >>> damped.bifurcation, round(damped.modes().variance, 3)
+    (-2.0, 0.373)
+    """
+
+    signed = ("focal_exponent",)
+    period: float
+
+    def normal_form(self) -> NormalForm:
+        return NormalForm(
+            self.focal_exponent, self.saturation, self.sigma, 2 * math.pi / self.period
+        )
+
+    @classmethod
+    def from_search(cls, values: dict[str, float]) -> Self:
+        return cls(*cls._scaled(values, 0.0), values["period"])
+
+
+@dataclass(frozen=True)
+class HopfShear(_HopfEquation):
+    """The Hopf SDE with an angular frequency α₀ + c|z|² that depends on the amplitude.
+
+    `focus_frequency` is α₀ and `shear` is c. The rest is as in `HopfExact`. The `period` that a
+    fit reports is that of the mean frequency, which is what a record determines.
+    """
+
+    signed = ("focal_exponent", "focus_frequency", "shear")
+    focus_frequency: float
+    shear: float
+
+    def normal_form(self) -> NormalForm:
+        return NormalForm(
+            self.focal_exponent, self.saturation, self.sigma, self.focus_frequency, self.shear
+        )
+
+    def derived(self) -> dict[str, float]:
+        period = 2 * math.pi / abs(self.normal_form().mean_frequency)
+        return {"period": period, **super().derived(), "shear_ratio": self.shear / self.saturation}
+
+    @classmethod
+    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
+        ratio = Axis((0.5, -0.5), -LARGEST_SHEAR_RATIO, LARGEST_SHEAR_RATIO, linear())
+        return super().search_axes(hint) | {"shear_ratio": ratio}
+
+    @classmethod
+    def from_search(cls, values: dict[str, float]) -> Self:
+        growth, saturation, sigma = cls._scaled(values, values["shear_ratio"])
+        shear = values["shear_ratio"] * saturation
+        gained = NormalForm(growth, saturation, sigma, 0.0, shear).mean_frequency
+        return cls(growth, saturation, sigma, 2 * math.pi / values["period"] - gained, shear)
