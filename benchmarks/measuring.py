@@ -1,8 +1,12 @@
 """What the benchmarks share. Every figure is a ratio of two things measured in the same run."""
 
+import os
 import subprocess
 import sys
 import time
+
+# Before NumPy loads in any worker: the matrices are small, and spare threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import ensofit
 

@@ -148,3 +148,27 @@ def format_number(value: float, digits: int = 3) -> str:
     if not -4 <= exponent < 6:
         return scientific
     return f"{float(scientific):.{max(digits - 1 - exponent, 0)}f}"
+
+
+def format_estimate(value: float, low: float, high: float) -> tuple[str, str]:
+    """An estimate and its interval, to the digits that the interval's width supports.
+
+    >>> format_estimate(3.8526, 3.41, 4.38)
+    ('3.9', '3.4 to 4.4')
+    >>> format_estimate(100, 0.3, math.inf)
+    ('100', '0.30 to ∞')
+    """
+    if not 0 < high - low < math.inf or (low > 0 and high > 8 * low):
+        return format_number(value, 2), f"{format_number(low, 2)} to {format_number(high, 2)}"
+    # The last digit is between a fiftieth and a fifth of the width.
+    place = math.floor(math.log10((high - low) / 5))
+
+    def to_place(number: float) -> str:
+        number = round(number, -place)
+        return (
+            format_number(number, math.floor(math.log10(abs(number)) + 1e-9) - place + 1)
+            if number
+            else "0"
+        )
+
+    return to_place(value), f"{to_place(low)} to {to_place(high)}"

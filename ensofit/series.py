@@ -189,6 +189,10 @@ class TimeSeries(Result):
 
         return pd.DataFrame({"time": self.time, "value": self.values})
 
+    def with_values(self) -> dict[str, Any]:
+        """`to_dict` and the values themselves, from which the series can be rebuilt."""
+        return self.to_dict() | {"values": self.values}
+
     def _fields(self) -> Mapping[str, Any]:
         return {
             "kind": "series",

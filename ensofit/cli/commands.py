@@ -12,9 +12,9 @@ import ensofit
 from ensofit.cli.options import (
     FigureFormat,
     Fitting,
-    Quick,
     Json,
     Preparing,
+    Quick,
     Ranges,
     Reading,
     Seed,

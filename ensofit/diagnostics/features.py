@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ensofit.arrays import Floats
+from ensofit.arrays import Floats, Integers
 from ensofit.diagnostics.envelopes import Statistic
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import has_seasons
@@ -11,7 +11,7 @@ from ensofit.series import TimeSeries
 MOST_LAGS = 400
 
 
-def lags_to_compare(series: TimeSeries, max_lag: float) -> Floats:
+def lags_to_compare(series: TimeSeries, max_lag: float) -> Integers:
     """Lags in steps, thinned for a finely sampled record, and each with a valid pair."""
     lags = np.flatnonzero(
         moments.valid_pairs(series.valid)[: int(max_lag / series.step + 1e-6) + 1]
@@ -19,7 +19,7 @@ def lags_to_compare(series: TimeSeries, max_lag: float) -> Floats:
     return lags[:: lags.size // MOST_LAGS + 1]
 
 
-def features(series: TimeSeries, anomalies: Floats, lags: Floats) -> dict[str, Statistic]:
+def features(series: TimeSeries, anomalies: Floats, lags: Integers) -> dict[str, Statistic]:
     """Statistics of `anomalies`, which holds records with the times and the gaps of `series`."""
     present = anomalies[:, series.valid]
     variance = present.var(axis=1, keepdims=True)

@@ -13,8 +13,9 @@ from ensofit.errors import Notice
 from ensofit.models.hopf import Hopf
 from ensofit.preprocess import moments
 from ensofit.results import Result, Summary
+from ensofit.seeds import checked_seed
 from ensofit.simulation.blocks import Progress
-from ensofit.simulation.simulate import checked_seed, simulate
+from ensofit.simulation.simulate import simulate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -34,3 +34,9 @@ def bounds_from_amplitudes(
         f"{', '.join(bounds)} yourself to lift the limit."
     )
     return bounds, [Notice("steady-amplitude", message)] if bounds else []
+
+
+def bifurcation_from_kurtosis(series: TimeSeries, noise_ratio: float) -> float:
+    """The ξ with the record's kurtosis, given its measurement noise over its signal's variance."""
+    excess = float(moments.standardised(series.values[series.valid], 4)) - 3
+    return bifurcation_for(3 + excess * (1 + noise_ratio) ** 2, reach=50)

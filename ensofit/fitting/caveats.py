@@ -5,53 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ensofit.errors import Notice, listed
-from ensofit.fitting.descent import descend
-from ensofit.fitting.objective import Candidate
-from ensofit.fitting.search import ROUGH, Optimum
+from ensofit.fitting.search import Optimum
 from ensofit.fitting.space import Problem
 
-CHI_SQUARED_95 = 3.841
 FEWEST_CYCLES = 10
-# A quantity is undetermined if fits that are as good as each other differ in it by this factor.
-UNDETERMINED_FACTOR = 5.0
-
-
-def undetermined(problem: Problem, optimum: Optimum, estimates: Mapping[str, float]) -> list[str]:
-    """The quantities that are very different in another fit that the data cannot tell apart."""
-    best = optimum.best
-    rivals = [*optimum.ridge_ends, *_with_parameters_moved(problem, best)]
-    tied = [
-        rival.model.estimates()
-        for rival in rivals
-        if problem.objective.separation(best, rival) < CHI_SQUARED_95
-    ]
-    return [
-        name
-        for name, value in estimates.items()
-        if any(far_apart(value, other[name]) for other in tied if name in other)
-    ]
-
-
-def far_apart(one: float, other: float) -> bool:
-    smaller, larger = sorted([abs(one), abs(other)])
-    return larger > UNDETERMINED_FACTOR * smaller or (one * other < 0 and larger > 1)
-
-
-def _with_parameters_moved(problem: Problem, best: Candidate) -> Iterator[Candidate]:
-    """Refits with a far longer period, and with the ridge's parameters far from where they are."""
-    space = problem.space
-    values = space.values_at(best.position)
-    moves = [("period", 1.2 * UNDETERMINED_FACTOR)]
-    if space.plain:
-        # In plain parameters the ridge is no single axis, so each of them has to be tried.
-        factors = (1.2 * UNDETERMINED_FACTOR, 1 / (1.2 * UNDETERMINED_FACTOR))
-        moves += [(name, factor) for name in space.axes if name != "period" for factor in factors]
-    for name, factor in moves:
-        if name not in space.axes:
-            continue
-        start = problem.at(space.position_of(values | {name: values[name] * factor}))
-        if start:
-            yield descend(problem, start, 100 * ROUGH, held=[list(space.axes).index(name)])
 
 
 def caveats(
@@ -68,7 +25,7 @@ def caveats(
             f"The record does not determine {listed(unknown)}: very different values fit "
             f"about equally well.{advice}",
         )
-    yield from optimum.best.model.notices()
+    yield from optimum.best.process.model.notices()
 
     if "period" in estimates and "period" not in unknown:
         cycles = series.count * series.step / estimates["period"]
@@ -98,5 +55,5 @@ def caveats(
     if not optimum.converged:
         yield Notice(
             "not-converged",
-            "The minimiser stopped before it had converged. Try another method, or fix a parameter.",
+            "The minimiser did not converge. Try another method, or fix a parameter.",
         )

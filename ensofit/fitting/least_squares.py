@@ -1,12 +1,20 @@
 """The paper's fits: least squares on the autocovariance, the periodogram, or both."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError
-from ensofit.fitting.objective import FEWEST_POINTS, Candidate, Objective, frequencies_in_band
-from ensofit.models.base import Model
+from ensofit.fitting.objective import (
+    FEWEST_POINTS,
+    Candidate,
+    Objective,
+    Process,
+    frequencies_in_band,
+    solve_scores,
+)
 from ensofit.preprocess import moments
 from ensofit.series import TimeSeries
 
@@ -55,8 +63,8 @@ class LeastSquares(Objective):
             blocks.append(moments.periodogram(anomalies, self.series.step)[1][..., self._bins])
         return np.concatenate(blocks, axis=-1)
 
-    def residuals(self, model: Model, noise_variance: float) -> Floats:
-        modes, step = model.modes(), self.series.step
+    def residuals(self, process: Process) -> Floats:
+        modes, step = process.model.modes(), self.series.step
         blocks = []
         if self._lags.size:
             blocks.append(modes.sampled_acv(step, self._last_lag + 1)[self._lags])
@@ -69,6 +77,12 @@ class LeastSquares(Objective):
 
     def cost(self, misfit: float) -> float:
         return misfit if self.method == "joint" else float(misfit * self._norms[0] ** 2)
+
+    def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
+        base = self.residuals(process)
+        slopes = np.array([self.residuals(each) - base for each in nudged])
+        surprises = self.statistics(records) / self._norms - (base + self._target)
+        return solve_scores(slopes @ slopes.T, surprises @ slopes.T)
 
     def separation(self, best: Candidate, other: Candidate) -> float:
         """The rise in misfit, over the sampling variance of the data along the two curves' gap.
@@ -84,6 +98,6 @@ class LeastSquares(Objective):
         padded[self._lags] = by_lag
         weights = fft.rfft(padded).real / self.series.duration
         weights[self._bins] += by_frequency
-        mean_power = other.model.modes().expected_periodogram(self.series.step, self._pairs)
+        mean_power = other.process.model.modes().expected_periodogram(self.series.step, self._pairs)
         variance = np.sum((weights * mean_power) ** 2)
         return float((other.misfit - best.misfit) * (gap @ gap) / variance)

@@ -1,8 +1,10 @@
-"""What every fitting method provides to the search."""
+"""What every fitting method provides to the search and to the intervals."""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +16,19 @@ from ensofit.series import TimeSeries
 FEWEST_POINTS = 6
 
 
+class Process(NamedTuple):
+    """A model, and the variance of the white measurement noise that is added to it."""
+
+    model: Model
+    noise_variance: float = 0.0
+
+
 @dataclass(frozen=True)
 class Candidate:
     """A point of a search, and how well it fits."""
 
     position: Floats
-    model: Model
-    noise_variance: float
+    process: Process
     residuals: Floats
     misfit: float
 
@@ -31,7 +39,7 @@ class Objective(ABC):
     series: TimeSeries
 
     @abstractmethod
-    def residuals(self, model: Model, noise_variance: float) -> Floats:
+    def residuals(self, process: Process) -> Floats:
         """Residuals without units, whose sum of squares (the misfit) rises with the cost."""
 
     @abstractmethod
@@ -41,6 +49,21 @@ class Objective(ABC):
     @abstractmethod
     def separation(self, best: Candidate, other: Candidate) -> float:
         """How clearly the data prefer `best`, on the scale of χ² with one degree of freedom."""
+
+    @abstractmethod
+    def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
+        """How far a refit to each record would move the estimate, to first order.
+
+        `nudged` are processes a small step away along each coordinate. The answer has a row for
+        each record, and counts in those steps.
+        """
+
+
+def solve_scores(information: Floats, scores: Floats) -> Floats:
+    """One scoring step for each row. A coordinate that has no effect gets a huge one."""
+    scale = np.sqrt(np.maximum(information.diagonal(), 1e-14 * information.diagonal().max()))
+    scaled = information / np.outer(scale, scale) + 1e-10 * np.eye(scale.size)
+    return np.linalg.solve(scaled, (scores / scale).T).T / scale
 
 
 def frequencies_in_band(frequencies: Floats, band: tuple[float, float] | None) -> Mask:

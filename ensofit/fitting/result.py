@@ -1,6 +1,7 @@
 """The outcome of a fit."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +9,12 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import Notice
+from ensofit.fitting.objective import Process
+from ensofit.fitting.setup import LEAST_SQUARES, Settings
 from ensofit.models.base import Model
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.preprocess.moments import valid_pairs
-from ensofit.results import FrozenDict, Result, Summary, format_number
+from ensofit.results import FrozenDict, Result, Summary, format_estimate, format_number
 from ensofit.series import TimeSeries
 
 if TYPE_CHECKING:
@@ -19,14 +22,20 @@ if TYPE_CHECKING:
 
 # Units as patterns, where x stands for the unit of the values and t for that of time.
 _UNITS = {
-    "period": "{t}",
-    "coherence_time": "{t}",
-    "variance": "{x}²",
-    "radius": "{x}",
-    "relaxation": "1/{t}",
-    "sigma": "{x}/√{t}",
-    "focal_exponent": "1/{t}",
-    "noise_rate": "1/{t}",
+    "{t}": ("period", "coherence_time", "delay"),
+    "{x}": ("radius",),
+    "{x}²": ("variance", "noise_variance"),
+    "{x}/√{t}": ("sigma",),
+    "1/{t}": (
+        "relaxation",
+        "focal_exponent",
+        "noise_rate",
+        "feedback",
+        "delayed_feedback",
+        "damping",
+    ),
+    "rad/{t}": ("focus_frequency",),
+    "1/({x}² {t})": ("saturation", "shear"),
 }
 
 
@@ -38,90 +47,157 @@ class FitResult(Result):
     ----------
     estimates
         Parameters and derived quantities by name, the best determined first.
+    intervals
+        A 95% interval `(low, high)` for each. An open end is 0 or infinite.
     undetermined
         The names of the estimates that the record does not determine.
     cost
-        The sum of squares. For `joint`, each block's sum is in units of its sampling noise.
+        -log L, or the sum of squares. For `joint`, each block's sum is in units of its
+        sampling noise.
     series, anomalies
         The record as it was given, and as it was fitted.
     """
 
     model: Model
-    method: str
+    noise_variance: float
     estimates: FrozenDict[float]
+    intervals: FrozenDict[tuple[float, float]]
+    interval_method: str | None
+    seed: int | None
+    draws: tuple[Process, ...]
     undetermined: tuple[str, ...]
     cost: float
+    parameter_count: int
     converged: bool
     series: TimeSeries
     anomalies: TimeSeries
     preprocessing: Preprocessing
-    max_lag: float
-    band: tuple[float, float] | None
-    fixed: FrozenDict[float]
-    bounds: FrozenDict[tuple[float | None, float | None]]
+    settings: Settings
     notices: tuple[Notice, ...]
 
+    @property
+    def method(self) -> str:
+        return self.settings.method
+
+    @property
+    def max_lag(self) -> float:
+        return self.settings.max_lag or 0.0
+
+    @property
+    def process(self) -> Process:
+        return Process(self.model, self.noise_variance)
+
     def fitted_acv(self) -> Floats:
-        """The fitted autocovariance at each step from lag 0 to `max_lag`."""
-        step = self.series.step
-        return self.model.modes().sampled_acv(step, int(self.max_lag / step + 1e-6) + 1)
+        """The curve for the sample autocovariance, at each step from lag 0 to `max_lag`."""
+        return self._acv(self.process)
 
     def fitted_spectrum(self) -> Floats:
-        """The curve that the fit lays over the periodogram, at each Fourier frequency from zero."""
-        series, modes = self.anomalies, self.model.modes()
-        if series.count < len(series):
-            return modes.expected_periodogram(series.step, valid_pairs(series.valid))
-        return modes.psd(np.fft.rfftfreq(len(series), series.step))
+        """The curve for the periodogram, at each Fourier frequency from zero."""
+        return self._spectrum(self.process)
+
+    def acv_band(self) -> Floats | None:
+        """The lower and upper 95% limits of `fitted_acv` at each lag, if there are intervals."""
+        return self._band(self._acv)
+
+    def spectrum_band(self) -> Floats | None:
+        """The same for `fitted_spectrum`."""
+        return self._band(self._spectrum)
+
+    def _band(self, curve: Callable[[Process], Floats]) -> Floats | None:
+        if not self.draws:
+            return None
+        return np.quantile([curve(draw) for draw in self.draws], [0.025, 0.975], axis=0)
+
+    @property
+    def _window(self) -> int:
+        return 0 if self.method in LEAST_SQUARES else self.anomalies.window
+
+    def _acv(self, process: Process) -> Floats:
+        step = self.anomalies.step
+        count = int(self.max_lag / step + 1e-6) + 1
+        return process.model.modes().sampled_acv(step, count, self._window, process.noise_variance)
+
+    def _spectrum(self, process: Process) -> Floats:
+        series, modes = self.anomalies, process.model.modes()
+        if self.method in LEAST_SQUARES and series.count == len(series):
+            return modes.psd(np.fft.rfftfreq(len(series), series.step))
+        pairs = valid_pairs(series.valid)
+        return modes.expected_periodogram(series.step, pairs, self._window, process.noise_variance)
 
     def unit_of(self, name: str) -> str:
-        pattern, units = _UNITS.get(name, ""), self.anomalies.units
+        pattern = next((pattern for pattern, names in _UNITS.items() if name in names), "")
+        units = self.anomalies.units
         if "{x}" in pattern and not units:
             return ""
-        return pattern.format(t=self.series.time_unit, x=f"({units})" if " " in units else units)
+        return pattern.format(
+            t=self.series.time_unit, x=units if units.isalpha() or units == "°C" else f"({units})"
+        )
 
-    def remark_on(self, name: str) -> str:
-        if name in self.fixed:
-            return "fixed"
-        return "not determined" if name in self.undetermined else ""
+    def rounded(self, name: str) -> tuple[str, str]:
+        """An estimate and its interval as text, to the digits that the interval supports."""
+        value = self.estimates[name]
+        if name in self.settings.fix:
+            return f"{value:g}", "fixed"
+        if name not in self.intervals:
+            return format_number(value), ""
+        return format_estimate(value, *self.intervals[name])
 
     def summary(self) -> Summary:
+        cost = (
+            f"Sum of squares: {self.cost:.6g}."
+            if self.method in LEAST_SQUARES
+            else f"-log L: {self.cost:.2f}."
+        )
         return Summary(
             f"{self.model.name} fitted to {self.series.name}, {self.series.span}, by {self.method}",
-            [f"Sum of squares: {self.cost:.6g}."],
-            ("quantity", "estimate", "unit", ""),
+            [cost, f"Intervals by {self.interval_method}, seed {self.seed}."][
+                : 1 + bool(self.intervals)
+            ],
+            ("quantity", "estimate", "95% interval" if self.intervals else "", "unit", ""),
             [
-                (name, format_number(value), self.unit_of(name), self.remark_on(name))
-                for name, value in self.estimates.items()
+                (
+                    name,
+                    *self.rounded(name),
+                    self.unit_of(name),
+                    "not determined" * (name in self.undetermined),
+                )
+                for name in self.estimates
             ],
         )
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
+        rows = [
+            (
+                value,
+                *self.intervals.get(name, (math.nan, math.nan)),
+                self.unit_of(name),
+                name not in self.undetermined,
+            )
+            for name, value in self.estimates.items()
+        ]
         names = pd.Index(list(self.estimates), name="quantity")
-        return pd.DataFrame(
-            {
-                "estimate": list(self.estimates.values()),
-                "unit": [self.unit_of(name) for name in names],
-                "determined": [name not in self.undetermined for name in names],
-            },
-            index=names,
-        )
+        return pd.DataFrame(rows, names, ["estimate", "low", "high", "unit", "determined"])
 
-    def _fields(self) -> Mapping[str, Any]:
+    def brief(self) -> dict[str, Any]:
+        """The fields of `to_dict` without the record, for a result that holds several fits."""
         return {
-            "kind": "fit",
             "model": self.model.name,
             "method": self.method,
             "parameters": self.model.parameters(),
             "estimates": self.estimates,
+            "intervals": self.intervals,
+            "interval_method": self.interval_method,
+            "seed": self.seed,
             "undetermined": self.undetermined,
             "cost": self.cost,
+            "parameter_count": self.parameter_count,
             "converged": self.converged,
-            "max_lag": self.max_lag,
-            "band": self.band,
-            "fixed": self.fixed,
-            "bounds": self.bounds,
+            "settings": vars(self.settings),
             "preprocessing": self.preprocessing,
-            "series": self.series,
+            "notices": self.notices,
         }
+
+    def _fields(self) -> Mapping[str, Any]:
+        return {"kind": "fit", **self.brief(), "series": self.series.with_values()}

@@ -27,17 +27,16 @@ class Optimum:
     ridge_ends: tuple[Candidate, ...]
 
 
-def search(problem: Problem, hints: Sequence[Hint]) -> Optimum:
-    """Descend from each hint, then try the ridge's ends, and let lmfit finish the best."""
-    found = []
+def search(problem: Problem, hints: Sequence[Hint], extra: Iterable[Floats] = ()) -> Optimum:
+    """Descend from each hint and `extra` position, try the ridge's ends, and polish the best."""
+    found = [descend(problem, start, ROUGH) for start in _evaluated(problem, extra)]
     for rank, hint in enumerate(hints):
         starts = _evaluated(problem, problem.space.starts(hint))
         for start in starts[: MOST_DESCENTS if rank == 0 else 1]:
             found.append(descend(problem, start, ROUGH))
     if not found:
         # Repeat one evaluation unguarded, so that the model's own complaint is the message.
-        model, noise_variance = problem.space.model_at(next(problem.space.starts(hints[0])))
-        problem.objective.residuals(model, noise_variance)
+        problem.objective.residuals(problem.space.process_at(next(problem.space.starts(hints[0]))))
         raise InputError(
             f"{problem.space.kind.name} gives no finite cost at any starting point. "
             "Check its modes, and any fixed values or bounds."
@@ -63,5 +62,8 @@ def _ridge_ends(problem: Problem, near: Candidate) -> tuple[Candidate, ...]:
     if ridge is None:
         return ()
     along = np.arange(near.position.size) == ridge
-    starts = (problem.at(np.where(along, end, near.position)) for end in (space.high, space.low))
+    axis = list(space.axes.values())[ridge]
+    preferred = axis.warp.forward(axis.starts[0])
+    ends = sorted([space.low[ridge], space.high[ridge]], key=lambda end: abs(end - preferred))
+    starts = (problem.at(np.where(along, end, near.position)) for end in ends)
     return tuple(descend(problem, start, FINE, held=[ridge]) for start in starts if start)

@@ -16,11 +16,14 @@ from ensofit.errors import (
     require_finite,
     require_range,
 )
-from ensofit.fitting.objective import Candidate, Objective
+from ensofit.fitting.objective import Candidate, Objective, Process
 from ensofit.models.axes import LOGARITHMIC, Axis, Bounds, Hint, signed_logarithmic
 from ensofit.models.base import Model
+from ensofit.series import TimeSeries
 
+NOISE = "noise_variance"
 MOST_STARTS = 250
+_NO_SUCH_MODEL = (InputError, NumericalError, ArithmeticError)
 
 
 class Space:
@@ -31,13 +34,18 @@ class Space:
     """
 
     def __init__(
-        self, kind: type[Model], hint: Hint, fix: Mapping[str, float], bounds: Bounds
+        self,
+        kind: type[Model],
+        hint: Hint,
+        fix: Mapping[str, float],
+        bounds: Bounds,
+        noise: Axis | None,
     ) -> None:
         self.kind, self.hint, self.bounds = kind, hint, bounds
         axes = kind.search_axes(hint)
-        self.plain = _needs_plain_parameters(kind, axes, fix, bounds)
-        if self.plain:
-            axes = self._plain_axes(axes)
+        self._noise = {NOISE: noise} if noise else {}
+        self.plain = _needs_plain_parameters(kind, axes, self._noise, fix, bounds)
+        axes = (self._plain_axes(axes) if self.plain else axes) | self._noise
         self.fixed = {name: float(value) for name, value in fix.items()}
         for name, ends in bounds.items():
             axes[name] = _bounded(name, axes[name], ends)
@@ -48,6 +56,15 @@ class Space:
         self.axes = {name: axis for name, axis in axes.items() if name not in self.fixed}
         self.low = np.array([axis.warp.forward(axis.low) for axis in self.axes.values()])
         self.high = np.array([axis.warp.forward(axis.high) for axis in self.axes.values()])
+
+    def with_noise(self, noise: Axis) -> "Space":
+        """The same space with one more coordinate, which comes last."""
+        fix = {name: value for name, value in self.fixed.items() if name not in self.bounds}
+        return Space(self.kind, self.hint, fix, self.bounds, noise)
+
+    @property
+    def has_noise(self) -> bool:
+        return bool(self._noise)
 
     @property
     def ridge(self) -> int | None:
@@ -69,17 +86,18 @@ class Space:
             ]
         )
 
-    def model_at(self, position: Floats) -> tuple[Model, float]:
-        """The model, and the variance of the measurement noise."""
+    def process_at(self, position: Floats) -> Process:
         values = self.values_at(position)
-        return self.kind(**values) if self.plain else self.kind.from_search(values), 0.0
+        noise_variance = values.pop(NOISE) if self._noise else 0.0
+        model = self.kind(**values) if self.plain else self.kind.from_search(values)
+        return Process(model, noise_variance)
 
     def starts(self, hint: Hint) -> Iterator[Floats]:
         """Every combination of the starting values that `hint` suggests."""
         for values in _combinations(self.kind.search_axes(hint)):
             if self.plain:
                 values = self.kind.from_search(values).parameters()
-            yield self.position_of(values)
+            yield self.position_of(values | {n: axis.starts[0] for n, axis in self._noise.items()})
 
     def _plain_axes(self, axes: dict[str, Axis]) -> dict[str, Axis]:
         typical = self.kind.from_search(next(_combinations(axes))).parameters()
@@ -102,17 +120,33 @@ class Problem:
     objective: Objective
     space: Space
 
-    def at(self, position: Floats) -> Candidate | None:
-        """The candidate at `position`, or None where the model does not exist."""
+    def process_at(self, position: Floats) -> Process | None:
+        """The process at `position`, or None where the model does not exist."""
         try:
-            model, noise_variance = self.space.model_at(position)
-            residuals = self.objective.residuals(model, noise_variance)
-        except (InputError, NumericalError, ArithmeticError):
+            process = self.space.process_at(position)
+            process.model.modes()
+        except _NO_SUCH_MODEL:
             return None
-        misfit = float(residuals @ residuals)
-        if not math.isfinite(misfit):
+        return process
+
+    def at(self, position: Floats) -> Candidate | None:
+        try:
+            candidate = self.candidate(position, self.space.process_at(position))
+        except _NO_SUCH_MODEL:
             return None
-        return Candidate(position, model, noise_variance, residuals, misfit)
+        return candidate if math.isfinite(candidate.misfit) else None
+
+    def candidate(self, position: Floats, process: Process) -> Candidate:
+        residuals = self.objective.residuals(process)
+        return Candidate(position, process, residuals, float(residuals @ residuals))
+
+
+def noise_axis(series: TimeSeries) -> Axis:
+    """Measurement noise shows in the change from one value to the next, which sets its scale."""
+    present = series.values[series.valid]
+    changes = float(np.mean(np.diff(present) ** 2))
+    most = 3 * max(series.window, 1) * float(present.var())
+    return Axis((changes / 10,), 0.0, most, signed_logarithmic(changes / 10))
 
 
 def _combinations(axes: Mapping[str, Axis]) -> Iterator[dict[str, float]]:
@@ -129,17 +163,23 @@ def _combinations(axes: Mapping[str, Axis]) -> Iterator[dict[str, float]]:
 
 
 def _needs_plain_parameters(
-    kind: type[Model], axes: Mapping[str, Axis], fix: Mapping[str, float], bounds: Bounds
+    kind: type[Model],
+    axes: Mapping[str, Axis],
+    noise: Mapping[str, Axis],
+    fix: Mapping[str, float],
+    bounds: Bounds,
 ) -> bool:
     parameters = kind.parameter_names()
     names = [*fix, *bounds]
     for name in names:
-        require_choice(f"parameter of {kind.name}", name, dict.fromkeys([*axes, *parameters]))
+        require_choice(
+            f"parameter of {kind.name}", name, dict.fromkeys([*axes, *parameters, *noise])
+        )
     if both := set(fix) & set(bounds):
         raise InputError(f"{listed(sorted(both))} cannot be both fixed and bounded. Drop one.")
-    if set(names) <= set(axes):
+    if set(names) <= {*axes, *noise}:
         return False
-    if set(names) <= set(parameters):
+    if set(names) <= {*parameters, *noise}:
         return True
     raise InputError(
         f"Cannot constrain {listed(names)} together. Choose them all from {listed(axes)}, "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
@@ -41,15 +41,16 @@ class Hint:
 class Axis:
     """One coordinate of a search: the values to start from, its limits, and its scale.
 
-    `ridge` marks a coordinate that second moments may hardly determine. The fit then examines
-    its whole range, not only the neighbourhood of the optimum.
+    A coordinate that second moments may hardly determine has landmarks in `ridge`. The fit then
+    examines its whole range, not only the neighbourhood of the optimum. If both ends fit equally
+    well, it reports the one nearer to the first start.
     """
 
     starts: tuple[float, ...]
     low: float
     high: float
     warp: Warp = LOGARITHMIC
-    ridge: bool = False
+    ridge: tuple[float, ...] = ()
 
 
 def cycle_axes(hint: Hint) -> dict[str, Axis]:
@@ -57,10 +58,22 @@ def cycle_axes(hint: Hint) -> dict[str, Axis]:
     return {name: standard_axis(name, hint) for name in ("variance", "period", "coherence_time")}
 
 
+def oscillator_axes(hint: Hint) -> dict[str, Axis]:
+    """Coordinates that pass smoothly from an oscillation to an overdamped decay."""
+    damping = 1 / hint.coherence_time
+    natural = 2 * math.pi / math.hypot(2 * math.pi / hint.period, damping)
+    return {
+        "variance": standard_axis("variance", hint),
+        "natural_period": replace(standard_axis("period", hint), starts=(natural,)),
+        "damping": Axis((damping,), 0.01 / hint.duration, 2000 / hint.step),
+    }
+
+
 def standard_axis(name: str, hint: Hint) -> Axis:
     """The axis that a parameter's name suggests. An unknown name gets any positive value."""
     if name == "period":
-        return Axis((hint.period,), 2 * hint.step, 10 * hint.duration)
+        # Long enough to be no oscillation at all, so that red noise is a special case.
+        return Axis((hint.period,), 2 * hint.step, 1e4 * hint.duration)
     if name == "variance" or name.endswith("_variance"):
         return Axis((hint.variance,), hint.variance * 1e-6, hint.variance * 1e3)
     if name.endswith(("_time", "_period")):

@@ -23,7 +23,8 @@ class Model(ABC):
     name
         What the model is called in tables. By default, the class name in hyphenated form.
     signed
-        The parameters that may be zero or negative. All others must be positive.
+        The parameters and derived quantities that may be zero or negative. Other parameters
+        must be positive.
     """
 
     name: ClassVar[str]
@@ -66,7 +67,8 @@ class Model(ABC):
         modes = self.modes()
         values = {"variance": modes.variance, "coherence_time": modes.coherence_time}
         values |= self.parameters() | self.derived()
-        return {"period": values["period"], **values} if "period" in values else values
+        order = ["period", *values] if "period" in values else values
+        return {name: float(values[name]) for name in order}
 
     def notices(self) -> tuple[Notice, ...]:
         """Warnings about these parameter values, which a fit passes on."""
@@ -78,7 +80,7 @@ class Model(ABC):
 
     @classmethod
     def search_axes(cls, hint: Hint) -> dict[str, Axis]:
-        """The coordinates that a fit searches in. By default, the parameters themselves."""
+        """The coordinates that a fit searches in, each of them one of `estimates`."""
         return {name: standard_axis(name, hint) for name in cls.parameter_names()}
 
     @classmethod
@@ -90,3 +92,11 @@ class Model(ABC):
     def from_search(cls, values: dict[str, float]) -> Self:
         """The model at a point of `search_axes`."""
         return cls(**values)
+
+    @classmethod
+    def embed(cls, nested: "Model") -> dict[str, float] | None:
+        """The point of `search_axes` that equals `nested`, if that is a special case of this model.
+
+        `compare` descends from there too, so a model never scores worse than one nested in it.
+        """
+        return None

@@ -25,8 +25,11 @@ _TEST_LAGS = np.geomspace(0.003, 6, 24)
 
 
 class UnitModes(NamedTuple):
+    """`frequency` is the mean rate at which the autocovariance turns over one coherence time."""
+
     modes: Modes
     coherence_time: float
+    frequency: float
 
 
 def unit_modes(xi: float, shear_ratio: float) -> UnitModes:
@@ -49,12 +52,20 @@ def _converged_modes(xi: float, shear_ratio: float) -> UnitModes:
         if error < TOLERANCE and abs(weights.sum() - 1) < TOLERANCE:
             kept = np.abs(weights) > NEGLIGIBLE_WEIGHT
             modes = Modes(variance * weights[kept], rates[kept])
-            return UnitModes(modes, modes.coherence_time)
+            coherence = modes.coherence_time
+            frequency = _frequency(modes, coherence, matrix[0, 0].imag) if shear_ratio else 0.0
+            return UnitModes(modes, coherence, frequency)
     raise NumericalError(
-        f"The exact modes did not converge for ξ = {xi:.3g} and a shear ratio of {shear_ratio:.3g}: "
+        f"The exact modes did not converge for ξ = {xi:.3g} and c/b = {shear_ratio:.3g}: "
         f"with {BASIS_SIZES[-1]} polynomials they still change by {error:.1g} of the variance. "
         "Use less shear, or simulate the model instead."
     )
+
+
+def _frequency(modes: Modes, lag: float, initial: float) -> float:
+    # Seen from a frame that turns at the initial rate, the phase changes slowly enough to unwrap.
+    turning = np.exp(np.outer(np.linspace(0, lag, 24), modes.rates - 1j * initial)) @ modes.weights
+    return float(initial + np.unwrap(np.angle(turning))[-1] / lag)
 
 
 def _generator(xi: float, shear_ratio: float, size: int) -> tuple[Floats | Complexes, float]:

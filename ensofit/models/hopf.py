@@ -10,12 +10,14 @@ from ensofit.models.base import Model
 from ensofit.models.hopf_exact import HopfExact, HopfShear
 from ensofit.models.modes import Modes
 from ensofit.models.normal_form import NormalForm
+from ensofit.models.quasi_cycle import QuasiCycle
 
 LARGEST_VALID_NSR = 0.5
 
 # The curve departs from a single mode as NSR² at one end of the ridge and as NSR⁻⁶ at the other.
 # On this scale both departures are linear, so a descent reaches either end in a few steps.
 _RIDGE = Warp(lambda nsr: -((1 + nsr**2) ** -3), lambda at: math.sqrt((-at) ** (-1 / 3) - 1))
+_LANDMARKS = (0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.27, 0.36, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0)
 
 
 @dataclass(frozen=True)
@@ -90,11 +92,15 @@ class Hopf(Model):
 
     @classmethod
     def search_axes(cls, hint: Hint) -> dict[str, Axis]:
-        return cycle_axes(hint) | {"nsr": Axis((1.2, 0.25), 1e-3, 100.0, _RIDGE, ridge=True)}
+        return cycle_axes(hint) | {"nsr": Axis((1.2, 0.25), 1e-3, 100.0, _RIDGE, _LANDMARKS)}
 
     @classmethod
     def bounds_for_bifurcation(cls, least: float) -> Bounds:
         return {"nsr": (None, 1 / (2 * least))}
+
+    @classmethod
+    def embed(cls, nested: Model) -> dict[str, float] | None:
+        return nested.parameters() | {"nsr": math.inf} if isinstance(nested, QuasiCycle) else None
 
     @classmethod
     def from_search(cls, values: dict[str, float]) -> Self:

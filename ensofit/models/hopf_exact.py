@@ -10,9 +10,11 @@ from ensofit.models.base import Model
 from ensofit.models.galerkin import unit_modes
 from ensofit.models.modes import Modes
 from ensofit.models.normal_form import NormalForm
+from ensofit.models.quasi_cycle import QuasiCycle
 
 # Far out on either side the curve nears a single mode as a power of 1/ξ, which this straightens.
 _RIDGE = Warp(lambda xi: xi / math.hypot(2, xi), lambda at: 2 * at / math.sqrt(1 - at**2))
+_LANDMARKS = (-8.0, -4.0, -2.0, -1.0, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 10.0, 20.0)
 LARGEST_SHEAR_RATIO = 3.0
 
 
@@ -47,12 +49,18 @@ class _HopfEquation(Model):
     @classmethod
     def search_axes(cls, hint: Hint) -> dict[str, Axis]:
         return cycle_axes(hint) | {
-            "bifurcation": Axis((0.3, 3.0), -100.0, 500.0, _RIDGE, ridge=True)
+            "bifurcation": Axis((-0.3, 2.5), -100.0, 500.0, _RIDGE, _LANDMARKS)
         }
 
     @classmethod
     def bounds_for_bifurcation(cls, least: float) -> Bounds:
         return {"bifurcation": (least, None)}
+
+    @classmethod
+    def embed(cls, nested: Model) -> dict[str, float] | None:
+        if not isinstance(nested, (QuasiCycle, HopfExact)):
+            return None
+        return {"bifurcation": -math.inf, "shear_ratio": 0.0} | nested.estimates()
 
     @staticmethod
     def _scaled(values: dict[str, float], shear_ratio: float) -> tuple[float, float, float]:
@@ -84,7 +92,7 @@ class HopfExact(_HopfEquation):
     (-2.0, 0.373)
     """
 
-    signed = ("focal_exponent",)
+    signed = ("focal_exponent", "bifurcation")
     period: float
 
     def normal_form(self) -> NormalForm:
@@ -102,10 +110,10 @@ class HopfShear(_HopfEquation):
     """The Hopf SDE with an angular frequency α₀ + c|z|² that depends on the amplitude.
 
     `focus_frequency` is α₀ and `shear` is c. The rest is as in `HopfExact`. The `period` that a
-    fit reports is that of the mean frequency, which is what a record determines.
+    fit reports is that of the autocovariance, which is what a record determines.
     """
 
-    signed = ("focal_exponent", "focus_frequency", "shear")
+    signed = ("focal_exponent", "bifurcation", "focus_frequency", "shear", "shear_ratio")
     focus_frequency: float
     shear: float
 
@@ -115,7 +123,7 @@ class HopfShear(_HopfEquation):
         )
 
     def derived(self) -> dict[str, float]:
-        period = 2 * math.pi / abs(self.normal_form().mean_frequency)
+        period = 2 * math.pi / abs(self.focus_frequency + _gained_frequency(self.normal_form()))
         return {"period": period, **super().derived(), "shear_ratio": self.shear / self.saturation}
 
     @classmethod
@@ -127,5 +135,9 @@ class HopfShear(_HopfEquation):
     def from_search(cls, values: dict[str, float]) -> Self:
         growth, saturation, sigma = cls._scaled(values, values["shear_ratio"])
         shear = values["shear_ratio"] * saturation
-        gained = NormalForm(growth, saturation, sigma, 0.0, shear).mean_frequency
+        gained = _gained_frequency(NormalForm(growth, saturation, sigma, 0.0, shear))
         return cls(growth, saturation, sigma, 2 * math.pi / values["period"] - gained, shear)
+
+
+def _gained_frequency(form: NormalForm) -> float:
+    return unit_modes(form.bifurcation, form.shear / form.saturation).frequency * form.rate_unit

@@ -74,10 +74,25 @@ class Modes:
             )
         )
 
-    def sampled_acv(self, step: float, count: int, window: int = 0) -> Floats:
-        """The autocovariance at lags 0 to `count` - 1 of samples that average `window` steps."""
-        if window == 0:
-            return _sum_on_grid(self.weights, self.rates * step, count)
+    def sampled_acv(
+        self, step: float, count: int, window: int = 0, noise_variance: float = 0.0
+    ) -> Floats:
+        """The autocovariance at lags 0 to `count` - 1 of samples that average `window` steps.
+
+        `noise_variance` is that of the measurement noise in one sample. It enters each step's
+        value, so a running mean shares it with its neighbours.
+        """
+        acv = (
+            self._averaged_acv(step, count, window)
+            if window
+            else _sum_on_grid(self.weights, self.rates * step, count)
+        )
+        if noise_variance:
+            width = max(window, 1)
+            acv[:width] += noise_variance * (1 - np.arange(min(width, count)) / width)
+        return acv
+
+    def _averaged_acv(self, step: float, count: int, window: int) -> Floats:
         rates = self.rates * step
         # With G'' = exp(su) and G(0) = G'(0) = 0, averaging twice is a second difference of G.
         lags = np.arange(min(window, count))
@@ -98,10 +113,7 @@ class Modes:
         self, step: float, pairs: Floats, window: int = 0, noise_variance: float = 0.0
     ) -> Floats:
         """The mean periodogram, with its leakage and aliasing, given the valid pairs by lag."""
-        acv = self.sampled_acv(step, pairs.size, window)
-        # Measurement noise enters each step's value before any running mean is taken.
-        shared = min(max(window, 1), acv.size)
-        acv[:shared] += noise_variance * (1 - np.arange(shared) / shared)
+        acv = self.sampled_acv(step, pairs.size, window, noise_variance)
         weighted = acv * pairs / pairs[0]
         return 2 * step * (2 * fft.rfft(weighted).real - weighted[0])
 

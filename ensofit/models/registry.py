@@ -1,15 +1,26 @@
 """The models that can be asked for by name."""
 
-from ensofit.errors import require_choice
+from ensofit.errors import InputError, require_choice
 from ensofit.models.base import Model
+from ensofit.models.delayed import Delayed
 from ensofit.models.hopf import Hopf
 from ensofit.models.hopf_exact import HopfExact, HopfShear
+from ensofit.models.quasi_cycle import QuasiCycle
+from ensofit.models.recharge import Recharge
+from ensofit.models.red_noise import RedNoise
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (Hopf, HopfExact, HopfShear)}
+# Each comes after the models that are nested in it.
+MODELS: dict[str, type[Model]] = {
+    model.name: model
+    for model in (RedNoise, QuasiCycle, Recharge, Delayed, Hopf, HopfExact, HopfShear)
+}
+ARMA = "arma"
 
 
 def model_class(model: str | type[Model]) -> type[Model]:
     if isinstance(model, type) and issubclass(model, Model):
         return model
+    if model == ARMA:
+        raise InputError("arma is a baseline, and is fitted only by compare. Use that.")
     require_choice("model", model, MODELS)
     return MODELS[model]

@@ -23,9 +23,13 @@ class Preprocessing:
     annual_cycle: bool = False
     base_period: tuple[float, float] | None = None
     detrend: bool = False
+    transform: str | None = None
 
     def apply(self, series: TimeSeries, records: Floats) -> Floats:
-        """Anomalies of `records`, one to a row, given the times and the gaps of `series`."""
+        """Anomalies of `records`, one to a row, given the times and the gaps of `series`.
+
+        A model describes the transformed values, so its records are not transformed again.
+        """
         valid = series.valid
         records = np.where(valid, records, 0.0)
         records -= records.sum(axis=-1, keepdims=True) / valid.sum()
@@ -59,6 +63,7 @@ def anomalies_of(
     anomalies: str = "auto",
     base_period: tuple[float, float] | None = None,
     detrend: bool = False,
+    transform: str | None = None,
 ) -> tuple[TimeSeries, Preprocessing]:
     """The series about its mean, with a notice for whatever else was removed."""
     require_choice("value for anomalies", anomalies, ANOMALY_CHOICES)
@@ -66,13 +71,15 @@ def anomalies_of(
         base_period = require_range("base_period", base_period)
         if anomalies == "never":
             raise InputError("A base period has no use when anomalies is 'never'. Drop one.")
+    if transform is not None:
+        series = _transformed(series, transform)
     _require_usable(series)
 
     wanted = anomalies == "always" or base_period is not None
     annual = has_seasons(series) and (
         wanted or (anomalies == "auto" and _has_clear_annual_cycle(series))
     )
-    recipe = Preprocessing(annual, base_period if annual else None, bool(detrend))
+    recipe = Preprocessing(annual, base_period if annual else None, bool(detrend), transform)
     values = recipe.apply(series, series.values)
     if np.nanstd(values) <= 1e-9 * np.nanstd(series.values):
         raise InputError(
@@ -84,6 +91,22 @@ def anomalies_of(
         message = "No annual cycle was removed: that needs two years, sampled twice a year or more."
         notices.append(Notice("no-annual-cycle", message))
     return replace(series, values=values).with_notices(*notices), recipe
+
+
+def _transformed(series: TimeSeries, transform: str) -> TimeSeries:
+    require_choice("transform", transform, ("log", "sqrt"))
+    lowest = np.nanmin(series.values)
+    if lowest < 0 or (lowest == 0 and transform == "log"):
+        remedy = "Use sqrt, which allows zeros." if lowest == 0 else "Leave the transform out."
+        raise InputError(
+            f"Cannot take the {transform} of {series.name}, which falls to {lowest:g} at "
+            f"{series.label(int(np.nanargmin(series.values)))}. {remedy}"
+        )
+    values = np.log(series.values) if transform == "log" else np.sqrt(series.values)
+    units = f"{transform} {series.units}" if series.units else ""
+    what = "natural logarithm" if transform == "log" else "square root"
+    notice = Notice("transformed", f"Analysed the {what} of the values.")
+    return replace(series, values=values, units=units).with_notices(notice)
 
 
 def has_seasons(series: TimeSeries) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ensofit.diagnostics.check import CheckResult
+from ensofit.diagnostics.check_result import CheckResult
 from ensofit.diagnostics.validation import ValidationResult
 from ensofit.errors import InputError, require_choice
 from ensofit.fitting.result import FitResult

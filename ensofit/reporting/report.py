@@ -6,7 +6,8 @@ from typing import Any
 
 from ensofit.diagnostics.check import check
 from ensofit.files import PathLike
-from ensofit.fitting.fit import METHODS, fit
+from ensofit.fitting.fit import fit
+from ensofit.fitting.setup import LEAST_SQUARES as METHODS
 from ensofit.loaders.load import as_series
 from ensofit.reporting.figures import record
 from ensofit.reporting.folder import publish

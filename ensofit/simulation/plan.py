@@ -10,7 +10,7 @@ from ensofit.models.normal_form import NormalForm
 # Steps as shares of the fastest time scale. benchmarks/step_bias.py measures what they cost.
 ACCURATE_STEP = 0.25
 STABLE_STEP = 2.0
-SPLITTING_STEP = 0.01
+SPLITTING_STEP = 0.005
 # A trapezoid over fewer steps than this, or over more radians, distorts a window mean.
 FEWEST_STEPS_IN_MEAN = 8
 LARGEST_TURN_IN_MEAN = 0.08

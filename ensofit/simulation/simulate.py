@@ -7,6 +7,7 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, require_choice, require_count, require_positive
 from ensofit.models.base import Model
+from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
 from ensofit.simulation.blocks import Job, Progress, run_jobs
 from ensofit.simulation.hopf import integrate_block
@@ -80,14 +81,6 @@ def simulate(
     jobs = _jobs(model, step, window, checked_seed(seed), 0, out, process, dt)
     run_jobs(jobs, threads, progress)
     return out if coordinates == "xy" else out[..., 0]
-
-
-def checked_seed(seed: int | None) -> int:
-    """The seed to use and to record."""
-    if seed is None:
-        return int(np.random.default_rng().integers(2**53))
-    require_count("seed", seed, least=0)
-    return int(seed)
 
 
 def records_like(

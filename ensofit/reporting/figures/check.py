@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ensofit.dates import MONTH_NAMES
-from ensofit.diagnostics.check import CheckResult
+from ensofit.diagnostics.check_result import CheckResult
 from ensofit.errors import InputError
 from ensofit.reporting.figures import record, style
 

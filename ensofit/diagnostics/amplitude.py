@@ -1,0 +1,127 @@
+"""How steady a record's amplitude is, beside what the Hopf SDE gives along ξ."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import fft
+
+from ensofit.arrays import Floats
+from ensofit.models.axes import Axis, Hint, cycle_axes
+from ensofit.models.base import Model
+from ensofit.models.hopf_exact import HopfExact
+from ensofit.models.modes import Modes
+from ensofit.models.red_noise import RedNoise
+from ensofit.preprocess.anomalies import Preprocessing, has_seasons
+from ensofit.series import TimeSeries
+from ensofit.simulation.simulate import records_like
+
+# In multiples of the cycle's frequency. The wide band keeps nearly all of the oscillation and
+# drops much of the noise. The narrow one also drops harmonics.
+WIDE_BAND, NARROW_BAND = 8.0, 1.6
+
+
+@dataclass(frozen=True)
+class CycleOnRedNoise(Model):
+    """An oscillation over a slower background, whose wandering also blurs the amplitudes."""
+
+    variance: float
+    period: float
+    coherence_time: float
+    background_variance: float
+    background_time: float
+
+    def modes(self) -> Modes:
+        rate = complex(-1 / self.coherence_time, 2 * math.pi / self.period)
+        return Modes([self.variance, self.background_variance], [rate, -1 / self.background_time])
+
+    @classmethod
+    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
+        return cycle_axes(hint) | {
+            "background_variance": Axis(
+                (hint.variance / 3,), hint.variance / 1e3, hint.variance * 1e3
+            ),
+            "background_time": Axis((hint.period / 10, hint.period), hint.step, hint.duration),
+        }
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """All that simulated records share with the data, whatever ξ is."""
+
+    variance: float
+    period: float
+    coherence_time: float
+    noise_variance: float
+    background: RedNoise | None = None
+
+    @classmethod
+    def of(cls, model: Model, noise_variance: float) -> Self:
+        values = model.parameters()
+        background = None
+        if isinstance(model, CycleOnRedNoise):
+            background = RedNoise(model.background_variance, model.background_time)
+        return cls(
+            values["variance"],
+            values["period"],
+            values["coherence_time"],
+            noise_variance,
+            background,
+        )
+
+
+def unsteadiness(record: TimeSeries, anomalies: Floats, period: float) -> Floats:
+    """The envelope's standard deviation over its mean, in the wide and in the narrow band.
+
+    It is 0.52 for any Gaussian process, and falls to 0 for a steady cycle. Seasonal variance and
+    skewness would raise it, so both are first taken out of each row.
+    """
+    valid = record.valid
+    values = anomalies[:, valid].astype(np.float32, order="C")
+    values /= values.std(axis=1, keepdims=True)
+    if has_seasons(record) and record.duration >= 10:
+        month = np.unique(record.months[valid] % 12, return_inverse=True)[1]
+        members = np.eye(month.max() + 1, dtype=np.float32)[month]
+        values /= np.sqrt((values * values) @ (members / members.sum(axis=0)) + 1e-12)[:, month]
+    for _ in range(2):
+        # To first order, this bend brings the third moment to zero.
+        squared = values * values
+        third, fourth = (np.mean(squared * f, axis=1, keepdims=True) for f in (values, squared))
+        bend = np.clip(third / (3 * np.maximum(fourth - 1, 0.3)), -0.2, 0.2)
+        values -= bend * squared
+        values -= values.mean(axis=1, keepdims=True)
+        values /= values.std(axis=1, keepdims=True)
+
+    size = fft.next_fast_len(len(record), real=True)
+    padded = np.zeros((len(values), size), np.float32)
+    padded[:, np.flatnonzero(valid)] = values
+    spectrum, centre = fft.rfft(padded), size * record.step / period
+    found = []
+    for low, high in ((1, centre * WIDE_BAND), (centre / NARROW_BAND, centre * NARROW_BAND)):
+        # The positive frequencies alone give the analytic signal, on as coarse a grid as they need.
+        band = spectrum[:, max(int(low), 1) : int(high) + 3]
+        points = min(fft.next_fast_len(2 * band.shape[1]), size)
+        places = np.rint(np.arange(points) * size / points).astype(int)
+        present = np.append(valid, np.zeros(size, bool))[places]
+        envelope = np.abs(fft.ifft(band, points))[:, present if present.sum() > 1 else slice(None)]
+        found.append(envelope.std(axis=1) / envelope.mean(axis=1))
+    return np.column_stack(found).astype(float)
+
+
+def simulated_unsteadiness(
+    record: TimeSeries,
+    preprocessing: Preprocessing,
+    nuisance: Nuisance,
+    xi: float,
+    count: int,
+    seed: int,
+) -> Floats:
+    core = {name: getattr(nuisance, name) for name in ("variance", "period", "coherence_time")}
+    model = HopfExact.from_search(core | {"bifurcation": xi})
+    slow = nuisance.background and records_like(record, nuisance.background, count, seed)
+    found = []
+    for records in records_like(record, model, count, seed, nuisance.noise_variance):
+        anomalies = preprocessing.apply(record, records + next(slow) if slow else records)
+        found.append(unsteadiness(record, anomalies, nuisance.period))
+    return np.vstack(found)

@@ -1,0 +1,137 @@
+"""The outcome of `check`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ensofit.arrays import Floats
+from ensofit.dates import MONTH_NAMES
+from ensofit.diagnostics.envelopes import Envelope
+from ensofit.errors import Notice
+from ensofit.fitting.result import FitResult
+from ensofit.results import FrozenDict, Result, Summary, format_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CheckResult(Result):
+    """The answers to two separate questions.
+
+    Attributes
+    ----------
+    reproduces_curve
+        Whether simulations of the model have the autocovariance that was fitted.
+    curve_error
+        The largest gap between the two, `fitted_acv` and `simulated_acv`, over the variance.
+    envelopes
+        Each statistic of the data within its simulated range, by name.
+    examples
+        A few of the simulated records, preprocessed as the data were.
+    """
+
+    fit: FitResult
+    paths: int
+    seed: int
+    reproduces_curve: bool
+    curve_error: float
+    fitted_acv: Floats
+    simulated_acv: Floats
+    envelopes: FrozenDict[Envelope]
+    examples: Floats
+    notices: tuple[Notice, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether the data lie within every envelope.
+
+        `reproduces_curve` is apart from this: it judges the formulas, and can be false for a
+        model that did produce the data.
+        """
+        return all(envelope.passed for envelope in self.envelopes.values())
+
+    def explanation(self) -> list[str]:
+        """The two answers, and the reasons for any that is no."""
+        error = f"{self.curve_error:.0%}" if self.curve_error >= 0.1 else f"{self.curve_error:.1%}"
+        sentences = [
+            f"Simulations {'reproduce' if self.reproduces_curve else 'do not reproduce'} the "
+            f"fitted autocovariance: they differ from it by up to {error} of the variance."
+        ]
+        if self.passed:
+            return [*sentences, "The data look like one of the simulated records."]
+        failures = [self._failure(n, e) for n, e in self.envelopes.items() if not e.passed]
+        return [*sentences, "The data do not look like one of the simulated records.", *failures]
+
+    def _place(self, name: str, at: float) -> str:
+        unit = self.fit.series.time_unit
+        if name == "autocovariance":
+            return f"at lag {at:.3g} ({unit})"
+        if name == "spectrum":
+            return f"near {at:.2g} cycles per {unit}"
+        if name == "seasonal_variance":
+            dated = self.fit.series.calendar
+            return f"in {MONTH_NAMES[int(at) - 1]}" if dated else f"in month {at:.0f}"
+        return ""
+
+    def _failure(self, name: str, envelope: Envelope) -> str:
+        at = envelope.worst
+        side = "higher" if envelope.observed[at] > envelope.centre[at] else "lower"
+        place = self._place(name, envelope.at[at])
+        if name == "seasonal_variance":
+            return (
+                f"The variance {place} is {envelope.observed[at]:.2f} times that of the whole "
+                "year, and the model has no seasons."
+            )
+        return f"The {f'{name} {place}'.strip()} is {side} than the model allows."
+
+    def summary(self) -> Summary:
+        rows = [
+            (
+                f"{name.replace('_', ' ')} {row['place']}".strip(),
+                format_number(row.observed),
+                f"{format_number(row.low)} to {format_number(row.high)}",
+                f"{row.p_value:.3f}",
+                "ok" if row.passed else "outside",
+            )
+            for name, row in self.to_frame().iterrows()
+        ]
+        return Summary(
+            f"Check of {self.fit.model.name} on {self.fit.series.name}, {self.paths} simulated "
+            f"records, seed {self.seed}: {'passed' if self.passed else 'failed'}",
+            self.explanation(),
+            ("statistic, where farthest out", "data", "simulated range", "p", "result"),
+            rows,
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each statistic, at the point where the data lie farthest out."""
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self._worst_points(), orient="index").rename_axis("statistic")
+
+    def _worst_points(self) -> dict[str, dict[str, Any]]:
+        return {
+            name: {
+                "place": self._place(name, envelope.at[envelope.worst]),
+                "observed": envelope.observed[envelope.worst],
+                "low": envelope.low[envelope.worst],
+                "high": envelope.high[envelope.worst],
+                "p_value": envelope.p_value,
+                "passed": envelope.passed,
+            }
+            for name, envelope in self.envelopes.items()
+        }
+
+    def _fields(self) -> Mapping[str, Any]:
+        return {
+            "kind": "check",
+            "passed": self.passed,
+            "reproduces_curve": self.reproduces_curve,
+            "curve_error": self.curve_error,
+            "explanation": self.explanation(),
+            "statistics": self._worst_points(),
+            "paths": self.paths,
+            "seed": self.seed,
+            "fit": self.fit.brief(),
+        }

@@ -1,0 +1,181 @@
+"""`compare`: rival models on the same samples, by the same likelihood."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from ensofit.diagnostics.comparison import Comparison, Entry
+from ensofit.diagnostics.prediction import held_out_score, whiteness
+from ensofit.diagnostics.regime import regime_of
+from ensofit.errors import InputError, Notice, NumericalError, listed
+from ensofit.fitting.arma import fit_arma, fit_order
+from ensofit.fitting.descent import descend
+from ensofit.fitting.fit import fit_anomalies
+from ensofit.fitting.likelihood import Gaussian, Whittle
+from ensofit.fitting.objective import Process
+from ensofit.fitting.profile import solved
+from ensofit.fitting.result import FitResult
+from ensofit.fitting.setup import Settings
+from ensofit.fitting.space import NOISE, Problem
+from ensofit.loaders.load import as_series
+from ensofit.models.base import Model
+from ensofit.models.registry import ARMA, MODELS, model_class
+from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.results import FrozenDict
+from ensofit.seeds import checked_seed
+from ensofit.series import TimeSeries
+from ensofit.simulation.blocks import Progress
+
+_LINEAR_IN_TWO_VARIABLES = ("red-noise", "quasi-cycle", "recharge")
+
+
+def compare(
+    series: Any = None,
+    models: Iterable[str | type[Model]] | None = None,
+    *,
+    measurement_noise: bool = True,
+    held_out: bool = True,
+    regime: bool = True,
+    seed: int | None = 0,
+    anomalies: str = "auto",
+    base_period: tuple[float, float] | None = None,
+    detrend: bool = False,
+    transform: str | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Fit each model by maximum likelihood, and rank them by AIC.
+
+    Parameters
+    ----------
+    models
+        Names, or subclasses of `Model`. By default, every model that has a name.
+    held_out, regime
+        Whether to score predictions on held-out blocks, and to run the regime test.
+
+    The other arguments are those of `fit`. A model that fails keeps its row, with the reason.
+    """
+    kinds, seed = _chosen(models), checked_seed(seed)
+    series = as_series(series)
+    record, preprocessing = anomalies_of(series, anomalies, base_period, detrend, transform)
+    settings = Settings("mle", measurement_noise=bool(measurement_noise))
+    fits: dict[str, FitResult] = {}
+
+    def fitted(kind: type[Model]) -> Entry:
+        points = ((kind.embed(other.model), other) for other in fits.values())
+        starts = [point | {NOISE: other.noise_variance} for point, other in points if point]
+        result = fit_anomalies(series, record, preprocessing, kind, settings, starts=starts)
+        score = _held_out(result) if held_out else math.nan
+        fits[kind.name] = result
+        entry = _entry(
+            record, kind.name, result.process, result.cost, result.parameter_count, score
+        )
+        return replace(entry, undetermined=result.undetermined, note=_note(result))
+
+    entries = []
+    for name, kind in kinds.items():
+        try:
+            entries.append(fitted(kind) if kind else _arma_entry(record, fits, held_out))
+        except Exception as error:  # A user's model can raise anything.
+            entries.append(Entry(name, error=str(error) or type(error).__name__))
+        if progress:
+            progress(len(entries) / (len(kinds) + regime))
+    if all(entry.error for entry in entries):
+        reasons = " ".join(f"{entry.name}: {entry.error}" for entry in entries)
+        raise InputError(f"No model could be fitted. {reasons}")
+
+    changed = {n for each in fits.values() for n in each.notices if n.code == "method-changed"}
+    failed = [
+        Notice("model-failed", f"{each.name}: {each.error}") for each in entries if each.error
+    ]
+    return Comparison(
+        entries=_ranked(entries),
+        fits=FrozenDict(fits),
+        regime=regime_of(record, preprocessing, seed) if regime else None,
+        anomalies=record,
+        preprocessing=preprocessing,
+        method="whittle" if record.window > 1 else "mle",
+        notices=(*record.notices, *changed, *failed),
+    )
+
+
+def _chosen(models: Iterable[str | type[Model]] | None) -> dict[str, type[Model] | None]:
+    """Classes by name, nested ones first. None stands for ARMA."""
+    if isinstance(models, (str, type)):
+        models = [models]  # type: ignore[list-item]
+    wanted = [*MODELS, ARMA] if models is None else list(dict.fromkeys(models))
+    kinds = list(dict.fromkeys(model_class(model) for model in wanted if model != ARMA))
+    names = [kind.name for kind in kinds] + [ARMA] * (ARMA in wanted)
+    if not names or len(set(names)) < len(names):
+        raise InputError(
+            f"compare needs one or more models with distinct names, not: {listed(names)}."
+        )
+    order = list(MODELS.values())
+    kinds.sort(key=lambda kind: order.index(kind) if kind in order else len(order))
+    return {**{kind.name: kind for kind in kinds}, **({ARMA: None} if ARMA in wanted else {})}
+
+
+def _entry(
+    record: TimeSeries, name: str, process: Process, cost: float, count: int, score: float
+) -> Entry:
+    return Entry(
+        name,
+        process,
+        FrozenDict(process.model.estimates()),
+        log_likelihood=-cost,
+        parameter_count=count,
+        aic=2 * (cost + count),
+        bic=2 * cost + count * math.log(record.count / max(record.window, 1)),
+        whiteness=whiteness(record, process, count),
+        held_out=score,
+    )
+
+
+def _note(result: FitResult) -> str:
+    return "" if result.converged else "did not converge"
+
+
+def _held_out(result: FitResult) -> float:
+    setup, best = solved(result)
+
+    def refit(part: TimeSeries) -> Process:
+        deseasoned = result.preprocessing.annual_cycle
+        objective = Gaussian(part) if result.method == "mle" else Whittle(part, None, deseasoned)
+        problem = Problem(objective, setup.problem.space)
+        return descend(problem, problem.candidate(best.position, best.process), 1e-5).process
+
+    try:
+        return held_out_score(result.anomalies, refit)
+    except (InputError, NumericalError):
+        return math.nan  # too short to leave a block out
+
+
+def _arma_entry(record: TimeSeries, fits: dict[str, FitResult], held_out: bool) -> Entry:
+    found = fit_arma(
+        record, [fits[name].process for name in _LINEAR_IN_TWO_VARIABLES if name in fits]
+    )
+    whole = found.model
+    p, q = len(whole.ar), len(whole.ma)
+
+    def refit(part: TimeSeries) -> Process:
+        again = fit_order(part, p, q, (whole.ar, whole.ma))
+        if again is None:
+            raise NumericalError(f"ARMA({p},{q}) could not be fitted with a block left out.")
+        return Process(again.model, again.model.white_part)
+
+    score = held_out_score(record, refit) if held_out else math.nan
+    entry = _entry(
+        record, ARMA, Process(whole, whole.white_part), found.cost, found.parameter_count, score
+    )
+    return replace(entry, note=f"order ({p},{q})")
+
+
+def _ranked(entries: list[Entry]) -> tuple[Entry, ...]:
+    fitted = sorted(
+        (each for each in entries if not each.error), key=lambda each: round(each.aic, 3)
+    )
+    odds = [math.exp((fitted[0].aic - each.aic) / 2) for each in fitted]
+    weighted = [
+        replace(each, weight=odd / sum(odds)) for each, odd in zip(fitted, odds, strict=True)
+    ]
+    return (*weighted, *(each for each in entries if each.error))

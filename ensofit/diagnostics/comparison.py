@@ -1,0 +1,161 @@
+"""The outcome of `compare`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from ensofit.diagnostics.verdict import RegimeResult
+from ensofit.errors import Notice, listed
+from ensofit.fitting.objective import Process
+from ensofit.fitting.result import FitResult
+from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.results import FrozenDict, Result, Summary, format_number
+from ensofit.series import TimeSeries
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# By the usual rule, models whose AIC is within this of the best have about equal support.
+AIC_TIE = 2.0
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One model's row. If it could not be fitted, `error` says why and its numbers are NaN."""
+
+    name: str
+    process: Process | None = None
+    estimates: FrozenDict[float] = field(default_factory=FrozenDict)
+    log_likelihood: float = math.nan
+    parameter_count: int | None = None
+    aic: float = math.nan
+    bic: float = math.nan
+    weight: float = math.nan
+    whiteness: float = math.nan
+    held_out: float = math.nan
+    undetermined: tuple[str, ...] = ()
+    note: str = ""
+    error: str | None = None
+
+    def determined(self, name: str) -> float:
+        return math.nan if name in self.undetermined else self.estimates.get(name, math.nan)
+
+    def row(self) -> dict[str, Any]:
+        return {
+            "log_likelihood": self.log_likelihood,
+            "parameters": self.parameter_count,
+            "aic": self.aic,
+            "bic": self.bic,
+            "weight": self.weight,
+            "period": self.determined("period"),
+            "coherence_time": self.determined("coherence_time"),
+            "whiteness_p": self.whiteness,
+            "held_out": self.held_out,
+            "note": self.note,
+            "error": self.error,
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """Models ranked by AIC.
+
+    Attributes
+    ----------
+    entries
+        A row for each model, the best first and any that failed last.
+    fits
+        The full fit of each model by name, without intervals. ARMA has none.
+    regime
+        The regime test, unless it was turned off.
+    """
+
+    entries: tuple[Entry, ...]
+    fits: FrozenDict[FitResult]
+    regime: RegimeResult | None
+    anomalies: TimeSeries
+    preprocessing: Preprocessing
+    method: str
+    notices: tuple[Notice, ...]
+
+    @property
+    def best(self) -> str:
+        return self.entries[0].name
+
+    def conclusion(self) -> str:
+        """Which model is best, how clearly, and whether it describes the record."""
+        first = self.entries[0]
+        fitted = [each for each in self.entries if not each.error]
+        tied = [each.name for each in fitted[1:] if each.aic - first.aic < AIC_TIE]
+        sentence = f"Of {len(fitted)} models, {first.name} has the lowest AIC"
+        if len(fitted) == 1:
+            sentence = f"Only {first.name} was fitted"
+        if tied:
+            sentence += f", but the record cannot separate it from {listed(tied)}"
+        if first.whiteness < 0.01:
+            sentence += "; even its residuals are not white, so it misses some structure"
+        return sentence + "."
+
+    def summary(self) -> Summary:
+        def fixed(value: float, places: int) -> str:
+            return "–" if math.isnan(value) else f"{value:.{places}f}"
+
+        def probability(value: float) -> str:
+            return "<0.01" if value < 0.005 else fixed(value, 2)
+
+        rows = [
+            (
+                each.name + (" (failed)" if each.error else f", {each.note}" if each.note else ""),
+                fixed(each.log_likelihood, 1),
+                str(each.parameter_count or "–"),
+                fixed(each.aic, 1),
+                fixed(each.bic, 1),
+                probability(each.weight),
+                format_number(each.determined("period"), 2),
+                format_number(each.determined("coherence_time"), 2),
+                probability(each.whiteness),
+                fixed(each.held_out, 3),
+            )
+            for each in self.entries
+        ]
+        verdict = (
+            [f"Regime: {self.regime.verdict}.", *self.regime.explanation] if self.regime else []
+        )
+        return Summary(
+            f"Models for {self.anomalies.name}, {self.anomalies.span}, by {self.method}",
+            [self.conclusion(), *verdict],
+            (
+                "model",
+                "log L",
+                "k",
+                "AIC",
+                "BIC",
+                "weight",
+                "period",
+                "coherence",
+                "white p",
+                "held out",
+            ),
+            rows,
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        names = pd.Index([each.name for each in self.entries], name="model")
+        return pd.DataFrame([each.row() for each in self.entries], names)
+
+    def _fields(self) -> Mapping[str, Any]:
+        return {
+            "kind": "comparison",
+            "best": self.best,
+            "method": self.method,
+            "models": {
+                each.name: each.row() | {"estimates": each.estimates} for each in self.entries
+            },
+            "fits": {name: each.brief() for name, each in self.fits.items()},
+            "regime": self.regime,
+            "preprocessing": self.preprocessing,
+            "series": self.anomalies,
+        }

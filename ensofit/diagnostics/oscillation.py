@@ -1,0 +1,123 @@
+"""Is there an oscillation at all? A likelihood ratio against red noise, calibrated by simulation.
+
+Both hypotheses include measurement noise. Each is maximised over a fixed grid of spectra, so
+that hundreds of simulated records cost one matrix product, and the data get the same treatment.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.fitting.likelihood import whittle_bins
+from ensofit.fitting.objective import Process
+from ensofit.preprocess import moments
+from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.series import TimeSeries
+from ensofit.simulation.simulate import records_like
+
+RECORDS = 199
+MOST_BANDS = 120
+# ωτ, the radians that an oscillation turns in its coherence time. Below the first there is
+# hardly a peak, and from the second on it is plain to see.
+WEAKEST_TURN, CLEAR_TURN = 0.8, 1.5
+FEWEST_CYCLES = 3
+
+
+@dataclass(frozen=True)
+class OscillationTest:
+    """`rules_out_clear` says whether a plain oscillation with half of the variance is rejected."""
+
+    statistic: float
+    p_value: float
+    rules_out_clear: bool
+    period: float
+    coherence_time: float
+
+
+class _Grid:
+    """Spectra of one mode plus white noise, in bands, with time counted in steps."""
+
+    def __init__(
+        self,
+        record: TimeSeries,
+        angles: Floats,
+        counts: Floats,
+        turning: Floats,
+        decay: Floats,
+        noises: int,
+    ) -> None:
+        rates = (-decay + 1j * turning)[:, None]
+        if record.window:
+            first, zero = (np.expm1(rates) / rates) ** 2, 2 * (np.expm1(rates) - rates) / rates**2
+        else:
+            first, zero = np.exp(rates), np.ones_like(rates)
+        waves = [np.exp(sign * 1j * angles) for sign in (1, -1)]
+        signal = (zero + sum(first * wave / (1 - np.exp(rates) * wave) for wave in waves)).real
+        # The noise runs from far below the spectrum's lowest point up to the signal's variance.
+        floor = np.minimum(signal.min(axis=1) / 20, 0.1)
+        noise = np.geomspace(floor, 1.0, noises - 1).T
+        noise = np.column_stack([noise, np.full(len(noise), 8.0)])
+        spectra = (signal[:, None, :] + noise[:, :, None]).reshape(-1, angles.size)
+        self.turning, self.decay = np.repeat(turning, noises), np.repeat(decay, noises)
+        self.noise, self._total = noise.ravel(), counts.sum()
+        self._inverse = (counts / spectra).astype(np.float32).T
+        self._log_size = (np.log(spectra) @ counts).astype(np.float32)
+
+    def costs(self, power: Floats) -> Floats:
+        """Whittle's -log L up to a constant, with the scale at its best, for each row of `power`."""
+        return (
+            np.float32(self._total) * np.log(power.astype(np.float32) @ self._inverse)
+            + self._log_size
+        )
+
+
+def find_oscillation(
+    record: TimeSeries, preprocessing: Preprocessing, null: Process, seed: int
+) -> OscillationTest:
+    size, bins = len(record), whittle_bins(record, preprocessing.annual_cycle)
+    starts = np.unique(np.geomspace(1, bins.size + 1, MOST_BANDS + 1)[:-1].astype(int)) - 1
+    counts = np.diff(starts, append=bins.size).astype(float)
+    every_angle = 2 * np.pi * bins / size
+    angles = np.add.reduceat(every_angle, starts) / counts
+    width = max(record.window, 1)
+    gain = (np.sin(width * every_angle / 2) / np.sin(every_angle / 2)) ** 2
+
+    def banded(anomalies: Floats) -> Floats:
+        power = moments.periodogram(anomalies, 1.0)[1][..., bins] / gain
+        return np.add.reduceat(power / power.mean(axis=-1, keepdims=True), starts, axis=-1) / counts
+
+    decays = np.geomspace(1 / size, 5, 50)
+    red = _Grid(record, angles, counts, np.zeros_like(decays), decays, noises=24)
+    # Sharper peaks need more frequencies to be found.
+    lowest, highest = 2 * np.pi * FEWEST_CYCLES / size, every_angle[-1]
+    peaks = [
+        (angle, angle / turn)
+        for turn in (WEAKEST_TURN, 1.1, CLEAR_TURN, 2.1, 3, 5, 10, 25)
+        for angle in np.geomspace(
+            lowest, highest, int(abs(np.log(highest / lowest)) * max(turn, 6)) + 2
+        )
+    ]
+    turning, decay = np.array(peaks).T
+    peaked = _Grid(record, angles, counts, turning, decay, noises=12)
+
+    def ratios(power: Floats) -> Floats:
+        return 2 * (red.costs(power).min(axis=-1) - peaked.costs(power).min(axis=-1))
+
+    chunks = records_like(record, null.model, RECORDS, seed, null.noise_variance)
+    simulated = np.concatenate([ratios(banded(preprocessing.apply(record, c))) for c in chunks])
+    power = banded(record.values)
+    observed, costs = float(ratios(power)), peaked.costs(power)
+    # A peak near the Nyquist frequency is too broad to be told from white noise, however long the record.
+    clear = (peaked.turning > 0.99 * CLEAR_TURN * peaked.decay) & (peaked.noise <= 1)
+    clear &= peaked.turning <= max(2 * np.pi / 8, lowest * 1.01)
+    best = int(costs.argmin())
+    return OscillationTest(
+        statistic=observed,
+        p_value=(1 + np.count_nonzero(simulated >= observed)) / (1 + RECORDS),
+        rules_out_clear=bool(
+            2 * (costs[clear].min() - min(costs[best], red.costs(power).min())) > 3.84
+        ),
+        period=float(2 * np.pi * record.step / peaked.turning[best]),
+        coherence_time=float(record.step / peaked.decay[best]),
+    )

@@ -1,0 +1,212 @@
+"""`regime`: is the record a limit cycle, or a damped oscillation that noise keeps alive?"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ensofit.arrays import Floats, read_only
+from ensofit.diagnostics.amplitude import (
+    CycleOnRedNoise,
+    Nuisance,
+    simulated_unsteadiness,
+    unsteadiness,
+)
+from ensofit.diagnostics.oscillation import RECORDS, OscillationTest, find_oscillation
+from ensofit.diagnostics.verdict import Calibration, RegimeResult, describe_interval
+from ensofit.fitting.descent import descend
+from ensofit.fitting.hints import scan
+from ensofit.fitting.likelihood import Whittle
+from ensofit.fitting.objective import Candidate
+from ensofit.fitting.space import Problem, Space, noise_axis
+from ensofit.loaders.load import as_series, load
+from ensofit.models.axes import Bounds, Hint
+from ensofit.models.base import Model
+from ensofit.models.quasi_cycle import QuasiCycle
+from ensofit.models.red_noise import RedNoise
+from ensofit.preprocess import moments
+from ensofit.preprocess.anomalies import Preprocessing, anomalies_of
+from ensofit.seeds import checked_seed
+from ensofit.series import TimeSeries
+
+# Each of the three ways to be wrong is held to about half of 5%, and no record risks more than two.
+LEVEL = 0.025
+BIFURCATIONS = (-20.0, -4.0, -2.0, -1.0, 0.0, 0.7, 1.5, 3.0, 8.0)
+# The verdict turns on ξ = 0, so that gets most of the simulations.
+RECORDS_AT_ZERO, RECORDS_ELSEWHERE = 384, 64
+SAMPLES_PER_CYCLE = 48
+LARGEST_SKEWNESS = 0.75
+FEWEST_VALUES, FEWEST_CYCLES = 50, 5
+# Twice the gain in log-likelihood for which a red background joins the simulations.
+BACKGROUND_GAIN = 12.0
+ASSUMPTION = (
+    "This assumes a Hopf oscillator with steady parameters and additive noise, and allows for "
+    "measurement noise, seasonal variance, a trend and mild skewness."
+)
+
+
+def regime(
+    series: Any = None,
+    seed: int | None = 0,
+    *,
+    anomalies: str = "auto",
+    base_period: tuple[float, float] | None = None,
+    detrend: bool = False,
+    transform: str | None = None,
+) -> RegimeResult:
+    """Test for an oscillation, and then place it by ξ: above zero it sustains itself.
+
+    Second moments hardly know ξ, but a limit cycle avoids small amplitudes. So the spread of the
+    record's amplitudes is compared with simulations along ξ. The other arguments are as in `fit`.
+    """
+    record, preprocessing = anomalies_of(
+        as_series(series), anomalies, base_period, detrend, transform
+    )
+    return regime_of(record, preprocessing, checked_seed(seed))
+
+
+def regime_of(record: TimeSeries, preprocessing: Preprocessing, seed: int) -> RegimeResult:
+    record = _at_the_cycles_scale(record)
+    # A trend passes for red noise in the first test, and for unsteady amplitudes in the second.
+    preprocessing = replace(preprocessing, detrend=True)
+    level = replace(record, values=Preprocessing(detrend=True).apply(record, record.values))
+    skewness = float(moments.standardised(record.values[record.valid], 3))
+    blank = RegimeResult(
+        "undecided", (), math.nan, None, None, skewness, record, seed, record.notices
+    )
+    if record.count < FEWEST_VALUES * max(record.window, 1):
+        return replace(
+            blank, explanation=(f"With {record.count} values, the record is too short to test.",)
+        )
+    if np.nanstd(level.values) < 1e-9 * np.nanstd(record.values):
+        return replace(
+            blank, explanation=("The record is a straight line, so there is nothing to test.",)
+        )
+
+    whittle = Whittle(level, None, preprocessing.annual_cycle)
+    hint = Hint(
+        float(np.nanvar(level.values)), level.duration, level.step, level.step, level.duration
+    )
+    memories = np.geomspace(level.step, level.duration / 10, 3)
+    null = _best(whittle, RedNoise, [replace(hint, coherence_time=time) for time in memories])
+    test = find_oscillation(level, preprocessing, null.process, seed)
+    blank = replace(blank, p_value=test.p_value)
+    if test.p_value > LEVEL:
+        return replace(blank, **_without_oscillation(test))
+
+    found = f"The record oscillates more than red noise would ({_p_text(test.p_value)})."
+    if abs(skewness) > LARGEST_SKEWNESS:
+        advice = (
+            "Try --transform log or sqrt"
+            if skewness > 0
+            else "Try a transform that makes it symmetric"
+        )
+        advice = "Try another transform" if preprocessing.transform else advice
+        outside = f"But it is strongly skewed ({skewness:.2f}), which no Hopf oscillator is."
+        return replace(blank, explanation=(found, outside, f"{advice}, and test again."))
+    if level.count * level.step < FEWEST_CYCLES * test.period:
+        return replace(
+            blank, explanation=(found, "But it holds too few cycles to judge their amplitudes.")
+        )
+
+    nuisance = _nuisance(
+        whittle, replace(hint, period=test.period, coherence_time=test.coherence_time)
+    )
+    return replace(blank, **_from_amplitudes(level, preprocessing, nuisance, seed, found))
+
+
+def _at_the_cycles_scale(record: TimeSeries) -> TimeSeries:
+    """A finely sampled record as block means, or its weather would decide both tests."""
+    hint = scan(record, moments.autocovariance(record.values, len(record) - 1))[0]
+    scale = min(hint.period, 4 * hint.coherence_time, record.duration / 10)
+    factor = int(scale / record.step / SAMPLES_PER_CYCLE)
+    return (
+        load(record, step=factor * record.step) if factor >= max(3, 2 * record.window) else record
+    )
+
+
+def _p_text(p_value: float) -> str:
+    return f"p {'≤' if p_value <= 1 / (1 + RECORDS) else '='} {p_value:.2g}"
+
+
+def _without_oscillation(test: OscillationTest) -> dict[str, Any]:
+    first = f"Red noise with measurement noise explains the spectrum as well as an oscillation does ({_p_text(test.p_value)})."
+    if test.rules_out_clear:
+        second = "A clear oscillation with half of the variance or more is ruled out, though a weak one is not."
+        return {"verdict": "no-oscillation", "explanation": (first, second)}
+    second = "But the record is too short or too noisy to rule out even a clear oscillation."
+    return {"explanation": (first, second)}
+
+
+def _best(
+    whittle: Whittle, kind: type[Model], hints: list[Hint], bounds: Bounds | None = None
+) -> Candidate:
+    problem = Problem(whittle, Space(kind, hints[0], {}, bounds or {}, noise_axis(whittle.series)))
+    starts = filter(None, (problem.at(at) for hint in hints for at in problem.space.starts(hint)))
+    return min((descend(problem, start, 1e-5) for start in starts), key=lambda each: each.misfit)
+
+
+def _nuisance(whittle: Whittle, hint: Hint) -> Nuisance:
+    """The oscillation that the first test found, refined, and its background if it has one."""
+    near = {"period": (max(hint.period / 2, 2 * hint.step), hint.period * 2)}
+    plain = _best(whittle, QuasiCycle, [hint], near)
+    sharper = replace(hint, variance=hint.variance * 0.7, coherence_time=hint.coherence_time * 2)
+    layered = _best(whittle, CycleOnRedNoise, [sharper], near)
+    chosen = layered if whittle.separation(layered, plain) > BACKGROUND_GAIN else plain
+    return Nuisance.of(*chosen.process)
+
+
+def _from_amplitudes(
+    record: TimeSeries, preprocessing: Preprocessing, nuisance: Nuisance, seed: int, found: str
+) -> dict[str, Any]:
+    wide, narrow = unsteadiness(record, record.values[None], nuisance.period)[0]
+    ranges, narrow_floor = [], math.nan
+    for xi in BIFURCATIONS:
+        count = RECORDS_ELSEWHERE if xi else RECORDS_AT_ZERO
+        simulated = simulated_unsteadiness(record, preprocessing, nuisance, xi, count, seed + 1)
+        ranges.append(np.quantile(simulated[:, 0], [LEVEL, 0.5, 1 - LEVEL], method="weibull"))
+        if xi == 0:
+            narrow_floor = np.quantile(simulated[:, 1], 2 * LEVEL)
+    low, median, high = (_falling(curve) for curve in np.transpose(ranges))
+    calibration = Calibration(float(wide), *map(read_only, (BIFURCATIONS, low, median, high)))
+    interval = _crossing(low, wide), _crossing(high, wide)
+
+    # Beyond the Gaussian range no ξ fits. Nor does any if only the harmonics are unsteady.
+    if wide > high[0] + (high[0] - median[0]) or (interval[1] < 0 and narrow < narrow_floor):
+        outside = (
+            "But its amplitudes fit no Hopf oscillator, damped or not: it may have strong "
+            "harmonics, outliers or parameters that drift."
+        )
+        advice = "A transform, or a more uniform part of the record, may help."
+        return {"explanation": (found, outside, advice), "calibration": calibration}
+
+    # An observation just beyond the simulated ξ says only that ξ is at that end.
+    interval = min(interval[0], BIFURCATIONS[-1]), max(interval[1], BIFURCATIONS[1])
+    verdict = "limit-cycle" if interval[0] > 0 else "damped" if interval[1] < 0 else "undecided"
+    reading = {
+        "limit-cycle": "Its amplitude is too steady for noise alone to sustain it",
+        "damped": "Its amplitude wanders too freely for a self-sustained cycle",
+        "undecided": "Its amplitudes suit a limit cycle and a damped oscillation alike",
+    }[verdict]
+    where = f"the bifurcation parameter ξ, positive for a limit cycle, is {describe_interval(*interval)}"
+    explanation = (found, f"{reading}: {where} (95%).", ASSUMPTION)
+    return {
+        "verdict": verdict,
+        "explanation": explanation,
+        "interval": interval,
+        "calibration": calibration,
+    }
+
+
+def _falling(curve: Floats) -> Floats:
+    """The curve without the rises that chance puts in it, and unchanged at ξ = 0."""
+    zero = BIFURCATIONS.index(0.0)
+    left = np.maximum.accumulate(curve[zero::-1])[::-1]
+    return np.concatenate([left[:-1], np.minimum.accumulate(curve[zero:])])
+
+
+def _crossing(curve: Floats, value: float) -> float:
+    """The ξ at which a falling curve passes `value`."""
+    places = np.arcsinh(BIFURCATIONS)
+    return float(np.sinh(np.interp(-value, -curve, places, left=-math.inf, right=math.inf)))

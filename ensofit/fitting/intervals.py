@@ -1,0 +1,205 @@
+"""95% intervals: a sandwich estimate from simulated records, widened along the ridge.
+
+Records are simulated from the fit, and each one's error is taken from one scoring step. That
+allows for correlated residuals, gaps, preprocessing and the Hopf SDE's non-Gaussian amplitudes.
+A flat ridge cannot be linearised, so its coordinate is held in that step and profiled instead.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.fitting.amplitudes import bifurcation_from_kurtosis
+from ensofit.fitting.objective import Candidate, Process
+from ensofit.fitting.pilot import find_pilot
+from ensofit.fitting.rivals import (
+    CHI_SQUARED_95,
+    UNDETERMINED_FACTOR,
+    Rival,
+    along_ridge,
+    estimates_of,
+    far_apart,
+)
+from ensofit.fitting.setup import LEAST_SQUARES, Setup
+from ensofit.fitting.space import NOISE, Problem
+from ensofit.models.base import Model
+from ensofit.models.hopf_exact import HopfExact
+from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.simulation.simulate import records_like
+
+CORE = ("period", "variance", "coherence_time")
+RECORDS = 384
+DRAWS = 100
+NUDGE = 1e-5
+# The interval also covers the pilot's own, which for the period is about 0.6 times as wide.
+ANCHOR_SEPARATION = CHI_SQUARED_95 * (1 - 0.6**2)
+# A longer record is simulated fewer times. Its errors are then close to normal anyway.
+MOST_VALUES, FEWEST_RECORDS = 20_000_000, 64
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """`draws` are processes scattered as the estimate is, from which curves get their bands."""
+
+    ends: dict[str, tuple[float, float]]
+    method: str
+    draws: tuple[Process, ...]
+
+
+def find_intervals(
+    setup: Setup, best: Candidate, rivals: list[Rival], preprocessing: Preprocessing, seed: int
+) -> Intervals:
+    problem, space = setup.problem, setup.problem.space
+    ridge = along_ridge(problem, best)
+    flat = sum(rival.tied for rival in ridge) > 1
+    free = [index for index in range(best.position.size) if not (flat and index == space.ridge)]
+    anchor, noise_variance = best, best.process.noise_variance
+    if free and setup.settings.method in LEAST_SQUARES:
+        pilot = find_pilot(problem, best, preprocessing, setup.settings.band)
+        anchor, noise_variance = pilot or (anchor, noise_variance)
+
+    steps, nudged = _nudged(problem, anchor, free)
+    shifts = np.zeros((1, 0))
+    if nudged:
+        shifts = _shifts(problem, anchor.process, nudged, noise_variance, preprocessing, seed)
+    anchored = estimates_of(problem, anchor.process)
+    moved = [estimates_of(problem, each) for each in nudged]
+    tied = [rival for rival in (*ridge, *rivals) if rival.tied]
+    # A quantity on the ridge is known only to lie between two landmarks, so the next one counts.
+    beside = [
+        rival
+        for at, rival in enumerate(ridge)
+        if flat and any(other.tied for other in ridge[max(at - 1, 0) : at + 2])
+    ]
+
+    ends = {}
+    for name, value in estimates_of(problem, best.process).items():
+        scale = _Scale(value > 0 and name != NOISE and name not in space.kind.signed)
+        at = anchored.get(name, value)
+        errors = shifts @ [
+            scale.forward(other.get(name, at)) - scale.forward(at) for other in moved
+        ]
+        # The simulated process shares the core quantities with the anchor, so there a mean error
+        # is the method's bias, and the interval must span it.
+        reach = float(np.quantile(np.abs(errors - (name not in CORE) * np.median(errors)), 0.95))
+        others = [Rival(anchored, ANCHOR_SEPARATION), *tied, *([] if name in CORE else beside)]
+        low, high = _hull(name, value, reach, others, scale)
+        for inner, outer in _runaways(name, value, ridge, rivals):
+            low, high = (low, math.inf) if outer > inner else (scale.back(-math.inf), high)
+        ends[name] = _within_constraints(problem, name, low, high)
+
+    scatter = np.clip((shifts - np.median(shifts, axis=0))[:DRAWS] @ steps, -3, 3)
+    positions = np.clip(best.position + scatter, space.low, space.high)
+    draws = tuple(filter(None, map(problem.process_at, positions)))
+    method = "simulated sandwich" + " at a Whittle pilot" * (anchor is not best)
+    return Intervals(ends, method + ", and ridge profile" * flat, draws)
+
+
+def is_too_wide(name: str, low: float, high: float) -> bool:
+    return name != NOISE and (math.isinf(high - low) or 0 <= low < high / UNDETERMINED_FACTOR**2)
+
+
+@dataclass(frozen=True)
+class _Scale:
+    logarithmic: bool
+
+    def forward(self, value: float) -> float:
+        return math.log(value) if self.logarithmic else value
+
+    def back(self, position: float) -> float:
+        if not self.logarithmic:
+            return position
+        return math.exp(position) if position < 700 else math.inf
+
+
+def _nudged(problem: Problem, best: Candidate, free: list[int]) -> tuple[Floats, list[Process]]:
+    """A small step inwards along each free coordinate, and the process that it leads to."""
+    steps, processes = [], []
+    for index in free:
+        inward = 1 if best.position[index] + NUDGE <= problem.space.high[index] else -1
+        for sign in (inward, -inward):
+            step = sign * NUDGE * (np.arange(best.position.size) == index)
+            if process := problem.process_at(best.position + step):
+                steps.append(step)
+                processes.append(process)
+                break
+    return np.reshape(steps, (len(steps), best.position.size)), processes
+
+
+def _shifts(
+    problem: Problem,
+    process: Process,
+    nudged: list[Process],
+    noise_variance: float,
+    preprocessing: Preprocessing,
+    seed: int,
+) -> Floats:
+    series = problem.objective.series
+    count = max(min(RECORDS, MOST_VALUES // len(series)), FEWEST_RECORDS)
+    generator = _generator(problem, Process(process.model, noise_variance))
+    chunks = records_like(series, generator, count, seed, noise_variance)
+    return np.vstack(
+        [
+            problem.objective.responses(process, nudged, preprocessing.apply(series, c))
+            for c in chunks
+        ]
+    )
+
+
+def _generator(problem: Problem, process: Process) -> Model:
+    """What to simulate. The errors depend on the amplitudes, which second moments hardly fix.
+
+    So a Hopf fit is replaced by the SDE with its core quantities and the record's own kurtosis.
+    """
+    if process.model.normal_form() is None:
+        return process.model
+    series = problem.objective.series
+    core = {name: value for name, value in process.model.estimates().items() if name in CORE}
+    xi = bifurcation_from_kurtosis(series, process.noise_variance / core["variance"])
+    # Further out the amplitudes change no more, and the equation only grows stiff.
+    return HopfExact.from_search(core | {"bifurcation": min(xi, 10)})
+
+
+def _hull(
+    name: str, value: float, reach: float, rivals: list[Rival], scale: _Scale
+) -> tuple[float, float]:
+    """The estimate's own interval, joined with what is left of it around each rival."""
+    centre = scale.forward(value)
+    low, high = centre - reach, centre + reach
+    for rival in rivals:
+        other = rival.estimates.get(name)
+        if other is None or (scale.logarithmic and other <= 0):
+            low, high = -math.inf, math.inf
+            break
+        left = reach * math.sqrt(max(1 - rival.separation / CHI_SQUARED_95, 0))
+        low, high = min(low, scale.forward(other) - left), max(high, scale.forward(other) + left)
+    return min(scale.back(low), value), max(scale.back(high), value)
+
+
+def _runaways(
+    name: str, value: float, ridge: list[Rival], distant: list[Rival]
+) -> Iterator[tuple[float, float]]:
+    """Pairs of values, inner and outer, between which a quantity runs off at no cost."""
+    if name == NOISE:
+        return
+    for rival in distant:
+        if rival.tied and far_apart(value, other := rival.estimates.get(name, value)):
+            yield value, other
+    for inward in (ridge, ridge[::-1]):
+        values = [rival.estimates.get(name, value) for rival in inward[:3]]
+        if len(values) == 3 and inward[0].tied and far_apart(values[2], values[0]):
+            yield values[2], values[0]
+
+
+def _within_constraints(
+    problem: Problem, name: str, low: float, high: float
+) -> tuple[float, float]:
+    space = problem.space
+    if name in space.fixed:
+        return space.fixed[name], space.fixed[name]
+    least, most = space.bounds.get(name, (None, None))
+    least = 0.0 if least is None and name == NOISE else least
+    return low if least is None else max(low, least), high if most is None else min(high, most)

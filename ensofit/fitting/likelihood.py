@@ -1,0 +1,145 @@
+"""The two likelihoods. Both allow for gaps, the series' window and measurement noise.
+
+Each is rewritten as a sum of squares, so that the same minimiser serves every method.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ensofit.arrays import Floats, Integers
+from ensofit.errors import NumericalError
+from ensofit.fitting.objective import (
+    Candidate,
+    Objective,
+    Process,
+    frequencies_in_band,
+    solve_scores,
+)
+from ensofit.models.covariance import Covariance
+from ensofit.preprocess import moments
+from ensofit.preprocess.anomalies import annual_frequencies
+from ensofit.series import TimeSeries
+
+# A running mean removes all power at one cycle per window, and rounding error takes over well
+# before that. Only frequencies below this share of it are fitted.
+USABLE_SHARE = 2 / 3
+
+
+def whittle_bins(series: TimeSeries, deseasoned: bool) -> Integers:
+    """The Fourier frequencies, by number, at which the periodogram reflects the process."""
+    bins = np.arange(len(series))[moments.interior(len(series))]
+    if series.window > 1:
+        bins = bins[: max(int(USABLE_SHARE * len(series) / series.window), 1)]
+    if deseasoned:
+        # Removing the annual cycle emptied these, which no model should be asked to explain.
+        bins = bins[~np.isin(bins, np.rint(annual_frequencies(series) * series.duration))]
+    return bins
+
+
+class Likelihood(Objective):
+    def separation(self, best: Candidate, other: Candidate) -> float:
+        return 2 * (self.cost(other.misfit) - self.cost(best.misfit))
+
+
+class Whittle(Likelihood):
+    """The debiased Whittle likelihood (Sykulski et al. 2019, arXiv:1605.06718).
+
+    It compares the periodogram with its exact mean, and is scaled to approximate -log L.
+    """
+
+    def __init__(
+        self, series: TimeSeries, band: tuple[float, float] | None, deseasoned: bool
+    ) -> None:
+        self.series = series
+        self._pairs = moments.valid_pairs(series.valid)
+        bins = whittle_bins(series, deseasoned)
+        self._bins = bins[frequencies_in_band(bins / series.duration, band)]
+        power = self._periodogram(series.values)
+        self._power = np.maximum(power, 1e-25 * series.step * np.nanvar(series.values))
+        self._least_cost = float(np.sum(np.log(np.pi * self._power / series.step) + 1))
+
+    def _periodogram(self, anomalies: Floats) -> Floats:
+        return moments.periodogram(anomalies, self.series.step)[1][..., self._bins]
+
+    def _expected(self, process: Process) -> Floats:
+        series, modes = self.series, process.model.modes()
+        power = modes.expected_periodogram(
+            series.step, self._pairs, series.window, process.noise_variance
+        )
+        if not power[self._bins].min() > 0:
+            raise NumericalError(f"The spectrum of {process.model} is not positive everywhere.")
+        return power[self._bins]
+
+    def residuals(self, process: Process) -> Floats:
+        """Deviance residuals."""
+        ratio = self._power / self._expected(process)
+        return np.copysign(np.sqrt(2 * np.abs(ratio - 1 - np.log(ratio))), ratio - 1)
+
+    def cost(self, misfit: float) -> float:
+        return self._least_cost + misfit / 2
+
+    def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
+        expected = self._expected(process)
+        slopes = np.array([np.log(self._expected(each) / expected) for each in nudged])
+        return solve_scores(
+            slopes @ slopes.T, (self._periodogram(records) / expected - 1) @ slopes.T
+        )
+
+
+class Gaussian(Likelihood):
+    """The Gaussian likelihood. For a Hopf model, which is not Gaussian, a quasi-likelihood."""
+
+    def __init__(self, series: TimeSeries) -> None:
+        self.series = series
+        self._index = np.flatnonzero(series.valid)
+        self._values = series.values[self._index]
+        self._scale = float(np.mean(self._values**2))
+
+    def predict(self, process: Process, values: Floats | None = None) -> tuple[Floats, Floats]:
+        """The errors of one-step predictions, and their variances. Records are columns."""
+        series, modes = self.series, process.model.modes()
+        covariance = Covariance(
+            modes, series.step, self._index, series.window, process.noise_variance
+        )
+        return covariance.innovations(
+            self._values if values is None else values
+        ), covariance.variances
+
+    def residuals(self, process: Process) -> Floats:
+        """Their sum of squares is G·exp(m - 1), from which -log L follows.
+
+        G is the geometric mean of the prediction variances, and m the mean squared standardised
+        error. All but the last make up G·m, the misfit when the scale is free. The last supplies
+        the rest, and is linear in m - 1, so that the minimiser sees the right curvature.
+        """
+        errors, variances = self.predict(process)
+        standardised = errors / np.sqrt(variances)
+        geometric = math.exp(np.log(variances).mean()) / self._scale
+        m = float(standardised @ standardised) / errors.size
+        if m > 50:
+            raise NumericalError(f"{process.model} is far too narrow for these data.")
+        excess = math.copysign(math.sqrt(abs(math.expm1(m - 1) - (m - 1))), m - 1)
+        return math.sqrt(geometric) * np.append(standardised / math.sqrt(errors.size), excess)
+
+    def cost(self, misfit: float) -> float:
+        return self._index.size / 2 * (math.log(2 * math.pi * self._scale * misfit) + 1)
+
+    def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
+        columns = np.ascontiguousarray(records[:, self._index].T)
+        errors, variances = self.predict(process, columns)
+        weights = 1 / variances
+        scores, by_error, by_variance = [], [], []
+        for each in nudged:
+            moved, widened = self.predict(each, columns)
+            moved -= errors
+            slope = np.log(widened * weights)
+            scores.append(
+                (slope * weights) @ errors**2 / 2 - slope.sum() / 2 - weights @ (errors * moved)
+            )
+            # A few records are enough for the mean information.
+            by_error.append((moved[:, :16] * np.sqrt(weights)[:, None]).ravel())
+            by_variance.append(slope)
+        a, b = np.array(by_error), np.array(by_variance)
+        return solve_scores(a @ a.T / min(len(records), 16) + b @ b.T / 2, np.array(scores).T)

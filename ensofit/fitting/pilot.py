@@ -1,0 +1,49 @@
+"""A likelihood fit that anchors the intervals of a least-squares one.
+
+Least squares leans on the few highest ordinates of the periodogram. Where those happen to form
+a sharp peak it overstates the coherence, and so would understate its own errors. A Whittle fit
+of the same peak is several times more precise, and is the better guide to both.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ensofit.errors import InputError
+from ensofit.fitting.likelihood import Whittle
+from ensofit.fitting.objective import Candidate, Process
+from ensofit.fitting.search import search
+from ensofit.fitting.space import NOISE, Problem, noise_axis
+from ensofit.preprocess.anomalies import Preprocessing
+
+# The band reaches this many times the peak's frequency, and holds at least this many ordinates.
+REACH, FEWEST_ORDINATES = 8, 40
+# Beyond this separation the two fits describe different things, as when the model is wrong.
+INCOMPATIBLE = 30.0
+
+
+def find_pilot(
+    problem: Problem,
+    best: Candidate,
+    preprocessing: Preprocessing,
+    band: tuple[float, float] | None,
+) -> tuple[Candidate, float] | None:
+    """The Whittle fit as a candidate of the least-squares problem, and its measurement noise."""
+    series, space = problem.objective.series, problem.space
+    modes = best.process.model.modes()
+    frequency = abs(modes.rates[np.argmax(np.abs(modes.weights))]) / (2 * np.pi)
+    band = band or (0, max(REACH * frequency, FEWEST_ORDINATES / series.duration))
+    noise = noise_axis(series)
+    noisy = space.with_noise(noise)
+    start = noisy.position_of(space.values_at(best.position) | {NOISE: noise.starts[0]})
+    broad = replace(space.hint, coherence_time=min(space.hint.coherence_time, space.hint.period))
+    try:
+        whittle = Problem(Whittle(series, band, preprocessing.annual_cycle), noisy)
+        found = search(whittle, [broad], [start]).best
+    except InputError:
+        return None  # too few frequencies
+    process = Process(found.process.model)
+    pilot = problem.candidate(found.position[:-1], process)
+    if problem.objective.separation(best, pilot) > INCOMPATIBLE:
+        return None
+    return pilot, found.process.noise_variance

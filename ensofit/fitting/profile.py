@@ -1,0 +1,138 @@
+"""`profile`: the cost along one parameter, with all the others fitted again."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ensofit.arrays import Floats, read_only
+from ensofit.errors import InputError, Notice
+from ensofit.fitting.objective import Candidate
+from ensofit.fitting.result import FitResult
+from ensofit.fitting.rivals import CHI_SQUARED_95, along_ridge, estimates_of
+from ensofit.fitting.search import search
+from ensofit.fitting.setup import Setup, set_up
+from ensofit.fitting.space import NOISE
+from ensofit.results import FrozenDict, Result, Summary, format_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+POINTS = 25
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile(Result):
+    """The least cost at each of `values`.
+
+    `separation` puts the rise in cost on the scale of χ² with one degree of freedom, for a
+    Gaussian record. Below 3.84, the data cannot tell a value from the best one.
+    """
+
+    fit: FitResult
+    parameter: str
+    values: Floats
+    cost: Floats
+    separation: Floats
+    estimates: tuple[FrozenDict[float], ...]
+    notices: tuple[Notice, ...] = ()
+
+    def summary(self) -> Summary:
+        rows = zip(self.values, self.cost, self.separation, strict=True)
+        return Summary(
+            f"Profile of {self.fit.model.name} along {self.parameter}, by {self.fit.method}",
+            header=(self.parameter, "cost", "told from the best"),
+            rows=[
+                (format_number(v), f"{c:.6g}", "yes" if s > CHI_SQUARED_95 else "no")
+                for v, c, s in rows
+            ],
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        frame = pd.DataFrame(list(self.estimates)).set_index(self.parameter)
+        return frame.assign(cost=self.cost, separation=self.separation)
+
+    def _fields(self) -> Mapping[str, Any]:
+        curves = {"values": self.values, "cost": self.cost, "separation": self.separation}
+        return {"kind": "profile", "parameter": self.parameter, **curves, "fit": self.fit.brief()}
+
+
+def profile(
+    result: FitResult, parameter: str | None = None, values: Iterable[float] | None = None
+) -> Profile:
+    """Hold `parameter` at each of `values`, and fit the rest. A flat stretch is a ridge.
+
+    By default the parameter is the one along the model's ridge, or else the period, and the
+    values span what the record leaves open.
+    """
+    setup, best = solved(result)
+    space = setup.problem.space
+    names = list(space.axes)
+    if not names:
+        raise InputError("Every parameter of this fit is fixed, so there is nothing to profile.")
+    if parameter is None:
+        parameter = (
+            names[space.ridge]
+            if space.ridge is not None
+            else "period"
+            if "period" in names
+            else names[0]
+        )
+    if values is None:
+        values = _span(result, parameter, setup, best) if parameter in result.estimates else [1.0]
+
+    settings, rows = result.settings, []
+    bounds = FrozenDict({name: ends for name, ends in settings.bounds.items() if name != parameter})
+    for value in sorted(values):
+        held = replace(settings, fix=FrozenDict({**settings.fix, parameter: value}), bounds=bounds)
+        point = set_up(result.anomalies, result.preprocessing, type(result.model), held)
+        start = point.problem.space.position_of(result.estimates)
+        found = search(point.problem, point.hints[:1], [start]).best
+        separation = max(setup.problem.objective.separation(best, found), 0)
+        estimates = FrozenDict(estimates_of(point.problem, found.process) | {parameter: value})
+        rows.append((value, point.problem.objective.cost(found.misfit), separation, estimates))
+    if not rows:
+        raise InputError("There are no values to profile at. Give some, or leave values out.")
+    *curves, fits = zip(*rows, strict=True)
+    return Profile(result, parameter, *(read_only(curve) for curve in curves), fits)  # type: ignore[arg-type,call-arg]
+
+
+def solved(result: FitResult) -> tuple[Setup, Candidate]:
+    """The problem that a result solves, and its solution."""
+    if not isinstance(result, FitResult):
+        raise InputError(f"This needs the result of fit(), not a {type(result).__name__}.")
+    setup = set_up(result.anomalies, result.preprocessing, type(result.model), result.settings)
+    position = setup.problem.space.position_of(result.estimates)
+    return setup, setup.problem.candidate(position, result.process)
+
+
+def _span(result: FitResult, name: str, setup: Setup, best: Candidate) -> Floats:
+    value = result.estimates[name]
+    low, high = result.intervals.get(name, (value, value))
+    reached = [value]
+    if name in result.undetermined:
+        reached += [
+            r.estimates[name] for r in along_ridge(setup.problem, best) if name in r.estimates
+        ]
+    if name in result.model.signed or name == NOISE:
+        spread = high - low if 0 < high - low < math.inf else abs(value) or 1.0
+        spread = spread if name != NOISE or high > low else 0.02 * result.estimates["variance"]
+        unit = min(spread, 1.0) if name == "bifurcation" else spread
+        ends = np.arcsinh(
+            np.array([min(*reached, value - spread), max(*reached, value + spread)]) / unit
+        )
+        grid = unit * np.sinh(np.linspace(*ends, POINTS))
+    else:
+        factor = (
+            high / low if 0 < low < high < 10 * low else 30 if name in result.undetermined else 1.5
+        )
+        least, most = min(reached), max(reached)
+        ends = np.array([least, most] if most > 100 * least else [value / factor, value * factor])
+        grid = np.geomspace(*ends, POINTS)
+    if axis := setup.problem.space.axes.get(name):
+        grid = np.clip(grid, axis.low, axis.high)
+    return np.union1d(grid[np.abs(grid - value) > 1e-6 * abs(value)], [value])

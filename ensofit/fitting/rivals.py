@@ -1,0 +1,102 @@
+"""Other fits that the data may not be able to tell from the best one."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ensofit.fitting.descent import descend
+from ensofit.fitting.objective import Candidate, Process
+from ensofit.fitting.space import NOISE, Problem
+
+CHI_SQUARED_95 = 3.841
+# A quantity is undetermined if fits that are as good as each other differ in it by this factor.
+UNDETERMINED_FACTOR = 5.0
+TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Rival:
+    estimates: dict[str, float]
+    separation: float
+
+    @property
+    def tied(self) -> bool:
+        return self.separation < CHI_SQUARED_95
+
+
+def estimates_of(problem: Problem, process: Process) -> dict[str, float]:
+    noise = {NOISE: process.noise_variance} if problem.space.has_noise else {}
+    return process.model.estimates() | noise
+
+
+def as_rival(problem: Problem, best: Candidate, other: Candidate) -> Rival:
+    separation = max(problem.objective.separation(best, other), 0.0)
+    return Rival(estimates_of(problem, other.process), separation)
+
+
+def distant_rivals(problem: Problem, best: Candidate) -> list[Rival]:
+    """Refits with one coordinate held far from where it is."""
+    space = problem.space
+    values, names = space.values_at(best.position), list(space.axes)
+    far = 1.2 * UNDETERMINED_FACTOR
+    moves = [("period", far), ("natural_period", far)]
+    if space.plain:
+        # In plain parameters the ridge is no single axis, so each of them has to be tried.
+        moves += [(n, f) for n in names if n not in ("period", NOISE) for f in (far, 1 / far)]
+    elif (
+        "coherence_time" in values
+        and not 3 * space.hint.step < values["coherence_time"] < space.hint.duration / 10
+    ):
+        moves += [("coherence_time", far), ("coherence_time", 1 / far), ("period", 1 / far)]
+    found = []
+    for name, factor in moves:
+        if name in names and (
+            start := problem.at(space.position_of(values | {name: values[name] * factor}))
+        ):
+            found.append(
+                descend(problem, start, 30 * TOLERANCE, held=[names.index(name)], iterations=12)
+            )
+    return [as_rival(problem, best, other) for other in found]
+
+
+def along_ridge(problem: Problem, best: Candidate) -> list[Rival]:
+    """The best fit at each landmark of the ridge, in order, with `best` in its place among them."""
+    space, ridge = problem.space, problem.space.ridge
+    if ridge is None:
+        return []
+    axis = list(space.axes.values())[ridge]
+    marks = [axis.low, *(mark for mark in axis.ridge if axis.low < mark < axis.high), axis.high]
+    places = np.array([axis.warp.forward(mark) for mark in marks])
+
+    def walk(targets: list[float]) -> Iterator[Candidate]:
+        here = best
+        for target in targets:
+            position = here.position.copy()
+            position[ridge] = target
+            if start := problem.at(position):
+                here = descend(problem, start, TOLERANCE, held=[ridge])
+                yield here
+
+    own = best.position[ridge]
+    below = list(walk(places[places < own][::-1].tolist()))[::-1]
+    return [
+        as_rival(problem, best, each)
+        for each in (*below, best, *walk(places[places > own].tolist()))
+    ]
+
+
+def undetermined(estimates: Mapping[str, float], rivals: list[Rival]) -> list[str]:
+    """The quantities that are very different, or absent, in some fit that is as good."""
+    tied = [rival.estimates for rival in rivals if rival.tied]
+    return [
+        name
+        for name, value in estimates.items()
+        if name != NOISE
+        and any(name not in other or far_apart(value, other[name]) for other in tied)
+    ]
+
+
+def far_apart(one: float, other: float) -> bool:
+    smaller, larger = sorted([abs(one), abs(other)])
+    return larger > UNDETERMINED_FACTOR * smaller or one * other < 0

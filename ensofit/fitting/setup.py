@@ -1,0 +1,157 @@
+"""From a record and the user's choices to a problem, and the places to start solving it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import fft
+
+from ensofit.errors import InputError, Notice, require_choice, require_positive, require_range
+from ensofit.fitting.amplitudes import bounds_from_amplitudes
+from ensofit.fitting.hints import default_max_lag, scan
+from ensofit.fitting.least_squares import LeastSquares
+from ensofit.fitting.likelihood import Gaussian, Whittle
+from ensofit.fitting.objective import Objective
+from ensofit.fitting.space import NOISE, Problem, Space, noise_axis
+from ensofit.models.axes import Bounds, Hint
+from ensofit.models.base import Model
+from ensofit.preprocess import moments
+from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.results import FrozenDict
+from ensofit.series import TimeSeries
+
+LEAST_SQUARES = ("acv", "psd", "joint")
+METHODS = (*LEAST_SQUARES, "whittle", "mle")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `fit` that define the cost and the space it is minimised over."""
+
+    method: str
+    max_lag: float | None = None
+    band: tuple[float, float] | None = None
+    fix: FrozenDict[float] = field(default_factory=FrozenDict)
+    bounds: FrozenDict[tuple[float | None, float | None]] = field(default_factory=FrozenDict)
+    measurement_noise: bool = True
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`settings` has the method that is really used, and `max_lag` filled in."""
+
+    problem: Problem
+    hints: list[Hint]
+    settings: Settings
+    notices: list[Notice]
+
+
+def set_up(
+    record: TimeSeries, preprocessing: Preprocessing, kind: type[Model], settings: Settings
+) -> Setup:
+    settings, notices = _checked(record, settings)
+    method, band = settings.method, settings.band
+    acv = moments.autocovariance(record.values, len(record) - 1)
+    hints = scan(record, acv)
+    max_lag = settings.max_lag or default_max_lag(record, hints[0])
+
+    objective: Objective
+    if method in LEAST_SQUARES:
+        objective = LeastSquares(record, method, max_lag, band)
+    else:
+        objective = (
+            Whittle(record, band, preprocessing.annual_cycle)
+            if method == "whittle"
+            else Gaussian(record)
+        )
+
+    if band is not None:
+        hints = _hints_in_band(record, band)
+    if method != "psd":
+        by_lag = scan(record, acv[: int(max_lag / record.step + 1e-6) + 1])
+        in_band = method == "whittle" and band is not None
+        hints = by_lag if method == "acv" else hints + by_lag if in_band else by_lag + hints[:2]
+    if method not in LEAST_SQUARES:
+        hints = _for_likelihood(record, hints)
+
+    implied: Bounds = {}
+    if method == "joint" and {*settings.fix, *settings.bounds} <= {
+        "period",
+        "variance",
+        "coherence_time",
+    }:
+        implied, remarks = bounds_from_amplitudes(record, kind, hints[0])
+        notices += remarks
+    noise = (
+        noise_axis(record) if settings.measurement_noise and method not in LEAST_SQUARES else None
+    )
+    space = Space(kind, hints[0], settings.fix, {**settings.bounds, **implied}, noise)
+    hints += _hints_within_bounds(hints[0], space)
+    return Setup(Problem(objective, space), hints, replace(settings, max_lag=max_lag), notices)
+
+
+def _checked(record: TimeSeries, settings: Settings) -> tuple[Settings, list[Notice]]:
+    method, notices = settings.method, []
+    require_choice("method", method, METHODS)
+    if settings.max_lag is not None:
+        require_positive("max_lag", settings.max_lag)
+        if settings.max_lag > (longest := record.duration - record.step) * (1 + 1e-9):
+            raise InputError(
+                f"max_lag of {settings.max_lag:g} is longer than the record, which spans "
+                f"{longest:.4g}. Lower it, or leave it out."
+            )
+    if NOISE in {*settings.fix, *settings.bounds} and method in LEAST_SQUARES:
+        raise InputError("Least squares has no measurement noise. Use the method whittle or mle.")
+
+    if record.window > 1 and method == "mle":
+        method = "whittle"
+        message = (
+            f"Each value is a running mean of {record.window} steps, which mle cannot represent. "
+            "The fit is by whittle, which can."
+        )
+        notices.append(Notice("method-changed", message))
+    elif record.window > 1 and method in LEAST_SQUARES:
+        message = (
+            f"Each value is a running mean of {record.window} steps, which least squares takes "
+            "for an instant. That lowers the variance and lengthens the coherence time. The "
+            "method whittle allows for it."
+        )
+        notices.append(Notice("window-ignored", message))
+
+    band = None if settings.band is None else require_range("band", settings.band)
+    if band and method in ("acv", "mle"):
+        band = None
+        notices.append(Notice("option-unused", f"band has no effect on a fit by {method}."))
+    return replace(settings, method=method, band=band), notices
+
+
+def _hints_in_band(series: TimeSeries, band: tuple[float, float]) -> list[Hint]:
+    spectrum = fft.rfft(np.nan_to_num(series.values))
+    frequencies = fft.rfftfreq(len(series), series.step)
+    spectrum[(frequencies < band[0]) | (frequencies > band[1])] = 0
+    return scan(series, moments.autocovariance(fft.irfft(spectrum, len(series)), len(series) - 1))
+
+
+def _for_likelihood(record: TimeSeries, hints: list[Hint]) -> list[Hint]:
+    """A likelihood weighs the whole spectrum, and may prefer a broad peak to the highest one."""
+    main = hints[0]
+    period = min(main.period, 10 * main.coherence_time)
+    broad = replace(
+        main, variance=float(np.nanvar(record.values)), period=period, coherence_time=period / 6
+    )
+    distinct = [
+        hint
+        for rank, hint in enumerate(hints)
+        if all(abs(1 / hint.period - 1 / h.period) * h.coherence_time > 0.1 for h in hints[:rank])
+    ]
+    return [*distinct[:3], broad]
+
+
+def _hints_within_bounds(hint: Hint, space: Space) -> list[Hint]:
+    """More hints, since the user's bounds may shut out the record's main period."""
+    if "period" not in space.bounds or "period" not in space.axes:
+        return []
+    axis = space.axes["period"]
+    periods = np.geomspace(axis.low, min(axis.high, max(hint.duration, 2 * axis.low)), 8).tolist()
+    return [
+        replace(hint, period=p, coherence_time=cycles * p) for p in periods for cycles in (0.3, 3)
+    ]
