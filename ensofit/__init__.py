@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ensofit.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from ensofit import cycles as cycles
     from ensofit.diagnostics.check import check as check
     from ensofit.diagnostics.check_result import CheckResult as CheckResult
     from ensofit.diagnostics.compare import compare as compare
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from ensofit.fitting.profile import Profile as Profile
     from ensofit.fitting.profile import profile as profile
     from ensofit.fitting.result import FitResult as FitResult
+    from ensofit.fitting.saved import load_fit as load_fit
     from ensofit.loaders.load import load as load
     from ensofit.models.base import Model as Model
     from ensofit.models.curves import AutocovarianceModel as AutocovarianceModel
@@ -55,6 +57,7 @@ _EXPORTS = {
     "fitting.fit": ["fit"],
     "fitting.profile": ["Profile", "profile"],
     "fitting.result": ["FitResult"],
+    "fitting.saved": ["load_fit"],
     "loaders.load": ["load"],
     "models.base": ["Model"],
     "models.curves": ["AutocovarianceModel", "SpectrumModel"],
@@ -71,10 +74,12 @@ _EXPORTS = {
     "simulation.simulate": ["simulate"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, "cycles"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "cycles":
+        return import_module("ensofit.cycles")
     if name not in _HOMES:
         raise AttributeError(f"module 'ensofit' has no attribute {name!r}")
     return getattr(import_module(f"ensofit.{_HOMES[name]}"), name)

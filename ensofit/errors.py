@@ -1,7 +1,7 @@
 """What goes wrong, and what is worth knowing when nothing does."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -39,6 +39,11 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def in_words(items: Sequence[str], conjunction: str = "and") -> str:
+    """Items as a sentence lists them: a, b and c."""
+    return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def require_choice(what: str, value: object, choices: Collection[str]) -> None:

@@ -6,7 +6,7 @@ import math
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
@@ -104,7 +104,7 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, Result):
         return value.to_dict()
     if is_dataclass(value) and not isinstance(value, type):
-        return to_plain(asdict(value))
+        return to_plain(vars(value))
     if isinstance(value, Mapping):
         return {str(key): to_plain(item) for key, item in value.items()}
     if isinstance(value, (np.ndarray, np.generic)):
@@ -120,9 +120,9 @@ def to_json(value: Any) -> str:
     return json.dumps(to_plain(value), indent=2, allow_nan=False)
 
 
-def wrapped(text: str, indent: str = "") -> str:
+def wrapped(text: str, indent: str = "", width: int = 96) -> str:
     return textwrap.fill(
-        text, 96, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
 
 
@@ -158,7 +158,7 @@ def format_estimate(value: float, low: float, high: float) -> tuple[str, str]:
     >>> format_estimate(100, 0.3, math.inf)
     ('100', '0.30 to ∞')
     """
-    if not 0 < high - low < math.inf or (low > 0 and high > 8 * low):
+    if not 0 < high - low < math.inf or 0 <= low < high / 8:
         return format_number(value, 2), f"{format_number(low, 2)} to {format_number(high, 2)}"
     # The last digit is between a fiftieth and a fifth of the width.
     place = math.floor(math.log10((high - low) / 5))

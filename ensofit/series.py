@@ -18,7 +18,7 @@ from ensofit.errors import (
     require_finite,
     require_positive,
 )
-from ensofit.results import Result, Summary
+from ensofit.results import FrozenDict, Result, Summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +38,12 @@ class Source:
     credit: str | None = None
     columns: tuple[str, ...] = ()
     missing_markers: tuple[float, ...] = ()
+    options: FrozenDict[Any] = field(default_factory=FrozenDict)
+
+    def with_options(self, **options: Any) -> "Source":
+        """With these arguments of `load` on record, so that the reading can be repeated."""
+        given = {name: value for name, value in options.items() if value not in (None, ())}
+        return replace(self, options=FrozenDict({**self.options, **given}))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +119,11 @@ class TimeSeries(Result):
         return len(self) * self.step
 
     @property
+    def time_units(self) -> str:
+        """The unit of time in the plural."""
+        return _plural(self.time_unit)
+
+    @property
     def span(self) -> str:
         return f"{self.label(0)} to {self.label(len(self) - 1)}"
 
@@ -149,8 +160,12 @@ class TimeSeries(Result):
                 f"{self.name} has no values between start ({start}) and end ({end}). "
                 f"It runs from {self.span}: choose a start and a later end in that range."
             )
+        written = {"start": start and str(start), "end": end and str(end)}
         return replace(
-            self, values=self.values[kept[0] : kept[-1] + 1], start=self._time_of(kept[0])
+            self,
+            values=self.values[kept[0] : kept[-1] + 1],
+            start=self._time_of(kept[0]),
+            source=self.source.with_options(**written),
         )
 
     def with_notices(self, *notices: Notice) -> "TimeSeries":
@@ -251,8 +266,11 @@ def _is_whole(value: float) -> bool:
     return abs(value - round(value)) < 1e-6 and (round(value) != 0 or value == 0)
 
 
+def _plural(unit: str) -> str:
+    words = {"year", "month", "week", "day", "hour", "minute", "second", "step", "time unit", "gap"}
+    return f"{unit}s" if unit in words else unit
+
+
 def _counted(amount: float, unit: str) -> str:
     text = f"{amount:.5g}"
-    return f"{text} {unit}" + (
-        "s" if text != "1" and unit in {"year", "month", "day", "gap"} else ""
-    )
+    return f"{text} {unit if text == '1' else _plural(unit)}"

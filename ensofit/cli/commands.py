@@ -13,6 +13,7 @@ from ensofit.cli.options import (
     FigureFormat,
     Fitting,
     Json,
+    Noise,
     Preparing,
     Quick,
     Ranges,
@@ -20,10 +21,12 @@ from ensofit.cli.options import (
     Seed,
     SourceArgument,
     flag,
+    is_saved_fit,
     with_groups,
 )
-from ensofit.cli.output import progress_bar, show, tell, with_exit_status
+from ensofit.cli.output import progress_bar, show, show_report, tell, with_exit_status
 from ensofit.cli.simulate import simulate
+from ensofit.errors import InputError
 from ensofit.version import FORMAT_VERSION
 
 app = typer.Typer(
@@ -99,11 +102,17 @@ def fit(
     ranges: Ranges,
     preparing: Preparing,
     reading: Reading,
+    intervals: Annotated[bool, Option(help="Find 95% intervals.")] = True,
+    profile: Annotated[
+        str | None, flag("Print the cost along this parameter instead.", "NAME")
+    ] = None,
+    seed: Seed = 0,
     json: Json = False,
 ) -> None:
-    """Fit a model to a record."""
+    """Fit a model to a record. Save the fit with --json > fit.json."""
     options = fitting.keywords() | vars(ranges) | vars(preparing)
-    show(ensofit.fit(reading.load(source), **options), json)
+    result = ensofit.fit(reading.load(source), intervals=intervals, seed=seed, **options)
+    show(ensofit.profile(result, profile.replace("-", "_")) if profile else result, json)
 
 
 @command
@@ -118,15 +127,68 @@ def check(
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
-    """Fit a model, and test it against its own simulations.
+    """Test a fit against its own simulations.
 
-    The exit status is 0 whether or not the model passes.
+    SOURCE is a record to fit, or a saved fit: a .json file or a report's folder. The exit status
+    is 0 whether or not the model passes.
     """
-    options = fitting.keywords() | vars(ranges) | vars(preparing)
-    result = ensofit.fit(reading.load(source), **options)
+    if source and is_saved_fit(source):
+        unchanged = (Fitting(fitting.model, fitting.method), Ranges(), Preparing(), Reading())
+        if (fitting, ranges, preparing, reading) != unchanged:
+            raise InputError(
+                "A saved fit is not fitted again. Of its options, keep only --model and --method."
+            )
+        result = ensofit.load_fit(source, fitting.model, fitting.method)
+    else:
+        options = fitting.keywords() | vars(ranges) | vars(preparing)
+        result = ensofit.fit(reading.load(source), intervals=False, **options)
     with progress_bar("Simulating") as progress:
         checked = ensofit.check(result, seed, paths=paths, progress=progress)
     show(checked, json)
+
+
+@command
+def compare(
+    source: SourceArgument = None,
+    *,
+    models: Annotated[
+        list[str] | None, flag("Names, repeated or with commas. Default: all.")
+    ] = None,
+    measurement_noise: Noise = True,
+    held_out: Annotated[bool, Option(help="Score predictions of held-out blocks.")] = True,
+    regime: Annotated[bool, Option(help="Run the regime test.")] = True,
+    preparing: Preparing,
+    reading: Reading,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Rank rival models, and tell whether the record is a limit cycle."""
+    series = reading.load(source)
+    with progress_bar("Fitting") as progress:
+        result = ensofit.compare(
+            series,
+            ",".join(models).replace(",", " ").split() if models else None,
+            measurement_noise=measurement_noise,
+            held_out=held_out,
+            regime=regime,
+            seed=seed,
+            progress=progress,
+            **vars(preparing),
+        )
+    show(result, json)
+
+
+@command
+def regime(
+    source: SourceArgument = None,
+    *,
+    preparing: Preparing,
+    reading: Reading,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Tell whether the record is a limit cycle, without comparing models."""
+    show(ensofit.regime(reading.load(source), seed, **vars(preparing)), json)
 
 
 command(simulate)
@@ -137,14 +199,27 @@ def report(
     source: SourceArgument = None,
     *,
     out: Annotated[Path | None, flag("The folder to write. Default: reports/NAME.", "DIR")] = None,
+    quick: Quick = False,
+    figure_format: FigureFormat = "png",
     ranges: Ranges,
     preparing: Preparing,
     reading: Reading,
     seed: Seed = 0,
+    json: Json = False,
 ) -> None:
     """Write the whole analysis as one page."""
-    page = ensofit.report(reading.load(source), out, seed=seed, **vars(ranges), **vars(preparing))
-    print(page, file=sys.stdout)
+    series, options = reading.load(source), vars(ranges) | vars(preparing)
+    with progress_bar("Analysing") as progress:
+        page = ensofit.report(
+            series,
+            out,
+            quick=quick,
+            figure_format=figure_format,
+            seed=seed,
+            progress=progress,
+            **options,
+        )
+    show_report(page, json)
 
 
 @command

@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -13,10 +14,12 @@ from ensofit.errors import InputError
 if TYPE_CHECKING:
     from ensofit.series import TimeSeries
 
+OTHER_MODELS = "hopf-exact, hopf-shear, quasi-cycle, recharge, delayed or red-noise"
 Json = Annotated[bool, Option("--json", help="Print strict JSON, and nothing else.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
 Quick = Annotated[bool, Option("--quick", help="Trade precision for time.")]
 FigureFormat = Annotated[str, Option(help="png, svg or pdf, for the separate figure files.")]
+Noise = Annotated[bool, Option(help="Let a likelihood fit white measurement noise too.")]
 SourceArgument = Annotated[
     str | None,
     Argument(
@@ -71,6 +74,7 @@ class Preparing:
         tuple[int, int] | None, flag("Years to take the annual cycle from.", "FIRST LAST")
     ] = None
     detrend: Annotated[bool, Option("--detrend", help="Remove a linear trend.")] = False
+    transform: Annotated[str | None, flag("log or sqrt, for skewed records.")] = None
 
 
 @dataclass
@@ -81,8 +85,9 @@ class Ranges:
 
 @dataclass
 class Fitting:
-    model: Annotated[str, Option(help="The model to fit.")] = "hopf"
-    method: Annotated[str, Option(help="acv, psd or joint.")] = "joint"
+    model: Annotated[str | None, flag(f"hopf (the default), {OTHER_MODELS}.")] = None
+    method: Annotated[str | None, flag("acv, psd, joint (the default), whittle or mle.")] = None
+    measurement_noise: Noise = True
     fix: Annotated[list[str] | None, flag("Hold a parameter. Repeatable.", "NAME=VALUE")] = None
     bounds: Annotated[list[str] | None, flag("Limit a parameter. Repeatable.", "NAME=LOW:HIGH")] = (
         None
@@ -93,10 +98,16 @@ class Fitting:
             low, high = text.replace(",", ":").split(":")
             return tuple(float(end) if end.strip() else None for end in (low, high))
 
-        return vars(self) | {
+        return {name: value for name, value in vars(self).items() if value is not None} | {
             "fix": assignments(self.fix, float, "--fix period=4"),
             "bounds": assignments(self.bounds, ends, "--bounds period=3:5"),
         }
+
+
+def is_saved_fit(source: str | None) -> bool:
+    return source is not None and (
+        source.lower().endswith(".json") or Path(source, "results.json").is_file()
+    )
 
 
 def assignments(

@@ -1,9 +1,11 @@
 """Results go to standard output. Notices, progress and errors go to standard error."""
 
 import functools
+import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -19,6 +21,24 @@ def show(result: "Result", as_json: bool) -> None:
 
     print(to_json(result) if as_json else result.summary().text(), flush=True)
     tell(result.notices)
+
+
+def show_report(page: Path, as_json: bool) -> None:
+    from ensofit.results import printable, wrapped
+
+    text = page.with_name("results.json").read_text(encoding="utf-8")
+    results = json.loads(text)
+    print(
+        text.rstrip()
+        if as_json
+        else printable(f"{wrapped(' '.join(results['findings']))}\n\nWrote {page}"),
+        flush=True,
+    )
+    tell(Notice(**notice) for notice in results["notices"])
+    tell(
+        Notice("section-failed", f"The {step} failed. {why}")
+        for step, why in results["failures"].items()
+    )
 
 
 def tell(notices: Iterable[Notice]) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import ensofit
-from ensofit.cli.options import Json, Seed, assignments, flag
+from ensofit.cli.options import Json, Seed, assignments, flag, is_saved_fit
 from ensofit.cli.output import progress_bar, tell
 from ensofit.errors import InputError, Notice, listed, require_choice
 from ensofit.version import FORMAT_VERSION
@@ -18,10 +18,12 @@ if TYPE_CHECKING:
 
 def simulate(
     source: Annotated[
-        str | None, Argument(help="A record to fit and then simulate.", show_default=False)
+        str | None, Argument(help="A saved fit, or a record to fit first.", show_default=False)
     ] = None,
     *,
-    model: Annotated[str, Option(help="The model to simulate.")] = "hopf",
+    model: Annotated[
+        str | None, flag("The model to simulate. Default: hopf, or hopf-exact for a record.")
+    ] = None,
     radius: Annotated[float | None, flag("The cycle's radius.")] = None,
     period: Annotated[float | None, flag("The period.")] = None,
     relaxation: Annotated[float | None, flag("The rate at which deviations decay.")] = None,
@@ -41,7 +43,7 @@ def simulate(
 ) -> None:
     """Write sample paths of a model as CSV.
 
-    Give the model's parameters, or a record to fit first. With neither, the bundled record is fitted.
+    Give the model's parameters, a saved fit, or a record. With none, the bundled record is fitted.
     """
     import numpy as np
     import pandas as pd
@@ -100,20 +102,31 @@ def simulate(
 
 
 def _model(
-    source: str | None, name: str, values: dict[str, float]
+    source: str | None, name: str | None, values: dict[str, float]
 ) -> tuple["Model", str, list[Notice]]:
     """The model to simulate, its unit of time, and what the user should know about it."""
     from ensofit.models.registry import model_class
 
-    kind = model_class(name)
     if source is None and values:
+        kind = model_class(name or "hopf")
         for key in values:
-            require_choice(f"parameter of {name}", key, kind.parameter_names())
+            require_choice(f"parameter of {kind.name}", key, kind.parameter_names())
         if absent := [key for key in kind.parameter_names() if key not in values]:
             raise InputError(
-                f"{name} also needs {listed(absent)}. Give each as --parameter NAME=VALUE."
+                f"{kind.name} also needs {listed(absent)}. Give each as --parameter NAME=VALUE."
             )
         return kind(**values), "year", []
-    fitted = ensofit.fit(source, kind, fix=values)
-    message = f"Simulating {fitted.model}, as fitted to {fitted.series.name}."
+    if source and is_saved_fit(source):
+        if values:
+            raise InputError(
+                "A saved fit has its own parameters. Give either the one or the others."
+            )
+        fitted = ensofit.load_fit(source, name)
+    else:
+        # The paper's fit can lie where its equation no longer resembles the record.
+        fitted = ensofit.fit(
+            source, name or ("hopf" if values else "hopf-exact"), fix=values, intervals=False
+        )
+    shown = listed(f"{key} {value:.4g}" for key, value in fitted.model.parameters().items())
+    message = f"Simulating {fitted.model.name} as fitted to {fitted.series.name}: {shown}."
     return fitted.model, fitted.series.time_unit, [Notice("model-fitted", message), *fitted.notices]

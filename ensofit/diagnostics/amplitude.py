@@ -1,18 +1,20 @@
 """How steady a record's amplitude is, beside what the Hopf SDE gives along ξ."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy import fft
 
-from ensofit.arrays import Floats
+from ensofit.arrays import Complexes, Floats
 from ensofit.models.axes import Axis, Hint, cycle_axes
 from ensofit.models.base import Model
 from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.modes import Modes
 from ensofit.models.red_noise import RedNoise
+from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing, has_seasons
 from ensofit.series import TimeSeries
 from ensofit.simulation.simulate import records_like
@@ -72,10 +74,11 @@ class Nuisance:
 
 
 def unsteadiness(record: TimeSeries, anomalies: Floats, period: float) -> Floats:
-    """The envelope's standard deviation over its mean, in the wide and in the narrow band.
+    """Two columns: the kurtosis in the wide band, and the envelope's spread in the narrow one.
 
-    It is 0.52 for any Gaussian process, and falls to 0 for a steady cycle. Seasonal variance and
-    skewness would raise it, so both are first taken out of each row.
+    Both fall as the amplitude steadies. The kurtosis tells the regimes apart more sharply, and
+    the spread (over the mean) is the harder to fool. Seasonal variance and skewness would raise
+    them, so those are first taken out of each row.
     """
     valid = record.valid
     values = anomalies[:, valid].astype(np.float32, order="C")
@@ -97,16 +100,21 @@ def unsteadiness(record: TimeSeries, anomalies: Floats, period: float) -> Floats
     padded = np.zeros((len(values), size), np.float32)
     padded[:, np.flatnonzero(valid)] = values
     spectrum, centre = fft.rfft(padded), size * record.step / period
-    found = []
-    for low, high in ((1, centre * WIDE_BAND), (centre / NARROW_BAND, centre * NARROW_BAND)):
-        # The positive frequencies alone give the analytic signal, on as coarse a grid as they need.
-        band = spectrum[:, max(int(low), 1) : int(high) + 3]
-        points = min(fft.next_fast_len(2 * band.shape[1]), size)
-        places = np.rint(np.arange(points) * size / points).astype(int)
-        present = np.append(valid, np.zeros(size, bool))[places]
-        envelope = np.abs(fft.ifft(band, points))[:, present if present.sum() > 1 else slice(None)]
-        found.append(envelope.std(axis=1) / envelope.mean(axis=1))
-    return np.column_stack(found).astype(float)
+
+    def outside_gaps(band: Complexes, inverse: Callable[..., Floats]) -> Floats:
+        """The band's signal, on as coarse a grid as its fourth power allows."""
+        points = min(fft.next_fast_len(4 * band.shape[1]), size)
+        present = np.append(valid, np.zeros(size, bool))[
+            np.rint(np.arange(points) * size / points).astype(int)
+        ]
+        return inverse(band, points)[:, present if present.sum() > 1 else slice(None)]
+
+    smooth = outside_gaps(spectrum[:, : int(centre * WIDE_BAND) + 3], fft.irfft)
+    # The positive frequencies alone give the analytic signal, whose size is the envelope.
+    band = spectrum[:, max(int(centre / NARROW_BAND), 1) : int(centre * NARROW_BAND) + 3]
+    envelope = np.abs(outside_gaps(band, fft.ifft))
+    spread = envelope.std(axis=1) / envelope.mean(axis=1)
+    return np.column_stack([moments.standardised(smooth, 4), spread]).astype(float)
 
 
 def simulated_unsteadiness(

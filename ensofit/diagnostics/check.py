@@ -1,5 +1,6 @@
 """`check`: does the fitted model, when simulated, behave like the curve and like the data?"""
 
+import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +11,10 @@ from ensofit.diagnostics.envelopes import Envelope, simultaneous_envelopes
 from ensofit.diagnostics.features import features, lags_to_compare
 from ensofit.diagnostics.second_chance import equally_good_process
 from ensofit.errors import InputError, Notice, listed, require_count
+from ensofit.files import PathLike
 from ensofit.fitting.objective import Process
 from ensofit.fitting.result import FitResult
+from ensofit.fitting.saved import load_fit
 from ensofit.preprocess import moments
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
@@ -25,13 +28,20 @@ FEWEST_PATHS = 120
 
 
 def check(
-    result: FitResult, seed: int | None = 0, *, paths: int = 999, progress: Progress | None = None
+    result: FitResult | PathLike,
+    seed: int | None = 0,
+    *,
+    paths: int = 999,
+    progress: Progress | None = None,
 ) -> CheckResult:
     """Simulate records like the one that was fitted, and compare them with the curve and the data.
 
-    Each has the data's length, window and gaps, and is preprocessed as the data were. A record
+    `result` may be the path of a saved fit. Each record has the
+    data's length, window and gaps, and is preprocessed as the data were. A record
     that the model really produced passes about 95% of the time.
     """
+    if isinstance(result, (str, os.PathLike)):
+        result = load_fit(result)
     if not isinstance(result, FitResult):
         raise InputError(f"check needs the result of fit(), not a {type(result).__name__}.")
     require_count("paths", paths, least=FEWEST_PATHS)

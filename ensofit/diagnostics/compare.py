@@ -92,6 +92,7 @@ def compare(
         entries=_ranked(entries),
         fits=FrozenDict(fits),
         regime=regime_of(record, preprocessing, seed) if regime else None,
+        series=series,
         anomalies=record,
         preprocessing=preprocessing,
         method="whittle" if record.window > 1 else "mle",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ensofit.diagnostics.verdict import RegimeResult
-from ensofit.errors import Notice, listed
+from ensofit.errors import Notice, in_words
 from ensofit.fitting.objective import Process
 from ensofit.fitting.result import FitResult
 from ensofit.preprocess.anomalies import Preprocessing
@@ -74,6 +74,7 @@ class Comparison(Result):
     entries: tuple[Entry, ...]
     fits: FrozenDict[FitResult]
     regime: RegimeResult | None
+    series: TimeSeries
     anomalies: TimeSeries
     preprocessing: Preprocessing
     method: str
@@ -83,18 +84,18 @@ class Comparison(Result):
     def best(self) -> str:
         return self.entries[0].name
 
-    def conclusion(self) -> str:
+    def conclusion(self, detail: str = "") -> str:
         """Which model is best, how clearly, and whether it describes the record."""
         first = self.entries[0]
         fitted = [each for each in self.entries if not each.error]
         tied = [each.name for each in fitted[1:] if each.aic - first.aic < AIC_TIE]
-        sentence = f"Of {len(fitted)} models, {first.name} has the lowest AIC"
+        sentence = f"Of {len(fitted)} models, {first.name}{detail} has the lowest AIC"
         if len(fitted) == 1:
             sentence = f"Only {first.name} was fitted"
         if tied:
-            sentence += f", but the record cannot separate it from {listed(tied)}"
+            sentence += f", but the record cannot separate it from {in_words(tied, 'or')}"
         if first.whiteness < 0.01:
-            sentence += "; even its residuals are not white, so it misses some structure"
+            sentence += "; its prediction errors are still correlated, so it misses some structure"
         return sentence + "."
 
     def summary(self) -> Summary:
@@ -157,5 +158,5 @@ class Comparison(Result):
             "fits": {name: each.brief() for name, each in self.fits.items()},
             "regime": self.regime,
             "preprocessing": self.preprocessing,
-            "series": self.anomalies,
+            "series": self.series.with_values(),
         }

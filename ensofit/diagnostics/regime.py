@@ -19,19 +19,22 @@ from ensofit.fitting.descent import descend
 from ensofit.fitting.hints import scan
 from ensofit.fitting.likelihood import Whittle
 from ensofit.fitting.objective import Candidate
+from ensofit.fitting.rivals import CHI_SQUARED_95
 from ensofit.fitting.space import Problem, Space, noise_axis
 from ensofit.loaders.load import as_series, load
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.quasi_cycle import QuasiCycle
+from ensofit.models.recharge import Recharge
 from ensofit.models.red_noise import RedNoise
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing, anomalies_of
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
 
-# Each of the three ways to be wrong is held to about half of 5%, and no record risks more than two.
-LEVEL = 0.025
+# The first test's level, and each tail of the second. The tails stay under 2.5%, to leave room
+# for the error of the fitted period, coherence and noise that the simulations rely on.
+LEVEL, TAIL = 0.025, 0.02
 BIFURCATIONS = (-20.0, -4.0, -2.0, -1.0, 0.0, 0.7, 1.5, 3.0, 8.0)
 # The verdict turns on ξ = 0, so that gets most of the simulations.
 RECORDS_AT_ZERO, RECORDS_ELSEWHERE = 384, 64
@@ -39,7 +42,7 @@ SAMPLES_PER_CYCLE = 48
 LARGEST_SKEWNESS = 0.75
 FEWEST_VALUES, FEWEST_CYCLES = 50, 5
 # Twice the gain in log-likelihood for which a red background joins the simulations.
-BACKGROUND_GAIN = 12.0
+BACKGROUND_GAIN = 8.0
 ASSUMPTION = (
     "This assumes a Hopf oscillator with steady parameters and additive noise, and allows for "
     "measurement noise, seasonal variance, a trend and mild skewness."
@@ -153,8 +156,15 @@ def _nuisance(whittle: Whittle, hint: Hint) -> Nuisance:
     plain = _best(whittle, QuasiCycle, [hint], near)
     sharper = replace(hint, variance=hint.variance * 0.7, coherence_time=hint.coherence_time * 2)
     layered = _best(whittle, CycleOnRedNoise, [sharper], near)
-    chosen = layered if whittle.separation(layered, plain) > BACKGROUND_GAIN else plain
-    return Nuisance.of(*chosen.process)
+    # One linear oscillator can have a lopsided peak too, and that needs no background.
+    lopsided = _best(whittle, Recharge, [hint])
+    if whittle.separation(layered, min(plain, lopsided, key=lambda each: each.misfit)) > BACKGROUND_GAIN:
+        return Nuisance.of(*layered.process)
+    nuisance, values = Nuisance.of(*plain.process), lopsided.process.model.estimates()
+    if "period" in values and whittle.separation(lopsided, plain) > CHI_SQUARED_95:
+        # The symmetric peak would misjudge how long an amplitude lasts.
+        return replace(nuisance, coherence_time=values["coherence_time"])
+    return nuisance
 
 
 def _from_amplitudes(
@@ -165,9 +175,9 @@ def _from_amplitudes(
     for xi in BIFURCATIONS:
         count = RECORDS_ELSEWHERE if xi else RECORDS_AT_ZERO
         simulated = simulated_unsteadiness(record, preprocessing, nuisance, xi, count, seed + 1)
-        ranges.append(np.quantile(simulated[:, 0], [LEVEL, 0.5, 1 - LEVEL], method="weibull"))
+        ranges.append(np.quantile(simulated[:, 0], [TAIL, 0.5, 1 - TAIL], method="weibull"))
         if xi == 0:
-            narrow_floor = np.quantile(simulated[:, 1], 2 * LEVEL)
+            narrow_floor = np.quantile(simulated[:, 1], TAIL)
     low, median, high = (_falling(curve) for curve in np.transpose(ranges))
     calibration = Calibration(float(wide), *map(read_only, (BIFURCATIONS, low, median, high)))
     interval = _crossing(low, wide), _crossing(high, wide)

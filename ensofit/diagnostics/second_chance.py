@@ -7,6 +7,8 @@ true model would usually fail.
 
 from dataclasses import replace
 
+import numpy as np
+
 from ensofit.errors import EnsofitError
 from ensofit.fitting.amplitudes import bifurcation_from_kurtosis
 from ensofit.fitting.fit import fit_anomalies
@@ -34,13 +36,21 @@ def equally_good_process(result: FitResult) -> Process | None:
         )
         # The paper's form has no damped side.
         kind, fix["bifurcation"] = (HopfExact, max(xi, 0.01)) if kind is Hopf else (kind, xi)
-    settings = replace(
-        settings, method="whittle", fix=FrozenDict(fix), measurement_noise=NOISE in result.estimates
-    )
+
+    def whittle(**more: float) -> FitResult:
+        noisy = NOISE in result.estimates
+        chosen = replace(
+            settings, method="whittle", fix=FrozenDict(more | fix), measurement_noise=noisy
+        )
+        return fit_anomalies(result.series, result.anomalies, result.preprocessing, kind, chosen)
+
     try:
-        process = fit_anomalies(
-            result.series, result.anomalies, result.preprocessing, kind, settings
-        ).process
+        found = whittle()
+        if "bifurcation" in fix and "variance" not in settings.bounds:
+            # A steady amplitude pins the variance far more tightly than a Gaussian likelihood knows.
+            ratio = float(np.nanvar(result.anomalies.values) / found.fitted_acv()[0])
+            found = whittle(variance=ratio * found.estimates["variance"])
+        process = found.process
         setup, best = solved(result)
         other = setup.problem.candidate(best.position, process)
     except EnsofitError:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The record's unsteadiness, and its central 95% in simulations at each ξ."""
+    """The record's adjusted kurtosis, and its central 95% in simulations at each ξ."""
 
     observed: float
     bifurcation: Floats

@@ -94,28 +94,35 @@ def load(
     if decimal is not None:
         require_choice("decimal mark", decimal, (".", ","))
     step = parse_step(step)
+    options = ReadOptions(
+        column,
+        time_column,
+        date_order,
+        decimal,
+        encoding,
+        sheet,
+        parse_select(select),
+        region,
+        step,
+    )
     if isinstance(source, TimeSeries):
         series = _regridded(source, step) if step else source
     else:
-        options = ReadOptions(
-            column,
-            time_column,
-            date_order,
-            decimal,
-            encoding,
-            sheet,
-            parse_select(select),
-            region,
-            step,
-        )
         opened = open_source(source, options)
         table, chosen, notices = _choose(opened, column)
         series = assemble(opened, table, chosen, step, start, missing, time_unit)
         series = replace(series, notices=(*notices, *series.notices))
     labels = {"name": name, "units": units, "window": window}
-    return finish(
-        series, start, end, **{key: value for key, value in labels.items() if value is not None}
+    source = series.source.with_options(
+        **{key: value for key, value in vars(options).items() if key not in ("select", "region")},
+        **labels,
+        select=tuple(f"{dimension}={label}" for dimension, label in options.select.items()),
+        region=region if region is None or isinstance(region, str) else ",".join(map(str, region)),
+        missing=None if missing is None else tuple(map(str, np.atleast_1d(missing))) or ("none",),  # type: ignore[arg-type]
+        time_unit=time_unit,
     )
+    labels = {key: value for key, value in labels.items() if value is not None}
+    return finish(series, start, end, source=source, **labels)
 
 
 def as_series(source: Any) -> TimeSeries:
@@ -279,8 +286,8 @@ def finish(
         present = np.flatnonzero(series.valid)
         longest = int(np.argmax(np.diff(present)))
         message = (
-            f"{absent:,} of {len(series):,} values {'are' if absent > 1 else 'is'} missing, and left "
-            f"as gaps. The longest lies between {series.label(present[longest])} and "
+            f"{absent:,} of {len(series):,} values {'are' if absent > 1 else 'is'} missing, and "
+            f"left as gaps. The longest lies between {series.label(present[longest])} and "
             f"{series.label(present[longest + 1])}."
         )
         notices.append(Notice("gaps", message))

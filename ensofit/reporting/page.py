@@ -38,7 +38,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Table:
-    """Rounded text for the page, and the full numbers for a CSV file."""
+    """Rounded text for the page, and the full numbers for a CSV file. Either may be absent."""
 
     name: str
     header: Sequence[str]

@@ -8,13 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ensofit.cycles import CyclePaths, LimitCycle
 from ensofit.diagnostics.check_result import CheckResult
+from ensofit.diagnostics.comparison import Comparison
 from ensofit.diagnostics.validation import ValidationResult
+from ensofit.diagnostics.verdict import RegimeResult
 from ensofit.errors import InputError, require_choice
+from ensofit.fitting.profile import Profile
 from ensofit.fitting.result import FitResult
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
-from ensofit.reporting.figures import check, record, style, theory, validation
+from ensofit.reporting.figures import check, inference, record, style, theory, validation
 from ensofit.series import TimeSeries
 
 Panels = dict[str, Callable[[Axes], None]]
@@ -48,7 +52,8 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
     rows += [[*narrow[at : at + 2], "."][:2] for at in range(0, len(narrow), 2)]
     single = len(panels) == len(narrow) == 1
     figure = pyplot.figure(
-        figsize=(6, 4) if single else (10, 3.4 * len(rows)), layout="constrained"
+        figsize=(6, 4) if single else (10, max(3.4 * len(rows), 4.2 * bool(narrow))),
+        layout="constrained",
     )
     for name, axes in figure.subplot_mosaic([narrow] if single else rows).items():  # type: ignore[arg-type]
         panels[name](axes)
@@ -72,8 +77,10 @@ def _(result: TimeSeries) -> Panels:
 @panels_of.register
 def _(result: FitResult) -> Panels:
     return {
-        "acv": lambda ax: record.draw_acv(ax, [result]),
-        "spectrum": lambda ax: record.draw_spectrum(ax, [result]),
+        "acv": lambda ax: record.draw_acv(ax, result.anomalies, record.curves_of([result])),
+        "spectrum": lambda ax: record.draw_spectrum(
+            ax, result.anomalies, record.curves_of([result])
+        ),
         "series": lambda ax: record.draw_series(ax, result.anomalies),
     }
 
@@ -90,6 +97,24 @@ def _(result: CheckResult) -> Panels:
     if "seasonal_variance" in result.envelopes:
         drawers["seasons"] = check.draw_seasonal_variance
     return {name: _bound(draw, result) for name, draw in drawers.items()}
+
+
+@panels_of.register
+def _(result: Profile) -> Panels:
+    return {"profile": _bound(inference.draw_profile, result)}
+
+
+@panels_of.register
+def _(result: Comparison) -> Panels:
+    return {
+        "acv": _bound(inference.draw_rival_acv, result),
+        "spectrum": _bound(inference.draw_rival_spectra, result),
+    }
+
+
+@panels_of.register
+def _(result: RegimeResult) -> Panels:
+    return {"regime": _bound(inference.draw_regime, result)}
 
 
 @panels_of.register
@@ -130,6 +155,29 @@ def _(result: np.ndarray, step: float | None = None) -> Panels:
         style.finish(ax, *labels, legend=None)
 
     return {"plane" if result.ndim == 3 else "paths": draw}
+
+
+@panels_of.register
+def _(result: LimitCycle, sigma: Any = None, coordinate: int = 0) -> Panels:
+    def draw(ax: Axes) -> None:
+        ax.plot(
+            *result.to_frame().to_numpy()[:, :2].T, color=style.colour_of("model"), lw=2, zorder=3
+        )
+        style.finish(ax, "y[0]", "y[1]", legend=None)
+
+    predicted = (
+        {} if sigma is None else panels_of(result.modes(sigma, coordinate), label="predicted")
+    )
+    return {"orbit": draw, **predicted}
+
+
+@panels_of.register
+def _(result: CyclePaths) -> Panels:
+    def draw(ax: Axes) -> None:
+        ax.plot(*result.states[0, :5000, :2].T, color=style.FAINT, lw=0.5)
+        style.finish(ax, "y[0]", "y[1]", legend=None)
+
+    return {"plane": draw, **panels_of(result.series())}
 
 
 def _bound(draw: Callable[[Axes, Any], None], result: Any) -> Callable[[Axes], None]:

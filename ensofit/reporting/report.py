@@ -1,45 +1,133 @@
 """`report`: the whole analysis of one record, as a page."""
 
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ensofit.diagnostics.check import check
+from ensofit.errors import Notice
 from ensofit.files import PathLike
-from ensofit.fitting.fit import fit
-from ensofit.fitting.setup import LEAST_SQUARES as METHODS
 from ensofit.loaders.load import as_series
-from ensofit.reporting.figures import record
+from ensofit.loaders.words import words_of
+from ensofit.reporting import sections
+from ensofit.reporting.analysis import Analysis, analyse
+from ensofit.reporting.findings import findings
 from ensofit.reporting.folder import publish
-from ensofit.reporting.page import WIDE, Part, Picture, Section, Table, render
-from ensofit.reporting.plot import panels_of
-from ensofit.results import format_number, to_json
+from ensofit.reporting.page import Section, render, require_destination
+from ensofit.reporting.provenance import provenance, provenance_section
+from ensofit.results import to_json
+from ensofit.seeds import checked_seed
+from ensofit.simulation.blocks import Progress
+from ensofit.version import FORMAT_VERSION
+
+QUICK = Notice(
+    "quick",
+    "This is a quick report: the check has fewer simulations, the profile has fewer points, and "
+    "there is no held-out score.",
+)
+_DEFAULTS = (None, False, "auto", "png")
 
 
 def report(
-    series: Any = None, out: PathLike | None = None, *, seed: int = 0, **options: Any
+    series: Any = None,
+    out: PathLike | None = None,
+    *,
+    quick: bool = False,
+    figure_format: str = "png",
+    seed: int | None = 0,
+    max_lag: float | None = None,
+    band: tuple[float, float] | None = None,
+    anomalies: str = "auto",
+    base_period: tuple[float, float] | None = None,
+    detrend: bool = False,
+    transform: str | None = None,
+    progress: Progress | None = None,
 ) -> Path:
-    """Fit and check a record, and write index.html and results.json into `out`."""
-    series = as_series(series)
-    fits = [fit(series, method=method, **options) for method in METHODS]
-    checked = check(fits[-1], seed)
-    rows = [(n, *(format_number(f.estimates[n]) for f in fits)) for n in fits[0].estimates]
-    fitted: list[Part] = [
-        Picture("series", partial(record.draw_series, series=series), "", "The record", WIDE),
-        Picture("acv", partial(record.draw_acv, fits=fits), "", "Autocovariance and fits"),
-        Picture("spectrum", partial(record.draw_spectrum, fits=fits), "", "Periodogram and fits"),
-        Table("fits", ("", *METHODS), rows),
-        *fits[-1].notices,
+    """Fit, check and compare, and write it all as one self-contained page. Returns its path.
+
+    Parameters
+    ----------
+    out
+        The folder for index.html, results.json, tables and figures. By default, reports/<name>.
+        An earlier report in it is replaced, and other files are left alone.
+    quick
+        Trade precision for time.
+    figure_format
+        "png", "svg" or "pdf", for the separate figure files.
+
+    The other arguments are those of `fit`.
+    """
+    series, seed = as_series(series), checked_seed(seed)
+    folder = Path("reports", "-".join(_slug(series.name)) or "series") if out is None else Path(out)
+    require_destination(folder, figure_format)
+    preparing = {
+        "anomalies": anomalies,
+        "base_period": base_period,
+        "detrend": detrend,
+        "transform": transform,
+    }
+    share = (lambda done: progress(0.8 * done)) if progress else None
+    analysis = analyse(series, preparing, max_lag, band, seed, quick, share)
+
+    options = preparing | {
+        "max_lag": max_lag,
+        "band": band,
+        "quick": quick,
+        "figure_format": figure_format,
+    }
+    about = provenance(
+        series, {k: v for k, v in options.items() if v not in _DEFAULTS} | {"seed": seed}
+    )
+    sentences = findings(analysis)
+    remarks = [QUICK] if quick else []
+    page = [
+        Section("findings", "Findings", [*sentences, *remarks]),
+        *(_guarded(build, analysis) for build in _BUILDERS),
+        provenance_section(about),
     ]
-    summary = checked.summary()
-    verdict: list[Part] = [
-        " ".join(summary.sentences),
-        Table("check", summary.header, summary.rows),
-    ]
-    verdict += [Picture(f"check-{n}", draw, "", n) for n, draw in panels_of(checked).items()]
-    sections = [Section("fits", "The fits", fitted), Section("check", "The check", verdict)]
-    files = render(series.name, series.span, sections, "png")
-    results = {"format_version": 1, "fits": {f.method: f for f in fits}, "check": checked}
-    folder = Path(out or Path("reports") / series.name)
-    publish(folder, files | {"results.json": to_json(results).encode()})
+    subtitle = f"{series.span} · {series.count:,} values, {series.describe_step()} apart"
+    files = render(f"Cycle analysis of {series.name}", subtitle, page, figure_format)
+    results = {
+        "format_version": FORMAT_VERSION,
+        "kind": "report",
+        "findings": sentences,
+        "fits": {method: each.brief() for method, each in analysis.fits.items()},
+        **{
+            name: getattr(analysis, name)
+            for name in ("profile", "check", "exact_check", "regime", "failures")
+        },
+        # The record is stored once, at the end.
+        "comparison": analysis.comparison and {**analysis.comparison.to_dict(), "series": None},
+        "reproduce": about,
+        "notices": [*(analysis.fit or analysis.anomalies).notices, *remarks],
+        "series": series.with_values(),
+    }
+    publish(folder, files | {"results.json": to_json(results).encode() + b"\n"})
+    if progress:
+        progress(1.0)
     return folder / "index.html"
+
+
+_BUILDERS = (
+    sections.data_section,
+    sections.paper_section,
+    sections.check_section,
+    sections.rivals_section,
+)
+
+
+def _guarded(build: Callable[[Analysis], Section], analysis: Analysis) -> Section:
+    try:
+        return build(analysis)
+    except Exception as error:  # The other sections are still worth having.
+        name = build.__name__.removesuffix("_section")
+        return Section(
+            name, name.capitalize(), [Notice("section-failed", f"{type(error).__name__}: {error}")]
+        )
+
+
+def _slug(name: str) -> list[str]:
+    """The name as safe parts of a folder's name. Letters and digits that touch stay together."""
+    parts = (
+        "".join(words_of(part)) for part in name[:80].replace("-", " ").replace("_", " ").split()
+    )
+    return [part for part in parts if part]

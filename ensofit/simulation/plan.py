@@ -4,7 +4,7 @@ import math
 import os
 from dataclasses import dataclass
 
-from ensofit.errors import InputError, require_positive
+from ensofit.errors import InputError, require_count, require_positive
 from ensofit.models.normal_form import NormalForm
 
 # Steps as shares of the fastest time scale. benchmarks/step_bias.py measures what they cost.
@@ -69,6 +69,20 @@ def fastest_rate(form: NormalForm) -> float:
 
 def _decoherence_rate(form: NormalForm) -> float:
     return form.sigma**2 / form.typical_power * (1 + (form.shear / form.saturation) ** 2)
+
+
+def require_samples(
+    duration: float, step: float, paths: int, threads: int | None, values_each: float
+) -> int:
+    """The samples in a path, once the arguments that every simulator shares are checked."""
+    require_positive("duration", duration)
+    require_positive("step", step)
+    require_count("paths", paths)
+    require_count("threads", 1 if threads is None else threads)
+    require_memory(float(paths) * duration / step * values_each)
+    if duration < step * (1 - 1e-9):
+        raise InputError(f"A duration of {duration:g} is less than one step of {step:g}.")
+    return round(duration / step)
 
 
 def require_memory(values: float) -> None:

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.errors import InputError, require_choice, require_count, require_positive
+from ensofit.errors import InputError, require_choice, require_count
 from ensofit.models.base import Model
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
 from ensofit.simulation.blocks import Job, Progress, run_jobs
 from ensofit.simulation.hopf import integrate_block
 from ensofit.simulation.normals import LANES
-from ensofit.simulation.plan import plan_steps, require_memory, require_time
+from ensofit.simulation.plan import plan_steps, require_memory, require_samples, require_time
 
 PROCESSES = ("full", "linear", "leading-order")
 VALUES_IN_CHUNK = 2_000_000
@@ -66,18 +66,13 @@ def simulate(
         raise InputError(
             f"simulate needs a model with its parameters, such as Hopf(...), not {model!r}."
         )
-    require_positive("duration", duration)
-    require_positive("step", step)
-    require_count("paths", paths)
     require_count("window", window, least=0)
-    require_count("threads", 1 if threads is None else threads)
     require_choice("process", process, PROCESSES)
     require_choice("value for coordinates", coordinates, ("x", "xy"))
-    require_memory(float(paths) * (duration / step + window) * len(coordinates))
-    if duration < step * (1 - 1e-9):
-        raise InputError(f"A duration of {duration:g} is less than one step of {step:g}.")
+    samples = require_samples(duration, step, paths, threads, values_each=len(coordinates))
+    require_memory(float(LANES) * window)
 
-    out = np.empty((paths, round(duration / step), len(coordinates)))
+    out = np.empty((paths, samples, len(coordinates)))
     jobs = _jobs(model, step, window, checked_seed(seed), 0, out, process, dt)
     run_jobs(jobs, threads, progress)
     return out if coordinates == "xy" else out[..., 0]

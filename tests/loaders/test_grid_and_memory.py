@@ -41,7 +41,7 @@ def test_dropped_rows_stay_gaps():
 def test_arrays(codes):
     assert codes(ensofit.load(VALUES)) == {"step-assumed"}
     assert ensofit.load(np.ma.masked_array(VALUES, np.arange(48) == 3), step=1).count == 47
-    assert ensofit.load([1, None, 3], step=2, time_unit="second").describe_step() == "2 second"
+    assert ensofit.load([1, None, 3], step=2, time_unit="second").describe_step() == "2 seconds"
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """A record, its autocovariance and its periodogram, with fitted curves laid over them."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -50,32 +52,57 @@ def draw_line(ax: Axes, time: Floats, values: Floats, **options: object) -> None
     ax.plot(time, values, lw=0.7, marker=".", ms=1.5, markevery=alone.tolist(), **options)  # type: ignore[arg-type]
 
 
-def _line_styles(fits: Sequence[FitResult]) -> list[dict]:
-    names = [fit.model.name for fit in fits]
-    return [
-        {
-            "color": style.colour_of(name),
-            "ls": style.DASHES[names[:index].count(name) % len(style.DASHES)],
-            "lw": 1.5,
-            "label": style.literal(
-                name if len(set(names)) == len(names) > 1 else f"{name}, {fit.method}"
-            ),
+@dataclass(frozen=True)
+class Curve:
+    """A fit's autocovariance at each step, and its spectrum at each Fourier frequency."""
+
+    model: str
+    label: str
+    acv: Floats
+    spectrum: Floats
+    dashes: Any = "-"
+    banded: FitResult | None = None
+
+    @property
+    def line(self) -> dict[str, Any]:
+        return {
+            "color": style.colour_of(self.model),
+            "ls": self.dashes,
+            "lw": 1.4,
+            "label": style.literal(self.label),
         }
-        for index, (name, fit) in enumerate(zip(names, fits, strict=True))
+
+
+def curves_of(fits: Sequence[FitResult]) -> list[Curve]:
+    """Fits of one model by different methods. The first gets its band."""
+    return [
+        Curve(
+            fit.model.name,
+            f"{fit.model.name}, {fit.method}",
+            fit.fitted_acv(),
+            fit.fitted_spectrum(),
+            dashes,
+            None if rank else fit,
+        )
+        for rank, (fit, dashes) in enumerate(zip(fits, style.DASHES, strict=False))
     ]
 
 
-def draw_acv(ax: Axes, fits: Sequence[FitResult]) -> None:
-    series = fits[0].anomalies
-    last = min(int(fits[0].max_lag / series.step + 1e-6), len(series) - 1)
+def draw_acv(ax: Axes, series: TimeSeries, curves: Sequence[Curve]) -> None:
+    last = curves[0].acv.size - 1
     lags = np.arange(last + 1) * series.step
     ax.axhline(0, color=style.FAINT, lw=0.6)
     sample = moments.autocovariance(series.values, last)
     ax.plot(lags, sample, color=style.DATA, lw=1, marker="." if last < 70 else "", label="data")
-    for fit, line in zip(fits, _line_styles(fits), strict=True):
-        ax.plot(lags, fit.fitted_acv(), **line)
+    for curve in curves:
+        ax.plot(lags[: curve.acv.size], curve.acv[: lags.size], **curve.line)
+        if curve.banded and (band := curve.banded.acv_band()) is not None:
+            ax.fill_between(lags, *band, color=curve.line["color"], alpha=0.2, lw=0)
     ax.margins(x=0.01)
-    finish_acv(ax, series, 1 + len(fits))
+    # One wild curve must not flatten the data.
+    low, high = ax.get_ylim()
+    ax.set_ylim(max(low, -1.5 * sample[0]), min(high, 1.8 * sample[0]))
+    finish_acv(ax, series, 1 + len(curves))
 
 
 def finish_acv(ax: Axes, series: TimeSeries, entries: int) -> None:
@@ -83,14 +110,15 @@ def finish_acv(ax: Axes, series: TimeSeries, entries: int) -> None:
     style.finish(ax, f"Lag ({style.time_units(series)})", ylabel, "above", 2 if entries == 4 else 3)
 
 
-def draw_spectrum(ax: Axes, fits: Sequence[FitResult], legend: bool = True) -> None:
-    series = fits[0].anomalies
+def draw_spectrum(ax: Axes, series: TimeSeries, curves: Sequence[Curve]) -> None:
     inside = moments.interior(len(series))
-    frequencies, power = (part[inside] for part in moments.periodogram(series.values, series.step))
-    draw_thinned(ax, frequencies, power, color=style.FAINT, lw=0.6, label="periodogram")
-    means = moments.band_average(power)
+    frequencies, power = moments.periodogram(series.values, series.step)
+    # On a logarithmic axis, most of a long record's points would fall on top of each other.
+    shown = np.unique(np.geomspace(1, inside.stop - 1, MOST_POINTS).round().astype(int))
+    at, means = frequencies[shown], moments.band_average(power[inside])
+    ax.plot(at, power[shown], color=style.FAINT, lw=0.6, label="periodogram")
     ax.plot(
-        moments.band_average(frequencies),
+        moments.band_average(frequencies[inside]),
         means,
         "o",
         color=style.DATA,
@@ -98,27 +126,18 @@ def draw_spectrum(ax: Axes, fits: Sequence[FitResult], legend: bool = True) -> N
         label="band means",
         zorder=3,
     )
-    lowest = means.min()
-    for fit, line in zip(fits, _line_styles(fits), strict=True):
-        curve = fit.fitted_spectrum()[inside]
-        draw_thinned(ax, frequencies, curve, **line)
-        lowest = min(lowest, max(curve.min(), means.min() / 30))
-    top = max(np.max(line.get_ydata()) for line in ax.lines)  # type: ignore[arg-type]
-    finish_spectrum(ax, series, (frequencies[0], frequencies[-1]), legend)
-    ax.set_ylim(max(lowest / 30, top * 1e-12), top * 2)
+    for curve in curves:
+        ax.plot(at, curve.spectrum[shown], **curve.line)
+        if curve.banded and (band := curve.banded.spectrum_band()) is not None:
+            ax.fill_between(at, *band[:, shown], color=curve.line["color"], alpha=0.2, lw=0)
+    top = max(power[inside].max(), *(curve.spectrum[inside].max() for curve in curves))
+    ax.set_ylim(max(means.min() / 100, top * 1e-12), 2 * top)
+    finish_spectrum(ax, series, (at[0], at[-1]))
 
 
-def draw_thinned(ax: Axes, frequencies: Floats, values: Floats, **options: object) -> None:
-    """A curve on a logarithmic axis, without the points that would fall on top of each other."""
-    kept = np.unique(np.geomspace(1, values.size, 3 * MOST_POINTS).round().astype(int)) - 1
-    ax.plot(frequencies[kept], values[kept], **options)  # type: ignore[arg-type]
-
-
-def finish_spectrum(
-    ax: Axes, series: TimeSeries, limits: tuple[float, float], legend: bool = True
-) -> None:
+def finish_spectrum(ax: Axes, series: TimeSeries, limits: tuple[float, float]) -> None:
     unit = style.literal(series.time_unit)
     ax.set(xscale="log", yscale="log", xlim=limits)
     ylabel = f"Power ({style.value_units(series, squared=True)} × {unit})"
-    style.finish(ax, f"Frequency (cycles per {unit})", ylabel, "lower left" if legend else None)
+    style.finish(ax, f"Frequency (cycles per {unit})", ylabel, "lower left")
     style.add_period_axis(ax, style.time_units(series))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from ensofit.results import printable
 from ensofit.series import TimeSeries
@@ -43,12 +44,31 @@ def value_units(series: TimeSeries, squared: bool = False) -> str:
 
 
 def time_units(series: TimeSeries) -> str:
-    unit = literal(series.time_unit)
-    return (
-        f"{unit}s"
-        if unit in ("year", "month", "week", "day", "hour", "second", "step", "time unit")
-        else unit
+    return literal(series.time_units)
+
+
+def legend_above(ax: Axes, columns: int) -> None:
+    """Above the axes and any period axis, where it hides nothing."""
+    lift = ScaledTranslation(0, 0.45 * bool(ax.child_axes), ax.figure.dpi_scale_trans)
+    ax.legend(
+        frameon=False,
+        fontsize="small",
+        ncols=columns,
+        columnspacing=1.2,
+        borderaxespad=0.2,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        bbox_transform=ax.transAxes + lift,
     )
+
+
+def signed_log_axis(ax: Axes) -> None:
+    ax.set_xscale("asinh")
+    low, high = ax.dataLim.intervalx
+    usual = (-100, -20, -10, -5, -2, -1, 0, 1, 2, 5, 10, 20, 100, 500)
+    ticks = [tick for tick in usual[:: 1 if high - low < 50 else 2] if low <= tick <= high]
+    ax.set_xticks(ticks, [f"{tick}".replace("-", "−") for tick in ticks])
+    ax.xaxis.set_minor_locator(NullLocator())
 
 
 def finish(
@@ -57,9 +77,7 @@ def finish(
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     if legend == "above":
-        ax.legend(
-            frameon=False, fontsize="small", ncols=columns, loc="lower left", bbox_to_anchor=(0, 1)
-        )
+        legend_above(ax, columns)
     elif legend:
         ax.legend(frameon=False, fontsize="small", ncols=columns, loc=legend)  # type: ignore[call-overload]
 

@@ -1,0 +1,123 @@
+"""`load_fit`: a fit from the JSON that `to_dict`, `--json` or a report wrote."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ensofit.errors import InputError, Notice, listed
+from ensofit.files import PathLike
+from ensofit.fitting.result import FitResult
+from ensofit.fitting.setup import Settings
+from ensofit.fitting.space import NOISE
+from ensofit.models.base import Model
+from ensofit.models.registry import model_class
+from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.results import FrozenDict
+from ensofit.series import Source, TimeSeries
+from ensofit.version import FORMAT_VERSION
+
+
+def load_fit(
+    source: PathLike | Mapping[str, Any],
+    model: str | type[Model] | None = None,
+    method: str | None = None,
+) -> FitResult:
+    """Rebuild a saved fit, with its record, for `check`, `simulate`, `profile` or `plot`.
+
+    Parameters
+    ----------
+    source
+        A JSON file, a report's folder, or the dict itself.
+    model, method
+        Which fit to take from a report or a comparison. By default the first, which in a report
+        is the paper's joint fit. A model of your own is given as its class.
+    """
+    label = "The dict" if isinstance(source, Mapping) else str(source)
+    data = source if isinstance(source, Mapping) else _read(Path(source))
+    try:
+        if data["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{label} was written by a newer ensofit. Upgrade to read it.")
+        nested = (data.get("comparison") or {}).get("fits", {})
+        saved = [data] if data["kind"] == "fit" else [*data["fits"].values(), *nested.values()]
+        name = getattr(model, "name", model)
+        for each in saved:
+            if name in (None, each["model"]) and method in (None, each["method"]):
+                return _fit(each, _series(data["series"]), model_class(model or each["model"]))
+    except (KeyError, TypeError, AttributeError, IndexError) as error:
+        raise InputError(
+            f"{label} is not a saved fit ({type(error).__name__}: {error}). Use the output of "
+            "`ensofit fit --json`, or a report's results.json."
+        ) from None
+    held = listed(f"{each['model']} by {each['method']}" for each in saved)
+    raise InputError(f"{label} has no such fit. It holds: {held or 'none'}.")
+
+
+def _read(path: Path) -> Any:
+    path = path / "results.json" if path.is_dir() else path
+    try:
+        return json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid JSON ({error}). Save the fit again.") from None
+
+
+def _notices(saved: Mapping[str, Any]) -> tuple[Notice, ...]:
+    return tuple(Notice(each["code"], each["message"]) for each in saved["notices"])
+
+
+def _tuples(saved: Mapping[str, Any]) -> FrozenDict[Any]:
+    return FrozenDict({k: tuple(v) if isinstance(v, list) else v for k, v in saved.items()})
+
+
+def _series(saved: Mapping[str, Any]) -> TimeSeries:
+    names = ("start", "step", "name", "units", "window", "time_unit", "calendar")
+    source = {**_tuples(saved["source"]), "options": _tuples(saved["source"]["options"])}
+    return TimeSeries(
+        [math.nan if value is None else value for value in saved["values"]],  # type: ignore[arg-type]
+        source=Source(**source),
+        notices=_notices(saved),
+        **{name: saved[name] for name in names},
+    )
+
+
+def _open_ended(ends: list[float | None]) -> tuple[float, float]:
+    low, high = ends
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> FitResult:
+    steps, options = _tuples(saved["preprocessing"]), saved["settings"]
+    annual = "always" if steps["annual_cycle"] else "never"
+    record, preprocessing = anomalies_of(
+        series, annual, steps["base_period"], steps["detrend"], steps["transform"]
+    )
+    settings = Settings(
+        method=options["method"],
+        max_lag=options["max_lag"],
+        band=options["band"] and _open_ended(options["band"]),
+        fix=FrozenDict(options["fix"]),
+        bounds=_tuples(options["bounds"]),
+        measurement_noise=options["measurement_noise"],
+    )
+    return FitResult(
+        model=kind(**saved["parameters"]),
+        noise_variance=saved["estimates"].get(NOISE, 0.0),
+        estimates=FrozenDict(saved["estimates"]),
+        intervals=FrozenDict(
+            {name: _open_ended(ends) for name, ends in saved["intervals"].items()}
+        ),
+        draws=(),
+        undetermined=tuple(saved["undetermined"]),
+        series=series,
+        anomalies=record,
+        preprocessing=preprocessing,
+        settings=settings,
+        notices=_notices(saved),
+        **{
+            name: saved[name]
+            for name in ("interval_method", "seed", "cost", "parameter_count", "converged")
+        },
+    )

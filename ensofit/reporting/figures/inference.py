@@ -1,0 +1,110 @@
+"""Profiles, rival models, and the regime test."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ensofit.diagnostics.comparison import Comparison
+from ensofit.diagnostics.verdict import RegimeResult
+from ensofit.fitting.hints import default_max_lag, scan
+from ensofit.fitting.profile import Profile
+from ensofit.fitting.rivals import CHI_SQUARED_95
+from ensofit.fitting.setup import LEAST_SQUARES
+from ensofit.models.red_noise import RedNoise
+from ensofit.models.registry import ARMA
+from ensofit.preprocess import moments
+from ensofit.reporting.figures import record, style
+from ensofit.results import wrapped
+
+_TITLES = {"nsr": "Noise-to-signal ratio", "bifurcation": "Bifurcation parameter ξ"}
+
+
+def draw_profile(ax: Axes, profile: Profile) -> None:
+    fit, colour = profile.fit, style.colour_of(profile.fit.model.name)
+    least = min(fit.cost, profile.cost.min())
+    relative = fit.method in LEAST_SQUARES
+    rise = 100 * (profile.cost / least - 1) if relative else profile.cost - least
+    tied = profile.separation < CHI_SQUARED_95
+    ax.plot(profile.values, rise, color=colour, lw=1.2)
+    for chosen, face, label in (
+        (tied, colour, "fits as well as the best"),
+        (~tied, "white", "fits worse"),
+    ):
+        if chosen.any():
+            ax.plot(
+                profile.values[chosen], rise[chosen], "o", ms=4, color=colour, mfc=face, label=label
+            )
+    if profile.values[0] > 0 and profile.values[-1] > 20 * profile.values[0]:
+        ax.set_xscale("log")
+        style.plain_log_ticks(ax.xaxis)
+    elif profile.parameter == "bifurcation":
+        style.signed_log_axis(ax)
+    # A flat ridge should look flat, and not fill the axes with its ripples.
+    ax.set_ylim(top=max(ax.get_ylim()[1], 2.0))
+    ax.set_ylim(bottom=-0.04 * ax.get_ylim()[1])
+    unit = style.literal(fit.unit_of(profile.parameter))
+    name = _TITLES.get(profile.parameter, style.literal(profile.parameter))
+    ylabel = "Rise in the sum of squares (%)" if relative else "Rise in −log L"
+    style.finish(ax, f"{name} ({unit})" if unit else name, ylabel, "above", 2)
+
+
+def _curves(comparison: Comparison) -> list[record.Curve]:
+    series = comparison.anomalies
+    hint = scan(series, moments.autocovariance(series.values, len(series) - 1))[0]
+    count = int(default_max_lag(series, hint) / series.step + 1e-6) + 1
+    pairs, curves = moments.valid_pairs(series.valid), []
+    for rank, entry in enumerate(each for each in comparison.entries if each.process):
+        model, noise = entry.process  # type: ignore[misc]
+        window = 0 if entry.name == ARMA else series.window
+        acv = model.modes().sampled_acv(series.step, count, window, noise)
+        spectrum = model.modes().expected_periodogram(series.step, pairs, window, noise)
+        # Nested models often coincide, and only dashes let one show through another.
+        dashes = "-" if rank == 0 else (rank, (3, 2 + rank % 3))
+        curves.append(record.Curve(entry.name, entry.name, acv, spectrum, dashes))
+    return curves
+
+
+def draw_rival_acv(ax: Axes, comparison: Comparison) -> None:
+    record.draw_acv(ax, comparison.anomalies, _curves(comparison))
+
+
+def draw_rival_spectra(ax: Axes, comparison: Comparison) -> None:
+    """With the level that a periodogram of AR(1) noise exceeds at 5% of its frequencies."""
+    series = comparison.anomalies
+    variance, next_lag = moments.autocovariance(series.values, 1)
+    correlation = min(max(np.nan_to_num(next_lag / variance), 1e-9), 1 - 1e-9)
+    red = RedNoise(variance, -series.step / math.log(correlation)).modes()
+    level = -math.log(0.05) * red.expected_periodogram(
+        series.step, moments.valid_pairs(series.valid)
+    )
+    curve = record.Curve("red-noise", "red noise, 95% level", np.empty(0), level, ":")
+    record.draw_spectrum(ax, series, [*_curves(comparison), curve])
+    style.legend_above(ax, 3)
+
+
+def draw_regime(ax: Axes, result: RegimeResult) -> None:
+    found = result.calibration
+    if found is None:
+        text = wrapped(f"Verdict: {result.verdict}. {' '.join(result.explanation)}", width=60)
+        ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+        ax.set_axis_off()
+        return
+    colour = style.colour_of("hopf-exact")
+    ax.fill_between(
+        found.bifurcation,
+        found.low,
+        found.high,
+        color=colour,
+        alpha=0.25,
+        lw=0,
+        label="simulated range",
+    )
+    ax.plot(found.bifurcation, found.median, color=colour, lw=1, label="median")
+    ax.axhline(found.observed, color=style.DATA, lw=1.5, label="data")
+    ax.axvline(0, color=style.FAINT, lw=0.8)
+    style.signed_log_axis(ax)
+    ax.margins(x=0, y=0.15)
+    for text, x, side in (("← damped  ", 0, "right"), ("  limit cycle →", 0, "left")):
+        ax.text(x, 0.02, text, ha=side, transform=ax.get_xaxis_transform(), fontsize="small")
+    style.finish(ax, _TITLES["bifurcation"], "Kurtosis, adjusted", "above", 3)

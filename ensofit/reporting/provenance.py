@@ -1,0 +1,70 @@
+"""What a reader needs to make the same report again."""
+
+import hashlib
+import platform
+import shlex
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+from ensofit.reporting.page import Command, Section, Table
+from ensofit.series import TimeSeries
+from ensofit.version import __version__
+
+LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "statsmodels", "celerite2", "numba", "matplotlib")
+REFERENCES = (
+    "Louca, S. (2015). Stable limit cycles perturbed by noise. arXiv:1506.00756.",
+    "Burgers, G. (1999). The El Niño stochastic oscillator. Climate Dynamics 15, 521–531.",
+    "Sykulski, A. M. et al. (2019). The debiased Whittle likelihood. arXiv:1605.06718.",
+    "Foreman-Mackey, D. et al. (2017). Fast and scalable Gaussian process modeling with "
+    "applications to astronomical time series. arXiv:1703.09710.",
+)
+_SPACED_PAIRS = ("band", "base_period")
+
+
+def provenance(series: TimeSeries, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`options` are the arguments of `report` that differ from their defaults, and the seed."""
+    source = series.source
+    return {
+        "command": _command(series, options),
+        "sha256": source.sha256
+        or hashlib.sha256(series.values.astype("<f8").tobytes()).hexdigest(),
+        "sha256_of": "the input file" if source.sha256 else "the values, as 64-bit floats",
+        "seed": options["seed"],
+        "versions": {"ensofit": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in LIBRARIES},
+    }
+
+
+def _command(series: TimeSeries, options: Mapping[str, Any]) -> str:
+    location = series.source.location
+    if location in ("memory", "stream"):
+        return f"ensofit.report(series, {', '.join(f'{k}={v!r}' for k, v in options.items())})"
+    words = ["ensofit", "report", "-" if location == "standard input" else location]
+    for name, value in {**series.source.options, **options}.items():
+        flag = "--" + name.replace("_", "-")
+        if value is True:
+            words.append(flag)
+        elif name in _SPACED_PAIRS:
+            words += [flag, *map(str, value)]
+        else:
+            for item in map(str, value if isinstance(value, tuple) else [value]):
+                words += [f"{flag}={item}"] if item.startswith("-") else [flag, item]
+    return shlex.join(words)
+
+
+def provenance_section(about: Mapping[str, Any]) -> Section:
+    rows = [
+        (f"SHA-256 of {about['sha256_of']}", about["sha256"]),
+        ("seed", str(about["seed"])),
+        ("versions", ", ".join(f"{name} {number}" for name, number in about["versions"].items())),
+        *(("" if rank else "references", text) for rank, text in enumerate(REFERENCES)),
+    ]
+    files = (
+        "Beside this page are results.json, the tables as CSV, and the figures as separate files."
+    )
+    return Section(
+        "reproduce",
+        "How to reproduce this",
+        [Command(about["command"]), Table("provenance", (), rows), files],
+    )
