@@ -10,6 +10,7 @@ from ensofit.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ensofit import cycles as cycles
+    from ensofit.batch.fit_many import fit_many as fit_many
     from ensofit.diagnostics.check import check as check
     from ensofit.diagnostics.check_result import CheckResult as CheckResult
     from ensofit.diagnostics.compare import compare as compare
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from ensofit.simulation.simulate import simulate as simulate
 
 _EXPORTS = {
+    "batch.fit_many": ["fit_many"],
     "diagnostics.check": ["check"],
     "diagnostics.check_result": ["CheckResult"],
     "diagnostics.compare": ["compare"],

@@ -22,14 +22,20 @@ def writing_to(path: Path) -> Iterator[None]:
         ) from error
 
 
-def write_atomically(path: PathLike, content: bytes) -> None:
-    path = Path(path)
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name to write to, which becomes `path` if all goes well."""
     # Not tempfile, whose files are private to their owner and would stay so after the rename.
     temporary = path.parent / f".{path.name}.{secrets.token_hex(4)}.tmp"
     with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            temporary.write_bytes(content)
+            yield temporary
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def write_atomically(path: PathLike, content: bytes) -> None:
+    with replacing(Path(path)) as temporary:
+        temporary.write_bytes(content)

@@ -121,7 +121,7 @@ class TimeSeries(Result):
     @property
     def time_units(self) -> str:
         """The unit of time in the plural."""
-        return _plural(self.time_unit)
+        return plural(self.time_unit)
 
     @property
     def span(self) -> str:
@@ -161,12 +161,11 @@ class TimeSeries(Result):
                 f"It runs from {self.span}: choose a start and a later end in that range."
             )
         written = {"start": start and str(start), "end": end and str(end)}
-        return replace(
-            self,
-            values=self.values[kept[0] : kept[-1] + 1],
-            start=self._time_of(kept[0]),
-            source=self.source.with_options(**written),
-        )
+        return replace(self.part(kept[0], kept[-1] + 1), source=self.source.with_options(**written))
+
+    def part(self, first: int, after: int) -> "TimeSeries":
+        """The samples from index `first` up to, but not including, `after`."""
+        return replace(self, values=self.values[first:after], start=self._time_of(first))
 
     def with_notices(self, *notices: Notice) -> "TimeSeries":
         return replace(self, notices=(*self.notices, *notices))
@@ -266,11 +265,11 @@ def _is_whole(value: float) -> bool:
     return abs(value - round(value)) < 1e-6 and (round(value) != 0 or value == 0)
 
 
-def _plural(unit: str) -> str:
+def plural(unit: str) -> str:
     words = {"year", "month", "week", "day", "hour", "minute", "second", "step", "time unit", "gap"}
     return f"{unit}s" if unit in words else unit
 
 
 def _counted(amount: float, unit: str) -> str:
     text = f"{amount:.5g}"
-    return f"{text} {unit if text == '1' else _plural(unit)}"
+    return f"{text} {unit if text == '1' else plural(unit)}"

@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 import ensofit
+from ensofit.cli.batch import batch
 from ensofit.cli.options import (
     FigureFormat,
     Fitting,
@@ -192,6 +193,7 @@ def regime(
 
 
 command(simulate)
+command(batch)
 
 
 @command

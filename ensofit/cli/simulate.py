@@ -49,7 +49,7 @@ def simulate(
     import pandas as pd
 
     from ensofit.files import write_atomically
-    from ensofit.loaders.load import parse_step
+    from ensofit.loaders.request import parse_step
     from ensofit.results import to_json
 
     named = {"radius": radius, "period": period, "relaxation": relaxation, "sigma": sigma}

@@ -39,7 +39,9 @@ def find_orbit(field: Field, start: Floats) -> Orbit:
             continue
         lap = states[times >= times[-1] - period]
         one_sided = (lap.min(axis=0) > 0) & (np.ptp(lap, axis=0) > 1e-30)
-        local = replace(local, floor=np.where(one_sided, np.maximum(lap.min(axis=0), 1e-30), np.inf))
+        local = replace(
+            local, floor=np.where(one_sided, np.maximum(lap.min(axis=0), 1e-30), np.inf)
+        )
         local.require_true_jacobian(states[-1])
         try:
             orbit = _shoot(local, states[-1], period, shots)
@@ -127,7 +129,11 @@ def _return_time(
 
 
 def _integrate(field: Field, start: Floats, period: float) -> tuple[Floats, OdeSolution]:
-    solver, times, pieces = _solver(field, start, period, 1e-12, np.minimum(field.floor, 1e-3 * field.scale)), [0.0], []
+    solver, times, pieces = (
+        _solver(field, start, period, 1e-12, np.minimum(field.floor, 1e-3 * field.scale)),
+        [0.0],
+        [],
+    )
     while solver.status == "running":
         try:
             solver.step()

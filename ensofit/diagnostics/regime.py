@@ -158,7 +158,10 @@ def _nuisance(whittle: Whittle, hint: Hint) -> Nuisance:
     layered = _best(whittle, CycleOnRedNoise, [sharper], near)
     # One linear oscillator can have a lopsided peak too, and that needs no background.
     lopsided = _best(whittle, Recharge, [hint])
-    if whittle.separation(layered, min(plain, lopsided, key=lambda each: each.misfit)) > BACKGROUND_GAIN:
+    if (
+        whittle.separation(layered, min(plain, lopsided, key=lambda each: each.misfit))
+        > BACKGROUND_GAIN
+    ):
         return Nuisance.of(*layered.process)
     nuisance, values = Nuisance.of(*plain.process), lopsided.process.model.estimates()
     if "period" in values and whittle.separation(lopsided, plain) > CHI_SQUARED_95:

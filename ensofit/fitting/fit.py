@@ -5,7 +5,13 @@ from typing import Any
 
 from ensofit.fitting.caveats import caveats
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.rivals import as_rival, distant_rivals, estimates_of, undetermined
+from ensofit.fitting.rivals import (
+    as_rival,
+    beyond_the_record,
+    distant_rivals,
+    estimates_of,
+    undetermined,
+)
 from ensofit.fitting.search import search
 from ensofit.fitting.setup import Settings, set_up
 from ensofit.loaders.load import as_series
@@ -103,7 +109,7 @@ def fit_anomalies(
     estimates = estimates_of(problem, process) | space.fixed
     rivals = distant_rivals(problem, optimum.best)
     ends = [as_rival(problem, optimum.best, end) for end in optimum.ridge_ends]
-    unknown = undetermined(estimates, rivals + ends)
+    unknown = undetermined(estimates, rivals + ends) + beyond_the_record(problem, estimates)
 
     found = None
     if interval_seed is not None:
@@ -111,8 +117,8 @@ def fit_anomalies(
         from ensofit.fitting.intervals import find_intervals, is_too_wide
 
         found = find_intervals(setup, optimum.best, rivals, preprocessing, interval_seed)
-        unknown = [n for n in estimates if n in unknown or is_too_wide(n, *found.ends[n])]
-    unknown = [name for name in unknown if name not in space.fixed]
+        unknown += [name for name in estimates if is_too_wide(name, *found.ends[name])]
+    unknown = [name for name in estimates if name in unknown and name not in space.fixed]
     return FitResult(
         model=process.model,
         noise_variance=process.noise_variance,

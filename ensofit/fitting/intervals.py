@@ -20,6 +20,7 @@ from ensofit.fitting.rivals import (
     UNDETERMINED_FACTOR,
     Rival,
     along_ridge,
+    beyond_the_record,
     estimates_of,
     far_apart,
 )
@@ -89,6 +90,7 @@ def find_intervals(
         low, high = _hull(name, value, reach, others, scale)
         for inner, outer in _runaways(name, value, ridge, rivals):
             low, high = (low, math.inf) if outer > inner else (scale.back(-math.inf), high)
+        high = math.inf if beyond_the_record(problem, {name: value}) else high
         ends[name] = _within_constraints(problem, name, low, high)
 
     scatter = np.clip((shifts - np.median(shifts, axis=0))[:DRAWS] @ steps, -3, 3)

@@ -100,3 +100,10 @@ def undetermined(estimates: Mapping[str, float], rivals: list[Rival]) -> list[st
 def far_apart(one: float, other: float) -> bool:
     smaller, larger = sorted([abs(one), abs(other)])
     return larger > UNDETERMINED_FACTOR * smaller or one * other < 0
+
+
+def beyond_the_record(problem: Problem, estimates: Mapping[str, float]) -> list[str]:
+    """Time scales that the record is too short to have seen once."""
+    duration, fixed = problem.objective.series.duration, problem.space.fixed
+    times = ("period", "natural_period", "coherence_time")
+    return [name for name in times if estimates.get(name, 0) > duration and name not in fixed]

@@ -2,30 +2,22 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ensofit import dates
 from ensofit.arrays import Floats
-from ensofit.errors import InputError, Notice, require_choice, require_count, require_positive
+from ensofit.errors import InputError, Notice
 from ensofit.loaders.choosing import choose_column, running_mean_months, title_of
 from ensofit.loaders.grid import Grid, to_grid
-from ensofit.loaders.missing import mask_missing, parse_missing
-from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, ReadOptions, Times
+from ensofit.loaders.missing import mask_missing
+from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, Times, row_number
+from ensofit.loaders.request import Request
 from ensofit.loaders.sources import Opened, open_source
 from ensofit.loaders.words import simplified
 from ensofit.series import Moment, TimeSeries, extent_of
 
-_STEPS = {
-    "day": 1 / dates.DAYS_PER_YEAR,
-    "week": 7 / dates.DAYS_PER_YEAR,
-    "month": 1 / 12,
-    "season": 1 / 4,
-    "quarter": 1 / 4,
-    "year": 1.0,
-}
 _GENERIC_NAMES = {"", "value", "values", "data", "anom", "anomaly", "number", "x", "y", "0"}
 
 
@@ -87,72 +79,16 @@ def load(
     >>> load([0.3, 0.1, float("nan"), -0.2], step="month", start=1990).count
     3
     """
-    if window is not None:
-        require_count("window", window, least=0)
-    if date_order is not None:
-        require_choice("date order", date_order, ("day-first", "month-first"))
-    if decimal is not None:
-        require_choice("decimal mark", decimal, (".", ","))
-    step = parse_step(step)
-    options = ReadOptions(
-        column,
-        time_column,
-        date_order,
-        decimal,
-        encoding,
-        sheet,
-        parse_select(select),
-        region,
-        step,
-    )
+    request = Request.of(**{key: value for key, value in locals().items() if key != "source"})
     if isinstance(source, TimeSeries):
-        series = _regridded(source, step) if step else source
-    else:
-        opened = open_source(source, options)
-        table, chosen, notices = _choose(opened, column)
-        series = assemble(opened, table, chosen, step, start, missing, time_unit)
-        series = replace(series, notices=(*notices, *series.notices))
-    labels = {"name": name, "units": units, "window": window}
-    source = series.source.with_options(
-        **{key: value for key, value in vars(options).items() if key not in ("select", "region")},
-        **labels,
-        select=tuple(f"{dimension}={label}" for dimension, label in options.select.items()),
-        region=region if region is None or isinstance(region, str) else ",".join(map(str, region)),
-        missing=None if missing is None else tuple(map(str, np.atleast_1d(missing))) or ("none",),  # type: ignore[arg-type]
-        time_unit=time_unit,
-    )
-    labels = {key: value for key, value in labels.items() if value is not None}
-    return finish(series, start, end, source=source, **labels)
+        return _finish(_regridded(source, request.options.step), request)
+    opened = open_source(source, request.options)
+    table, chosen, notices = _choose(opened, column)
+    return assemble(replace(opened, notices=(*opened.notices, *notices)), table, chosen, request)
 
 
 def as_series(source: Any) -> TimeSeries:
     return source if isinstance(source, TimeSeries) else load(source)
-
-
-def parse_step(step: float | str | None) -> float | None:
-    if step is None:
-        return None
-    if isinstance(step, str):
-        word = step.lower().replace("daily", "day").replace("annual", "year").removesuffix("ly")
-        try:
-            step = _STEPS.get(word) or float(Fraction(step))
-        except (ValueError, ZeroDivisionError):
-            raise InputError(
-                f"Cannot read {step!r} as a step. Write a number of years such as 0.25 or 1/12, "
-                f"or one of {', '.join(_STEPS)}."
-            ) from None
-    require_positive("step", step)
-    # People write a month as 0.0833.
-    return 1 / 12 if abs(step * 12 - 1) < 0.005 else float(step)
-
-
-def parse_select(select: Mapping[str, object] | str | Iterable[str] | None) -> dict[str, object]:
-    if select is None or isinstance(select, Mapping):
-        return dict(select or {})
-    pairs = [item.partition("=") for item in ([select] if isinstance(select, str) else select)]
-    if not all(equals for _, equals, _ in pairs):
-        raise InputError(f"Write --select as dimension=label, such as model=CESM2, not {select}.")
-    return {dimension.strip(): label.strip() for dimension, _, label in pairs}
 
 
 def _choose(opened: Opened, wanted: str | int | None) -> tuple[RawTable, Column, list[Notice]]:
@@ -165,24 +101,16 @@ def _choose(opened: Opened, wanted: str | int | None) -> tuple[RawTable, Column,
     return next(table for table in opened.tables if chosen in table.columns), chosen, notices
 
 
-def assemble(
-    opened: Opened,
-    table: RawTable,
-    column: Column,
-    step: float | None,
-    start: Moment | None,
-    missing: object,
-    time_unit: str | None,
-) -> TimeSeries:
+def assemble(opened: Opened, table: RawTable, column: Column, request: Request) -> TimeSeries:
     """One column of an opened source, as a series."""
-    numbers, words = parse_missing(missing)
-    values, notices = column.read(words)
+    step, start, time_unit = request.options.step, request.start, request.time_unit
+    values, notices = column.read(request.missing_words)
     if (infinite := np.flatnonzero(np.isinf(values))).size:
         raise InputError(
             f"There is an infinite value on {table.place(infinite[0])}. "
             "Correct it, or mark it as missing with NaN."
         )
-    values, markers, remarks = mask_missing(values, table.declared_missing, numbers)
+    values, markers, remarks = mask_missing(values, table.declared_missing, request.missing_numbers)
     if np.isnan(values).all():
         raise InputError(
             f"{opened.label} is empty: all of its values are missing. Check the source."
@@ -205,7 +133,7 @@ def assemble(
 
     generic = simplified(column.name) in _GENERIC_NAMES and not (opened.in_memory and column.name)
     titles = tuple(title_of(each) for other in opened.tables for each in other.columns)
-    return TimeSeries(
+    series = TimeSeries(
         grid.values,
         grid.start,
         grid.step,
@@ -217,6 +145,7 @@ def assemble(
         calendar=calendar,
         notices=(*opened.notices, *table.notices, *notices, *remarks, *grid.notices, *why),
     )
+    return _finish(series, request)
 
 
 def _without_times(
@@ -258,7 +187,9 @@ def _window(
     return months, [Notice("window-inferred", message)]
 
 
-def _regridded(series: TimeSeries, step: float) -> TimeSeries:
+def _regridded(series: TimeSeries, step: float | None) -> TimeSeries:
+    if step is None:
+        return series
     if series.calendar == "gregorian":
         days = (
             dates.years_to_days(series.start) + (series.time - series.start) * dates.DAYS_PER_YEAR
@@ -266,7 +197,7 @@ def _regridded(series: TimeSeries, step: float) -> TimeSeries:
         times = Times(days, "days")
     else:
         times = Times(series.time, "years" if series.calendar else "elapsed")
-    grid = to_grid(times, series.values, step, RawTable.place)
+    grid = to_grid(times, series.values, step, row_number)
     if not grid.binned:
         return series
     return replace(
@@ -274,12 +205,11 @@ def _regridded(series: TimeSeries, step: float) -> TimeSeries:
     ).with_notices(*grid.notices)
 
 
-def finish(
-    series: TimeSeries, start: Moment | None, end: Moment | None, **labels: Any
-) -> TimeSeries:
+def _finish(series: TimeSeries, request: Request) -> TimeSeries:
     """Cut to the span, apply the user's labels, and report the gaps that are left."""
-    if start is not None or end is not None:
-        series = series.between(start, end)
+    if request.start is not None or request.end is not None:
+        series = series.between(request.start, request.end)
+    labels, source = request.labels, series.source.with_options(**request.as_flags())
     outdated = {"gaps", "window-inferred"} if "window" in labels else {"gaps"}
     notices = [notice for notice in series.notices if notice.code not in outdated]
     if absent := len(series) - series.count:
@@ -291,4 +221,4 @@ def finish(
             f"{series.label(present[longest + 1])}."
         )
         notices.append(Notice("gaps", message))
-    return replace(series, notices=tuple(notices), **labels)
+    return replace(series, notices=tuple(notices), source=source, **labels)

@@ -9,7 +9,7 @@ from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.choosing import find_by_name
-from ensofit.loaders.raw import Column, RawTable, ReadOptions, Times
+from ensofit.loaders.raw import Column, RawTable, ReadOptions, Times, row_number
 from ensofit.loaders.text.cells import DATE, NUMBER, TEXT, kind_of
 from ensofit.loaders.text.columns import NotNumericError, to_numbers
 from ensofit.loaders.text.fields import Field
@@ -57,7 +57,7 @@ def read_pandas(data: pd.Series | pd.DataFrame, options: ReadOptions) -> RawTabl
         own = [] if counts_rows else [_field(index.to_series(name=index.name or "time"), 0)]
         if wide := unfold(own + fields):
             return RawTable([_column("", 1, wide.cells)], wide.times, notices=wide.notices)
-        axis = find_time_axis(own + fields, options, RawTable.place)
+        axis = find_time_axis(own + fields, options, row_number)
         if axis.times is None and counts_rows and np.any(np.diff(index) > 1):
             # Rows were dropped, and their places must stay open.
             unit = "year" if options.step else "step"

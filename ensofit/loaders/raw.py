@@ -48,17 +48,22 @@ class Column:
     constant: bool = False
 
 
+def row_number(row: int) -> str:
+    return f"row {row + 1}"
+
+
 @dataclass(frozen=True)
 class RawTable:
     """A source as found. `place` says where a row stands in it, for messages."""
 
     columns: list[Column]
     times: Times | None
-    place: Callable[[int], str] = lambda row: f"row {row + 1}"
+    place: Callable[[int], str] = row_number
     description: str = ""
     declared_missing: tuple[float, ...] = ()
     notices: list[Notice] = field(default_factory=list)
     column_is_chosen: bool = False
+    empty_columns: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

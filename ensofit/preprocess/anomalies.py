@@ -10,6 +10,7 @@ from ensofit.errors import InputError, Notice, require_choice, require_range
 from ensofit.series import TimeSeries
 
 ANOMALY_CHOICES = ("auto", "always", "never")
+TRANSFORMS = ("log", "sqrt")
 FEWEST_VALUES = 20
 # An annual cycle is "clear" if it is both this unlikely by chance and this much of the variance.
 CLEAR_P_VALUE = 1e-3
@@ -94,7 +95,7 @@ def anomalies_of(
 
 
 def _transformed(series: TimeSeries, transform: str) -> TimeSeries:
-    require_choice("transform", transform, ("log", "sqrt"))
+    require_choice("transform", transform, TRANSFORMS)
     lowest = np.nanmin(series.values)
     if lowest < 0 or (lowest == 0 and transform == "log"):
         remedy = "Use sqrt, which allows zeros." if lowest == 0 else "Leave the transform out."

@@ -1,10 +1,11 @@
 """`plot`: the figure that suits a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import singledispatch
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,12 +19,12 @@ from ensofit.fitting.profile import Profile
 from ensofit.fitting.result import FitResult
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
-from ensofit.reporting.figures import check, inference, record, style, theory, validation
+from ensofit.reporting.figures import batch, check, inference, record, style, theory, validation
 from ensofit.series import TimeSeries
 
 Panels = dict[str, Callable[[Axes], None]]
 # These run along time, and get a row of their own.
-WIDE_PANELS = ("series", "example", "paths")
+WIDE_PANELS = ("series", "example", "paths", "map", "period", "coherence")
 
 
 def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **options: Any) -> Figure:
@@ -35,6 +36,9 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
         An axes to draw one panel on. Without it, a new figure gets every panel.
     kind
         The one panel to draw, such as "acv" or "spectrum". With `ax`, the first by default.
+    options
+        For a table from `fit_many`: `observed` fits to mark among its rows, or the `quantity` to
+        map. For a limit cycle: `sigma` and `coordinate`. For simulated paths: `step`.
     """
     panels = panels_of(result, **options)
     if kind is not None:
@@ -178,6 +182,26 @@ def _(result: CyclePaths) -> Panels:
         style.finish(ax, "y[0]", "y[1]", legend=None)
 
     return {"plane": draw, **panels_of(result.series())}
+
+
+@panels_of.register
+def _(
+    result: pd.DataFrame, observed: FitResult | Sequence[FitResult] = (), quantity: str = "period"
+) -> Panels:
+    if not {"series", "status", "undetermined"} <= set(result.columns):
+        raise InputError("Of tables, only those from fit_many can be plotted.")
+    marked = [observed] if isinstance(observed, FitResult) else observed
+    scatter: Panels = {"scatter": lambda ax: batch.draw_scatter(ax, result, marked)}
+    if marked:
+        return scatter
+    if batch.map_axes(result):
+        return {"map": lambda ax: batch.draw_map(ax, result, quantity)}
+    if "time" in result:
+        return {
+            "period": lambda ax: batch.draw_through_time(ax, result, quantity),
+            "coherence": lambda ax: batch.draw_through_time(ax, result, "coherence_time"),
+        }
+    return scatter
 
 
 def _bound(draw: Callable[[Axes, Any], None], result: Any) -> Callable[[Axes], None]:

@@ -4,10 +4,25 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 Progress = Callable[[float], None]
 # A job advances one block, and yields the share of it that is done after each slice.
 Job = Iterator[float]
+
+
+_single_threaded = ContextVar("single_threaded", default=False)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Within this, a simulation that is not told how many threads to use takes one."""
+    token = _single_threaded.set(True)
+    try:
+        yield
+    finally:
+        _single_threaded.reset(token)
 
 
 def usable_cores() -> int:
@@ -20,7 +35,7 @@ def usable_cores() -> int:
 def run_jobs(jobs: Sequence[Job], threads: int | None, progress: Progress | None) -> None:
     """Finish every job. Plain threads, unlike numba's own, are safe after a fork."""
     report = progress or (lambda share: None)
-    workers = min(threads or usable_cores(), len(jobs))
+    workers = min(threads or (1 if _single_threaded.get() else usable_cores()), len(jobs))
     if workers == 1:
         for index, job in enumerate(jobs):
             for share in job:

@@ -10,7 +10,7 @@ TRUTH = ensofit.Hopf(radius=1, period=4, relaxation=2, sigma=0.25)
 
 def fit_with_truth(values, **options):
     series = ensofit.load(values, step=1 / 12, start=1900, window=1)
-    return ensofit.fit(series, fix=TRUTH.parameters(), **options)
+    return ensofit.fit(series, fix=TRUTH.parameters(), intervals=False, **options)
 
 
 def test_envelopes_reject_five_percent_whatever_the_correlations():
@@ -37,6 +37,30 @@ def test_true_model_passes_through_gaps_and_preprocessing():
     checks = [ensofit.check(each, seed=100 + n, paths=199) for n, each in enumerate(fits)]
     assert sum(not each.passed for each in checks) <= binom.ppf(0.999, 40, 0.05)
     assert np.array_equal(np.isnan(checks[0].examples[0]), np.isnan(paths[0]))
+
+
+@pytest.mark.parametrize("truth", [TRUTH, ensofit.QuasiCycle(1, 4, 1.4)])
+def test_true_model_passes_when_its_parameters_are_estimated(truth):
+    paths = ensofit.simulate(truth, duration=100, paths=12, seed=3)
+    fits = (
+        ensofit.fit(ensofit.load(path, step=1 / 12), type(truth), intervals=False) for path in paths
+    )
+    assert sum(not ensofit.check(each, 9, paths=199).passed for each in fits) <= binom.ppf(
+        0.999, 12, 0.05
+    )
+
+
+def test_a_limit_cycle_is_not_taken_for_a_gaussian_oscillation():
+    series = ensofit.load(ensofit.simulate(TRUTH, duration=200)[0], step=1 / 12)
+    result = ensofit.check(ensofit.fit(series, "quasi-cycle", "mle", intervals=False), paths=199)
+    assert not result.envelopes["kurtosis"].passed
+
+
+@pytest.mark.parametrize("method", ["joint", "whittle"])
+def test_the_exact_model_reproduces_its_curve_on_nino34(bundled, method):
+    result = ensofit.check(ensofit.fit(bundled, "hopf-exact", method, intervals=False), paths=199)
+    assert result.reproduces_curve
+    assert result.curve_error < 0.03
 
 
 def test_the_two_questions_are_answered_separately():

@@ -11,7 +11,7 @@ from ensofit.preprocess import moments
 
 
 def fit(*arguments, **options):
-    return ensofit.fit(*arguments, **options)
+    return ensofit.fit(*arguments, intervals=False, **options)
 
 
 @pytest.mark.realdata

@@ -84,6 +84,17 @@ def test_window_means(window):
     assert_acv(simulate(MODEL, 200, 0.2, paths=128, window=window), range(6), expected)
 
 
+@pytest.mark.parametrize("window", [0, 1, 3])
+@pytest.mark.parametrize(
+    "model",
+    [ensofit.RedNoise(2, 0.01), ensofit.Recharge(1, 3, 1, 0.8), ensofit.Delayed(0.3, 1.4, 0.6, 1)],
+)
+def test_linear_models_are_sampled_exactly(model, window):
+    paths = simulate(model, 100, 0.25, paths=100, window=window)
+    assert_acv(paths, range(8), model.modes().sampled_acv(0.25, 8, window), bias=0)
+    np.testing.assert_array_equal(simulate(model, 100, 0.25, paths=2, window=window), paths[:2])
+
+
 def test_leading_order_process_has_the_papers_autocovariance():
     paths = simulate(MODEL, 400, 0.125, paths=128, process="leading-order")
     assert_acv(paths, range(12), MODEL.acv(np.arange(12) / 8), bias=0)

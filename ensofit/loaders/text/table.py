@@ -9,7 +9,7 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.raw import Column, RawTable, ReadOptions
-from ensofit.loaders.text.cells import NUMBER
+from ensofit.loaders.text.cells import BLANK, NUMBER
 from ensofit.loaders.text.columns import (
     Cells,
     NotNumericError,
@@ -112,8 +112,9 @@ def _read_block(
             f"{label} has times but no numeric column of values. Check that the values are "
             "numbers, and that no text follows them in their cells."
         )
+    empty = tuple(each.name for each in fields if each.kind == BLANK and each.name)
     found = [column(each.name, each.position, each.cells) for each in values]
-    return RawTable(found, axis.times, place, description, (), axis.notices)
+    return RawTable(found, axis.times, place, description, (), axis.notices, empty_columns=empty)
 
 
 def _read_values(

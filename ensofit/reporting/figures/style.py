@@ -47,7 +47,7 @@ def time_units(series: TimeSeries) -> str:
     return literal(series.time_units)
 
 
-def legend_above(ax: Axes, columns: int) -> None:
+def legend_above(ax: Axes, columns: int, **options: Any) -> None:
     """Above the axes and any period axis, where it hides nothing."""
     lift = ScaledTranslation(0, 0.45 * bool(ax.child_axes), ax.figure.dpi_scale_trans)
     ax.legend(
@@ -59,6 +59,7 @@ def legend_above(ax: Axes, columns: int) -> None:
         loc="lower left",
         bbox_to_anchor=(0, 1),
         bbox_transform=ax.transAxes + lift,
+        **options,
     )
 
 

@@ -1,0 +1,1 @@
+"""From many series to one table."""

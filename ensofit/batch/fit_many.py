@@ -1,0 +1,206 @@
+"""`fit_many`: many series in, one table out."""
+
+import hashlib
+import inspect
+import time
+from contextlib import ExitStack
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ensofit.batch.executors import run_tasks
+from ensofit.batch.journal import Journal
+from ensofit.batch.rows import Recipe
+from ensofit.batch.table import to_table, write_table
+from ensofit.batch.tasks import Tasks, find_tasks, in_windows
+from ensofit.errors import InputError, Notice, require_choice, require_count, require_positive
+from ensofit.files import PathLike
+from ensofit.fitting.fit import fit
+from ensofit.fitting.setup import METHODS
+from ensofit.fitting.space import NOISE
+from ensofit.loaders.load import load
+from ensofit.models.axes import Hint
+from ensofit.models.base import Model
+from ensofit.models.registry import model_class
+from ensofit.preprocess.anomalies import ANOMALY_CHOICES, TRANSFORMS
+from ensofit.seeds import checked_seed
+from ensofit.simulation.blocks import Progress, usable_cores
+
+_READING = tuple(inspect.signature(load).parameters)[1:]
+_PREPARING = ("anomalies", "base_period", "detrend", "transform")
+_FITTING = ("max_lag", "band", "fix", "bounds", "measurement_noise")
+# Starting the workers takes as long as this many plain fits.
+FEWEST_FOR_WORKERS = 100
+
+
+def fit_many(
+    source: Any = None,
+    model: str | type[Model] = "hopf",
+    method: str = "joint",
+    *,
+    intervals: bool = False,
+    compare: bool = False,
+    regime: bool = False,
+    sliding: float | None = None,
+    stride: float | None = None,
+    out: PathLike | None = None,
+    restart: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    seed: int | None = 0,
+    progress: Progress | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit many series, and return a row for each. One that fails gets its `status` and `reason`.
+
+    Parameters
+    ----------
+    source
+        Files or a glob; a list or dict of anything that `load` reads; a table, for every column;
+        an array with a series in each row; or a NetCDF variable with extra dimensions.
+    intervals, compare, regime
+        Whether to add the intervals, the comparison and the regime verdict.
+    sliding, stride
+        Cut each series into windows of this length, whose starts are `stride` apart. By default
+        they do not overlap.
+    out, restart
+        A .csv or .nc file. Rows are saved as they finish, and the same call then does only what
+        is missing, unless `restart` is set.
+    workers, scheduler
+        How many local processes, by default one for each core; or a Dask client or address.
+    options
+        Any other argument of `load` or of `fit`.
+
+    Examples
+    --------
+    >>> fit_many(sliding=50)[["start", "status"]].to_numpy().tolist()
+    [['1871-01', 'ok'], ['1921-01', 'ok'], ['1971-01', 'ok']]
+    """
+    kind, path = model_class(model), None if out is None else Path(out)
+    _require_valid(kind, method, sliding, stride, workers, path, options)
+    reading, preparing, fitting = (
+        {name: options[name] for name in names if not _is_default(name, options.get(name))}
+        for names in (_READING, _PREPARING, _FITTING)
+    )
+    fitting |= {"model": kind, "method": method, "intervals": intervals}
+    recipe = Recipe(fitting, preparing, compare, regime, checked_seed(seed))
+
+    with ExitStack() as closing:
+        tasks = find_tasks(source, reading, closing)
+        if sliding is not None:
+            tasks = in_windows(tasks, sliding, stride or sliding)
+        names, digest = _survey(tasks)
+        journal = None
+        if path:
+            _require_not_input(path, source)
+            given = (
+                reading
+                | preparing
+                | fitting
+                | {"model": kind.name, "compare": compare, "regime": regime}
+            )
+            given |= {"sliding": sliding, "stride": stride, "seed": recipe.seed}
+            journal = Journal(
+                path, {name: repr(value) for name, value in given.items()}, digest, restart
+            )
+        rows = {row["series"]: row for row in journal.rows} if journal else {}
+        resumed = frozenset(rows)
+
+        def table() -> pd.DataFrame:
+            return to_table(rows[name] for name in names if name in rows)
+
+        slow, left = intervals or compare or regime, len(names) - len(rows)
+        few = left < (4 if slow else FEWEST_FOR_WORKERS)
+        workers = max(min(workers or (1 if few else usable_cores()), left), 1)
+        size = 1 if slow else min(max(left // (20 * workers), 1), 8)
+        missing = (task for task in tasks.each() if task.name not in resumed)
+        next_snapshot = 0.0
+        for finished in run_tasks(missing, recipe, size, workers, scheduler, closing):
+            rows |= {row["series"]: row for row in finished}
+            if journal and path:
+                journal.add(finished)
+                if path.suffix.lower() != ".nc" and (now := time.monotonic()) > next_snapshot:
+                    write_table(table(), path, {})
+                    next_snapshot = now + max(100 * (time.monotonic() - now), 0.5)
+            if progress:
+                progress(len(rows) / len(names))
+
+    result = table()
+    if path:
+        write_table(result, path, tasks.coordinates)
+    message = f"Kept {len(resumed)} of {len(names)} rows from an earlier run. Use --restart to fit them again."
+    result.attrs["notices"] = (*tasks.notices, *([Notice("resumed", message)] if resumed else []))
+    return result
+
+
+def _is_default(name: str, value: Any) -> bool:
+    """Spelling out a default is no change of options, so a command and a call resume each other."""
+    default = inspect.signature(fit).parameters.get(name)
+    return value is None or (
+        isinstance(value, (dict, str, bool)) and value in ({}, default and default.default)
+    )
+
+
+def _require_valid(
+    kind: type[Model],
+    method: str,
+    sliding: float | None,
+    stride: float | None,
+    workers: int | None,
+    path: Path | None,
+    options: dict[str, Any],
+) -> None:
+    """Refuse at once an option that would otherwise fail every row."""
+    require_choice("method", method, METHODS)
+    for name in options:
+        require_choice("option", name, (*_READING, *_PREPARING, *_FITTING))
+    require_choice("value for anomalies", options.get("anomalies", "auto"), ANOMALY_CHOICES)
+    require_choice("transform", options.get("transform") or "log", TRANSFORMS)
+    for name, value in {
+        "sliding": sliding,
+        "stride": stride,
+        "max_lag": options.get("max_lag"),
+    }.items():
+        if value is not None:
+            require_positive(name, value)
+    if stride and not sliding:
+        raise InputError("--stride spaces the windows of --sliding. Give that too.")
+    require_count("workers", 1 if workers is None else workers)
+    known = dict.fromkeys(
+        [*kind.search_axes(Hint(1, 4, 1, 0.1, 100)), *kind.parameter_names(), NOISE]
+    )
+    for name in (*(options.get("fix") or ()), *(options.get("bounds") or ())):
+        require_choice(f"parameter of {kind.name}", name, known)
+    if path and path.suffix.lower() not in (".csv", ".nc"):
+        raise InputError(f"Cannot tell how to write {path}. End its name in .csv or .nc.")
+    if path and path.suffix.lower() == ".nc" and not (find_spec("xarray") and find_spec("netCDF4")):
+        raise InputError(
+            "Writing NetCDF needs an extra. Install it with: pip install 'ensofit[netcdf]'."
+        )
+
+
+def _require_not_input(path: Path, source: Any) -> None:
+    items = source if isinstance(source, (list, tuple)) else [source]
+    for pattern in (Path(item).resolve() for item in items if isinstance(item, (str, Path))):
+        if pattern == path.resolve() or path.resolve().match(str(pattern)):
+            raise InputError(
+                f"{path} is, or would become, one of the inputs. Choose another --out."
+            )
+
+
+def _survey(tasks: Tasks) -> tuple[list[str], str]:
+    """The names of the series, and a digest of the input that does not depend on their order."""
+    names: dict[str, None] = {}
+    total = 0
+    for task in tasks.each():
+        if task.name in names:
+            raise InputError(f"Two series are both called {task.name!r}. Give each its own name.")
+        names[task.name] = None
+        total += int.from_bytes(
+            hashlib.sha256(f"{task.name} {task.digest}".encode(errors="replace")).digest()
+        )
+    if not names:
+        raise InputError("There are no series to fit. Give at least one.")
+    return list(names), f"{total % 2**256:064x}"

@@ -1,0 +1,84 @@
+"""The work of one worker: from tasks to rows."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from ensofit.batch.tasks import Task
+from ensofit.diagnostics.compare import compare
+from ensofit.diagnostics.regime import regime
+from ensofit.errors import EnsofitError
+from ensofit.fitting.fit import fit
+from ensofit.simulation.blocks import single_threaded
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What is done to every series. `fitting` and `preparing` are arguments of `fit`."""
+
+    fitting: dict[str, Any]
+    preparing: dict[str, Any]
+    compare: bool
+    regime: bool
+    seed: int
+
+
+def seed_for(name: str, seed: int) -> int:
+    """From the series' name, so that it does not matter when or where the series is fitted."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {name}".encode(errors="replace")).digest()[:4])
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def fit_rows(tasks: list[Task], recipe: Recipe) -> list[Row]:
+    # Every core has a worker of its own, so threads within one would only get in the way.
+    with _libraries().limit(limits=1), single_threaded():
+        return [{"series": task.name, **task.labels, **_outcome(task, recipe)} for task in tasks]
+
+
+def _outcome(task: Task, recipe: Recipe) -> Row:
+    if task.skipped:
+        return dict(zip(("status", "reason"), task.skipped, strict=True))
+    row: Row = {"status": "ok", "reason": "", "seed": seed_for(task.name, recipe.seed)}
+    try:
+        series = task.read()
+        result = fit(series, seed=row["seed"], **recipe.fitting, **recipe.preparing)
+        for name, value in result.estimates.items():
+            row[name] = value
+            row |= dict(
+                zip((f"{name}_low", f"{name}_high"), result.intervals.get(name, ()), strict=False)
+            )
+        row |= {
+            "fitted_model": result.model.name,
+            "method": result.method,
+            "cost": result.cost,
+            "time_unit": series.time_unit,
+            "values": series.count,
+            "undetermined": " ".join(result.undetermined),
+            "notices": " ".join(dict.fromkeys(notice.code for notice in result.notices)),
+        }
+        if recipe.compare:
+            comparison = compare(series, held_out=False, regime=False, **recipe.preparing)
+            row["best_model"] = comparison.best
+            row |= {
+                f"aic_{each.name}": each.aic
+                for each in sorted(comparison.entries, key=lambda each: each.name)
+            }
+        if recipe.regime:
+            verdict = regime(series, row["seed"], **recipe.preparing)
+            row |= {"verdict": verdict.verdict, "oscillation_p": verdict.p_value}
+            row |= dict(zip(("regime_low", "regime_high"), verdict.interval or (), strict=False))
+    except Exception as error:  # One series must not stop the others, whatever is wrong with it.
+        reason = (
+            str(error) if isinstance(error, EnsofitError) else f"{type(error).__name__}: {error}"
+        )
+        row |= {"status": "failed", "reason": reason}
+    return row

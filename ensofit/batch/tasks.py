@@ -1,0 +1,269 @@
+"""Splitting a source into one task for each series, without holding them all at once."""
+
+import glob
+import hashlib
+import itertools
+import os
+import pickle
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.errors import EnsofitError, InputError, Notice
+from ensofit.loaders.cf_time import read_times
+from ensofit.loaders.containers import is_netcdf_file
+from ensofit.loaders.load import assemble, load
+from ensofit.loaders.netcdf import choose_variable, open_netcdf, text_of, units_of
+from ensofit.loaders.raw import Column, RawTable
+from ensofit.loaders.regions import box_mean, find_axis
+from ensofit.loaders.request import Request
+from ensofit.loaders.sources import Opened, file_digest, is_url, open_source
+from ensofit.series import Source, TimeSeries
+
+VALUES_IN_CHUNK = 500_000
+
+
+@dataclass(frozen=True)
+class Task:
+    """One series. `read` travels to a worker, and `digest` changes if its input does."""
+
+    name: str
+    labels: dict[str, Any]
+    read: Callable[[], TimeSeries]
+    digest: str
+    # The status and the reason, if it is already known that there is nothing to fit.
+    skipped: tuple[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Tasks:
+    """`each` can be called again. `coordinates` are those of an input with extra dimensions."""
+
+    each: Callable[[], Iterator[Task]]
+    notices: list[Notice] = field(default_factory=list)
+    coordinates: dict[str, Any] = field(default_factory=dict)
+
+
+def find_tasks(source: Any, reading: dict[str, Any], closing: ExitStack) -> Tasks:
+    """`reading` holds arguments of `load`. Files that stay open are entered into `closing`."""
+    request = Request.of(**reading)
+    if isinstance(source, (list, tuple)) and len(source) == 1 and _is_path(source[0]):
+        source = source[0]
+    if _is_pattern(source):
+        source = [source]
+    if (
+        isinstance(source, (list, tuple, np.ndarray))
+        and len(source)
+        and isinstance(source[0], Real)
+    ):
+        source = load(source, **reading)
+    if isinstance(source, (list, tuple, np.ndarray, Mapping)):
+        named = (
+            {str(key): item for key, item in source.items()}
+            if isinstance(source, Mapping)
+            else _named(list(source))
+        )
+        return Tasks(lambda: (_whole(name, item, reading) for name, item in named.items()))
+    if isinstance(source, TimeSeries):
+        return Tasks(lambda: iter([_whole(source.name, source, reading)]))
+    if _is_path(source) and is_netcdf_file(path := Path(source).expanduser()):
+        return _members(closing.enter_context(open_netcdf(path, path.name)), path.name, request)
+    if hasattr(source, "dims"):
+        return _members(source, "The data", request)
+    if request.options.column is not None or getattr(source, "ndim", 2) == 1 or source is None:
+        return find_tasks(load(source, **reading), {}, closing)
+    return _columns(open_source(source, request.options), request)
+
+
+def _is_path(item: Any) -> bool:
+    return isinstance(item, (str, os.PathLike))
+
+
+def _is_pattern(item: Any) -> bool:
+    text = str(item) if _is_path(item) else ""
+    return bool(set(text) & set("*?[")) and not is_url(text) and not Path(text).exists()
+
+
+def _named(items: list[Any]) -> dict[str, Any]:
+    """Files go by their names, in alphabetical order, and anything else by its own or by number."""
+    if not all(map(_is_path, items)):
+        names = [str(getattr(item, "name", None) or "") for item in items]
+        distinct = all(names) and len(set(names)) == len(names)
+        return dict(zip(names if distinct else map(str, range(len(items))), items, strict=True))
+    paths: set[str] = set()
+    for item in map(str, items):
+        pattern = str(Path(item).expanduser())
+        # pathlib's glob takes no absolute pattern.
+        matches = glob.glob(pattern, recursive=True) if _is_pattern(item) else [item]  # noqa: PTH207
+        if not matches:
+            raise InputError(f"No file matches {item}. Check the pattern.")
+        paths.update(matches)
+    short = len({Path(path).name for path in paths}) == len(paths)
+    return dict(sorted((Path(path).name if short else path, path) for path in paths))
+
+
+def _whole(name: str, item: Any, reading: dict[str, Any]) -> Task:
+    if _is_path(item) and (path := Path(item).expanduser()).is_file():
+        digest = file_digest(path) or f"{path.stat().st_size} {path.stat().st_mtime_ns}"
+        return Task(name, {}, partial(load, path.resolve(), **reading), digest)
+    try:
+        return _of_series(name, {}, load(item, **reading))
+    except EnsofitError as error:
+        return _skipped(name, {}, "failed", str(error))
+
+
+def _of_series(name: str, labels: dict[str, Any], series: TimeSeries) -> Task:
+    grid = (series.start, series.step, series.window)
+    return Task(name, labels, partial(load, series), _digest(series.values, repr(grid)))
+
+
+def _skipped(name: str, labels: dict[str, Any], status: str, reason: str) -> Task:
+    return Task(name, labels, partial(load, []), reason, (status, reason))
+
+
+def _digest(values: Floats, shared: str) -> str:
+    return hashlib.sha256(
+        np.nan_to_num(values, nan=-1.2345e300).tobytes() + shared.encode()
+    ).hexdigest()
+
+
+@dataclass(frozen=True)
+class _Shared:
+    """What the series of one source have in common. Its table has no columns, and so pickles."""
+
+    opened: Opened
+    request: Request
+
+    def task(
+        self, name: str, labels: dict[str, Any], values: Floats, units: str, shared: str
+    ) -> Task:
+        return Task(
+            name, labels, partial(self._assemble, name, values, units), _digest(values, shared)
+        )
+
+    def _assemble(self, name: str, values: Floats, units: str) -> TimeSeries:
+        column = Column(name, 1, lambda missing: (values, []), units)
+        return assemble(self.opened, self.opened.tables[0], column, self.request)
+
+    def times_digest(self) -> str:
+        table = self.opened.tables[0]
+        times = table.times and (table.times.values.tobytes(), table.times.kind)
+        return hashlib.sha256(pickle.dumps((times, table.declared_missing))).hexdigest()
+
+
+def _columns(opened: Opened, request: Request) -> Tasks:
+    def each() -> Iterator[Task]:
+        for table in opened.tables:
+            alone = len(table.columns) == 1
+            bare = RawTable(
+                [],
+                table.times,
+                description=table.description * alone,
+                declared_missing=table.declared_missing,
+            )
+            shared = _Shared(
+                Opened([bare], opened.label, opened.stem * alone, opened.source, opened.entry),
+                request,
+            )
+            times = shared.times_digest()
+            for column in table.columns:
+                name = column.name or (opened.stem if alone else f"column {column.position}")
+                try:
+                    values = column.read(request.missing_words)[0]
+                except InputError as error:
+                    yield _skipped(name, {}, "failed", str(error))
+                else:
+                    yield shared.task(name, {}, values, column.units, times)
+            for name in table.empty_columns:
+                yield _skipped(
+                    name, {}, "failed", f"{name} is empty: all of its values are missing."
+                )
+
+    return Tasks(each, [*opened.notices, *opened.tables[0].notices])
+
+
+def _members(data: Any, label: str, request: Request) -> Tasks:
+    """A task for each point of a variable's other dimensions."""
+    array, time, notices = choose_variable(data, label, request.options)
+    times, remarks = read_times(data, time, label)
+    region, plane = request.options.region, {find_axis(array, "lat"), find_axis(array, "lon")}
+    dimensions = [str(d) for d in array.dims if d != time and (region is None or d not in plane)]
+    coordinates = {name: array[name].variable.load() for name in dimensions}
+    shared = _Shared(Opened([RawTable([], times)], label, str(array.name), Source(label)), request)
+    digest, units = shared.times_digest(), units_of(array, data)
+
+    def rows() -> Iterator[Floats]:
+        """Each series' values, in the order of `np.ndindex`."""
+        if region is not None or not dimensions:
+            for place in np.ndindex(*(array.sizes[name] for name in dimensions)):
+                member = array.isel(dict(zip(dimensions, place, strict=True)))
+                yield (
+                    member if region is None else box_mean(member, time, region, label)[0]
+                ).to_numpy()
+            return
+        *outer, last = dimensions
+        chunk = max(VALUES_IN_CHUNK // array.sizes[time], 1)
+        for place in np.ndindex(*(array.sizes[name] for name in outer)):
+            for first in range(0, array.sizes[last], chunk):
+                part = array.isel(
+                    {**dict(zip(outer, place, strict=True)), last: slice(first, first + chunk)}
+                )
+                yield from part.load().transpose(last, time).to_numpy()
+
+    def each() -> Iterator[Task]:
+        points = itertools.product(*(coordinate.to_numpy() for coordinate in coordinates.values()))
+        for point, values in zip(points, rows(), strict=True):
+            labels = {
+                d: v.item() if isinstance(v, np.number) else text_of(v)
+                for d, v in zip(dimensions, point, strict=True)
+            }
+            name = ", ".join(
+                text_of(v) if len(labels) == 1 else f"{d}={text_of(v)}" for d, v in labels.items()
+            )
+            if np.isnan(values).all() and plane & set(dimensions):
+                yield _skipped(
+                    name, labels, "land", "This cell has no values: it is land, or masked."
+                )
+            else:
+                yield shared.task(
+                    name or str(array.name), labels, values.astype(float), units, digest
+                )
+
+    return Tasks(each, notices + remarks, coordinates)
+
+
+def in_windows(tasks: Tasks, length: float, stride: float) -> Tasks:
+    """Each series cut into windows of `length` that start `stride` apart."""
+
+    def each() -> Iterator[Task]:
+        for task in tasks.each():
+            try:
+                yield from [task] if task.skipped else _windows(task, length, stride)
+            except EnsofitError as error:
+                yield _skipped(task.name, task.labels, "failed", str(error))
+
+    return replace(tasks, each=each, coordinates={})
+
+
+def _windows(task: Task, length: float, stride: float) -> Iterator[Task]:
+    series = task.read()
+    size, hop = max(round(length / series.step), 1), max(round(stride / series.step), 1)
+    if size > len(series):
+        raise InputError(
+            f"A window of {length:g} is longer than {series.name}, which spans {series.duration:.4g}."
+        )
+    for first in range(0, len(series) - size + 1, hop):
+        span = {"start": series.label(first), "end": series.label(first + size - 1)}
+        labels = task.labels | span | {"time": series.start + (first + size / 2) * series.step}
+        name = f"{task.name}, {span['start']} to {span['end']}"
+        if series.valid[first : first + size].any():
+            yield _of_series(name, labels, series.part(first, first + size))
+        else:
+            yield _skipped(name, labels, "failed", "This window lies wholly in a gap.")

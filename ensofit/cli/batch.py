@@ -1,0 +1,86 @@
+"""The batch command."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import ensofit
+from ensofit.cli.options import Fitting, Json, Preparing, Ranges, Reading, Seed, flag
+from ensofit.cli.output import progress_bar, tell
+from ensofit.errors import listed, require_choice
+from ensofit.version import FORMAT_VERSION
+
+
+def batch(
+    sources: Annotated[
+        list[str] | None,
+        Argument(help="Files or a glob, one table, or one NetCDF file.", show_default=False),
+    ] = None,
+    *,
+    out: Annotated[Path | None, flag("A .csv or .nc file, which makes the run resumable.")] = None,
+    figure: Annotated[Path | None, flag("Also draw the table, as .png, .svg or .pdf.")] = None,
+    intervals: Annotated[bool, Option("--intervals", help="Add 95% intervals.")] = False,
+    compare: Annotated[bool, Option("--compare", help="Add each model's AIC.")] = False,
+    regime: Annotated[bool, Option("--regime", help="Add the regime verdict.")] = False,
+    sliding: Annotated[float | None, flag("Cut into windows of this length.", "YEARS")] = None,
+    stride: Annotated[float | None, flag("From one window's start to the next.", "YEARS")] = None,
+    restart: Annotated[bool, Option("--restart", help="Discard an earlier run's rows.")] = False,
+    workers: Annotated[int | None, flag("Local processes. Default: one for each core.")] = None,
+    scheduler: Annotated[str | None, flag("A Dask scheduler to run on.", "ADDRESS")] = None,
+    fitting: Fitting,
+    ranges: Ranges,
+    preparing: Preparing,
+    reading: Reading,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Fit many series, and give a row for each."""
+    from ensofit.files import write_atomically
+    from ensofit.results import to_json
+    from ensofit.tables import to_csv
+
+    if figure:
+        require_choice("ending for --figure", figure.suffix, (".png", ".svg", ".pdf"))
+    options = fitting.keywords() | vars(ranges) | vars(preparing) | vars(reading)
+    options |= {
+        "intervals": intervals,
+        "compare": compare,
+        "regime": regime,
+        "sliding": sliding,
+        "stride": stride,
+    }
+    with progress_bar("Fitting") as progress:
+        table = ensofit.fit_many(
+            sources or None,
+            out=out,
+            restart=restart,
+            workers=workers,
+            scheduler=scheduler,
+            seed=seed,
+            progress=progress,
+            **options,
+        )
+    notices = table.attrs["notices"]
+    if json:
+        print(
+            to_json(
+                {
+                    "format_version": FORMAT_VERSION,
+                    "kind": "batch",
+                    "rows": table.to_dict("records"),
+                    "notices": notices,
+                }
+            )
+        )
+    elif not out:
+        sys.stdout.write(to_csv(table).decode())
+    if figure:
+        buffer = io.BytesIO()
+        ensofit.plot(table).savefig(buffer, format=figure.suffix[1:], dpi=200)
+        write_atomically(figure, buffer.getvalue())
+    tell(notices)
+    counts = listed(f"{count} {status}" for status, count in table["status"].value_counts().items())
+    print(f"{len(table)} series: {counts}." + (f" Wrote {out}" if out else ""), file=sys.stderr)

@@ -1,0 +1,101 @@
+"""The arguments of `load`, checked and in one form."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Self
+
+from ensofit import dates
+from ensofit.errors import InputError, require_choice, require_count, require_positive
+from ensofit.loaders.missing import parse_missing
+from ensofit.loaders.raw import ReadOptions
+from ensofit.series import Moment
+
+_STEPS = {
+    "day": 1 / dates.DAYS_PER_YEAR,
+    "week": 7 / dates.DAYS_PER_YEAR,
+    "month": 1 / 12,
+    "season": 1 / 4,
+    "quarter": 1 / 4,
+    "year": 1.0,
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """`missing_numbers` is None where markers are to be inferred. `labels` go onto the series."""
+
+    options: ReadOptions
+    start: Moment | None
+    end: Moment | None
+    missing_numbers: tuple[float, ...] | None
+    missing_words: tuple[str, ...]
+    time_unit: str | None
+    labels: dict[str, Any]
+
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        given = {name: value for name, value in given.items() if value is not None}
+        require_count("window", given.get("window", 0), least=0)
+        require_choice(
+            "date order", given.get("date_order", "day-first"), ("day-first", "month-first")
+        )
+        require_choice("decimal mark", given.get("decimal", "."), (".", ","))
+        labels = {name: given.pop(name) for name in ("name", "units", "window") if name in given}
+        start, end, missing, unit = (
+            given.pop(name, None) for name in ("start", "end", "missing", "time_unit")
+        )
+        given |= {
+            "step": parse_step(given.get("step")),
+            "select": parse_select(given.get("select")),
+        }
+        return cls(ReadOptions(**given), start, end, *parse_missing(missing), unit, labels)
+
+    def as_flags(self) -> dict[str, Any]:
+        """The arguments as they would be written in a command, apart from the span."""
+        options, region = self.options, self.options.region
+        nothing = ("none",) if self.missing_numbers == () else ()
+        return (
+            vars(options)
+            | self.labels
+            | {
+                "select": tuple(
+                    f"{dimension}={label}" for dimension, label in options.select.items()
+                ),
+                "region": ",".join(map(str, region))
+                if isinstance(region, (tuple, list))
+                else region,
+                "missing": tuple(
+                    dict.fromkeys(
+                        [*map(str, self.missing_numbers or ()), *self.missing_words, *nothing]
+                    )
+                ),
+                "time_unit": self.time_unit,
+            }
+        )
+
+
+def parse_step(step: float | str | None) -> float | None:
+    if step is None:
+        return None
+    if isinstance(step, str):
+        word = step.lower().replace("daily", "day").replace("annual", "year").removesuffix("ly")
+        try:
+            step = _STEPS.get(word) or float(Fraction(step))
+        except (ValueError, ZeroDivisionError):
+            raise InputError(
+                f"Cannot read {step!r} as a step. Write a number of years such as 0.25 or 1/12, "
+                f"or one of {', '.join(_STEPS)}."
+            ) from None
+    require_positive("step", step)
+    # People write a month as 0.0833.
+    return 1 / 12 if abs(step * 12 - 1) < 0.005 else float(step)
+
+
+def parse_select(select: Mapping[str, object] | str | Iterable[str] | None) -> dict[str, object]:
+    if select is None or isinstance(select, Mapping):
+        return dict(select or {})
+    pairs = [item.partition("=") for item in ([select] if isinstance(select, str) else select)]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f"Write --select as dimension=label, such as model=CESM2, not {select}.")
+    return {dimension.strip(): label.strip() for dimension, _, label in pairs}

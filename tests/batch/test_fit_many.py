@@ -1,0 +1,218 @@
+import json
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import ensofit
+from ensofit import InputError, fit_many
+
+MONTHS = pd.date_range("1950", periods=360, freq="MS")
+PATHS = ensofit.simulate(ensofit.QuasiCycle(1, 3, 3), 30, paths=60, window=1)
+
+
+def table_of(count):
+    return pd.DataFrame(PATHS[:count].T, MONTHS.rename("date")).add_prefix("m")
+
+
+def single(source, **options):
+    return ensofit.fit(ensofit.load(source, **options), intervals=False).estimates["period"]
+
+
+def test_every_column_gets_a_row_and_bad_ones_a_reason(tmp_path):
+    table = table_of(2).assign(
+        flat=1.0, empty=np.nan, brief=np.where(np.arange(360) < 5, PATHS[5], np.nan)
+    )
+    table.to_csv(tmp_path / "all.csv")
+    for source in (table, tmp_path / "all.csv"):
+        rows = fit_many(source).set_index("series")
+        assert rows.loc["m1", "period"] == pytest.approx(single(table["m1"]))
+        assert rows["status"].tolist().count("ok") == 2
+        assert all(
+            cause in rows.loc[name, "reason"]
+            for name, cause in (("flat", "constant"), ("empty", "missing"), ("brief", "too short"))
+        )
+
+
+def test_files_globs_arrays_and_dicts(tmp_path):
+    for name, column in table_of(2).items():
+        column.to_csv(tmp_path / f"{name}.csv")
+    expected = [single(table_of(2)[name]) for name in ("m0", "m1")]
+    for source in (
+        str(tmp_path / "m*.csv"),
+        [tmp_path / "m1.csv", tmp_path / "m0.csv"],
+        PATHS[:2],
+        dict(enumerate(PATHS[:2])),
+    ):
+        assert fit_many(source, step=1 / 12)["period"].tolist() == pytest.approx(expected)
+
+
+def test_sliding_windows(bundled):
+    rows = fit_many(bundled, sliding=50, stride=25, regime=True, compare=False, workers=1)
+    assert rows["time"].tolist() == pytest.approx([1896, 1921, 1946, 1971, 1996])
+    assert rows["period"][1] == single(bundled, start=1896, end=1945)
+    assert (
+        rows["verdict"][1]
+        == ensofit.regime(bundled.between(1896, 1945), int(rows["seed"][1])).verdict
+    )
+
+
+def test_comparison_columns():
+    rows = fit_many(table_of(1), compare=True)
+    assert rows.loc[0, f"aic_{rows.loc[0, 'best_model']}"] == rows.filter(like="aic_").iloc[0].min()
+
+
+def test_a_grid_comes_back_as_netcdf_with_its_coordinates_and_its_land(tmp_path):
+    values = PATHS[:6].T.reshape(360, 2, 3).copy()
+    values[:, 0, 1] = np.nan
+    coordinates = {
+        "time": MONTHS,
+        "lat": ("lat", [5.0, -5.0], {"units": "degrees_north"}),
+        "lon": [10, 20, 30],
+    }
+    xr.Dataset({"sst": (("time", "lat", "lon"), values)}, coordinates).to_netcdf(
+        tmp_path / "grid.nc"
+    )
+    rows = fit_many(tmp_path / "grid.nc", out=tmp_path / "fits.nc")
+    with xr.open_dataset(tmp_path / "fits.nc") as saved:
+        assert saved["lat"].attrs["units"] == "degrees_north"
+        assert saved["status"].sel(lat=5, lon=20) == "land"
+        assert saved["period"].sel(lat=-5, lon=10) == single(
+            tmp_path / "grid.nc", select={"lat": -5, "lon": 10}
+        )
+    assert "land" in [
+        text.get_text() for text in ensofit.plot(rows).axes[0].get_legend().get_texts()
+    ]
+
+
+def test_order_and_workers_do_not_change_the_table():
+    table = table_of(4)
+    here = fit_many(table, method="whittle", intervals=True, workers=1)
+    there = fit_many(table.iloc[:, ::-1], method="whittle", intervals=True, workers=2)
+    pd.testing.assert_frame_equal(here, there[::-1].reset_index(drop=True), check_exact=True)
+    assert here["seed"].is_unique
+
+
+def test_a_killed_run_does_only_what_is_missing(tmp_path):
+    source, out = tmp_path / "many.csv", tmp_path / "fits.csv"
+    table_of(60).to_csv(source)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "ensofit", "batch", source, "--out", out, "--workers", "1"]
+    )
+    while not out.exists() and process.poll() is None:
+        time.sleep(0.01)
+    process.kill()
+    process.wait()
+    journal = tmp_path / "fits.csv.journal"
+    saved = journal.read_text().count("\n") - 1
+    assert 0 < saved < 60
+    with journal.open("a") as file:
+        file.write('{"series": "m59", "per')
+
+    shares = []
+    resumed = fit_many(source, out=out, progress=shares.append)
+    assert shares[0] > saved / 60
+    assert len([json.loads(line) for line in journal.read_text().splitlines()]) == 61
+    pd.testing.assert_frame_equal(resumed, fit_many(source), check_exact=True)
+    np.testing.assert_allclose(pd.read_csv(out)["period"], resumed["period"])
+
+
+def test_resuming_is_refused_if_anything_changed(tmp_path):
+    out = tmp_path / "fits.csv"
+    fit_many(table_of(2), out=out)
+    before = out.read_bytes()
+    with pytest.raises(InputError, match=r"options have changed \(method\)"):
+        fit_many(table_of(2), method="acv", out=out)
+    with pytest.raises(InputError, match="input has changed"):
+        fit_many(table_of(2) * 2, out=out)
+    assert out.read_bytes() == before
+    assert len(fit_many(table_of(3), out=out, restart=True)) == 3
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"methd": "acv"}, "Unknown option"),
+        ({"fix": {"wobble": 1}}, "wobble"),
+        ({"stride": 5}, "--sliding"),
+        ({"out": "x.txt"}, ".csv or .nc"),
+    ],
+)
+def test_a_bad_option_is_refused_before_any_work(options, cause):
+    with pytest.raises(InputError, match=cause):
+        fit_many(table_of(2), **options)
+
+
+def test_an_input_is_never_overwritten(tmp_path):
+    table_of(2).to_csv(tmp_path / "a.csv")
+    with pytest.raises(InputError, match="one of the inputs"):
+        fit_many(tmp_path / "a.csv", out=tmp_path / "a.csv")
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table():
+    from distributed import Client, LocalCluster
+
+    quiet = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=0, **quiet) as cluster, Client(cluster) as client:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += [
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        workers = [
+            subprocess.Popen(command, env=os.environ, stderr=subprocess.DEVNULL) for _ in range(2)
+        ]
+        in_flight = []
+
+        def end_one_worker(share):
+            in_flight.append(len(cluster.scheduler.tasks))
+            if share > 0.3:
+                workers[0].kill()
+
+        try:
+            client.wait_for_workers(2, timeout=90)
+            remote = fit_many(
+                table_of(40), scheduler=cluster.scheduler_address, progress=end_one_worker
+            )
+            assert len(client.nthreads()) == 1
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    pd.testing.assert_frame_equal(remote, fit_many(table_of(40), workers=1), check_exact=True)
+    assert max(in_flight) <= 15
+
+
+@pytest.mark.realdata
+def test_48_models_equal_their_single_fits(real_data):
+    path = real_data / "model_cmip6_48models_nino34.nc"
+    rows = fit_many(path)
+    assert len(rows) == 48
+    assert rows["period"].tolist() == pytest.approx(
+        [single(path, select={"model": name}) for name in rows["model"]], rel=1e-9
+    )
+
+
+@pytest.mark.realdata
+def test_control_run_in_centuries_and_a_strip_of_the_grid(real_data):
+    rows = fit_many(real_data / "model_cesm104_control_nino34.nc", sliding=100)
+    assert rows["period"].between(3, 7).tolist() == [True] * 10
+    with xr.open_dataset(real_data / "grid_hadisst_5x5.nc") as grid:
+        land = grid["sst"].sel(lat=-25).isnull().all("time").to_numpy()
+    strip = fit_many(real_data / "grid_hadisst_5x5.nc", "red-noise", select={"lat": -25})
+    assert (strip["status"] == "land").tolist() == land.tolist()

@@ -1,0 +1,79 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+import ensofit
+from ensofit.cycles import find_cycle, van_der_pol
+
+CORE = {"variance": 0.6, "period": 4.0, "coherence_time": 1.4}
+CYCLE = ensofit.HopfExact.from_search(CORE | {"bifurcation": 2.5})
+
+
+def monthly(values):
+    return ensofit.load(values, step=1 / 12, window=1)
+
+
+@pytest.mark.parametrize(
+    ("truth", "verdict", "power"),
+    [
+        (CYCLE, "limit-cycle", 0.9),
+        (ensofit.QuasiCycle(**CORE), "damped", 0.85),
+        (ensofit.RedNoise(0.6, 1.4), "no-oscillation", 0.9),
+    ],
+)
+def test_verdicts(truth, verdict, power):
+    found = [
+        ensofit.regime(monthly(path), 7).verdict
+        for path in ensofit.simulate(truth, 137, paths=12, window=1)
+    ]
+    assert found.count(verdict) >= binom.ppf(0.001, 12, power)
+    assert 12 - found.count(verdict) - found.count("undecided") <= binom.ppf(0.999, 12, 0.05)
+
+
+def test_what_raises_the_kurtosis_does_not_make_a_cycle_damped():
+    rng, month = np.random.default_rng(0), np.arange(1644)
+    for path in ensofit.simulate(CYCLE, 137, paths=4, seed=1, window=1):
+        values = (
+            path * (1 + 0.3 * np.cos(month * np.pi / 6))
+            + 0.12 * path**2
+            + month / 1000
+            + rng.normal(0, 0.35, 1644)
+        )
+        values[rng.random(1644) < 0.1] = np.nan
+        result = ensofit.regime(monthly(values))
+        assert result.verdict == "limit-cycle"
+        assert result.interval[0] < 2.5 * 1.5
+
+
+@pytest.mark.parametrize("coordinate", [0, 1])
+def test_a_relaxation_oscillator_is_never_called_damped(coordinate):
+    paths = find_cycle(*van_der_pol(4)).simulate(0.2, 600, 0.25)
+    assert (
+        ensofit.regime(paths.series(coordinate)).verdict == ["limit-cycle", "undecided"][coordinate]
+    )
+
+
+def test_skewed_counts_are_undecided_until_transformed():
+    counts = monthly(np.exp(2 * ensofit.simulate(CYCLE, 137, seed=2, window=1)[0]))
+    raw = ensofit.regime(counts)
+    assert (raw.verdict, raw.interval) == ("undecided", None)
+    assert "--transform log" in " ".join(raw.explanation)
+    assert ensofit.regime(counts, transform="log").verdict == "limit-cycle"
+    with pytest.raises(ensofit.InputError, match="falls to"):
+        ensofit.regime(transform="log")
+
+
+def test_white_noise_and_a_short_record():
+    noise = np.random.default_rng(0).normal(size=1200)
+    assert ensofit.regime(monthly(noise)).verdict == "no-oscillation"
+    short = ensofit.regime(monthly(noise[:30]))
+    assert short.verdict == "undecided"
+    assert short.to_frame().empty
+    assert json.loads(json.dumps(short.to_dict(), allow_nan=False))["p_value"] is None
+
+
+@pytest.mark.realdata
+def test_raw_lynx_counts_are_outside_the_family(real_data):
+    assert "skewed" in " ".join(ensofit.regime(real_data / "lynx.csv").explanation)
