@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: report test lint
+.PHONY: report test lint notebooks published
 
 report: $(VENV)/.product
 	$(BIN)/ensofit report
@@ -15,6 +15,14 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+notebooks: $(VENV)/.dev
+	$(BIN)/python notebooks/run.py
+
+published: $(VENV)/.dev
+	$(BIN)/ensofit report --out reports/example
+	$(BIN)/ensofit validate --out reports/paper-validation
+	$(BIN)/python notebooks/run.py --save
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

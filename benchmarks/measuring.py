@@ -36,7 +36,7 @@ def python(*arguments):
 
 
 def peak_megabytes(code, setup="pass"):
-    """The peak resident memory of a fresh interpreter after `setup`, and after `code`. Linux only."""
+    """A fresh interpreter's peak resident memory after `setup`, and after `code`. Linux only."""
     peak = "print([l for l in open('/proc/self/status') if 'VmHWM' in l][0].split()[1])"
     printed = python("-c", f"{setup}\n{peak}\n{code}\n{peak}")().split()
     return int(printed[0]) / 1024, int(printed[-1]) / 1024
@@ -47,5 +47,8 @@ def show(what, ours, theirs, at_most=None, at_least=None, unit="s"):
     target = ""
     if at_most or at_least:
         met = ratio <= at_most if at_most else ratio >= at_least
-        target = f", target {'≤' if at_most else '≥'} {at_most or at_least}: {'met' if met else 'MISSED'}"
+        target = (
+            f", target {'≤' if at_most else '≥'} {at_most or at_least}: "
+            f"{'met' if met else 'MISSED'}"
+        )
     print(f"{what}: {ours:.4g} / {theirs:.4g} {unit} = {ratio:.3g}{target}", flush=True)

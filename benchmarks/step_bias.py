@@ -20,7 +20,8 @@ def gap(model):
     batches = []
     while len(batches) < 128 or np.std(batches, axis=0).max() > allowed * np.sqrt(len(batches)):
         xy = ensofit.simulate(model, 4000 * step, step, 64, seed=len(batches), coordinates="xy")
-        # Both coordinates have the same autocovariance, and the complex one shows a phase error too.
+        # Both coordinates have the same autocovariance, and the complex one shows a phase error
+        # too.
         for z in xy.view(complex)[..., 0]:
             batches.append([np.vdot(z[: z.size - k], z[k:]) / (z.size - k) / 2 for k in range(9)])
     exact = np.exp(np.outer(step * np.arange(9), modes.rates)) @ modes.weights

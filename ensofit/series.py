@@ -178,7 +178,7 @@ class TimeSeries(Result):
         return _counted(self.step, self.time_unit)
 
     def summary(self) -> Summary:
-        gaps = np.count_nonzero(np.diff(self.valid.astype(np.int8)) < 0)
+        gaps = int(np.sum(np.diff(self.valid.astype(np.int8)) < 0))
         missing = f"{len(self) - self.count:,} missing in {_counted(gaps, 'gap')}"
         windows = {0: "instants", 1: "each value is the mean over its step"}
         rows = {

@@ -130,7 +130,10 @@ def fit_many(
     result = table()
     if path:
         write_table(result, path, tasks.coordinates)
-    message = f"Kept {len(resumed)} of {len(names)} rows from an earlier run. Use --restart to fit them again."
+    message = (
+        f"Kept {len(resumed)} of {len(names)} rows from an earlier run. Use --restart to "
+        "fit them again."
+    )
     result.attrs["notices"] = (*tasks.notices, *([Notice("resumed", message)] if resumed else []))
     return result
 

@@ -257,7 +257,8 @@ def _windows(task: Task, length: float, stride: float) -> Iterator[Task]:
     size, hop = max(round(length / series.step), 1), max(round(stride / series.step), 1)
     if size > len(series):
         raise InputError(
-            f"A window of {length:g} is longer than {series.name}, which spans {series.duration:.4g}."
+            f"A window of {length:g} is longer than {series.name}, which spans "
+            f"{series.duration:.4g}."
         )
     for first in range(0, len(series) - size + 1, hop):
         span = {"start": series.label(first), "end": series.label(first + size - 1)}

@@ -77,7 +77,10 @@ class Field:
 
 
 def _require_shape(name: str, function: Function, state: Floats, shape: tuple[int, ...]) -> None:
-    usage = f"{name} takes one argument, the state as an array of shape {state.shape}, and returns numbers of shape {shape}."
+    usage = (
+        f"{name} takes one argument, the state as an array of shape {state.shape}, and "
+        f"returns numbers of shape {shape}."
+    )
     try:
         value = np.array(function(state.copy()), dtype=float)
     except Exception as error:

@@ -57,8 +57,9 @@ def find_orbit(field: Field, start: Floats) -> Orbit:
         if largest < 1:
             return _finer(orbit)
     raise InputError(
-        f"The orbit did not settle onto a cycle in {MOST_SETTLING_STEPS:,} steps. It may be chaotic "
-        "or quasi-periodic, or approach a fixed point very slowly. Change a parameter, or the guess."
+        f"The orbit did not settle onto a cycle in {MOST_SETTLING_STEPS:,} steps. It may be "
+        "chaotic or quasi-periodic, or approach a fixed point very slowly. Change a parameter, "
+        "or the guess."
     )
 
 
@@ -97,8 +98,9 @@ def _windows(field: Field, start: Floats) -> Iterator[tuple[Floats, Floats]]:
             states.append(solver.y)
         if solver.status == "finished" or _has_stopped(field, solver.y):
             raise InputError(
-                f"The orbit settles on a fixed point near {np.array2string(solver.y, precision=4, suppress_small=True)}, "
-                "not on a cycle. Change a parameter, or try a guess farther from that point."
+                "The orbit settles on a fixed point near "
+                f"{np.array2string(solver.y, precision=4, suppress_small=True)}, not on a cycle. "
+                "Change a parameter, or try a guess farther from that point."
             )
         yield np.array(times), np.array(states)
         taken, size = taken + size, min(2 * size, MOST_STEPS_IN_PERIOD)

@@ -98,8 +98,8 @@ class Frame:
         ratio = float(np.max(self.curvature(phase) * np.linalg.norm(deviation, axis=-1)))
         if ratio > 1 - 1e-6:
             raise InputError(
-                f"A deviation is {ratio:.3g} times the cycle's radius of curvature there, and phase "
-                "and deviation are defined only below 1. Use a state closer to the cycle."
+                f"A deviation is {ratio:.3g} times the cycle's radius of curvature there, and "
+                "phase and deviation are defined only below 1. Use a state closer to the cycle."
             )
 
     def _made_exact(self, rotations: Floats, tangents: Floats) -> Floats:
@@ -121,7 +121,8 @@ def _with_components(what: str, values: ArrayLike, count: int) -> Floats:
     array = np.atleast_1d(np.asarray(values, dtype=float))
     if array.shape[-1] != count or not np.isfinite(array).all():
         raise InputError(
-            f"A {what} is {count} finite numbers along the last axis, unlike this one of shape {array.shape}."
+            f"A {what} is {count} finite numbers along the last axis, unlike this one of "
+            f"shape {array.shape}."
         )
     return array
 

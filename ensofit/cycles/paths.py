@@ -79,7 +79,8 @@ def coefficient_table(grid: Reduction, noise: Floats, leading_order: bool) -> Fl
     spreads = np.linalg.eigvalsh(noise @ noise.T)
     if leading_order and np.ptp(spreads) > 1e-9 * spreads.max():
         raise InputError(
-            "The leading order holds for isotropic noise. Give one sigma, or use the reduced process."
+            "The leading order holds for isotropic noise. Give one sigma, or use the "
+            "reduced process."
         )
     shear, bend = (
         np.zeros_like(each) if leading_order else each for each in (grid.shear, grid.bend)
@@ -98,7 +99,7 @@ def coefficient_table(grid: Reduction, noise: Floats, leading_order: bool) -> Fl
 def from_reduced(
     orbit: Orbit, frame: Frame, grid: Reduction, out: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """States, phases and deviations, from phases and deviations in the first period's frame."""
+    """States, phases and deviations, from (τ, z) in the first period's frame."""
     phase, local = out[..., 0], out[..., 1:]
     turns, within = np.divmod(phase, orbit.period)
     states = orbit.state(within) + np.einsum(

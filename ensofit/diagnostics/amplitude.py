@@ -21,7 +21,7 @@ from ensofit.simulation.simulate import records_like
 
 # In multiples of the cycle's frequency. The wide band keeps nearly all of the oscillation and
 # drops much of the noise. The narrow one also drops harmonics.
-WIDE_BAND, NARROW_BAND = 8.0, 1.6
+WIDE_BAND, NARROW_BAND = 6.0, 1.6
 
 
 @dataclass(frozen=True)

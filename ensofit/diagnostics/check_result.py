@@ -54,10 +54,10 @@ class CheckResult(Result):
     def explanation(self) -> list[str]:
         """The two answers, and the reasons for any that is no."""
         error = f"{self.curve_error:.0%}" if self.curve_error >= 0.1 else f"{self.curve_error:.1%}"
-        sentences = [
-            f"Simulations {'reproduce' if self.reproduces_curve else 'do not reproduce'} the "
-            f"fitted autocovariance: they differ from it by up to {error} of the variance."
-        ]
+        verb = "reproduce the fitted autocovariance to within"
+        if not self.reproduces_curve:
+            verb = "do not reproduce the fitted autocovariance: they differ from it by up to"
+        sentences = [f"Simulations {verb} {error} of the variance."]
         if self.passed:
             return [*sentences, "The data look like one of the simulated records."]
         failures = [self._failure(n, e) for n, e in self.envelopes.items() if not e.passed]

@@ -12,6 +12,7 @@ from ensofit.errors import InputError, Notice, NumericalError, listed
 from ensofit.fitting.arma import fit_arma, fit_order
 from ensofit.fitting.descent import descend
 from ensofit.fitting.fit import fit_anomalies
+from ensofit.fitting.hints import spare_resolution
 from ensofit.fitting.likelihood import Gaussian, Whittle
 from ensofit.fitting.objective import Process
 from ensofit.fitting.profile import solved
@@ -96,14 +97,25 @@ def compare(
         anomalies=record,
         preprocessing=preprocessing,
         method="whittle" if record.window > 1 else "mle",
-        notices=(*record.notices, *changed, *failed),
+        notices=(*record.notices, *changed, *failed, *_oversampling(record)),
     )
+
+
+def _oversampling(record: TimeSeries) -> list[Notice]:
+    if (factor := spare_resolution(record)) == 1:
+        return []
+    message = (
+        "The record is sampled far more finely than its main time scale, so the likelihoods mostly "
+        "judge its fastest variations. To compare the slow ones, average it with --step "
+        f"{factor * record.step:.2g}."
+    )
+    return [Notice("finely-sampled", message)]
 
 
 def _chosen(models: Iterable[str | type[Model]] | None) -> dict[str, type[Model] | None]:
     """Classes by name, nested ones first. None stands for ARMA."""
     if isinstance(models, (str, type)):
-        models = [models]  # type: ignore[list-item]
+        models = [models]
     wanted = [*MODELS, ARMA] if models is None else list(dict.fromkeys(models))
     kinds = list(dict.fromkeys(model_class(model) for model in wanted if model != ARMA))
     names = [kind.name for kind in kinds] + [ARMA] * (ARMA in wanted)
@@ -168,7 +180,10 @@ def _arma_entry(record: TimeSeries, fits: dict[str, FitResult], held_out: bool) 
     entry = _entry(
         record, ARMA, Process(whole, whole.white_part), found.cost, found.parameter_count, score
     )
-    return replace(entry, note=f"order ({p},{q})")
+    forgotten = entry.estimates["coherence_time"] < record.step
+    return replace(
+        entry, note=f"order ({p},{q})", undetermined=("period", "coherence_time") * forgotten
+    )
 
 
 def _ranked(entries: list[Entry]) -> tuple[Entry, ...]:

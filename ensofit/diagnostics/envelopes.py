@@ -75,12 +75,13 @@ def simultaneous_envelopes(statistics: Mapping[str, Statistic]) -> dict[str, Env
     envelopes = {}
     for name, (mean, spread) in moments.items():
         reach = deviations[name][ranks[name] >= least_passing_rank].max() * spread * (1 + 1e-9)
-        curves = (mean, mean - reach, mean + reach)
         statistic = statistics[name]
+        centre, low, high = (
+            read_only(np.exp(curve) if statistic.positive else curve)
+            for curve in (mean, mean - reach, mean + reach)
+        )
+        p_value = float(np.mean(extreme <= ranks[name][0]))
         envelopes[name] = Envelope(
-            read_only(statistic.at),
-            read_only(statistic.values[0]),
-            *(read_only(np.exp(curve) if statistic.positive else curve) for curve in curves),
-            p_value=float(np.mean(extreme <= ranks[name][0])),
+            read_only(statistic.at), read_only(statistic.values[0]), centre, low, high, p_value
         )
     return envelopes

@@ -108,7 +108,8 @@ def find_oscillation(
     simulated = np.concatenate([ratios(banded(preprocessing.apply(record, c))) for c in chunks])
     power = banded(record.values)
     observed, costs = float(ratios(power)), peaked.costs(power)
-    # A peak near the Nyquist frequency is too broad to be told from white noise, however long the record.
+    # A peak near the Nyquist frequency is too broad to be told from white noise, however long the
+    # record.
     clear = (peaked.turning > 0.99 * CLEAR_TURN * peaked.decay) & (peaked.noise <= 1)
     clear &= peaked.turning <= max(2 * np.pi / 8, lowest * 1.01)
     best = int(costs.argmin())

@@ -15,8 +15,10 @@ from ensofit.diagnostics.amplitude import (
 )
 from ensofit.diagnostics.oscillation import RECORDS, OscillationTest, find_oscillation
 from ensofit.diagnostics.verdict import Calibration, RegimeResult, describe_interval
+from ensofit.errors import Notice
+from ensofit.fitting.amplitudes import bifurcation_from_kurtosis
 from ensofit.fitting.descent import descend
-from ensofit.fitting.hints import scan
+from ensofit.fitting.hints import spare_resolution
 from ensofit.fitting.likelihood import Whittle
 from ensofit.fitting.objective import Candidate
 from ensofit.fitting.rivals import CHI_SQUARED_95
@@ -38,11 +40,11 @@ LEVEL, TAIL = 0.025, 0.02
 BIFURCATIONS = (-20.0, -4.0, -2.0, -1.0, 0.0, 0.7, 1.5, 3.0, 8.0)
 # The verdict turns on ξ = 0, so that gets most of the simulations.
 RECORDS_AT_ZERO, RECORDS_ELSEWHERE = 384, 64
-SAMPLES_PER_CYCLE = 48
 LARGEST_SKEWNESS = 0.75
 FEWEST_VALUES, FEWEST_CYCLES = 50, 5
 # Twice the gain in log-likelihood for which a red background joins the simulations.
 BACKGROUND_GAIN = 8.0
+STEADY = 0.5
 ASSUMPTION = (
     "This assumes a Hopf oscillator with steady parameters and additive noise, and allows for "
     "measurement noise, seasonal variance, a trend and mild skewness."
@@ -121,12 +123,11 @@ def regime_of(record: TimeSeries, preprocessing: Preprocessing, seed: int) -> Re
 
 def _at_the_cycles_scale(record: TimeSeries) -> TimeSeries:
     """A finely sampled record as block means, or its weather would decide both tests."""
-    hint = scan(record, moments.autocovariance(record.values, len(record) - 1))[0]
-    scale = min(hint.period, 4 * hint.coherence_time, record.duration / 10)
-    factor = int(scale / record.step / SAMPLES_PER_CYCLE)
-    return (
-        load(record, step=factor * record.step) if factor >= max(3, 2 * record.window) else record
-    )
+    if (factor := spare_resolution(record)) == 1:
+        return record
+    message = f"For the regime test, the record was averaged over blocks of {factor} steps."
+    averaged = load(record, step=factor * record.step)
+    return replace(averaged, notices=(*record.notices, Notice("binned", message)))
 
 
 def _p_text(p_value: float) -> str:
@@ -134,9 +135,15 @@ def _p_text(p_value: float) -> str:
 
 
 def _without_oscillation(test: OscillationTest) -> dict[str, Any]:
-    first = f"Red noise with measurement noise explains the spectrum as well as an oscillation does ({_p_text(test.p_value)})."
+    first = (
+        "Red noise with measurement noise explains the spectrum as well as an oscillation "
+        f"does ({_p_text(test.p_value)})."
+    )
     if test.rules_out_clear:
-        second = "A clear oscillation with half of the variance or more is ruled out, though a weak one is not."
+        second = (
+            "A clear oscillation with half of the variance or more is ruled out, though a "
+            "weak one is not."
+        )
         return {"verdict": "no-oscillation", "explanation": (first, second)}
     second = "But the record is too short or too noisy to rule out even a clear oscillation."
     return {"explanation": (first, second)}
@@ -154,6 +161,10 @@ def _nuisance(whittle: Whittle, hint: Hint) -> Nuisance:
     """The oscillation that the first test found, refined, and its background if it has one."""
     near = {"period": (max(hint.period / 2, 2 * hint.step), hint.period * 2)}
     plain = _best(whittle, QuasiCycle, [hint], near)
+    noise_ratio = min(plain.process.noise_variance / plain.process.model.modes().variance, 0.3)
+    if bifurcation_from_kurtosis(whittle.series, noise_ratio) > STEADY:
+        # A background could not hide so steady a cycle, and one found by chance would inflate ξ.
+        return Nuisance.of(*plain.process)
     sharper = replace(hint, variance=hint.variance * 0.7, coherence_time=hint.coherence_time * 2)
     layered = _best(whittle, CycleOnRedNoise, [sharper], near)
     # One linear oscillator can have a lopsided peak too, and that needs no background.
@@ -180,9 +191,11 @@ def _from_amplitudes(
         simulated = simulated_unsteadiness(record, preprocessing, nuisance, xi, count, seed + 1)
         ranges.append(np.quantile(simulated[:, 0], [TAIL, 0.5, 1 - TAIL], method="weibull"))
         if xi == 0:
-            narrow_floor = np.quantile(simulated[:, 1], TAIL)
+            narrow_floor = float(np.quantile(simulated[:, 1], TAIL))
     low, median, high = (_falling(curve) for curve in np.transpose(ranges))
-    calibration = Calibration(float(wide), *map(read_only, (BIFURCATIONS, low, median, high)))
+    calibration = Calibration(
+        float(wide), read_only(BIFURCATIONS), *map(read_only, (low, median, high))
+    )
     interval = _crossing(low, wide), _crossing(high, wide)
 
     # Beyond the Gaussian range no ξ fits. Nor does any if only the harmonics are unsteady.
@@ -202,7 +215,10 @@ def _from_amplitudes(
         "damped": "Its amplitude wanders too freely for a self-sustained cycle",
         "undecided": "Its amplitudes suit a limit cycle and a damped oscillation alike",
     }[verdict]
-    where = f"the bifurcation parameter ξ, positive for a limit cycle, is {describe_interval(*interval)}"
+    where = (
+        "the bifurcation parameter ξ, positive for a limit cycle, is "
+        f"{describe_interval(*interval)}"
+    )
     explanation = (found, f"{reading}: {where} (95%).", ASSUMPTION)
     return {
         "verdict": verdict,

@@ -47,7 +47,8 @@ def equally_good_process(result: FitResult) -> Process | None:
     try:
         found = whittle()
         if "bifurcation" in fix and "variance" not in settings.bounds:
-            # A steady amplitude pins the variance far more tightly than a Gaussian likelihood knows.
+            # A steady amplitude pins the variance far more tightly than a Gaussian likelihood
+            # knows.
             ratio = float(np.nanvar(result.anomalies.values) / found.fitted_acv()[0])
             found = whittle(variance=ratio * found.estimates["variance"])
         process = found.process

@@ -1,13 +1,13 @@
 """The ARMA baseline, through statsmodels, with a small search over orders."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from ensofit.arrays import Floats
 from ensofit.errors import InputError, NumericalError
 from ensofit.fitting.objective import Process
 from ensofit.models.arma import Arma, arma_coefficients
@@ -15,7 +15,8 @@ from ensofit.series import TimeSeries
 
 # Each order comes after those that are nested in it.
 ORDERS = ((1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 1), (3, 2))
-Start = tuple[Floats, Floats]
+Start = tuple[Collection[float], Collection[float]]
+_cost = attrgetter("cost")
 
 
 @dataclass(frozen=True)
@@ -40,23 +41,17 @@ def fit_arma(record: TimeSeries, nested: Iterable[Process] = ()) -> ArmaFit:
 
     fits: list[ArmaFit] = []
     for p, q in ORDERS:
-        smaller = sorted(fits, key=lambda each: each.cost)
-        starts = [
-            (f.model.ar, f.model.ma)
-            for f in smaller
-            if len(f.model.ar) <= p and len(f.model.ma) <= q
-        ][:1]
+        inside = [f for f in fits if len(f.model.ar) <= p and len(f.model.ma) <= q]
+        starts: list[Start] = [(f.model.ar, f.model.ma) for f in sorted(inside, key=_cost)[:1]]
         starts += [start for start in known if (len(start[0]), len(start[1])) == (p, q)][-1:]
         found = [fit_order(record, p, q, start) for start in starts or [([0.5], [])]]
-        fits += sorted(filter(None, found), key=lambda each: each.cost)[:1]
+        fits += sorted(filter(None, found), key=_cost)[:1]
     if not fits:
         raise NumericalError("statsmodels could not fit any ARMA order to this record.")
     return min(fits, key=lambda each: each.cost + each.parameter_count)
 
 
-def fit_order(
-    record: TimeSeries, p: int, q: int, start: tuple[Iterable[float], Iterable[float]]
-) -> ArmaFit | None:
+def fit_order(record: TimeSeries, p: int, q: int, start: Start) -> ArmaFit | None:
     scale = float(np.nanstd(record.values))
     ar, ma = ([*part, *[0.0] * size][:size] for part, size in zip(start, (p, q), strict=True))
     # statsmodels warns of every slow descent. A poor optimum simply loses the comparison.

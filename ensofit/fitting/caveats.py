@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ensofit.errors import Notice, listed
+from ensofit.errors import Notice, in_words, listed
 from ensofit.fitting.search import Optimum
 from ensofit.fitting.space import Problem
 
@@ -19,7 +19,7 @@ def caveats(
         known = [
             n for n in ("period", "variance", "coherence_time") if n in estimates.keys() - unknown
         ]
-        advice = f" Quote {listed(known)} instead." if known else ""
+        advice = f" Quote {in_words(known)} instead." if known else ""
         yield Notice(
             "not-identified",
             f"The record does not determine {listed(unknown)}: very different values fit "

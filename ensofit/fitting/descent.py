@@ -5,7 +5,7 @@ from collections.abc import Collection
 import lmfit
 import numpy as np
 
-from ensofit.arrays import Floats
+from ensofit.arrays import Floats, Mask
 from ensofit.fitting.objective import Candidate
 from ensofit.fitting.space import Problem
 
@@ -74,7 +74,7 @@ def descend(
 
 
 def _bounded_step(
-    curvature: Floats, gradient: Floats, free: Floats, least: Floats, most: Floats
+    curvature: Floats, gradient: Floats, free: Mask, least: Floats, most: Floats
 ) -> Floats:
     """A Newton step in which a coordinate that would overshoot stops, and the rest adjust."""
     step = np.zeros(gradient.size)

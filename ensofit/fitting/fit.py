@@ -7,10 +7,10 @@ from ensofit.fitting.caveats import caveats
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.rivals import (
     as_rival,
-    beyond_the_record,
     distant_rivals,
     estimates_of,
     undetermined,
+    unresolved,
 )
 from ensofit.fitting.search import search
 from ensofit.fitting.setup import Settings, set_up
@@ -109,7 +109,7 @@ def fit_anomalies(
     estimates = estimates_of(problem, process) | space.fixed
     rivals = distant_rivals(problem, optimum.best)
     ends = [as_rival(problem, optimum.best, end) for end in optimum.ridge_ends]
-    unknown = undetermined(estimates, rivals + ends) + beyond_the_record(problem, estimates)
+    unknown = undetermined(estimates, rivals + ends) + list(unresolved(problem, estimates))
 
     found = None
     if interval_seed is not None:

@@ -7,7 +7,10 @@ from scipy import fft
 
 from ensofit.arrays import Floats
 from ensofit.models.axes import Hint
+from ensofit.preprocess import moments
 from ensofit.series import TimeSeries
+
+SAMPLES_PER_CYCLE = 48
 
 
 def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
@@ -38,7 +41,7 @@ def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
     found.sort(reverse=True)
     variance = float(np.nanvar(series.values))
     kept: list[tuple[float, float]] = []
-    hints = []
+    hints: list[Hint] = []
     for gain, frequency, coherence, weight in found:
         if len(hints) == most or gain < 0.75 * found[0][0]:
             break
@@ -69,3 +72,15 @@ def default_max_lag(series: TimeSeries, hint: Hint) -> float:
     decade = 10.0 ** math.floor(math.log10(wanted))
     rounded = min((m * decade for m in (1, 2, 5, 10)), key=lambda lag: abs(math.log(lag / wanted)))
     return min(max(rounded, 20 * series.step), len(series) // 2 * series.step)
+
+
+def main_hint(series: TimeSeries) -> Hint:
+    return scan(series, moments.autocovariance(series.values, len(series) - 1))[0]
+
+
+def spare_resolution(series: TimeSeries) -> int:
+    """How many steps could be averaged into one, and still leave a cycle well sampled."""
+    hint = main_hint(series)
+    scale = min(hint.period, 4 * hint.coherence_time, series.duration / 10)
+    factor = int(scale / series.step / SAMPLES_PER_CYCLE)
+    return factor if factor >= max(3, 2 * series.window) else 1

@@ -20,9 +20,9 @@ from ensofit.fitting.rivals import (
     UNDETERMINED_FACTOR,
     Rival,
     along_ridge,
-    beyond_the_record,
     estimates_of,
     far_apart,
+    unresolved,
 )
 from ensofit.fitting.setup import LEAST_SQUARES, Setup
 from ensofit.fitting.space import NOISE, Problem
@@ -63,7 +63,7 @@ def find_intervals(
         anchor, noise_variance = pilot or (anchor, noise_variance)
 
     steps, nudged = _nudged(problem, anchor, free)
-    shifts = np.zeros((1, 0))
+    shifts: Floats = np.zeros((1, 0))
     if nudged:
         shifts = _shifts(problem, anchor.process, nudged, noise_variance, preprocessing, seed)
     anchored = estimates_of(problem, anchor.process)
@@ -76,8 +76,9 @@ def find_intervals(
         if flat and any(other.tied for other in ridge[max(at - 1, 0) : at + 2])
     ]
 
-    ends = {}
-    for name, value in estimates_of(problem, best.process).items():
+    estimates, ends = estimates_of(problem, best.process), {}
+    open_ends = unresolved(problem, estimates)
+    for name, value in estimates.items():
         scale = _Scale(value > 0 and name != NOISE and name not in space.kind.signed)
         at = anchored.get(name, value)
         errors = shifts @ [
@@ -90,7 +91,8 @@ def find_intervals(
         low, high = _hull(name, value, reach, others, scale)
         for inner, outer in _runaways(name, value, ridge, rivals):
             low, high = (low, math.inf) if outer > inner else (scale.back(-math.inf), high)
-        high = math.inf if beyond_the_record(problem, {name: value}) else high
+        open_low, open_high = open_ends.get(name, (False, False))
+        low, high = 0.0 if open_low else low, math.inf if open_high else high
         ends[name] = _within_constraints(problem, name, low, high)
 
     scatter = np.clip((shifts - np.median(shifts, axis=0))[:DRAWS] @ steps, -3, 3)

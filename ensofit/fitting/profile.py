@@ -125,14 +125,14 @@ def _span(result: FitResult, name: str, setup: Setup, best: Candidate) -> Floats
         ends = np.arcsinh(
             np.array([min(*reached, value - spread), max(*reached, value + spread)]) / unit
         )
-        grid = unit * np.sinh(np.linspace(*ends, POINTS))
+        grid = unit * np.sinh(np.linspace(ends[0], ends[1], POINTS))
     else:
         factor = (
             high / low if 0 < low < high < 10 * low else 30 if name in result.undetermined else 1.5
         )
         least, most = min(reached), max(reached)
         ends = np.array([least, most] if most > 100 * least else [value / factor, value * factor])
-        grid = np.geomspace(*ends, POINTS)
+        grid = np.geomspace(ends[0], ends[1], POINTS)
     if axis := setup.problem.space.axes.get(name):
         grid = np.clip(grid, axis.low, axis.high)
     return np.union1d(grid[np.abs(grid - value) > 1e-6 * abs(value)], [value])

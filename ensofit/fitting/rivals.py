@@ -102,8 +102,13 @@ def far_apart(one: float, other: float) -> bool:
     return larger > UNDETERMINED_FACTOR * smaller or one * other < 0
 
 
-def beyond_the_record(problem: Problem, estimates: Mapping[str, float]) -> list[str]:
-    """Time scales that the record is too short to have seen once."""
-    duration, fixed = problem.objective.series.duration, problem.space.fixed
-    times = ("period", "natural_period", "coherence_time")
-    return [name for name in times if estimates.get(name, 0) > duration and name not in fixed]
+def unresolved(problem: Problem, estimates: Mapping[str, float]) -> dict[str, tuple[bool, bool]]:
+    """Time scales too long for the record or too short for its step, and which ends that opens."""
+    series, found = problem.objective.series, {}
+    for name in ("period", "natural_period", "coherence_time"):
+        if name in estimates and name not in problem.space.fixed:
+            forgotten = estimates["coherence_time"] < series.step
+            too_long = estimates[name] > series.duration or (forgotten and name != "coherence_time")
+            if forgotten or too_long:
+                found[name] = (forgotten, too_long)
+    return found

@@ -94,6 +94,6 @@ def running_mean_months(name: str, description: str, file_name: str, values: Flo
         return int(stated[1])
     # People also call files of plain monthly means "ONI", so the values must be smooth to match.
     changes = np.diff(values)
-    roughness = np.nansum(np.diff(changes) ** 2) / max(np.nansum(changes**2), 1e-300)
+    roughness = np.nansum(np.diff(changes) ** 2) / max(float(np.nansum(changes**2)), 1e-300)
     months = by_index_name(description) or by_index_name(file_name)
     return months if roughness < {2: 1.7, 3: 1.0}.get(months, 0) else 0

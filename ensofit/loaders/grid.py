@@ -59,7 +59,8 @@ def to_grid(times: Times, values: Floats, step: float | None, place: Place) -> G
 
 
 def _in_order(times: Times, values: Floats, place: Place) -> tuple[Rows, list[Notice]]:
-    numbers, notices = np.arange(values.size), []
+    numbers = np.arange(values.size)
+    notices: list[Notice] = []
     steps = np.diff(times.values)
     if np.all(steps > 0):
         return Rows(times, values, numbers, place), notices
@@ -237,6 +238,7 @@ def _binned(rows: Rows, step: float, own_step: float | None) -> Grid:
     times, kind = rows.times.values, rows.times.kind
     months = round(step * 12) if abs(step * 12 - round(step * 12)) < 1e-6 else 0
     calendar = _calendar(rows.times)
+    bins: Floats | Integers
     if kind == "days" and months:
         bins, calendar = dates.month_of(times) // months, "decimal"
     elif months and rows.times.month_of_row is not None:
@@ -253,7 +255,10 @@ def _binned(rows: Rows, step: float, own_step: float | None) -> Grid:
     counts = np.bincount(slots, ~np.isnan(rows.values))
     enough = counts >= (0.45 * step / own_step if own_step else 1)
     sums = np.bincount(slots, np.where(np.isnan(rows.values), 0, rows.values))
-    message = f"Averaged {counts.sum():,.0f} values into {enough.sum():,} bins of {step:.4g}."
+    message = (
+        f"Averaged {counts.sum():,.0f} values into {enough.sum():,} bins of {step:.4g} "
+        f"({rows.times.unit})."
+    )
     if sparse := np.count_nonzero(~enough & (counts > 0)):
         message += f" Left out {sparse} that had less than half of their values."
     means = sums / np.where(enough, counts, np.nan)

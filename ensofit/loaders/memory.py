@@ -37,7 +37,7 @@ def read_array(data: Any) -> RawTable:
             "row or column, or a pandas DataFrame."
         )
     numeric = array.dtype.kind in "iufb"
-    cells = (array.astype(float) if numeric else array.astype(object)).filled(np.nan).ravel()
+    cells = np.ma.filled(array.astype(float if numeric else object), np.nan).ravel()
     return RawTable([_column("", 1, cells)], None)
 
 

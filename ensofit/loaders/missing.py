@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ensofit.arrays import Floats, Mask
+from ensofit.arrays import Floats, Integers, Mask
 from ensofit.errors import Notice
 
 _NINES = [float("9" * whole + "." + "9" * places) for whole in range(1, 10) for places in range(6)]
@@ -78,7 +78,7 @@ def _look_like_markers(distinct: Floats) -> Mask:
     return looks
 
 
-def _infer(values: Floats, distinct: Floats, counts: Floats) -> Mask:
+def _infer(values: Floats, distinct: Floats, counts: Integers) -> Mask:
     """A marker looks like one and behaves like one. Real indices do pass through -9.9 and 99.9."""
     looks = _look_like_markers(distinct)
     rest = distinct[~looks]

@@ -31,7 +31,7 @@ def mostly_monotonic(numbers: Floats | None) -> bool:
     if numbers is None:
         return False
     steps = np.diff(numbers[~np.isnan(numbers)])
-    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    rising, falling = int(np.sum(steps > 0)), int(np.sum(steps < 0))
     return max(rising, falling) > 0 and min(rising, falling) <= 0.03 * max(rising, falling) + (
         steps.size > 10
     )

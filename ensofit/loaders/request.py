@@ -41,7 +41,9 @@ class Request:
             "date order", given.get("date_order", "day-first"), ("day-first", "month-first")
         )
         require_choice("decimal mark", given.get("decimal", "."), (".", ","))
-        labels = {name: given.pop(name) for name in ("name", "units", "window") if name in given}
+        labels: dict[str, Any] = {
+            name: given.pop(name) for name in ("name", "units", "window") if name in given
+        }
         start, end, missing, unit = (
             given.pop(name, None) for name in ("start", "end", "missing", "time_unit")
         )

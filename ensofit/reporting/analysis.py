@@ -29,8 +29,8 @@ Outcome = TypeVar("Outcome")
 class Analysis:
     """`fits` are the paper's, by method. `failures` holds the reason for each step that failed.
 
-    `exact_check` exists where the SDE does not reproduce the paper's fit, whose own simulations
-    then say little about the Hopf model.
+    `exact_check` exists where the paper's fit fails either part of its check. That may be the
+    fault of the formulas or of least squares, and so say little about the Hopf equation.
     """
 
     series: TimeSeries
@@ -84,6 +84,9 @@ def analyse(
     paths = 199 if quick else 999
     if analysis.fit:
         values = np.geomspace(1e-3, 100, 11 if quick else 26)
+        values[np.abs(np.log(values / analysis.fit.estimates["nsr"])).argmin()] = (
+            analysis.fit.estimates["nsr"]
+        )
         analysis.profile = attempt("profile", 0.2, profile, analysis.fit, "nsr", values)
         analysis.check = attempt("check", 0.27, check, analysis.fit, seed, paths=paths)
     analysis.comparison = attempt(
@@ -97,7 +100,7 @@ def analyse(
         **preparing,
     )
     exact = analysis.comparison.fits.get("hopf-exact") if analysis.comparison else None
-    if exact and analysis.check and not analysis.check.reproduces_curve:
+    if exact and analysis.check and not (analysis.check.reproduces_curve and analysis.check.passed):
         analysis.exact_check = attempt("exact check", 0.95, check, exact, seed, paths=paths)
     analysis.regime = attempt("regime test", 1.0, regime, series, seed, **preparing)
     return analysis

@@ -42,14 +42,12 @@ def _time_scales(fit: FitResult, oscillates: bool) -> str:
             "established, so that should not be read as a cycle."
         )
     if period:
-        rest = (
-            f"a coherence time of {stated('coherence_time')}"
-            if coherence
-            else "leaves the coherence time open"
-        )
+        rest = "leaves the coherence time open"
+        rest = f"a coherence time of {stated('coherence_time')}" if coherence else rest
         return f"The paper's noisy limit cycle gives a period of {stated('period')} and {rest}."
     if coherence:
-        return f"The paper's model finds no definite period, and a memory of {stated('coherence_time')}."
+        memory = stated("coherence_time")
+        return f"The paper's model finds no definite period, and a memory of {memory}."
     return "The paper's model finds neither a definite period nor a definite coherence time."
 
 
@@ -70,24 +68,27 @@ def _regime(result: RegimeResult) -> str:
             "it holds", "the record holds", 1
         )
         return f"The regime is undecided: {reason[0].lower()}{reason[1:]}"
-    where = f"ξ {describe_interval(*result.interval)}"
-    return {
-        "limit-cycle": f"Judged as a Hopf oscillator, the record is a self-sustained limit cycle ({where}).",
-        "damped": "Judged as a Hopf oscillator, the record is a damped oscillation that noise keeps "
-        f"alive, not a limit cycle ({where}).",
-        "undecided": "The record oscillates, but its amplitudes cannot tell a limit cycle from a "
-        "damped oscillation that noise keeps alive.",
-    }[result.verdict]
+    if result.verdict == "undecided":
+        return (
+            "The record oscillates, but its amplitudes cannot tell a limit cycle from a damped "
+            "oscillation that noise keeps alive."
+        )
+    kind = "a self-sustained limit cycle"
+    if result.verdict == "damped":
+        kind = "a damped oscillation that noise keeps alive, not a limit cycle"
+    where = describe_interval(*result.interval)
+    return f"Judged as a Hopf oscillator, the record is {kind} (ξ {where})."
 
 
 def _check(analysis: Analysis) -> str:
     result = analysis.exact_check or analysis.check
     if result is None:
         return "The fit could not be checked by simulation."
+    simulated = "Records simulated from the fitted Hopf equation"
     if result.passed:
-        return "Records simulated from the fitted Hopf equation resemble the data in every statistic tested."
+        return f"{simulated} resemble the data in every statistic tested."
     failed = [name.replace("_", " ") for name, each in result.envelopes.items() if not each.passed]
-    return f"Records simulated from the fitted Hopf equation differ from the data in {in_words(failed)}."
+    return f"{simulated} differ from the data in {in_words(failed)}."
 
 
 def _limits(fit: FitResult, oscillates: bool) -> str:

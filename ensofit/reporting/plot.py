@@ -59,7 +59,8 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
         figsize=(6, 4) if single else (10, max(3.4 * len(rows), 4.2 * bool(narrow))),
         layout="constrained",
     )
-    for name, axes in figure.subplot_mosaic([narrow] if single else rows).items():  # type: ignore[arg-type]
+    mosaic: Any = [narrow] if single else rows
+    for name, axes in figure.subplot_mosaic(mosaic).items():
         panels[name](axes)
     return figure
 

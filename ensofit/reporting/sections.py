@@ -1,6 +1,6 @@
 """The sections of a report that show the data and the results."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import pandas as pd
@@ -184,7 +184,8 @@ def check_section(analysis: Analysis) -> Section:
     first, result = analysis.check, analysis.exact_check or analysis.check
     parts += [
         f"The Hopf equation was simulated {first.paths} times with the parameters of the "
-        f"{first.fit.method} fit. {first.explanation()[0]}",
+        f"{first.fit.method} fit. "
+        f"{' '.join(first.explanation()[: 1 + bool(analysis.exact_check)])}",
         Picture(
             "check-curve",
             partial(check.draw_curve_check, result=first),
@@ -209,11 +210,11 @@ def check_section(analysis: Analysis) -> Section:
 
 def _check_pictures(result: CheckResult) -> list[Picture]:
     def picture(
-        name: str, draw: object, caption: str, size: tuple[float, float] = Picture.size
+        name: str, draw: Callable[..., None], caption: str, size: tuple[float, float] = Picture.size
     ) -> Picture:
         return Picture(
             f"check-{name}", partial(draw, result=result), caption, f"Chart. {caption}", size
-        )  # type: ignore[arg-type]
+        )
 
     pictures = [
         picture(
@@ -264,7 +265,8 @@ def rivals_section(analysis: Analysis) -> Section:
             Picture(
                 "comparison-spectrum",
                 partial(inference.draw_rival_spectra, comparison=comparison),
-                "The same over the periodogram. AR(1) noise exceeds the dotted level at one frequency in twenty.",
+                "The same over the periodogram. AR(1) noise exceeds the dotted level at "
+                "one frequency in twenty.",
                 "Periodogram with the spectra of all models and the red-noise significance level",
                 (4.8, 4.2),
             ),

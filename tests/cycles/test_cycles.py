@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 import ensofit
 from ensofit import InputError, cycles
 from ensofit.cycles import find_cycle
+from ensofit.preprocess.moments import autocovariance
 
 
 @cache
@@ -177,13 +178,15 @@ def test_deviation_covariance_under_general_noise(process):
 
 
 def test_predicted_autocovariance_matches_simulation():
+    """Peak by peak, since the prediction leaves out the noise's second-order shift in frequency."""
     cycle = ready("van_der_pol")
-    x = cycle.simulate(0.1, 1000, 0.5, paths=64).states[..., 0]
-    products = np.array([np.mean(x[:, : 2000 - k] * x[:, k:], axis=1) for k in range(0, 200, 7)])
-    modes = cycle.modes(0.1)
-    # The prediction leaves out terms of the order of NSR², which also shift the frequency.
-    allowed = 4 * stats.sem(products, axis=1) + 20 * cycle.nsr(0.1) ** 2 * modes.variance
-    assert np.all(np.abs(products.mean(axis=1) - modes.acv(np.arange(0, 200, 7) / 2)) < allowed)
+    x = cycle.simulate(0.1, 600 * cycle.period, cycle.period / 50, paths=64).states[..., 0]
+    simulated = autocovariance(x, 1074).mean(axis=0) / (1 - np.arange(1075) / x.shape[1])
+    predicted = cycle.modes(0.1).acv(np.arange(1075) * cycle.period / 50)
+    peaks = [curve[25:].reshape(-1, 50).max(axis=1) for curve in (simulated, predicted)]
+    # 1,200 coherence times in all leave an error of about 1.5% of the variance at the last peak.
+    np.testing.assert_allclose(*peaks, atol=0.05 * predicted[0])
+    assert peaks[1][-1] < 0.6 * predicted[0]
 
 
 def test_a_function_that_numba_cannot_compile_gives_the_same_paths(codes):

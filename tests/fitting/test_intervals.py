@@ -60,8 +60,7 @@ def test_noise_has_no_period(codes, method, memory):
     )
     result = ensofit.fit(series, method=method)
     assert not np.isnan(list(result.intervals.values())).any()
-    if memory == 1:
-        assert result.intervals["period"][1] == np.inf
+    assert result.intervals["period"][1] == np.inf
     assert "not-identified" in codes(result)
 
 

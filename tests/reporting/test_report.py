@@ -182,9 +182,19 @@ def test_everything_plots_alone_and_on_given_axes_without_changing_settings(bund
     fit, cycle = ensofit.fit(series), ensofit.cycles.find_cycle(*ensofit.cycles.van_der_pol())
     comparison = ensofit.compare(series, ["red-noise", "recharge"], held_out=False)
     everything = [
-        series, fit, fit.model, cycle, cycle.modes(0.2), cycle.simulate(0.1, 20), comparison, comparison.regime,
-        ensofit.check(fit, paths=120), ensofit.profile(fit), ensofit.simulate(fit, 10), ensofit.fit_many(bundled, sliding=60),
-    ]  # fmt: skip
+        series,
+        fit,
+        fit.model,
+        cycle,
+        cycle.modes(0.2),
+        cycle.simulate(0.1, 20),
+        comparison,
+        comparison.regime,
+        ensofit.check(fit, paths=120),
+        ensofit.profile(fit),
+        ensofit.simulate(fit, 10),
+        ensofit.fit_many(bundled, sliding=60),
+    ]
     for result in everything:
         ensofit.plot(result).canvas.draw()
         figure, ax = pyplot.subplots()

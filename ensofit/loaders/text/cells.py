@@ -86,8 +86,10 @@ def kind_of(cell: str) -> str:
         return DATE
     # A bare quarter reaches here with its digit masked.
     parts = date_parts(re.sub(r"(?<=[qQ])0", "1", date))
-    if not parts:
+    if not parts or (len(parts) == 1 and parts[0][0].isdigit() and not clock):
         return TEXT
     # Cut at its decimal commas, "1950 01 26,5" would otherwise begin with a date.
     only_digits = all(part[0].isdigit() for part in parts)
-    return TEXT if re.search(r"[\s,]" if only_digits else r"\d{4}\s+-?\d", date) else DATE
+    return (
+        TEXT if re.search(r"[\s,]" if only_digits else r"\d{3}\s+\d|\d\s\s|\s-\d", date) else DATE
+    )

@@ -81,7 +81,7 @@ def find_layout(lines: Lines, label: str) -> Layout:
     # A row may leave its year to the one above, as merged cells do.
     unkeyed = fits & lines_that(lambda s: s.kinds[key : key + 1] == (BLANK,) and NUMBER in s.kinds)
     is_row = keyed | (unkeyed & (np.arange(len(lines)) > first))
-    for index in np.flatnonzero(keyed & ~solid):
+    for index in np.flatnonzero(keyed & ~solid).tolist():
         if not first < index < last:
             neighbour = cells_of(first if index < first else last)
             is_row[index] = _continues(cells_of(index), neighbour, usual.width)
@@ -130,7 +130,7 @@ def _usual_shape(shapes: list[tuple[Shape, int]]) -> Shape:
     # Numbers outweigh text, so that a flawed column is reported and not passed over.
     weights = {NUMBER: 4, DATE: 4, TEXT: 1, BLANK: 0}
     for shape, count in shapes:
-        if shape.width == width:
+        if shape.width == width and shape.filled:
             for column, kind in zip(columns, shape.kinds, strict=True):
                 column[kind] += count * weights[kind]
     return Shape(width, tuple(column.most_common(1)[0][0] for column in columns))

@@ -87,6 +87,7 @@ def _by_shape(cells: Cells) -> Iterator[tuple[Integers, Integers, str]]:
     for start in range(0, cells.size, CHUNK):
         chunk = cells[start : start + CHUNK]
         width = max(min(max(map(len, map(str, chunk))), LONGEST_STAMP), 1)
+        codes: Integers
         try:
             texts = chunk.astype(f"S{width}")
             codes = texts.view(np.uint8).reshape(chunk.size, -1)
@@ -187,7 +188,7 @@ def _is_day_first(stamps: Stamps) -> bool:
     first, second = stamps.month, stamps.day
     over = np.count_nonzero(first > 12), np.count_nonzero(second > 12)
     if any(over):
-        return over[0] > over[1]
+        return bool(over[0] > over[1])
     if np.ptp(first) == np.ptp(second) == 0:
         return bool(first[0] == 1)  # yearly data, so only the labels depend on it
 

@@ -29,10 +29,14 @@ def map_axes(table: pd.DataFrame) -> tuple[str, str] | None:
     )
 
 
+def _first(table: pd.DataFrame, name: str) -> str:
+    """The first entry of a column that only fitted rows fill."""
+    return str(next(iter(table[name].dropna()), "")) if name in table else ""
+
+
 def _title(table: pd.DataFrame, name: str) -> str:
-    units = table["time_unit"].dropna() if "time_unit" in table else ()
-    unit = f" ({style.literal(plural(units.iloc[0]))})" if name in _TITLES and len(units) else ""
-    return _TITLES.get(name, style.literal(name)) + unit
+    unit = style.literal(plural(_first(table, "time_unit")))
+    return f"{_TITLES[name]} ({unit})" if name in _TITLES else style.literal(name)
 
 
 def _determined(table: pd.DataFrame, name: str) -> pd.Series:
@@ -45,8 +49,7 @@ def _determined(table: pd.DataFrame, name: str) -> pd.Series:
 
 
 def _colour(table: pd.DataFrame) -> str:
-    names = table["fitted_model"].dropna() if "fitted_model" in table else ()
-    return style.colour_of(names.iloc[0] if len(names) else "")
+    return style.colour_of(_first(table, "fitted_model"))
 
 
 def draw_scatter(ax: Axes, table: pd.DataFrame, observed: Sequence[FitResult]) -> None:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ensofit.diagnostics.comparison import Comparison
 from ensofit.diagnostics.verdict import RegimeResult
-from ensofit.fitting.hints import default_max_lag, scan
+from ensofit.fitting.hints import default_max_lag, main_hint
 from ensofit.fitting.profile import Profile
 from ensofit.fitting.rivals import CHI_SQUARED_95
 from ensofit.fitting.setup import LEAST_SQUARES
@@ -51,8 +51,7 @@ def draw_profile(ax: Axes, profile: Profile) -> None:
 
 def _curves(comparison: Comparison) -> list[record.Curve]:
     series = comparison.anomalies
-    hint = scan(series, moments.autocovariance(series.values, len(series) - 1))[0]
-    count = int(default_max_lag(series, hint) / series.step + 1e-6) + 1
+    count = int(default_max_lag(series, main_hint(series)) / series.step + 1e-6) + 1
     pairs, curves = moments.valid_pairs(series.valid), []
     for rank, entry in enumerate(each for each in comparison.entries if each.process):
         model, noise = entry.process  # type: ignore[misc]

@@ -49,6 +49,7 @@ def time_units(series: TimeSeries) -> str:
 
 def legend_above(ax: Axes, columns: int, **options: Any) -> None:
     """Above the axes and any period axis, where it hides nothing."""
+    ax.yaxis.get_offset_text().set(x=-0.02, ha="right")
     lift = ScaledTranslation(0, 0.45 * bool(ax.child_axes), ax.figure.dpi_scale_trans)
     ax.legend(
         frameon=False,

@@ -32,7 +32,7 @@ def draw_trajectory(ax: Axes, density: Density, process: str) -> None:
 def draw_density(ax: Axes, density: Density) -> None:
     for name, values in density.densities.items():
         label = f"{name}, kurtosis {density.kurtoses[name]:.2f}"
-        ax.plot(density.x, values, **_LINES[name] | {"label": label})
+        ax.plot(density.x, values, **_LINES[name])[0].set_label(label)
     style.finish(ax, "x / r", "Density (1/r)", "above")
 
 

@@ -1,0 +1,95 @@
+"""The speed of fits, of the command line and of the report, each against its yardstick."""
+
+import sys
+import tempfile
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+from measuring import best_times, hopf_sde, peak_megabytes, python, show
+from statsmodels.tsa.arima.model import ARIMA
+
+import ensofit
+from ensofit.models import galerkin
+from ensofit.preprocess import moments
+
+BUNDLED = ensofit.load()
+CLEAR = ensofit.load(ensofit.simulate(hopf_sde(2.5), 137, window=1)[0], step=1 / 12, window=1)
+
+
+def plain_fit(series, start):
+    """One lmfit descent on the autocovariance, which is worked out beforehand."""
+    sample = moments.autocovariance(series.values - series.values.mean(), 240)
+    model = ensofit.AutocovarianceModel()
+    return lambda: model.fit(sample, x=np.arange(241) / 12, **start)
+
+
+def global_fit(series, *arguments):
+    def action():
+        galerkin._converged_modes.cache_clear()  # or a repeat would find the modes ready
+        return ensofit.fit(series, *arguments, intervals=False)
+
+    return action
+
+
+def fits():
+    published = {"radius": 0.64, "period": 4.2, "relaxation": 0.3, "sigma": 0.7}
+    truth = {name: hopf_sde(2.5).estimates()[name] for name in published}
+    for name, series, start in (("Niño 3.4", BUNDLED, published), ("a cycle", CLEAR, truth)):
+        actions = (global_fit(series, "hopf", method) for method in ("acv", "joint"))
+        plain, *times = best_times(plain_fit(series, start), *actions, repeats=25)
+        for method, ours in zip(("acv", "joint"), times, strict=True):
+            show(f"global {method} fit over one lmfit descent, {name}", ours, plain, at_most=5)
+    for method in ("acv", "psd", "joint", "whittle", "mle"):
+        times = best_times(*(global_fit(BUNDLED, name, method) for name in ("hopf-exact", "hopf")))
+        show(f"hopf-exact over hopf, {method}", *times, at_most=5)
+
+
+def recharge():
+    instants = ensofit.load(window=0)
+    values = instants.values - instants.values.mean()
+    ours, arima = (
+        global_fit(instants, "recharge", "mle"),
+        ARIMA(values, order=(2, 0, 2), trend="n").fit,
+    )
+    with warnings.catch_warnings(action="ignore"):
+        print(f"-log L: recharge {ours().cost:.3f}, ARIMA(2,0,2) {-arima().llf:.3f}")
+        show("recharge by mle over ARIMA", *best_times(ours, arima), at_most=1 / 3)
+
+
+def scaling():
+    def peak(series):
+        tracemalloc.start()
+        ensofit.fit(series)
+        found = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found / 1e6
+
+    long = ensofit.load(ensofit.simulate(hopf_sde(2.5), 1370, window=1)[0], step=1 / 12, window=1)
+    times = best_times(lambda: ensofit.fit(long), lambda: ensofit.fit(CLEAR), repeats=3)
+    show("a record ten times longer, time", *times, at_most=13)
+    show("a record ten times longer, memory", peak(long), peak(CLEAR), at_most=13, unit="MB")
+
+
+def commands():
+    command = Path(sys.executable).with_name("ensofit")
+    imports = "import lmfit, statsmodels.tsa.stattools"
+    show(
+        "--help over imports",
+        *best_times(python(command, "--help"), python("-c", imports)),
+        at_most=0.2,
+    )
+    times = best_times(python(command, "fit"), python("-c", f"{imports}, numba"), repeats=5)
+    show("ensofit fit over imports", *times, at_most=2)
+    with tempfile.TemporaryDirectory() as out:
+        everything = python("-c", f"{imports}, numba, matplotlib.pyplot")
+        times = best_times(python(command, "report", "--out", out), everything, repeats=2)
+        show("ensofit report over imports", *times, at_most=8)
+        peak = peak_megabytes(f"import ensofit; ensofit.report(out={out!r})")[1]
+        show("the report's peak memory", peak, 1000, at_most=1, unit="MB")
+
+
+for part in (fits, recharge, scaling, commands):
+    if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+        part()
