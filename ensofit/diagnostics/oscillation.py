@@ -65,7 +65,7 @@ class _Grid:
         self._log_size = (np.log(spectra) @ counts).astype(np.float32)
 
     def costs(self, power: Floats) -> Floats:
-        """Whittle's -log L up to a constant, with the scale at its best, for each row of `power`."""
+        """Whittle's -log L up to a constant, at the best scale, for each row of `power`."""
         return (
             np.float32(self._total) * np.log(power.astype(np.float32) @ self._inverse)
             + self._log_size
