@@ -180,7 +180,7 @@ def _arma_entry(record: TimeSeries, fits: dict[str, FitResult], held_out: bool) 
     entry = _entry(
         record, ARMA, Process(whole, whole.white_part), found.cost, found.parameter_count, score
     )
-    forgotten = entry.estimates["coherence_time"] < record.step
+    forgotten = bool(entry.estimates["coherence_time"] < record.step)
     return replace(
         entry, note=f"order ({p},{q})", undetermined=("period", "coherence_time") * forgotten
     )

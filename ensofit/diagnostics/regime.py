@@ -26,6 +26,7 @@ from ensofit.fitting.space import Problem, Space, noise_axis
 from ensofit.loaders.load import as_series, load
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
+from ensofit.models.normal_form import bifurcation_for, kurtosis_at
 from ensofit.models.quasi_cycle import QuasiCycle
 from ensofit.models.recharge import Recharge
 from ensofit.models.red_noise import RedNoise
@@ -237,5 +238,8 @@ def _falling(curve: Floats) -> Floats:
 
 def _crossing(curve: Floats, value: float) -> float:
     """The ξ at which a falling curve passes `value`."""
-    places = np.arcsinh(BIFURCATIONS)
-    return float(np.sinh(np.interp(-value, -curve, places, left=-math.inf, right=math.inf)))
+    # The statistic is nearly linear in the SDE's own kurtosis, and far from linear in ξ.
+    places = [kurtosis_at(xi) for xi in BIFURCATIONS]
+    if not curve[-1] <= value <= curve[0]:
+        return math.inf if value < curve[-1] else -math.inf
+    return bifurcation_for(float(np.interp(-value, -curve, places)), reach=-BIFURCATIONS[0])

@@ -99,7 +99,7 @@ def find_intervals(
     positions = np.clip(best.position + scatter, space.low, space.high)
     draws = tuple(filter(None, map(problem.process_at, positions)))
     method = "simulated sandwich" + " at a Whittle pilot" * (anchor is not best)
-    return Intervals(ends, method + ", and ridge profile" * flat, draws)
+    return Intervals(ends, method + " and ridge profile" * flat, draws)
 
 
 def is_too_wide(name: str, low: float, high: float) -> bool:

@@ -20,18 +20,17 @@ from ensofit.series import TimeSeries
 if TYPE_CHECKING:
     import pandas as pd
 
-# Units as patterns, where x stands for the unit of the values and t for that of time.
+# Units by the ending of a name, where x stands for the unit of the values and t for that of time.
 _UNITS = {
-    "{t}": ("period", "coherence_time", "delay"),
+    "{t}": ("period", "_time", "delay"),
     "{x}": ("radius",),
-    "{x}²": ("variance", "noise_variance"),
+    "{x}²": ("variance",),
     "{x}/√{t}": ("sigma",),
     "1/{t}": (
         "relaxation",
         "focal_exponent",
         "noise_rate",
         "feedback",
-        "delayed_feedback",
         "damping",
     ),
     "rad/{t}": ("focus_frequency",),
@@ -125,7 +124,7 @@ class FitResult(Result):
         return modes.expected_periodogram(series.step, pairs, self._window, process.noise_variance)
 
     def unit_of(self, name: str) -> str:
-        pattern = next((pattern for pattern, names in _UNITS.items() if name in names), "")
+        pattern = next((pattern for pattern, names in _UNITS.items() if name.endswith(names)), "")
         units = self.anomalies.units
         if "{x}" in pattern and not units:
             return ""

@@ -55,7 +55,7 @@ def test_the_true_model_is_near_the_top_and_nesting_holds(truth):
     series = ensofit.load(ensofit.simulate(truth, 120, 0.25, window=1)[0], step=0.25, window=1)
     result = ensofit.compare(series, regime=False)
     table = result.to_frame()
-    assert len(table) == 8
+    assert table["error"].isna().tolist() == [True] * 8
     assert table["weight"].sum() == pytest.approx(1)
     np.testing.assert_allclose(table["aic"], 2 * table["parameters"] - 2 * table["log_likelihood"])
     np.testing.assert_allclose(table["bic"] - table["aic"], table["parameters"] * (np.log(480) - 2))

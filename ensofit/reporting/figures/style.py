@@ -88,7 +88,7 @@ def plain_log_ticks(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     low, high = sorted(axis.get_view_interval())
     few = high < 30 * low
-    labelled = (2, 3, 5) if high < 8 * low else (2, 5)
+    labelled = range(2, 10) if high < 4 * low else (2, 3, 5) if high < 8 * low else (2, 5)
     axis.set_minor_formatter(
         FuncFormatter(lambda v, _: f"{v:g}" if few and int(f"{v:.0e}"[0]) in labelled else "")
     )
