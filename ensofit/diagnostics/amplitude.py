@@ -81,8 +81,8 @@ def unsteadiness(record: TimeSeries, anomalies: Floats, period: float) -> Floats
     them, so those are first taken out of each row.
     """
     valid = record.valid
-    values = anomalies[:, valid].astype(np.float32, order="C")
-    values /= values.std(axis=1, keepdims=True)
+    values = anomalies[:, valid]
+    values = (values / values.std(axis=1, keepdims=True)).astype(np.float32, order="C")
     if has_seasons(record) and record.duration >= 10:
         month = np.unique(record.months[valid] % 12, return_inverse=True)[1]
         members = np.eye(month.max() + 1, dtype=np.float32)[month]

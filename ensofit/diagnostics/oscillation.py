@@ -113,12 +113,13 @@ def find_oscillation(
     clear = (peaked.turning > 0.99 * CLEAR_TURN * peaked.decay) & (peaked.noise <= 1)
     clear &= peaked.turning <= max(2 * np.pi / 8, lowest * 1.01)
     best = int(costs.argmin())
+    variance, next_step = moments.autocovariance(record.values, 1)
+    alternates = next_step < -0.2 * variance  # a period of two steps, which the grid does not hold
     return OscillationTest(
         statistic=observed,
         p_value=(1 + np.count_nonzero(simulated >= observed)) / (1 + RECORDS),
-        rules_out_clear=bool(
-            2 * (costs[clear].min() - min(costs[best], red.costs(power).min())) > 3.84
-        ),
+        rules_out_clear=not alternates
+        and bool(2 * (costs[clear].min() - min(costs[best], red.costs(power).min())) > 3.84),
         period=float(2 * np.pi * record.step / peaked.turning[best]),
         coherence_time=float(record.step / peaked.decay[best]),
     )

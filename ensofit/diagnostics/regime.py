@@ -146,7 +146,7 @@ def _without_oscillation(test: OscillationTest) -> dict[str, Any]:
             "weak one is not."
         )
         return {"verdict": "no-oscillation", "explanation": (first, second)}
-    second = "But the record is too short or too noisy to rule out even a clear oscillation."
+    second = "But the record is too short, coarse or noisy to rule out even a clear oscillation."
     return {"explanation": (first, second)}
 
 

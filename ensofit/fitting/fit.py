@@ -107,7 +107,7 @@ def fit_anomalies(
     optimum = search(problem, setup.hints, [space.position_of(values) for values in starts])
     process = optimum.best.process
     estimates = estimates_of(problem, process) | space.fixed
-    rivals = distant_rivals(problem, optimum.best)
+    rivals = distant_rivals(problem, optimum)
     ends = [as_rival(problem, optimum.best, end) for end in optimum.ridge_ends]
     unknown = undetermined(estimates, rivals + ends) + list(unresolved(problem, estimates))
 

@@ -22,7 +22,7 @@ def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
     known = np.where(np.isnan(acv), 0.0, 1.0)
     known[0] = 0.5  # as in a two-sided sum, which makes this the periodogram's misfit too
     target = np.nan_to_num(acv) * known
-    found = []
+    found, stride = [], moments.stride(series.valid)
     longest = 4 * acv.size
     for coherence in np.geomspace(0.7, longest, int(math.log(longest) / 0.8) + 2):
         reach = min(acv.size, int(8 * coherence) + 2)
@@ -32,6 +32,7 @@ def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
         squares = fft.fft(known[:reach] * envelope**2, size // 2).real
         norm = (squares[0] + np.append(squares, squares[0])) / 2
         gain = np.maximum(overlap, 0) ** 2 / norm
+        gain = gain[: size // (2 * stride) + 1]
         padded = np.concatenate([[-1], gain, [-1]])
         peaks = np.flatnonzero((gain > padded[:-2]) & (gain >= padded[2:]))
         for peak in peaks[np.argsort(-gain[peaks])[:most]]:
@@ -53,7 +54,7 @@ def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
                 variance=max(float(weight), variance * 1e-3),
                 period=series.step / float(frequency),
                 coherence_time=series.step * float(coherence),
-                step=series.step,
+                step=series.step * stride,
                 duration=series.duration,
             )
         )

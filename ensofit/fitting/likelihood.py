@@ -29,7 +29,7 @@ USABLE_SHARE = 2 / 3
 
 def whittle_bins(series: TimeSeries, deseasoned: bool) -> Integers:
     """The Fourier frequencies, by number, at which the periodogram reflects the process."""
-    bins = np.arange(len(series))[moments.interior(len(series))]
+    bins = np.arange(len(series))[moments.interior(len(series) // moments.stride(series.valid))]
     if series.window > 1:
         bins = bins[: max(int(USABLE_SHARE * len(series) / series.window), 1)]
     if deseasoned:

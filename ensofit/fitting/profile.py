@@ -87,7 +87,9 @@ def profile(
 
     settings, rows = result.settings, []
     bounds = FrozenDict({name: ends for name, ends in settings.bounds.items() if name != parameter})
-    for value in sorted(values):
+    for value in np.sort(
+        np.ravel(list(values) if isinstance(values, Iterable) else values)
+    ).tolist():
         held = replace(settings, fix=FrozenDict({**settings.fix, parameter: value}), bounds=bounds)
         point = set_up(result.anomalies, result.preprocessing, type(result.model), held)
         start = point.problem.space.position_of(result.estimates)

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ensofit.fitting.descent import descend
+from ensofit.fitting.likelihood import Likelihood
 from ensofit.fitting.objective import Candidate, Process
+from ensofit.fitting.search import Optimum
 from ensofit.fitting.space import NOISE, Problem
 
 CHI_SQUARED_95 = 3.841
@@ -35,9 +37,9 @@ def as_rival(problem: Problem, best: Candidate, other: Candidate) -> Rival:
     return Rival(estimates_of(problem, other.process), separation)
 
 
-def distant_rivals(problem: Problem, best: Candidate) -> list[Rival]:
-    """Refits with one coordinate held far from where it is."""
-    space = problem.space
+def distant_rivals(problem: Problem, optimum: Optimum) -> list[Rival]:
+    """Optima at other periods, and refits with one coordinate held far from where it is."""
+    space, best = problem.space, optimum.best
     values, names = space.values_at(best.position), list(space.axes)
     far = 1.2 * UNDETERMINED_FACTOR
     moves = [("period", far), ("natural_period", far)]
@@ -49,7 +51,7 @@ def distant_rivals(problem: Problem, best: Candidate) -> list[Rival]:
         and not 3 * space.hint.step < values["coherence_time"] < space.hint.duration / 10
     ):
         moves += [("coherence_time", far), ("coherence_time", 1 / far), ("period", 1 / far)]
-    found = []
+    found = _at_other_periods(problem, optimum) if "period" in names else []
     for name, factor in moves:
         if name in names and (
             start := problem.at(space.position_of(values | {name: values[name] * factor}))
@@ -58,6 +60,22 @@ def distant_rivals(problem: Problem, best: Candidate) -> list[Rival]:
                 descend(problem, start, 30 * TOLERANCE, held=[names.index(name)], iterations=12)
             )
     return [as_rival(problem, best, other) for other in found]
+
+
+def _at_other_periods(problem: Problem, optimum: Optimum) -> list[Candidate]:
+    """The search's other optima, and the fringes into which a long gap splits the cost."""
+    space, series, best = problem.space, problem.objective.series, optimum.best
+    values, found = space.values_at(best.position), list(optimum.others)
+    present = np.flatnonzero(series.valid)
+    if np.diff(present).max() > len(series) / 4:
+        spacing = 1 / (2 * series.step * present.std())
+        for frequency in 1 / values["period"] + spacing * np.array([-2, -1, 1, 2]):
+            if frequency > 0 and (
+                start := problem.at(space.position_of(values | {"period": 1 / frequency}))
+            ):
+                found.append(descend(problem, start, TOLERANCE))
+    index = list(space.axes).index("period")
+    return [each for each in found if abs(each.position[index] - best.position[index]) > 0.02]
 
 
 def along_ridge(problem: Problem, best: Candidate) -> list[Rival]:
@@ -111,4 +129,7 @@ def unresolved(problem: Problem, estimates: Mapping[str, float]) -> dict[str, tu
             too_long = estimates[name] > series.duration or (forgotten and name != "coherence_time")
             if forgotten or too_long:
                 found[name] = (forgotten, too_long)
+    if found.get("coherence_time") == (False, True) and isinstance(problem.objective, Likelihood):
+        # To a Gaussian likelihood, a cycle that never loses its phase is a single random amplitude.
+        found["variance"] = (True, True)
     return found

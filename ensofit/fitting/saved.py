@@ -12,7 +12,7 @@ from ensofit.fitting.result import FitResult
 from ensofit.fitting.setup import Settings
 from ensofit.fitting.space import NOISE
 from ensofit.models.base import Model
-from ensofit.models.registry import model_class
+from ensofit.models.registry import MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.results import FrozenDict
 from ensofit.series import Source, TimeSeries
@@ -44,6 +44,10 @@ def load_fit(
         name = getattr(model, "name", model)
         for each in saved:
             if name in (None, each["model"]) and method in (None, each["method"]):
+                if not isinstance(model, type) and each["model"] not in MODELS:
+                    raise InputError(
+                        f"{each['model']} is a model of your own. Pass its class as model=."
+                    )
                 return _fit(each, _series(data["series"]), model_class(model or each["model"]))
     except (KeyError, TypeError, AttributeError, IndexError) as error:
         raise InputError(

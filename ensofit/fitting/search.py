@@ -20,11 +20,12 @@ by_misfit = attrgetter("misfit")
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best candidate, and the best ones at the two ends of the ridge, if there is one."""
+    """The best candidate, the best at the ridge's ends, and where other descents ended."""
 
     best: Candidate
     converged: bool
     ridge_ends: tuple[Candidate, ...]
+    others: tuple[Candidate, ...]
 
 
 def search(problem: Problem, hints: Sequence[Hint], extra: Iterable[Floats] = ()) -> Optimum:
@@ -49,7 +50,7 @@ def search(problem: Problem, hints: Sequence[Hint], extra: Iterable[Floats] = ()
     best = min((descend(problem, each, FINE) for each in close), key=by_misfit)
     # Where the ridge is level with its end, the end is the answer that does not depend on chance.
     best = next((end for end in ends if end.misfit <= best.misfit * (1 + 10 * FINE)), best)
-    return Optimum(*polish(problem, best), ends)
+    return Optimum(*polish(problem, best), ends, tuple(found))
 
 
 def _evaluated(problem: Problem, positions: Iterable[Floats]) -> list[Candidate]:

@@ -46,6 +46,8 @@ class Space:
         self._noise = {NOISE: noise} if noise else {}
         self.plain = _needs_plain_parameters(kind, axes, self._noise, fix, bounds)
         axes = (self._plain_axes(axes) if self.plain else axes) | self._noise
+        for name, value in fix.items():
+            require_finite(f"The fixed value of {name}", value)
         self.fixed = {name: float(value) for name, value in fix.items()}
         for name, ends in bounds.items():
             axes[name] = _bounded(name, axes[name], ends)
@@ -131,7 +133,8 @@ class Problem:
 
     def at(self, position: Floats) -> Candidate | None:
         try:
-            candidate = self.candidate(position, self.space.process_at(position))
+            with np.errstate(all="ignore"):
+                candidate = self.candidate(position, self.space.process_at(position))
         except _NO_SUCH_MODEL:
             return None
         return candidate if math.isfinite(candidate.misfit) else None
@@ -173,7 +176,9 @@ def _needs_plain_parameters(
     names = [*fix, *bounds]
     for name in names:
         require_choice(
-            f"parameter of {kind.name}", name, dict.fromkeys([*axes, *parameters, *noise])
+            f"parameter of {kind.name} to fix or bound:",
+            name,
+            dict.fromkeys([*axes, *parameters, *noise]),
         )
     if both := set(fix) & set(bounds):
         raise InputError(f"{listed(sorted(both))} cannot be both fixed and bounded. Drop one.")
@@ -203,6 +208,5 @@ def _bounded(name: str, axis: Axis, ends: tuple[float | None, float | None]) -> 
 
 
 def _require_on_axis(name: str, axis: Axis, value: float) -> None:
-    require_finite(f"The fixed value of {name}", value)
     if axis.low > 0 >= value or axis.low >= 0 > value:
         raise InputError(f"{name} must be positive, so it cannot be fixed at {value:g}.")

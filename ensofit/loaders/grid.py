@@ -74,11 +74,14 @@ def _in_order(times: Times, values: Floats, place: Place) -> tuple[Rows, list[No
     clash = np.flatnonzero(again & ~np.isnan(values) & (values != np.roll(values, 1)))
     if clash.size:
         at = clash[0]
+        remedy = "Keep one row for each time."
+        if clash.size > 0.3 * values.size > 3:
+            remedy = "The file may hold several series, or need a column with the full date."
         more = f", as do {clash.size - 1} more rows" if clash.size > 1 else ""
         raise InputError(
             f"Duplicate times: {place(numbers[at - 1]).split(' of ')[0]} and {place(numbers[at])} "
             f"have the same time but different values ({values[at - 1]:g} and {values[at]:g})"
-            f"{more}. Keep one row for each time."
+            f"{more}. {remedy}"
         )
     if again.any():
         message = f"Dropped {np.count_nonzero(again):,} of the rows, which repeated others."

@@ -71,6 +71,7 @@ def mask_missing(
 
 def _look_like_markers(distinct: Floats) -> Mask:
     looks = np.abs(distinct) >= FILL_VALUE
+    looks &= looks.sum() <= 3  # or else the record itself is that large
     after = np.clip(np.searchsorted(distinct, _USUAL_MARKERS), 0, distinct.size - 1)
     for nearby in (after, np.maximum(after - 1, 0)) if distinct.size else ():
         # Single precision stores -99.99 only approximately.
@@ -84,8 +85,6 @@ def _infer(values: Floats, distinct: Floats, counts: Integers) -> Mask:
     rest = distinct[~looks]
     if rest.size < 2:
         return looks & (np.abs(distinct) > 99) & (np.abs(distinct) > 20 * np.abs(rest).sum())
-    if np.mean(np.abs(distinct) >= FILL_VALUE) > 0.5:
-        return np.zeros_like(looks)  # the record itself is that large
     spread = rest[-1] - rest[0]
     beyond = np.maximum(rest[0] - distinct, distinct - rest[-1]) / spread
     # A few values say little about the range, so more room is left around them.

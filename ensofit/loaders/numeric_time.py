@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
-from ensofit.arrays import Floats
+from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
-from ensofit.loaders.raw import Times
+from ensofit.loaders.raw import Times, row_number
+from ensofit.loaders.text.stamps import Place, Stamps, to_times
 from ensofit.loaders.words import role_of, words_of
 
 EXCEL_EPOCH = -25569
@@ -23,7 +24,7 @@ _UNITS = {
 }
 
 
-def is_whole(numbers: Floats) -> bool:
+def is_whole(numbers: Floats | Integers) -> bool:
     return bool(np.all(numbers == np.round(numbers)))
 
 
@@ -47,9 +48,55 @@ def looks_like_time(numbers: Floats | None) -> bool:
     return mostly_monotonic(numbers) or bool(shuffled and distinct[0] >= 1000)
 
 
+def packed_dates(numbers: Floats) -> Stamps | None:
+    """Dates written as one number, such as 195001, 19500115.5, 1950011506, 1950032 or 01.1950.
+
+    Plain years and counts soon run past the last month or day, and so are not mistaken for them.
+    """
+    if not 0 < numbers.min() <= numbers.max() < 1e10:
+        return None
+    whole = np.floor(numbers).astype(np.int64)
+    fraction, none = numbers - whole, np.zeros_like(whole)
+
+    def mostly(values: Integers, low: int, high: int) -> bool:
+        return bool(np.mean((low <= values) & (values <= high)) > 0.95)
+
+    def dated(year: Integers, month: Integers) -> bool:
+        plausible = year.max() <= 9999 and (year.min() >= 100 or np.ptp(year) > 0)
+        return mostly(month, 1, 12) and bool(plausible)
+
+    if not fraction.any() and dated(whole // 100, whole % 100):
+        return Stamps(whole // 100, whole % 100, none)
+    for days, clock in ((whole, fraction), (whole // 100, whole % 100 / 24)):
+        if (
+            dated(days // 10_000, days // 100 % 100)
+            and mostly(days % 100, 1, 31)
+            and clock.max() <= 1
+        ):
+            return Stamps(days // 10_000, days // 100 % 100, days % 100, clock)
+    if not fraction.any() and mostly(whole // 1000, 1000, 2500) and mostly(whole % 1000, 1, 366):
+        return Stamps(whole // 1000, none + 1, none + 1, whole % 1000 - 1.0)
+    for year, month in ((whole, fraction * 100), (fraction * 10_000, whole)):
+        year, month = np.round(year, 5), np.round(month, 5)
+        if (
+            is_whole(year)
+            and is_whole(month)
+            and set(month[:500]) == set(range(1, 13))
+            and year.min() >= 1000
+        ):
+            return Stamps(year.astype(np.int64), month.astype(np.int64), none)
+    return None
+
+
 def from_numbers(
-    numbers: Floats, name: str, named_date: bool = False, step: float | None = None
+    numbers: Floats,
+    name: str,
+    named_date: bool = False,
+    step: float | None = None,
+    place: Place = row_number,
 ) -> tuple[Times, list[Notice]]:
+    if stamps := packed_dates(numbers):
+        return to_times(stamps, None, place)
     words = words_of(name)
     if "bp" in words:
         years = 1950 - numbers * (1000 if {"ka", "kyr"} & set(words) else 1)

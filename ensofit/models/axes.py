@@ -69,8 +69,12 @@ def oscillator_axes(hint: Hint) -> dict[str, Axis]:
     }
 
 
-def standard_axis(name: str, hint: Hint) -> Axis:
+def standard_axis(name: str, hint: Hint, signed: bool = False) -> Axis:
     """The axis that a parameter's name suggests. An unknown name gets any positive value."""
+    if signed:
+        positive = standard_axis(name, hint)
+        both = (*positive.starts, *(-start for start in positive.starts))
+        return Axis(both, -positive.high, positive.high, signed_logarithmic(min(positive.starts)))
     if name == "period":
         # Long enough to be no oscillation at all, so that red noise is a special case.
         return Axis((hint.period,), 2 * hint.step, 1e4 * hint.duration)

@@ -81,7 +81,9 @@ class Model(ABC):
     @classmethod
     def search_axes(cls, hint: Hint) -> dict[str, Axis]:
         """The coordinates that a fit searches in, each of them one of `estimates`."""
-        return {name: standard_axis(name, hint) for name in cls.parameter_names()}
+        return {
+            name: standard_axis(name, hint, name in cls.signed) for name in cls.parameter_names()
+        }
 
     @classmethod
     def bounds_for_bifurcation(cls, least: float) -> Bounds:

@@ -19,6 +19,10 @@ ARMA = "arma"
 
 def model_class(model: str | type[Model]) -> type[Model]:
     if isinstance(model, type) and issubclass(model, Model):
+        if not model.parameter_names():
+            raise InputError(
+                f"{model.__name__} has no parameters. Decorate it with @dataclass(frozen=True)."
+            )
         return model
     if model == ARMA:
         raise InputError("arma is a baseline, and is fitted only by compare. Use that.")

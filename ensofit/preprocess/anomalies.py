@@ -141,7 +141,7 @@ def _has_clear_annual_cycle(series: TimeSeries) -> bool:
     """
     values = Preprocessing(detrend=True).apply(series, series.values)[series.valid]
     time = series.time[series.valid] - series.start
-    offsets = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5]) / series.duration
+    offsets = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5]) / (series.count * series.step)
     offsets = offsets[np.abs(offsets) < 0.75]
     for harmonic in annual_frequencies(series)[:2]:
         wave = np.exp(-2j * np.pi * harmonic * time)

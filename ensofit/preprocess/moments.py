@@ -17,6 +17,11 @@ def valid_pairs(valid: Mask) -> Floats:
     return np.rint(acovf(valid.astype(float), demean=False, fft=True) * valid.size)
 
 
+def stride(valid: Mask) -> int:
+    """n, if only every n-th sample can be present. Their Nyquist frequency is n times lower."""
+    return 1 if valid[:2].all() else max(int(np.gcd.reduce(np.flatnonzero(valid))), 1)
+
+
 def autocovariance(anomalies: Floats, lags: int) -> Floats:
     """The biased estimator, at 0 to `lags` steps. It is NaN at a lag with no valid pair.
 

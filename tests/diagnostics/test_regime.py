@@ -77,3 +77,9 @@ def test_white_noise_and_a_short_record():
 @pytest.mark.realdata
 def test_raw_lynx_counts_are_outside_the_family(real_data):
     assert "skewed" in " ".join(ensofit.regime(real_data / "lynx.csv").explanation)
+
+
+def test_units_do_not_change_the_result(bundled):
+    values = bundled.between(1970).values
+    plain, *scaled = (ensofit.regime(monthly(values * scale)) for scale in (1, 1e-25, 1e21))
+    assert [each.interval for each in scaled] == [pytest.approx(plain.interval, abs=0.01)] * 2

@@ -117,3 +117,17 @@ def test_a_saved_fit_comes_back_whole(tmp_path):
 def test_a_bad_saved_fit_is_explained(write, text, cause):
     with pytest.raises(InputError, match=cause):
         ensofit.load_fit(write(text, "fit.json"))
+
+
+@pytest.mark.parametrize("method", ["joint", "psd", "whittle", "mle"])
+def test_regular_gaps_do_not_alias_the_period(bundled, method):
+    values = np.where(np.arange(len(bundled)) % 3, np.nan, bundled.values)
+    result = ensofit.fit(ensofit.load(values, step=1 / 12), method=method, intervals=False)
+    assert 3 < result.estimates["period"] < 4.5
+
+
+def test_a_likelihood_does_not_claim_the_variance_of_a_cycle_that_never_loses_its_phase():
+    values = np.sin(np.arange(360) / 7) + np.random.default_rng(0).normal(0, 0.4, 360)
+    result = ensofit.fit(ensofit.load(values, step=1 / 12), method="mle")
+    assert {"variance", "coherence_time"} <= set(result.undetermined)
+    assert result.intervals["variance"][0] < 0.5 < result.intervals["variance"][1]

@@ -52,6 +52,14 @@ def test_a_mean_stamped_at_the_end_of_its_month_is_dated_by_its_bounds(saved):
     assert ensofit.load(saved(xr.Dataset(data, {"time": ("time", ends, attributes)}))).start == 1850
 
 
+def test_times_that_are_packed_dates(saved):
+    days = [19800116.5 + 100 * month for month in range(12)]
+    array = xr.DataArray(
+        VALUES[0, :12], {"time": ("time", days, {"units": "day as %Y%m%d.%f"})}, name="x"
+    )
+    assert ensofit.load(saved(array)).span == "1980-01 to 1980-12"
+
+
 def test_member_is_selected_or_asked_for(saved):
     path = saved(xr.DataArray(VALUES, {"model": ["A", "CESM2", "C"], "time": months()}, name="x"))
     np.testing.assert_array_equal(ensofit.load(path, select="model=CESM2").values, VALUES[1])

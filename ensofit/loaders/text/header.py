@@ -24,6 +24,9 @@ def column_names(lines: Lines, layout: Layout, block: Block) -> list[str]:
         if len(commented) == width and (role_of(commented[0]) or layout.delimiter != " "):
             return commented
     rows = [_cells(line, layout) for line in plain[-2:]]
+    counters = [split_cells(lines[row], layout.delimiter)[:1] for row in block.rows[:3]]
+    if rows and len(rows[-1]) == width - 1 and counters == [["1"], ["2"], ["3"]][: len(counters)]:
+        return ["", *rows[-1]]  # R writes row numbers, and no name over them
     if not rows or not (names := _aligned(rows[-1], layout)):
         return [""] * width
     return _with_upper_line(rows[0], names, layout) if len(rows) == 2 else names
@@ -70,7 +73,7 @@ def _aligned(cells: list[str], layout: Layout) -> list[str] | None:
         split_date = layout.delimiter == " " and DATE in layout.usual[:2]
         return [cells[0], *blanks, *cells[1:]] if split_date else cells + blanks
     if len(cells) == width - 1 and len(cells) > 1:
-        return ["", *cells]  # no name over the years, or over R's row names
+        return ["", *cells]  # no name over the years
     return None
 
 
@@ -100,6 +103,8 @@ def _with_upper_line(upper: list[str], names: list[str], layout: Layout) -> list
 
 def made_distinct(names: list[str]) -> list[str]:
     """A repeated name takes that of the column before it: NINO3 ANOM, NINO4 ANOM."""
+    if "".join(names).lower().count("jfmamjjasond"):
+        return names  # months, by their initials
     distinct, group = [], ""
     for name in names:
         if name and names.count(name) > 1:

@@ -132,14 +132,10 @@ def _time_of_day(digits: Integers, time: re.Match[str]) -> tuple[Floats, Floats 
 
 
 def to_times(stamps: Stamps, order: str | None, place: Place) -> tuple[Times, list[Notice]]:
-    notices = []
+    notices: list[Notice] = []
     if stamps.short_years:
-        stamps = replace(stamps, year=_with_century(stamps.year))
-        message = (
-            f"Read two-digit years as {stamps.year.min()} to {stamps.year.max()}. "
-            "Write them in full if that is wrong."
-        )
-        notices.append(Notice("century-guessed", message))
+        years, notices = with_century(stamps.year)
+        stamps = replace(stamps, year=years)
     if stamps.swappable:
         day_first = order == "day-first" if order else _is_day_first(stamps)
         if day_first:
@@ -160,10 +156,11 @@ def to_times(stamps: Stamps, order: str | None, place: Place) -> tuple[Times, li
         wrong = (stamps.day < 1) | (stamps.day > np.diff(starts)[index])
     if wrong.any():
         row = int(np.argmax(wrong))
+        remedy = ", or give the order with --date-order" if stamps.swappable else ""
         day = f", day {stamps.day[row]}" if has_days else ""
         raise InputError(
             f"The date on {place(row)} does not exist: year {stamps.year[row]}, month "
-            f"{stamps.month[row]}{day}. Correct it, or give the order with --date-order."
+            f"{stamps.month[row]}{day}. Correct it{remedy}."
         )
     if not has_days:
         return Times(months.astype(float), "months", months_averaged=stamps.season), notices
@@ -174,13 +171,27 @@ def to_times(stamps: Stamps, order: str | None, place: Place) -> tuple[Times, li
     return Times(days, "days"), notices
 
 
-def _with_century(years: Integers) -> Integers:
+def with_century(years: Integers) -> tuple[Integers, list[Notice]]:
     """Follow two-digit years across the turn of a century, and end no later than next year."""
     unwrapped = np.unwrap(years % 100, period=100).astype(np.int64)
     known = years >= 100
-    if known.any():
-        return unwrapped + (years - unwrapped)[known][0]
-    return unwrapped + (date.today().year + 1 - unwrapped.max()) // 100 * 100
+    latest = (date.today().year + 1 - unwrapped.max()) // 100 * 100
+    full = unwrapped + ((years - unwrapped)[known][0] if known.any() else latest)
+    message = (
+        f"Read two-digit years as {full.min()} to {full.max()}. Write them in full if "
+        "that is wrong."
+    )
+    return full, [Notice("century-guessed", message)]
+
+
+def column_of_years(years: Integers, name: str) -> tuple[Integers, list[Notice]]:
+    """Years below 100 are a model's own, unless they wrap around or are headed YY."""
+    wraps = np.any(np.abs(np.diff(years)) == 99)
+    return (
+        with_century(years)
+        if years.max() < 100 and (wraps or name.lower() == "yy")
+        else (years, [])
+    )
 
 
 def _is_day_first(stamps: Stamps) -> bool:

@@ -9,12 +9,18 @@ from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.choosing import find_by_name
-from ensofit.loaders.numeric_time import from_numbers, is_whole, looks_like_time, mostly_monotonic
+from ensofit.loaders.numeric_time import (
+    from_numbers,
+    is_whole,
+    looks_like_time,
+    mostly_monotonic,
+    packed_dates,
+)
 from ensofit.loaders.raw import ReadOptions, Times
 from ensofit.loaders.text.cells import DATE, NUMBER
 from ensofit.loaders.text.columns import NotNumericError
 from ensofit.loaders.text.fields import Field
-from ensofit.loaders.text.stamps import Place, Stamps, read_stamps, to_times
+from ensofit.loaders.text.stamps import Place, Stamps, column_of_years, read_stamps, to_times
 
 _PART_RANGES = {
     "year": (0, 9999),
@@ -72,8 +78,18 @@ def _numeric_time_column(fields: list[Field]) -> Field | None:
         return max(named, key=lambda each: len(set(each.cells[:60])))
     if looks_like_time(numeric[0].numbers if numeric else None):
         return numeric[0]
-    years = (each for each in numeric if not each.name and each.whole_numbers_within(1000, 2500))
-    return next((each for each in years if mostly_monotonic(each.numbers)), None)
+    # Elsewhere than first, only years or packed dates are taken for the time.
+    ordered = (each for each in numeric if mostly_monotonic(each.numbers))
+    return next((f for f in ordered if _holds_dates(f)), None)
+
+
+def _holds_dates(column: Field) -> bool:
+    if not column.name and column.whole_numbers_within(1000, 2500):
+        return True
+    return (
+        column.whole_numbers_within(10**7, 10**8)
+        and packed_dates(column.read_as_time()) is not None
+    )
 
 
 def _from_dates(column: Field, fields: list[Field], options: ReadOptions, place: Place) -> TimeAxis:
@@ -90,27 +106,20 @@ def _from_dates(column: Field, fields: list[Field], options: ReadOptions, place:
 def _from_one_number(column: Field, options: ReadOptions, place: Place) -> TimeAxis:
     numbers = _complete(column, place, fill=False)
     named_date = column.role == "time" and not re.fullmatch(r"t|time.*", column.name.lower())
-    for size, has_days in ((100, False), (10_000, True)):
-        year, rest = np.divmod(numbers, size)
-        month, day = np.divmod(rest, 100) if has_days else (rest, np.zeros_like(rest))
-        valid = (month >= 1) & (month <= 12) & (day <= 31) & (day >= has_days) & (year <= 9999)
-        # Plain years or counts soon run past 12, and dates do not.
-        if is_whole(numbers) and valid.mean() > 0.95 and (year.min() >= 100 or np.ptp(year) > 0):
-            stamps = Stamps(year.astype(int), month.astype(int), day.astype(int))
-            return TimeAxis(to_times(stamps, None, place)[0], [column])
-    if np.ptp(numbers) > 1 and set(np.round(numbers % 1 * 100, 6)[:500]) == set(range(1, 13)):
-        return TimeAxis(
-            Times(12 * np.floor(numbers) + np.round(numbers % 1 * 100) - 1, "months"), [column]
-        )
-    times, notices = from_numbers(numbers, column.name, named_date, options.step)
-    return TimeAxis(times, [column], notices)
+    guesses: list[Notice] = []
+    if column.role == "year" and is_whole(numbers):
+        years, guesses = column_of_years(numbers.astype(int), column.name)
+        numbers = years.astype(float)
+    times, notices = from_numbers(numbers, column.name, named_date, options.step, place)
+    return TimeAxis(times, [column], guesses + notices)
 
 
 def _find_part(fields: list[Field], role: str, taken: list[Field]) -> Field | None:
     """The column that holds one part of a date: by its name, or else by its numbers."""
     low, high = _PART_RANGES[role]
     free = [each for each in fields if each not in taken and each.kind == NUMBER]
-    named = [each for each in free if each.role == role]
+    names = (role, "day") if role == "day_of_year" else (role,)
+    named = [each for each in free if each.role in names]
     told = any(each.role for each in fields)
     # The last column is the values, however much they look like part of a date.
     unnamed = [
@@ -137,7 +146,7 @@ def _from_separate_columns(fields: list[Field], place: Place) -> TimeAxis | None
     year = _find_part(fields, "year", [])
     if year is None:
         return None
-    years = _complete(year, place, fill=True).astype(int)
+    years, guesses = column_of_years(_complete(year, place, fill=True).astype(int), year.name)
     yearly = np.unique(years).size == years.size
     words = next((f for f in fields if f.kind == DATE and not f.has_year and not f.is_clock), None)
     month = words or _find_part(fields, "month", [year])
@@ -146,7 +155,7 @@ def _from_separate_columns(fields: list[Field], place: Place) -> TimeAxis | None
         if day is None:
             return None
         days = dates.first_day(12 * years) + _complete(day, place) - 1
-        return TimeAxis(Times(days, "days"), [year, day])
+        return TimeAxis(Times(days, "days"), [year, day], guesses)
 
     if words:
         stamps = replace(read_stamps(words.cells, place), year=years)
@@ -163,7 +172,7 @@ def _from_separate_columns(fields: list[Field], place: Place) -> TimeAxis | None
             stamps = replace(stamps, clock=_complete(hour, place) / 24)
             used.append(hour)
     times, notices = to_times(stamps, None, place)
-    return TimeAxis(times, used, notices)
+    return TimeAxis(times, used, guesses + notices)
 
 
 def _complete(column: Field, place: Place, fill: bool = False) -> Floats:

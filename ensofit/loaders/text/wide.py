@@ -11,6 +11,7 @@ from ensofit.loaders.raw import Times
 from ensofit.loaders.text.cells import BLANK, NUMBER
 from ensofit.loaders.text.columns import Cells
 from ensofit.loaders.text.fields import Field
+from ensofit.loaders.text.stamps import column_of_years
 from ensofit.loaders.words import calendar_word, simplified
 
 
@@ -61,9 +62,12 @@ def unfold(fields: list[Field]) -> Unfolded | None:
             f"The table's year begins with {months[order[0]].name}, so the calendar year of each "
             "column is unclear. Save it with one row for each month."
         )
-    times = np.add.outer(12 * year.numbers, order).ravel()
+    years, guesses = column_of_years(year.numbers.astype(int), year.name)
+    times = np.add.outer(12.0 * years, order).ravel()
     cells = np.column_stack([each.cells.astype(object) for each in months.values()]).ravel()
-    return Unfolded(cells, Times(times, "months", months_averaged=season), len(order), notices)
+    return Unfolded(
+        cells, Times(times, "months", months_averaged=season), len(order), notices + guesses
+    )
 
 
 def _named_months(fields: list[Field]) -> tuple[dict[int, Field], int]:
