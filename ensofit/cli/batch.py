@@ -22,6 +22,9 @@ def batch(
     *,
     out: Annotated[Path | None, flag("A .csv or .nc file, which makes the run resumable.")] = None,
     figure: Annotated[Path | None, flag("Also draw the table, as .png, .svg or .pdf.")] = None,
+    observed: Annotated[
+        str | None, flag("A record to fit alike, and mark in it.", "SOURCE")
+    ] = None,
     intervals: Annotated[bool, Option("--intervals", help="Add 95% intervals.")] = False,
     compare: Annotated[bool, Option("--compare", help="Add each model's AIC.")] = False,
     regime: Annotated[bool, Option("--regime", help="Add the regime verdict.")] = False,
@@ -44,7 +47,9 @@ def batch(
 
     if figure:
         require_choice("ending for --figure", figure.suffix, (".png", ".svg", ".pdf"))
-    options = fitting.keywords() | vars(ranges) | vars(preparing) | vars(reading)
+    options = fitting.keywords() | vars(ranges) | vars(preparing)
+    marked = [ensofit.fit(observed, seed=seed, **options)] if observed else []
+    options |= vars(reading)
     options |= {
         "intervals": intervals,
         "compare": compare,
@@ -79,7 +84,7 @@ def batch(
         sys.stdout.write(to_csv(table).decode())
     if figure:
         buffer = io.BytesIO()
-        ensofit.plot(table).savefig(buffer, format=figure.suffix[1:], dpi=200)
+        ensofit.plot(table, observed=marked).savefig(buffer, format=figure.suffix[1:], dpi=200)
         write_atomically(figure, buffer.getvalue())
     tell(notices)
     counts = listed(f"{count} {status}" for status, count in table["status"].value_counts().items())

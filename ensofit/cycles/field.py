@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -47,6 +48,10 @@ class Field:
             _require_shape("jacobian", jacobian, start, start.shape * 2)
         return replace(field, given_jacobian=jacobian), start
 
+    def __reduce__(self) -> tuple[Callable[..., "Field"], tuple[bytes]]:
+        # f is often a lambda or a closure, which pickle alone refuses.
+        return _unpickled, (cloudpickle.dumps(vars(self)),)
+
     def __call__(self, state: Floats) -> Floats:
         return np.array(self.f(state.copy()), dtype=float)
 
@@ -74,6 +79,10 @@ class Field:
             [self.f(each) for each in np.vstack([state + steps, state - steps])], dtype=float
         )
         return (changes[: state.size] - changes[state.size :]).T / (2 * sizes)
+
+
+def _unpickled(fields: bytes) -> Field:
+    return Field(**cloudpickle.loads(fields))
 
 
 def _require_shape(name: str, function: Function, state: Floats, shape: tuple[int, ...]) -> None:

@@ -83,7 +83,11 @@ def regime_of(record: TimeSeries, preprocessing: Preprocessing, seed: int) -> Re
     )
     if record.count < FEWEST_VALUES * max(record.window, 1):
         return replace(
-            blank, explanation=(f"With {record.count} values, the record is too short to test.",)
+            blank,
+            explanation=(
+                f"With {record.count} values, the record is too short to test.",
+                f"That takes {FEWEST_VALUES} that do not overlap.",
+            ),
         )
     if np.nanstd(level.values) < 1e-9 * np.nanstd(record.values):
         return replace(

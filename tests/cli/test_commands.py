@@ -85,3 +85,20 @@ def test_inspect_reads_standard_input(run):
 def test_help_imports_no_heavy_library():
     code = "import sys, ensofit.cli.commands; print({'numpy', 'lmfit', 'rich'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_batch_prints_rows_and_draws_them_beside_observations(run, tmp_path):
+    outcome = run(
+        "batch", "--sliding", 50, "--json", "--figure", "fits.svg", "--observed", "nino34-ersst"
+    )
+    rows = strict(outcome.stdout)["rows"]
+    assert [row["period"] for row in rows] == ensofit.fit_many(sliding=50)["period"].tolist()
+    assert "nino34-ersst" in (tmp_path / "fits.svg").read_text(encoding="utf-8")
+
+
+def test_regime_and_profile_commands(run):
+    assert (
+        strict(run("regime", "--start", 1980, "--json").stdout)
+        == ensofit.regime(ensofit.load(start=1980)).to_dict()
+    )
+    assert "told from the best" in run("fit", "--start", 1980, "--profile", "coherence-time").stdout

@@ -1,3 +1,5 @@
+import json
+import pickle
 import tracemalloc
 from functools import cache
 
@@ -32,6 +34,14 @@ def test_reference_table(name, period, multipliers, tangent, adjoint):
     assert cycle.multipliers == pytest.approx([1, *multipliers], abs=1e-5)
     assert cycle.phase_diffusion(1, "tangent") == pytest.approx(tangent, rel=1e-3)
     assert cycle.phase_diffusion(2) == pytest.approx(4 * adjoint, rel=1e-3)
+
+
+def test_a_cycle_pickles_and_is_strict_json():
+    cycle = pickle.loads(pickle.dumps(ready("brusselator")))
+    assert (
+        json.loads(json.dumps(cycle.to_dict(), allow_nan=False)) == ready("brusselator").to_dict()
+    )
+    assert cycle.nsr(0.1) == ready("brusselator").nsr(0.1)
 
 
 def test_a_stiff_relaxation_oscillator():

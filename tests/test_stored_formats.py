@@ -1,0 +1,43 @@
+"""Files of each format version, as a release wrote them. They are never made again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ensofit
+
+pytestmark = pytest.mark.parametrize(
+    "folder", sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda folder: folder.name
+)
+
+
+def test_saved_fit(folder):
+    stored = json.loads((folder / "fit.json").read_text())
+    restored = ensofit.load_fit(folder / "fit.json")
+    assert {name: restored.to_dict()[name] for name in stored} == stored
+    assert ensofit.check(restored, paths=120).reproduces_curve
+
+
+def test_report(folder):
+    stored = json.loads((folder / "results.json").read_text())
+    for fit in (*stored["fits"].values(), *stored["comparison"]["fits"].values()):
+        restored = ensofit.load_fit(folder, fit["model"], fit["method"])
+        assert restored.model.parameters() == fit["parameters"]
+        assert restored.series.values.tolist() == stored["series"]["values"]
+
+
+def test_batch_resumes(folder, tmp_path):
+    shutil.copy(folder / "batch.csv.journal", tmp_path)
+    table = ensofit.fit_many(sliding=75, out=tmp_path / "batch.csv")
+    assert "Kept 2 of 2" in table.attrs["notices"][0].message
+    assert table["period"].tolist() == pytest.approx(pd.read_csv(folder / "batch.csv")["period"])
+    assert ensofit.plot(pd.read_csv(folder / "batch.csv")).axes[0].has_data()
+
+
+def test_download_cache(folder, monkeypatch):
+    monkeypatch.setenv("ENSOFIT_CACHE_DIR", str(folder))
+    series = ensofit.load("soi")
+    assert (series.count, series.source.retrieved[:10]) == (12, "2026-01-01")
