@@ -78,9 +78,11 @@ def _solver(field: Field, start: Floats, end: float, tolerance: float, smallest:
 
 def _windows(field: Field, start: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Ever longer stretches of the trajectory, which is watched for running off or stopping."""
-    solver, size, taken = _solver(field, start, 1e100, 1e-8, 1e-9 * field.scale), FIRST_WINDOW, 0
-    reach = 1e12 * field.scale.max()
+    size, taken, reach = FIRST_WINDOW, 0, 1e12 * field.scale.max()
     while taken < MOST_SETTLING_STEPS:
+        # A new solver each time: before SciPy 1.17, shooting in between would invalidate the old
+        # one.
+        solver = _solver(field, start, 1e100, 1e-8, 1e-9 * field.scale)
         times, states = [solver.t], [solver.y]
         while len(times) < size and solver.status == "running":
             try:
@@ -91,7 +93,7 @@ def _windows(field: Field, start: Floats) -> Iterator[tuple[Floats, Floats]]:
                 ) from None
             if solver.status == "failed" or not np.abs(solver.y).max() < reach:
                 raise InputError(
-                    f"The orbit diverges, or f is not finite along it, by t = {times[-1]:.3g}. "
+                    "The orbit diverges, or f is not finite along it. "
                     "Change the guess, or a parameter."
                 )
             times.append(solver.t)
@@ -103,7 +105,7 @@ def _windows(field: Field, start: Floats) -> Iterator[tuple[Floats, Floats]]:
                 "Change a parameter, or try a guess farther from that point."
             )
         yield np.array(times), np.array(states)
-        taken, size = taken + size, min(2 * size, MOST_STEPS_IN_PERIOD)
+        start, taken, size = solver.y, taken + size, min(2 * size, MOST_STEPS_IN_PERIOD)
 
 
 def _has_stopped(field: Field, state: Floats) -> bool:

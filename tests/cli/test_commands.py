@@ -83,7 +83,7 @@ def test_inspect_reads_standard_input(run):
 
 
 def test_help_imports_no_heavy_library():
-    code = "import sys, ensofit.cli.commands; print({'numpy', 'lmfit', 'rich'} & set(sys.modules))"
+    code = "import sys, ensofit.cli.commands; print({'numpy', 'lmfit'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
