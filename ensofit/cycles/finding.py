@@ -80,8 +80,7 @@ def _windows(field: Field, start: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Ever longer stretches of the trajectory, which is watched for running off or stopping."""
     size, taken, reach = FIRST_WINDOW, 0, 1e12 * field.scale.max()
     while taken < MOST_SETTLING_STEPS:
-        # A new solver each time: before SciPy 1.17, shooting in between would invalidate the old
-        # one.
+        # A new solver each time: in older SciPy, shooting in between invalidates the last one.
         solver = _solver(field, start, 1e100, 1e-8, 1e-9 * field.scale)
         times, states = [solver.t], [solver.y]
         while len(times) < size and solver.status == "running":

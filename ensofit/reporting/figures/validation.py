@@ -67,6 +67,9 @@ def draw_error_map(ax: Axes, errors: ErrorMap) -> None:
     ax.figure.colorbar(filled, ax=ax, label="Worst error (% of the variance)")
     ax.plot(*zip(*CASES, strict=True), "o", mfc="white", mec="black", label="the paper's cases")
     ax.set(xscale="log", yscale="log")
-    style.plain_log_ticks(ax.xaxis)
-    style.plain_log_ticks(ax.yaxis)
+    for axis, values in ((ax.xaxis, errors.nsr), (ax.yaxis, errors.focus_ratio)):
+        ticks = [
+            t for t in (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10) if values[0] <= t <= values[-1]
+        ]
+        axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     style.finish(ax, "Noise-to-signal ratio", "α₀ / α", "above")
