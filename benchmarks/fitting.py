@@ -12,6 +12,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import ensofit
 from ensofit.models import galerkin
+from ensofit.models.arma import arma_coefficients
 from ensofit.preprocess import moments
 
 BUNDLED = ensofit.load()
@@ -47,15 +48,17 @@ def fits():
 
 
 def recharge():
-    instants = ensofit.load(window=0)
-    values = instants.values - instants.values.mean()
-    ours, arima = (
-        global_fit(instants, "recharge", "mle"),
-        ARIMA(values, order=(2, 0, 2), trend="n").fit,
-    )
+    values = BUNDLED.values - BUNDLED.values.mean()
+    ours, arima = global_fit(BUNDLED, "recharge", "mle"), ARIMA(values, order=(2, 0, 2), trend="n")
+    result = ours()
+    acv = result.model.modes().sampled_acv(BUNDLED.step, 5, 1, result.noise_variance)
+    start = np.concatenate([*arma_coefficients(result.model.modes(), acv, BUNDLED.step), [0.1]])
     with warnings.catch_warnings(action="ignore"):
-        print(f"-log L: recharge {ours().cost:.3f}, ARIMA(2,0,2) {-arima().llf:.3f}")
-        show("recharge by mle over ARIMA", *best_times(ours, arima), at_most=1 / 3)
+        print(f"-log L of recharge: {result.cost:.3f}")
+        print(
+            f"of ARIMA(2,0,2): {-arima.fit().llf:.3f}; started there: {-arima.fit(start).llf:.3f}"
+        )
+        show("recharge by mle over ARIMA", *best_times(ours, arima.fit), at_most=0.333)
 
 
 def scaling():

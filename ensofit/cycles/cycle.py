@@ -170,7 +170,7 @@ class LimitCycle(Result):
         )
         step = self.period / 50 if step is None else step
         run = general.plan_run(
-            duration, step, paths, self.dimension, dt, threads, rate, self.period
+            duration, step, paths, self.dimension, dt, threads, rate, self.period, seed
         )
 
         streams = [np.random.default_rng([seed, path]) for path in range(paths)]
@@ -188,11 +188,11 @@ class LimitCycle(Result):
 
         if process == "full":
             first = from_reduced(orbit, self.frame, self._grid, starts)[0]
-            states, notices = general.run_full(orbit.field.f, noise, first, streams, run, progress)
+            states, notices = general.run_full(orbit.field.f, noise, first, run, progress)
             return CyclePaths(read_only(states), None, None, process, step, run.dt, seed, notices)
         table = coefficient_table(self._grid, noise, process == "leading-order")
         out = general.run_reduced(
-            orbit.times, table, self.frame.twist, starts, streams, run, progress
+            orbit.times, table, self.frame.twist, noise.shape[1], starts, run, progress
         )
         found = (read_only(each) for each in from_reduced(orbit, self.frame, self._grid, out))
         return CyclePaths(*found, process, step, run.dt, seed, ())  # type: ignore[call-arg,arg-type]

@@ -2,32 +2,35 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numpy.random import Generator
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, require_positive
 from ensofit.simulation.blocks import Job, Progress, run_jobs
-from ensofit.simulation.compiling import OPTIONS, kernel
+from ensofit.simulation.compiling import OPTIONS, inlined, kernel
+from ensofit.simulation.normals import fill_normals, seed_block
 from ensofit.simulation.plan import STABLE_STEP, require_samples, require_time
 
 # As shares of the fastest time scale and of the period. No frame takes the rotation out here.
 ACCURATE_STEP, STEPS_IN_PERIOD = 0.1, 500
-SLICE, UNCOMPILED_SLICE = 2**22, 2**13
+SLICE = 2**14
+# The first step of a slice, and the one after its last.
+Steps = tuple[int, int]
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
+    """`threads` is 0 where the user left it open."""
+
     samples: int
     substeps: int
     dt: float
-    threads: int | None
+    threads: int
+    seed: int
 
 
 def plan_run(
@@ -39,6 +42,7 @@ def plan_run(
     threads: int | None,
     rate: float,
     period: float,
+    seed: int,
 ) -> Run:
     # The reduced processes keep a few arrays of the result's size.
     samples = require_samples(duration, step, paths, threads, values_each=(dimension + 1) ** 2)
@@ -51,45 +55,43 @@ def plan_run(
             )
     substeps = math.ceil(step / (dt or longest) * (1 - 1e-9))
     require_time(10.0 * paths * samples * substeps)
-    return Run(samples, substeps, step / substeps, threads)
+    return Run(samples, substeps, step / substeps, threads or 0, seed)
 
 
-def advance_full(
-    f: Callable[[Floats], Any],
-    noise: Floats,
-    dt: float,
-    y: Floats,
-    rng: Generator,
-    first: int,
-    last: int,
-    substeps: int,
-    out: Floats,
-) -> None:
-    """SRA1, as in `hopf_kernels`. It runs compiled if `f` is, and as it stands if not."""
-    n, sources = noise.shape
-    stage, kick, root = np.empty(n), np.empty(n), math.sqrt(dt)
-    sample, taken = divmod(first, substeps)
-    for _ in range(first, last):
-        rates = f(y)
-        for i in range(n):
-            stage[i], kick[i] = y[i] + 0.75 * dt * rates[i], dt / 3 * rates[i]
-        for j in range(sources):
-            w, z = root * rng.standard_normal(), root * rng.standard_normal()
+def full_stepper(f: Callable[[Floats], Any], n: int, sources: int) -> Callable[..., None]:
+    """SRA1, as in `hopf_kernels`. It runs compiled if `f` is, and as it stands if not.
+
+    The sizes are closed over so that the compiler unrolls the loops.
+    """
+
+    def advance(
+        noise: Floats, run: Run, y: Floats, normals: Floats, steps: Steps, out: Floats
+    ) -> None:
+        dt, scaled = run.dt, noise * math.sqrt(run.dt)
+        stage, kick = np.empty(n), np.empty(n)
+        sample, taken = divmod(steps[0], run.substeps)
+        for step in range(steps[1] - steps[0]):
+            drawn = normals[2 * sources * step :]
+            rates = f(y)
             for i in range(n):
-                stage[i] += 0.75 * noise[i, j] * (w + z / math.sqrt(3))
-                kick[i] += noise[i, j] * w
-        later = f(stage)
-        for i in range(n):
-            y[i] += kick[i] + 2 / 3 * dt * later[i]
-        taken += 1
-        if taken == substeps:
+                increment = integral = 0.0
+                for j in range(sources):
+                    increment += scaled[i, j] * drawn[j]
+                    integral += scaled[i, j] * drawn[sources + j]
+                stage[i] = (
+                    0.75 * increment + 0.75 / math.sqrt(3) * integral + y[i] + 0.75 * dt * rates[i]
+                )
+                kick[i] = increment + y[i] + dt / 3 * rates[i]
+            later = f(stage)
             for i in range(n):
-                out[sample, i] = y[i]
-            sample, taken = sample + 1, 0
+                y[i] = kick[i] + 2 / 3 * dt * later[i]
+            taken += 1
+            if taken == run.substeps:
+                for i in range(n):
+                    out[sample, i] = y[i]
+                sample, taken = sample + 1, 0
 
-
-# Not cached on disk, since it is compiled anew for each `f`.
-_compiled_full = numba.njit(**OPTIONS)(advance_full)
+    return advance
 
 
 @kernel
@@ -97,25 +99,23 @@ def advance_reduced(
     times: Floats,
     table: Floats,
     twist: Floats,
-    dt: float,
+    run: Run,
     y: Floats,
-    rng: Generator,
-    first: int,
-    last: int,
-    substeps: int,
+    normals: Floats,
+    steps: Steps,
     out: Floats,
 ) -> None:
     """Itô steps of y = (τ, z). z is carried through `twist` whenever τ starts a new period.
 
     A row of `table` is the speed, shear, bend, TᵀS, J₀ and NᵀS at one of `times`.
     """
-    m, period = y.size - 1, times[-1]
+    m, period, dt, substeps = y.size - 1, times[-1], run.dt, run.substeps
     sources = (table.shape[1] - 1 - 2 * m - m * m) // (m + 1)
     along, jacobian = 1 + 2 * m, 1 + 2 * m + sources
     across = jacobian + m * m
     row, change = np.empty(table.shape[1]), np.empty(m)
     turns, at = math.floor(y[0] / period), 0
-    for step in range(first, last):
+    for step in range(steps[0], steps[1]):
         within = y[0] - turns * period
         while at > 0 and times[at] > within:
             at -= 1
@@ -132,7 +132,7 @@ def advance_reduced(
             for b in range(m):
                 change[a] += row[jacobian + a * m + b] * y[1 + b] * dt
         for j in range(sources):
-            w = math.sqrt(dt) * rng.standard_normal()
+            w = math.sqrt(dt) * normals[(step - steps[0]) * sources + j]
             push += row[along + j] * w
             for a in range(m):
                 change[a] += row[across + a * sources + j] * w
@@ -155,87 +155,73 @@ def advance_reduced(
 
 
 def run_full(
-    f: Callable[[Floats], Any],
-    noise: Floats,
-    starts: Floats,
-    streams: Sequence[Generator],
-    run: Run,
-    progress: Progress | None,
+    f: Callable[[Floats], Any], noise: Floats, starts: Floats, run: Run, progress: Progress | None
 ) -> tuple[Floats, tuple[Notice, ...]]:
+    draws = 2 * noise.shape[1]
     try:
-        compiled = _compile(f, noise, starts[0])
+        advance = _compile(f, noise, starts[0], run)
     except Exception as error:  # numba has many kinds of error for what it cannot compile.
-        reason = next(
-            (line for line in str(error).splitlines()[1:] if line.strip()), type(error).__name__
-        )
+        details = filter(str.strip, str(error).splitlines()[1:])
         message = (
-            f"numba could not compile f ({reason.strip()[:120]}), so the paths were integrated in "
-            "NumPy, which is several hundred times slower. Write f with arithmetic and NumPy "
-            "calls alone, and return a tuple of floats."
+            f"numba could not compile f ({next(details, type(error).__name__).strip()[:120]}), so "
+            "the paths were integrated in NumPy, which is several hundred times slower. Write f "
+            "with arithmetic and NumPy calls alone, and return a tuple of floats."
         )
+        advance = full_stepper(lambda y: f(y.copy()), *noise.shape)
         with np.errstate(all="ignore"):
-            out = _run(
-                advance_full,
-                (lambda y: f(y.copy()), noise),
-                starts,
-                streams,
-                Run(run.samples, run.substeps, run.dt, 1),
-                progress,
-                UNCOMPILED_SLICE,
-            )
+            out = _run(partial(advance, noise), draws, starts, run._replace(threads=1), progress)
         return out, (Notice("not-compiled", message),)
-    return _run(_compiled_full, (compiled, noise), starts, streams, run, progress), ()
+    return _run(partial(advance, noise), draws, starts, run, progress), ()
 
 
 def run_reduced(
     times: Floats,
     table: Floats,
     twist: Floats,
+    sources: int,
     starts: Floats,
-    streams: Sequence[Generator],
     run: Run,
     progress: Progress | None,
 ) -> Floats:
-    return _run(
-        advance_reduced, (times, table, np.ascontiguousarray(twist)), starts, streams, run, progress
-    )
+    advance = partial(advance_reduced, times, table, np.ascontiguousarray(twist))
+    return _run(advance, sources, starts, run, progress)
 
 
 @lru_cache(maxsize=16)
-def _jitted(f: Callable[[Floats], Any]) -> Any:
-    return f if isinstance(f, numba.core.dispatcher.Dispatcher) else numba.njit(**OPTIONS)(f)
+def _jitted(f: Callable[[Floats], Any], n: int, sources: int) -> tuple[Any, Any]:
+    compiled = inlined(getattr(f, "py_func", f))
+    return compiled, numba.njit(**OPTIONS)(full_stepper(compiled, n, sources))
 
 
-def _compile(f: Callable[[Floats], Any], noise: Floats, state: Floats) -> Any:
+def _compile(f: Callable[[Floats], Any], noise: Floats, state: Floats, run: Run) -> Any:
     with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
         # numba freezes the globals that f reads, and the user may have changed them since.
-        if not np.allclose(_jitted(f)(state.copy()), f(state.copy()), rtol=1e-9, atol=0):
+        frozen = _jitted(f, *noise.shape)[0](state.copy())
+        if not np.allclose(frozen, f(state.copy()), rtol=1e-9, atol=0):
             _jitted.cache_clear()
-        unused = np.empty((0, state.size))
-        _compiled_full(
-            _jitted(f), noise, 1.0, state.copy(), np.random.default_rng(0), 0, 0, 1, unused
+        advance = _jitted(f, *noise.shape)[1]
+        advance(
+            noise, run, state.copy(), np.empty(0, np.float32), (0, 0), np.empty((0, state.size))
         )
-    return _jitted(f)
+    return advance
 
 
 def _run(
-    advance: Callable[..., None],
-    system: tuple[Any, ...],
-    starts: Floats,
-    streams: Sequence[Generator],
-    run: Run,
-    progress: Progress | None,
-    size: int = SLICE,
+    advance: Callable[..., None], draws: int, starts: Floats, run: Run, progress: Progress | None
 ) -> Floats:
+    """`draws` is the number of normals that a step takes."""
     out = np.empty((len(starts), run.samples, starts.shape[1]))
     total = run.samples * run.substeps
 
     def job(path: int) -> Job:
-        state = starts[path].copy()
-        for first in range(0, total, size):
-            last = min(first + size, total)
+        # Here a whole block of generators serves one path.
+        state, generators = starts[path].copy(), seed_block(run.seed, path)[0]
+        bits, normals = np.empty(SLICE * draws, np.uint32), np.empty(SLICE * draws, np.float32)
+        for first in range(0, total, SLICE):
+            last = min(first + SLICE, total)
+            fill_normals(generators, bits, normals)
             try:
-                advance(*system, run.dt, state, streams[path], first, last, run.substeps, out[path])
+                advance(run, state, normals, (first, last), out[path])
             except (ArithmeticError, ValueError):
                 state[:] = np.nan
             if not np.isfinite(state).all():
@@ -245,5 +231,5 @@ def _run(
                 )
             yield last / total
 
-    run_jobs([job(path) for path in range(len(starts))], run.threads, progress)
+    run_jobs([job(path) for path in range(len(starts))], run.threads or None, progress)
     return out
