@@ -1,5 +1,9 @@
-"""`ensofit batch` on series of 1,644 months: two workers, and ten times the series."""
+"""`ensofit batch` on series of 1,644 months: two workers, and ten times the series.
 
+It takes about ten minutes. With the argument `scaling`, only the second part runs.
+"""
+
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -34,14 +38,15 @@ with tempfile.TemporaryDirectory() as folder:
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(lambda name: batch(name, 1)(), ["first", "second"]))
 
-    two, apart = best_times(batch("all", 2), independent, repeats=2)
-    show(
-        "two workers over two independent processes",
-        1000 / two,
-        1000 / apart,
-        at_least=0.9,
-        unit="series/s",
-    )
+    if sys.argv[1:] != ["scaling"]:
+        two, apart = best_times(batch("all", 2), independent, repeats=2)
+        show(
+            "two workers over two independent processes",
+            1000 / two,
+            1000 / apart,
+            at_least=0.9,
+            unit="series/s",
+        )
 
     # In this process, so that start-up does not flatter the ratio.
     times = best_times(

@@ -50,7 +50,8 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if heading:
-            assert f"# {heading.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower()
+            text = linked.read_text(encoding="utf-8").lower().replace(".", "")
+            assert f"# {heading.replace('-', ' ')}\n" in text
 
 
 def test_every_notice_is_documented_and_every_documented_one_exists():
