@@ -2,6 +2,7 @@ import _thread
 import multiprocessing
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -173,12 +174,21 @@ def test_memory_follows_the_samples_and_progress_reaches_the_end():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_interrupt_stops_a_run_that_would_take_an_hour(threads):
-    before = threading.active_count()
-    with pytest.raises(KeyboardInterrupt):
-        simulate(
-            MODEL, 1e4, 1, 64, dt=1e-7, threads=threads, progress=lambda _: _thread.interrupt_main()
-        )
+def test_interrupt_stops_a_long_run_at_once(threads):
+    before, shares = threading.active_count(), []
+
+    def press_ctrl_c(share):
+        shares.append(share)
+        _thread.interrupt_main()
+
+    # A process started in the background ignores the signal.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            simulate(MODEL, 100, 1, 64, dt=1e-6, threads=threads, progress=press_ctrl_c)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert shares[-1] < 0.5
     assert threading.active_count() == before
 
 
