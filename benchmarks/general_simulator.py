@@ -14,13 +14,23 @@ def as_array(y):
     return np.array([y[1], (1 - y[0] ** 2) * y[1] - y[0]])
 
 
+def filled(y):
+    rates = np.empty(2)
+    rates[0], rates[1] = y[1], (1 - y[0] ** 2) * y[1] - y[0]
+    return rates
+
+
 def theirs():
     sdeint.itoSRI2(
         lambda y, t: as_array(y), lambda y, t: NOISE, [2.0, 0.0], DT * np.arange(THEIR_STEPS + 1)
     )
 
 
-for name, f in (("a tuple", van_der_pol().f), ("an array", as_array)):
+for name, f in (
+    ("a tuple", van_der_pol().f),
+    ("np.array([...])", as_array),
+    ("an array that it fills", filled),
+):
     cycle = find_cycle(f, [2, 0])
     slow, fast = best_times(
         theirs, lambda cycle=cycle: cycle.simulate(SIGMA, OUR_STEPS * DT, 1, dt=DT), repeats=5
