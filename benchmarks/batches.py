@@ -53,8 +53,12 @@ with tempfile.TemporaryDirectory() as folder:
         *(lambda n=n: ensofit.fit_many(files[n], workers=1) for n in ("all", "tenth")), repeats=1
     )
     show("ten times the series, time", *times, at_most=11)
-    peaks = [
-        peak_megabytes(f"import ensofit; ensofit.fit_many({str(files[n])!r}, workers=1)")[1]
-        for n in ("all", "tenth")
-    ]
-    show("ten times the series, peak memory", *peaks, at_most=1.5, unit="MB")
+    tables = {name: Path(folder, f"{name}.txt") for name in ("all", "tenth")}
+    for name, table in tables.items():
+        ensemble[parts[name]].to_pandas().T.add_prefix("m").to_csv(table, float_format="%.4f")
+    for kind, inputs in (("NetCDF", files), ("one text table", tables)):
+        peaks = [
+            peak_megabytes(f"import ensofit; ensofit.fit_many({str(inputs[n])!r}, workers=1)")[1]
+            for n in ("all", "tenth")
+        ]
+        show(f"ten times the series, peak memory, from {kind}", *peaks, at_most=1.5, unit="MB")

@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import os
 import pickle
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -25,6 +25,7 @@ from ensofit.loaders.raw import Column, RawTable
 from ensofit.loaders.regions import box_mean, find_axis
 from ensofit.loaders.request import Request
 from ensofit.loaders.sources import Opened, file_digest, is_url, open_source
+from ensofit.loaders.text.strips import Strips
 from ensofit.series import Source, TimeSeries
 
 VALUES_IN_CHUNK = 500_000
@@ -79,7 +80,11 @@ def find_tasks(source: Any, reading: dict[str, Any], closing: ExitStack) -> Task
         return _members(source, "The data", request)
     if request.options.column is not None or getattr(source, "ndim", 2) == 1 or source is None:
         return find_tasks(load(source, **reading), {}, closing)
-    return _columns(open_source(source, request.options), request)
+    if _is_path(source) and (strips := Strips.of(path, request.options, VALUES_IN_CHUNK)):
+        first = next(iter(strips))
+        return _columns(strips, Opened([first], path.name, path.stem, Source(str(path))), request)
+    opened = open_source(source, request.options)
+    return _columns(opened.tables, opened, request)
 
 
 def _is_path(item: Any) -> bool:
@@ -158,9 +163,9 @@ class _Shared:
         return hashlib.sha256(pickle.dumps((times, table.declared_missing))).hexdigest()
 
 
-def _columns(opened: Opened, request: Request) -> Tasks:
+def _columns(tables: Iterable[RawTable], opened: Opened, request: Request) -> Tasks:
     def each() -> Iterator[Task]:
-        for table in opened.tables:
+        for table in tables:
             alone = len(table.columns) == 1
             bare = RawTable(
                 [],

@@ -39,6 +39,17 @@ def test_every_column_gets_a_row_and_bad_ones_a_reason(tmp_path):
         )
 
 
+def test_a_table_read_in_strips_gives_the_same_rows(tmp_path, monkeypatch):
+    # Only the last column varies, so that the others cost no fit.
+    flat = pd.DataFrame(1.5, MONTHS.rename("date"), range(130)).add_prefix("flat")
+    flat.assign(empty=np.nan, last=PATHS[0]).to_csv(tmp_path / "all.csv")
+    whole = fit_many(tmp_path / "all.csv", workers=1)
+    monkeypatch.setattr("ensofit.batch.tasks.VALUES_IN_CHUNK", 10_000)
+    monkeypatch.setattr("ensofit.batch.tasks.open_source", None)
+    pd.testing.assert_frame_equal(fit_many(tmp_path / "all.csv", workers=1), whole)
+    assert whole["status"].tolist() == ["failed"] * 131 + ["ok"]
+
+
 def test_files_globs_arrays_and_dicts(tmp_path):
     for name, column in table_of(2).items():
         column.to_csv(tmp_path / f"{name}.csv")

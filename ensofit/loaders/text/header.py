@@ -1,6 +1,7 @@
 """The names of a table's columns, and what the text around it declares."""
 
 import re
+from collections import Counter
 
 from ensofit.loaders.text.cells import DATE, NUMBER, is_comment, kind_of, split_cells
 from ensofit.loaders.text.layout import Block, Layout
@@ -65,8 +66,6 @@ def _aligned(cells: list[str], layout: Layout) -> list[str] | None:
         return None if is_title else cells
     if len(cells) > width:
         return [*cells[: width - 1], " ".join(cells[width - 1 :])] if timed else None
-    if len(cells) > width:
-        return [*cells[: width - 1], " ".join(cells[width - 1 :])] if timed else None
     if timed and len(cells) > 1:
         blanks = [""] * (width - len(cells))
         # Spaces split a date such as "DJF 1950" into cells that share one name.
@@ -105,9 +104,9 @@ def made_distinct(names: list[str]) -> list[str]:
     """A repeated name takes that of the column before it: NINO3 ANOM, NINO4 ANOM."""
     if "".join(names).lower().count("jfmamjjasond"):
         return names  # months, by their initials
-    distinct, group = [], ""
+    distinct, group, counts = [], "", Counter(names)
     for name in names:
-        if name and names.count(name) > 1:
+        if name and counts[name] > 1:
             distinct.append(f"{group} {name}".strip())
         else:
             distinct.append(name)
