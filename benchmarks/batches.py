@@ -1,6 +1,6 @@
 """`ensofit batch` on series of 1,644 months: two workers, and ten times the series.
 
-It takes about ten minutes. With the argument `scaling`, only the second part runs.
+It takes about a quarter of an hour. With the argument `scaling`, only the second part runs.
 """
 
 import sys
