@@ -4,7 +4,7 @@ from scipy.linalg import dft, toeplitz
 from scipy.stats import multivariate_normal
 
 import ensofit
-from ensofit import Delayed, HopfExact, QuasiCycle, Recharge, RedNoise
+from ensofit import Delayed, Hopf, HopfExact, QuasiCycle, Recharge, RedNoise
 from ensofit.models.registry import MODELS
 
 
@@ -82,6 +82,16 @@ def test_parameters_and_noise_are_recovered_through_gaps_and_windows(codes, meth
     assert (result.method, "method-changed" in codes(result)) == (
         ("whittle", True) if window > 1 else (method, False)
     )
+
+
+@pytest.mark.parametrize("nsr", [0.1, 0.3])
+def test_the_exact_model_recovers_sigma_without_the_formulas_bias(nsr):
+    truth = Hopf(1, 4, np.pi / 2, nsr * np.sqrt(np.pi))
+    series = ensofit.load(ensofit.simulate(truth, duration=20_000, step=0.25)[0], step=0.25)
+    result = ensofit.fit(series, "hopf-exact", "whittle", measurement_noise=False, intervals=False)
+    # The spreads over 24 such records at NSR 0.3.
+    for name, spread in {"period": 0.0021, "radius": 0.0081, "sigma": 0.0051}.items():
+        assert result.estimates[name] == pytest.approx(getattr(truth, name), rel=4 * spread)
 
 
 def test_measurement_noise_can_be_left_out(bundled):
