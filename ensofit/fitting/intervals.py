@@ -39,6 +39,9 @@ NUDGE = 1e-5
 ANCHOR_SEPARATION = CHI_SQUARED_95 * (1 - 0.6**2)
 # A longer record is simulated fewer times. Its errors are then close to normal anyway.
 MOST_VALUES, FEWEST_RECORDS = 20_000_000, 64
+# The factor from an end of the ridge to a point that shows which quantities move along it.
+INWARD = 40
+Estimates = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ def find_intervals(
     ]
 
     estimates, ends = estimates_of(problem, best.process), {}
-    open_ends = unresolved(problem, estimates)
+    open_ends, ridge_ends = unresolved(problem, estimates), list(_tied_ends(problem, ridge))
     for name, value in estimates.items():
         scale = _Scale(value > 0 and name != NOISE and name not in space.kind.signed)
         at = anchored.get(name, value)
@@ -89,7 +92,7 @@ def find_intervals(
         reach = float(np.quantile(np.abs(errors - (name not in CORE) * np.median(errors)), 0.95))
         others = [Rival(anchored, ANCHOR_SEPARATION), *tied, *([] if name in CORE else beside)]
         low, high = _hull(name, value, reach, others, scale)
-        for inner, outer in _runaways(name, value, ridge, rivals):
+        for inner, outer in _runaways(name, value, rivals, ridge_ends):
             low, high = (low, math.inf) if outer > inner else (scale.back(-math.inf), high)
         open_low, open_high = open_ends.get(name, (False, False))
         low, high = 0.0 if open_low else low, math.inf if open_high else high
@@ -183,19 +186,33 @@ def _hull(
     return min(scale.back(low), value), max(scale.back(high), value)
 
 
+def _tied_ends(problem: Problem, ridge: list[Rival]) -> Iterator[tuple[Estimates, Estimates]]:
+    """Each far end of the ridge that fits as well as the best, after a point just inside it.
+
+    The two differ along the ridge alone. A refitted inner point may fit badly, and its other
+    quantities then say nothing of what is free to move.
+    """
+    space = problem.space
+    if space.ridge is None:
+        return
+    name, axis = list(space.axes.items())[space.ridge]
+    for end in (ridge[0], ridge[-1]):
+        at = end.estimates[name]
+        if end.tied and not min(axis.ridge) <= at <= max(axis.ridge):
+            inward = at / INWARD if abs(at) > 1 else at * INWARD
+            if inner := problem.process_at(space.position_of(end.estimates | {name: inward})):
+                yield estimates_of(problem, inner), end.estimates
+
+
 def _runaways(
-    name: str, value: float, ridge: list[Rival], distant: list[Rival]
+    name: str, value: float, distant: list[Rival], ridge_ends: list[tuple[Estimates, Estimates]]
 ) -> Iterator[tuple[float, float]]:
     """Pairs of values, inner and outer, between which a quantity runs off at no cost."""
     if name == NOISE:
         return
-    for rival in distant:
-        if rival.tied and far_apart(value, other := rival.estimates.get(name, value)):
-            yield value, other
-    for inward in (ridge, ridge[::-1]):
-        values = [rival.estimates.get(name, value) for rival in inward[:3]]
-        if len(values) == 3 and inward[0].tied and far_apart(values[2], values[0]):
-            yield values[2], values[0]
+    pairs = [(value, rival.estimates.get(name, value)) for rival in distant if rival.tied]
+    pairs += [(inner.get(name, value), end.get(name, value)) for inner, end in ridge_ends]
+    yield from (pair for pair in pairs if far_apart(*pair))
 
 
 def _within_constraints(

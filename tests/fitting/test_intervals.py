@@ -131,3 +131,11 @@ def test_a_likelihood_does_not_claim_the_variance_of_a_cycle_that_never_loses_it
     result = ensofit.fit(ensofit.load(values, step=1 / 12), method="mle")
     assert {"variance", "coherence_time"} <= set(result.undetermined)
     assert result.intervals["variance"][0] < 0.5 < result.intervals["variance"][1]
+
+
+def test_an_ill_fitting_stretch_of_the_ridge_opens_no_interval():
+    red = ensofit.simulate(ensofit.RedNoise(1, 5), 3000, step=1)[0]
+    values = np.convolve(red, np.ones(5) / 5, "same")
+    result = ensofit.fit(ensofit.load(values, step=1, window=1), method="mle")
+    low, high = result.intervals["variance"]
+    assert values.var() / 2 < low < values.var() < high < 2 * values.var()
