@@ -1,11 +1,14 @@
 """Files of each format version, as a release wrote them. They are never made again."""
 
+import gzip
 import json
+import pickle
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 
 import ensofit
 
@@ -41,3 +44,17 @@ def test_download_cache(folder, monkeypatch):
     monkeypatch.setenv("ENSOFIT_CACHE_DIR", str(folder))
     series = ensofit.load("soi")
     assert (series.count, series.source.retrieved[:10]) == (12, "2026-01-01")
+
+
+def test_pickled_results(folder):
+    results = pickle.loads(gzip.decompress((folder / "results.pickle.gz").read_bytes()))
+    for result in results.values():
+        assert result.summary().title in repr(result)
+        assert result.to_dict()["format_version"] == 1
+        assert len(result.to_frame())
+        assert ensofit.plot(result).axes
+        pyplot.close("all")
+    fit = results["fit"]
+    assert fit.acv_band().shape == (2, fit.fitted_acv().size)
+    assert ensofit.profile(fit, "period", [3, 4]).cost == pytest.approx(results["profile"].cost)
+    assert ensofit.check(results["exact"], paths=120).reproduces_curve
