@@ -92,14 +92,17 @@ def _bounded_step(
     return step
 
 
-def polish(problem: Problem, start: Candidate) -> tuple[Candidate, bool]:
+def polish(
+    problem: Problem, start: Candidate, held: Collection[int] = ()
+) -> tuple[Candidate, bool]:
     """The optimum by lmfit's minimiser, and whether that converged.
 
-    Coordinates that the descent left on a bound stay there.
+    Coordinates that are `held`, or that the descent left on a bound, stay where they are.
     """
     space = problem.space
-    free = np.flatnonzero((start.position > space.low) & (start.position < space.high))
-    if free.size == 0:
+    inside = np.flatnonzero((start.position > space.low) & (start.position < space.high))
+    free = [index for index in inside if index not in held]
+    if not free:
         return start, True
     best = start
     # MINPACK's differences are relative, so every coordinate is shifted to start at one.

@@ -12,7 +12,7 @@ from ensofit.fitting.rivals import (
     undetermined,
     unresolved,
 )
-from ensofit.fitting.search import search
+from ensofit.fitting.search import least_extreme, search
 from ensofit.fitting.setup import Settings, set_up
 from ensofit.loaders.load import as_series
 from ensofit.models.axes import Bounds
@@ -105,6 +105,7 @@ def fit_anomalies(
     setup = set_up(record, preprocessing, kind, settings)
     problem, space = setup.problem, setup.problem.space
     optimum = search(problem, setup.hints, [space.position_of(values) for values in starts])
+    optimum = least_extreme(problem, optimum)
     process = optimum.best.process
     estimates = estimates_of(problem, process) | space.fixed
     rivals = distant_rivals(problem, optimum)

@@ -25,6 +25,7 @@ from ensofit.series import TimeSeries
 # A running mean removes all power at one cycle per window, and rounding error takes over well
 # before that. Only frequencies below this share of it are fitted.
 USABLE_SHARE = 2 / 3
+LEVEL_SEPARATION = 1e-3
 
 
 def whittle_bins(series: TimeSeries, deseasoned: bool) -> Integers:
@@ -41,6 +42,10 @@ def whittle_bins(series: TimeSeries, deseasoned: bool) -> Integers:
 class Likelihood(Objective):
     def separation(self, best: Candidate, other: Candidate) -> float:
         return 2 * (self.cost(other.misfit) - self.cost(best.misfit))
+
+    def is_level(self, best: Candidate, other: Candidate) -> bool:
+        # A share of -log L would depend on the record's units, and could reorder a comparison.
+        return self.separation(best, other) <= LEVEL_SEPARATION
 
 
 class Whittle(Likelihood):

@@ -14,6 +14,7 @@ from ensofit.models.base import Model
 from ensofit.series import TimeSeries
 
 FEWEST_POINTS = 6
+LEVEL_SHARE = 1e-4
 
 
 class Process(NamedTuple):
@@ -49,6 +50,10 @@ class Objective(ABC):
     @abstractmethod
     def separation(self, best: Candidate, other: Candidate) -> float:
         """How clearly the data prefer `best`, on the scale of χ² with one degree of freedom."""
+
+    def is_level(self, best: Candidate, other: Candidate) -> bool:
+        """Whether `other` is so close in cost that either could be reported as the optimum."""
+        return other.misfit <= best.misfit * (1 + LEVEL_SHARE)
 
     @abstractmethod
     def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The search for the global optimum."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import numpy as np
@@ -68,3 +68,40 @@ def _ridge_ends(problem: Problem, near: Candidate) -> tuple[Candidate, ...]:
     ends = sorted([space.low[ridge], space.high[ridge]], key=lambda end: abs(end - preferred))
     starts = (problem.at(np.where(along, end, near.position)) for end in ends)
     return tuple(descend(problem, start, FINE, held=[ridge]) for start in starts if start)
+
+
+def least_extreme(problem: Problem, optimum: Optimum) -> Optimum:
+    """The point to report, where a stretch of the ridge is level with the best.
+
+    Next to nothing decides which point of such a stretch is lowest. So walk in from each level
+    end, the preferred one first, and take the innermost landmark at which the model is valid.
+    """
+    space, ridge, best = problem.space, problem.space.ridge, optimum.best
+    if ridge is None:
+        return optimum
+    axis = list(space.axes.values())[ridge]
+    middle = axis.warp.forward(axis.starts[0])
+    marks = np.array([axis.warp.forward(m) for m in axis.ridge if axis.low < m < axis.high])
+
+    def level_at(near: Candidate, place: float) -> Candidate | None:
+        start = problem.at(np.where(np.arange(near.position.size) == ridge, place, near.position))
+        found = start and descend(problem, start, 10 * FINE, held=[ridge])
+        return found if found and problem.objective.is_level(best, found) else None
+
+    def is_valid(candidate: Candidate) -> bool:
+        return not candidate.process.model.notices()
+
+    level = []
+    for here in (end for end in optimum.ridge_ends if problem.objective.is_level(best, end)):
+        inward = marks[(marks - middle) * (here.position[ridge] - middle) >= 0]
+        for place in sorted(inward, key=lambda place: -abs(place - middle)):
+            if not (there := level_at(here, place)) or is_valid(there) < is_valid(here):
+                break
+            here = there
+        level.append(here)
+    if not any(map(is_valid, [best, *level])) and (edge := level_at(best, middle)):
+        level.append(edge)
+    if not level or is_valid(chosen := max(level, key=is_valid)) < is_valid(best):
+        return optimum
+    chosen, converged = polish(problem, chosen, held=[ridge])
+    return replace(optimum, best=chosen, converged=converged)

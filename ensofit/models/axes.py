@@ -42,8 +42,8 @@ class Axis:
     """One coordinate of a search: the values to start from, its limits, and its scale.
 
     A coordinate that second moments may hardly determine has landmarks in `ridge`. The fit then
-    examines its whole range, not only the neighbourhood of the optimum. If both ends fit equally
-    well, it reports the one nearer to the first start.
+    examines its whole range, not only the neighbourhood of the optimum. Of points that fit equally
+    well, it reports the valid one nearest to the first start.
     """
 
     starts: tuple[float, ...]

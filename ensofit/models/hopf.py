@@ -17,7 +17,7 @@ LARGEST_VALID_NSR = 0.5
 # The curve departs from a single mode as NSR² at one end of the ridge and as NSR⁻⁶ at the other.
 # On this scale both departures are linear, so a descent reaches either end in a few steps.
 _RIDGE = Warp(lambda nsr: -((1 + nsr**2) ** -3), lambda at: math.sqrt((-at) ** (-1 / 3) - 1))
-_LANDMARKS = (0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.27, 0.36, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0)
+_LANDMARKS = (0.003, 0.01, 0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.27, 0.36, 0.5, 0.7, 1, 1.4, 2, 4)
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,8 @@ class Hopf(Model):
 
     @classmethod
     def search_axes(cls, hint: Hint) -> dict[str, Axis]:
-        return cycle_axes(hint) | {"nsr": Axis((1.2, 0.25), 1e-3, 100.0, _RIDGE, _LANDMARKS)}
+        starts = (LARGEST_VALID_NSR, 1.2, 0.25)
+        return cycle_axes(hint) | {"nsr": Axis(starts, 1e-3, 100.0, _RIDGE, _LANDMARKS)}
 
     @classmethod
     def bounds_for_bifurcation(cls, least: float) -> Bounds:

@@ -14,7 +14,7 @@ from ensofit.models.quasi_cycle import QuasiCycle
 
 # Far out on either side the curve nears a single mode as a power of 1/ξ, which this straightens.
 _RIDGE = Warp(lambda xi: xi / math.hypot(2, xi), lambda at: 2 * at / math.sqrt(1 - at**2))
-_LANDMARKS = (-8.0, -4.0, -2.0, -1.0, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 10.0, 20.0)
+_LANDMARKS = (-20, -8, -4, -2, -1, 0, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 20)
 LARGEST_SHEAR_RATIO = 3.0
 
 

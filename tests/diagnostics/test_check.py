@@ -74,7 +74,7 @@ def test_the_two_questions_are_answered_separately():
 
 
 def test_nino34_fails_and_says_why(bundled):
-    result = ensofit.check(ensofit.fit(bundled), paths=199)
+    result = ensofit.check(ensofit.fit(bundled, fix={"nsr": 100}), paths=199)
     assert not result.reproduces_curve
     assert not result.passed
     assert "skewness is higher" in " ".join(result.explanation())

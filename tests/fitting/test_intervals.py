@@ -80,14 +80,14 @@ def test_bands_surround_the_fitted_curves(fitted):
 
 def test_profile_is_the_cost_of_fixed_fits_and_shows_the_ridge(bundled, fitted):
     along_period = ensofit.profile(fitted, "period", [2.5, fitted.estimates["period"], 8])
-    assert along_period.cost[0] == pytest.approx(
-        ensofit.fit(bundled, fix={"period": 2.5}, intervals=False).cost, rel=1e-6
-    )
+    held = ensofit.fit(bundled, fix={"period": 2.5}, intervals=False)
+    # A fit may lie up to 0.01% above the lowest point of the ridge, to be less extreme.
+    assert -1e-6 < held.cost / along_period.cost[0] - 1 < 1e-4
     assert (along_period.separation > 3.84).tolist() == [True, False, True]
     for name in (None, "relaxation"):
         ridge = ensofit.profile(fitted, name)
         assert ridge.values[-1] > 1e4 * ridge.values[0]
-        assert fitted.cost * (1 - 1e-6) < ridge.cost.min() < ridge.cost.max() < fitted.cost * 1.02
+        assert fitted.cost * (1 - 1e-4) < ridge.cost.min() < ridge.cost.max() < fitted.cost * 1.02
     with pytest.raises(InputError, match="Choose from"):
         ensofit.profile(fitted, "wobble")
 

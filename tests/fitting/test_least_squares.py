@@ -28,15 +28,24 @@ def test_hadisst_reference_values(hadisst, codes, method, period, noise_rate, fo
     assert {"not-identified", "outside-validity"} <= codes(result)
 
 
-def test_bundled_optimum_is_the_end_of_the_ridge(bundled, codes):
+def test_bundled_optimum_is_the_valid_end_of_the_ridge(bundled, codes):
     result = fit(bundled, method="acv")
     assert result.max_lag == 20
     assert result.cost == pytest.approx(0.45974, rel=1e-4)
     assert result.estimates["period"] == pytest.approx(3.853, abs=0.005)
-    assert codes(result) == {"not-identified", "outside-validity", "at-bound"}
+    assert codes(result) == {"not-identified"}
     assert list(result.estimates)[:3] == ["period", "variance", "coherence_time"]
     assert {"radius", "relaxation", "sigma"} <= set(result.undetermined)
     assert not {"period", "variance", "coherence_time"} & set(result.undetermined)
+
+
+def test_of_points_that_tie_the_least_extreme_valid_one_is_taken(bundled):
+    result = fit(bundled)
+    nsr = result.estimates["nsr"]
+    far_end, further_in = (fit(bundled, fix={"nsr": value}).cost for value in (100, 2 * nsr))
+    assert 0.01 < nsr <= 0.5
+    assert result.cost <= far_end * (1 + 1e-4) < further_in
+    assert ensofit.check(result, paths=120).reproduces_curve
 
 
 def test_joint_fit_lies_between_its_blocks(bundled):
