@@ -1,6 +1,5 @@
 """How steady a record's amplitude is, beside what the Hopf SDE gives along ξ."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
@@ -9,10 +8,9 @@ import numpy as np
 from scipy import fft
 
 from ensofit.arrays import Complexes, Floats
-from ensofit.models.axes import Axis, Hint, cycle_axes
 from ensofit.models.base import Model
+from ensofit.models.cycle_on_red_noise import CycleOnRedNoise
 from ensofit.models.hopf_exact import HopfExact
-from ensofit.models.modes import Modes
 from ensofit.models.red_noise import RedNoise
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing, has_seasons
@@ -22,30 +20,6 @@ from ensofit.simulation.simulate import records_like
 # In multiples of the cycle's frequency. The wide band keeps nearly all of the oscillation and
 # drops much of the noise. The narrow one also drops harmonics.
 WIDE_BAND, NARROW_BAND = 6.0, 1.6
-
-
-@dataclass(frozen=True)
-class CycleOnRedNoise(Model):
-    """An oscillation over a slower background, whose wandering also blurs the amplitudes."""
-
-    variance: float
-    period: float
-    coherence_time: float
-    background_variance: float
-    background_time: float
-
-    def modes(self) -> Modes:
-        rate = complex(-1 / self.coherence_time, 2 * math.pi / self.period)
-        return Modes([self.variance, self.background_variance], [rate, -1 / self.background_time])
-
-    @classmethod
-    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
-        return cycle_axes(hint) | {
-            "background_variance": Axis(
-                (hint.variance / 3,), hint.variance / 1e3, hint.variance * 1e3
-            ),
-            "background_time": Axis((hint.period / 10, hint.period), hint.step, hint.duration),
-        }
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ensofit.arrays import Floats, read_only
 from ensofit.diagnostics.amplitude import (
-    CycleOnRedNoise,
     Nuisance,
     simulated_unsteadiness,
     unsteadiness,
@@ -26,6 +25,7 @@ from ensofit.fitting.space import Problem, Space, noise_axis
 from ensofit.loaders.load import as_series, load
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
+from ensofit.models.cycle_on_red_noise import CycleOnRedNoise
 from ensofit.models.normal_form import bifurcation_for, kurtosis_at
 from ensofit.models.quasi_cycle import QuasiCycle
 from ensofit.models.recharge import Recharge
