@@ -172,3 +172,15 @@ def format_estimate(value: float, low: float, high: float) -> tuple[str, str]:
         )
 
     return to_place(value), f"{to_place(low)} to {to_place(high)}"
+
+
+def format_bounds(low: float, high: float) -> str:
+    """What an interval says of a quantity that has no value to quote. It may say nothing.
+
+    >>> format_bounds(-math.inf, 1.43), format_bounds(-math.inf, math.inf)
+    ('below 1.4', '')
+    """
+    least, most = (format_number(end, 2) if math.isfinite(end) else "" for end in (low, high))
+    if least and most:
+        return f"{least} to {most}"
+    return f"above {least}" if least else f"below {most}" if most else ""

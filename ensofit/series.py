@@ -11,6 +11,7 @@ import numpy as np
 
 from ensofit import dates
 from ensofit.arrays import Floats, Integers, Mask, read_only
+from ensofit.durations import IN_YEARS, TimeUnit, plural, suited_to
 from ensofit.errors import (
     InputError,
     Notice,
@@ -18,7 +19,7 @@ from ensofit.errors import (
     require_finite,
     require_positive,
 )
-from ensofit.results import FrozenDict, Result, Summary
+from ensofit.results import FrozenDict, Result, Summary, format_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -170,9 +171,25 @@ class TimeSeries(Result):
     def with_notices(self, *notices: Notice) -> "TimeSeries":
         return replace(self, notices=(*self.notices, *notices))
 
+    def unit_for(self, time: float) -> TimeUnit:
+        """The unit to show this length of time in: the user's choice, or one that suits it."""
+        if self.time_unit != "year":
+            return TimeUnit(self.time_unit)
+        chosen = self.source.options.get("time_unit")
+        if chosen in IN_YEARS:
+            return TimeUnit(chosen, IN_YEARS[chosen])
+        # Of yearly values, nobody says 24 months.
+        return suited_to(time) if self.step < 1 else TimeUnit("year")
+
+    def describe_time(self, time: float, digits: int = 3) -> str:
+        unit = self.unit_for(time)
+        return f"{format_number(time / unit.length, digits)} {unit.plural}"
+
     def describe_step(self) -> str:
         if self.calendar == "gregorian":
-            return _counted(self.step * dates.DAYS_PER_YEAR, "day")
+            days = self.step * dates.DAYS_PER_YEAR
+            unit = suited_to(2.01 * self.step) if days < 0.999 else TimeUnit("day", IN_YEARS["day"])
+            return _counted(self.step / unit.length, unit.name)
         if self.time_unit == "year" and self.step < 1 and _is_whole(self.step * 12):
             return _counted(self.step * 12, "month")
         return _counted(self.step, self.time_unit)
@@ -263,11 +280,6 @@ def extent_of(
 
 def _is_whole(value: float) -> bool:
     return abs(value - round(value)) < 1e-6 and (round(value) != 0 or value == 0)
-
-
-def plural(unit: str) -> str:
-    words = {"year", "month", "week", "day", "hour", "minute", "second", "step", "time unit", "gap"}
-    return f"{unit}s" if unit in words else unit
 
 
 def _counted(amount: float, unit: str) -> str:

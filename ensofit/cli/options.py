@@ -40,7 +40,7 @@ class Reading:
     start: Annotated[str | None, flag("First year or date to keep.", "WHEN")] = None
     end: Annotated[str | None, flag("Last year or date to keep.", "WHEN")] = None
     step: Annotated[
-        str | None, flag("Spacing in years (0.25, 1/12, month). Dated values are averaged to it.")
+        str | None, flag("Spacing: 0.25 (years), 1/12, month, 5days. Values are averaged to it.")
     ] = None
     window: Annotated[int | None, flag("Steps that each value averages; 0 for instants.")] = None
     missing: Annotated[list[str] | None, flag("A missing-value marker, or none. Repeatable.")] = (
@@ -51,7 +51,9 @@ class Reading:
         None
     )
     time_column: Annotated[str | None, flag("The column of times.")] = None
-    time_unit: Annotated[str | None, flag("The unit of times that are not dates.")] = None
+    time_unit: Annotated[
+        str | None, flag("The unit of plain times, or for dates the one to show.")
+    ] = None
     date_order: Annotated[str | None, flag("day-first or month-first.")] = None
     decimal: Annotated[str | None, flag("The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, flag("The text encoding, such as cp1252.")] = None

@@ -64,14 +64,13 @@ class CheckResult(Result):
         return [*sentences, "The data do not look like one of the simulated records.", *failures]
 
     def _place(self, name: str, at: float) -> str:
-        unit = self.fit.series.time_unit
+        series = self.fit.series
         if name == "autocovariance":
-            return f"at lag {at:.3g} ({unit})"
+            return f"at lag {series.describe_time(at) if at else 0}"
         if name == "spectrum":
-            return f"near {at:.2g} cycles per {unit}"
+            return f"near a period of {series.describe_time(1 / at, digits=2)}"
         if name == "seasonal_variance":
-            dated = self.fit.series.calendar
-            return f"in {MONTH_NAMES[int(at) - 1]}" if dated else f"in month {at:.0f}"
+            return f"in {MONTH_NAMES[int(at) - 1]}" if series.calendar else f"in month {at:.0f}"
         return ""
 
     def _failure(self, name: str, envelope: Envelope) -> str:

@@ -105,6 +105,8 @@ class Comparison(Result):
         def probability(value: float) -> str:
             return "<0.01" if value < 0.005 else fixed(value, 2)
 
+        times = (e.determined(name) for name in ("period", "coherence_time") for e in self.entries)
+        unit = self.series.unit_for(next((time for time in times if time > 0), math.inf))
         rows = [
             (
                 each.name + (" (failed)" if each.error else f", {each.note}" if each.note else ""),
@@ -113,8 +115,8 @@ class Comparison(Result):
                 fixed(each.aic, 1),
                 fixed(each.bic, 1),
                 probability(each.weight),
-                format_number(each.determined("period"), 2),
-                format_number(each.determined("coherence_time"), 2),
+                format_number(each.determined("period") / unit.length, 2),
+                format_number(each.determined("coherence_time") / unit.length, 2),
                 probability(each.whiteness),
                 fixed(each.held_out, 3),
             )
@@ -133,8 +135,8 @@ class Comparison(Result):
                 "AIC",
                 "BIC",
                 "weight",
-                "period",
-                "coherence",
+                f"period, {unit.plural}",
+                f"coherence, {unit.plural}",
                 "white p",
                 "held out",
             ),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ensofit.arrays import Floats
 from ensofit.errors import Notice
-from ensofit.results import Result, Summary, format_number
+from ensofit.results import Result, Summary, format_bounds
 from ensofit.series import TimeSeries
 
 if TYPE_CHECKING:
@@ -76,7 +76,5 @@ def describe_interval(low: float, high: float) -> str:
     >>> describe_interval(-float("inf"), -0.74)
     'below -0.74'
     """
-    ends = [format_number(end, 2) for end in (low, high)]
-    if "∞" in ends[0]:
-        return "anywhere" if "∞" in ends[1] else f"below {ends[1]}"
-    return f"above {ends[0]}" if "∞" in ends[1] else f"between {ends[0]} and {ends[1]}"
+    bounds = format_bounds(low, high) or "anywhere"
+    return f"between {bounds.replace(' to ', ' and ')}" if " to " in bounds else bounds

@@ -35,10 +35,10 @@ def caveats(
                 f"The record holds only {cycles:.1f} cycles. With fewer than about "
                 f"{FEWEST_CYCLES}, every estimate is rough, and the coherence time most of all.",
             )
-    elif (spans := series.count * series.step / estimates["coherence_time"]) < FEWEST_CYCLES:
+    elif series.count * series.step < FEWEST_CYCLES * estimates["coherence_time"]:
         yield Notice(
             "short-record",
-            f"The record lasts only {spans:.1f} coherence times, so every estimate is rough.",
+            f"The record lasts under {FEWEST_CYCLES} coherence times, so every estimate is rough.",
         )
 
     position = optimum.best.position
@@ -46,6 +46,8 @@ def caveats(
     at_low, at_high = position <= space.low + 1e-9, position >= space.high - 1e-9
     for index in np.flatnonzero(at_low | at_high):
         name = list(space.axes)[index]
+        if name in unknown and name not in space.bounds:
+            continue  # The edge of the search says nothing of what the record leaves open.
         whose = "its bounds" if name in space.bounds else "the range searched"
         yield Notice(
             "at-bound",

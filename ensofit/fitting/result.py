@@ -3,39 +3,39 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.durations import TimeUnit
 from ensofit.errors import Notice
 from ensofit.fitting.objective import Process
 from ensofit.fitting.setup import LEAST_SQUARES, Settings
+from ensofit.fitting.units import TIME, dimension_of
 from ensofit.models.base import Model
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.preprocess.moments import valid_pairs
-from ensofit.results import FrozenDict, Result, Summary, format_estimate, format_number
+from ensofit.results import (
+    FrozenDict,
+    Result,
+    Summary,
+    format_bounds,
+    format_estimate,
+    format_number,
+)
 from ensofit.series import TimeSeries
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Units by the ending of a name, where x stands for the unit of the values and t for that of time.
-_UNITS = {
-    "{t}": ("period", "_time", "delay"),
-    "{x}": ("radius",),
-    "{x}²": ("variance",),
-    "{x}/√{t}": ("sigma",),
-    "1/{t}": (
-        "relaxation",
-        "focal_exponent",
-        "noise_rate",
-        "feedback",
-        "damping",
-    ),
-    "rad/{t}": ("focus_frequency",),
-    "1/({x}² {t})": ("saturation", "shear"),
-}
+
+class Shown(NamedTuple):
+    """An estimate as people read it. One that is not determined has no value, only its bounds."""
+
+    value: str
+    interval: str
+    unit: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,22 +124,37 @@ class FitResult(Result):
         return modes.expected_periodogram(series.step, pairs, self._window, process.noise_variance)
 
     def unit_of(self, name: str) -> str:
-        pattern = next((pattern for pattern, names in _UNITS.items() if name.endswith(names)), "")
-        units = self.anomalies.units
-        if "{x}" in pattern and not units:
-            return ""
-        return pattern.format(
-            t=self.series.time_unit, x=units if units.isalpha() or units == "°C" else f"({units})"
-        )
+        """The unit of an entry of `estimates`."""
+        return dimension_of(name).label(self.anomalies, TimeUnit(self.series.time_unit))
 
-    def rounded(self, name: str) -> tuple[str, str]:
+    def rounded(self, name: str, scale: float = 1.0) -> tuple[str, str]:
         """An estimate and its interval as text, to the digits that the interval supports."""
-        value = self.estimates[name]
+        value = self.estimates[name] * scale
         if name in self.settings.fix:
             return f"{value:g}", "fixed"
         if name not in self.intervals:
             return format_number(value), ""
-        return format_estimate(value, *self.intervals[name])
+        return format_estimate(value, *(end * scale for end in self.intervals[name]))
+
+    def unit_for(self, name: str) -> TimeUnit:
+        """One unit of time serves the whole fit, except for a time of quite another size."""
+        determined = self.estimates.keys() - self.undetermined
+        times = (self.estimates[n] for n in ("period", "coherence_time") if n in determined)
+        shared = self.series.unit_for(next(times, self.max_lag))
+        if dimension_of(name) != TIME or name in self.undetermined:
+            return shared
+        time = self.estimates[name]
+        return shared if 0.3 < time / shared.length < 1000 else self.series.unit_for(time)
+
+    def shown(self, name: str, unit: TimeUnit | None = None) -> Shown:
+        dimension, unit = dimension_of(name), unit or self.unit_for(name)
+        label, scale = dimension.label(self.anomalies, unit), unit.length**-dimension.time_power
+        if name not in self.undetermined:
+            return Shown(*self.rounded(name, scale), label)
+        low, high = self.intervals.get(name, (-math.inf, math.inf))
+        low = -math.inf if low == 0 and name not in self.model.signed else low
+        bounds = format_bounds(low * scale, high * scale)
+        return Shown("–", bounds, label if bounds else "")
 
     def summary(self) -> Summary:
         cost = (
@@ -154,12 +169,7 @@ class FitResult(Result):
             ],
             ("quantity", "estimate", "95% interval" if self.intervals else "", "unit", ""),
             [
-                (
-                    name,
-                    *self.rounded(name),
-                    self.unit_of(name),
-                    "not determined" * (name in self.undetermined),
-                )
+                (name, *self.shown(name), "not determined" * (name in self.undetermined))
                 for name in self.estimates
             ],
         )

@@ -8,7 +8,8 @@ import numpy as np
 
 from ensofit import dates
 from ensofit.arrays import Floats
-from ensofit.errors import InputError, Notice
+from ensofit.durations import IN_YEARS
+from ensofit.errors import InputError, Notice, require_choice
 from ensofit.loaders.choosing import choose_column, running_mean_months, title_of
 from ensofit.loaders.grid import Grid, to_grid
 from ensofit.loaders.missing import mask_missing
@@ -54,8 +55,8 @@ def load(
         The first and the last year or date to keep. If the source has no times, `start` is the
         time of its first value.
     step
-        The spacing in years, as a number, "1/12" or "month". It is needed if the source has no
-        times. If it has, its values are averaged into bins of this length.
+        The spacing in years, as a number, "1/12", "month" or "5days". It is needed if the source
+        has no times. If it has, its values are averaged into bins of this length.
     window
         How many steps each value averages. By default 1 for dated records, 3 for ONI, 2 for MEI,
         and 0 (instants) for records without dates.
@@ -66,7 +67,8 @@ def load(
     region
         For a NetCDF grid, a Niño box such as "nino34", or (south, north, west, east).
     time_unit
-        The unit of times that are not dates, and of `step`, if that is not years.
+        The unit of times that are not dates, and of `step`, if that is not years. For dates, the
+        unit to show times in, from "second" to "year". Options and estimates then stay in years.
     date_order, decimal, encoding
         "day-first" or "month-first"; "." or ","; a codec's name. By default each is inferred.
     name, units
@@ -81,6 +83,8 @@ def load(
     """
     request = Request.of(**{key: value for key, value in locals().items() if key != "source"})
     if isinstance(source, TimeSeries):
+        if request.time_unit and source.time_unit == "year":
+            source = source.with_notices(*_shown_in(request.time_unit))
         return _finish(_regridded(source, request.options.step), request)
     opened = open_source(source, request.options)
     table, chosen, notices = _choose(opened, column)
@@ -120,12 +124,11 @@ def assemble(opened: Opened, table: RawTable, column: Column, request: Request) 
     if times is None:
         grid, unit = _without_times(opened, values, step, start), "year" if step else "step"
     else:
-        if time_unit and times.kind in ("months", "days") and time_unit != "year":
-            raise InputError(
-                f"{opened.label} has dates, so its time is in years. Drop --time-unit."
-            )
         grid, unit = to_grid(times, values, step, table.place), times.unit
-    unit = time_unit or unit
+    if time_unit and times and times.kind in ("months", "days"):
+        notices += _shown_in(time_unit)
+    else:
+        unit = time_unit or unit
     calendar = grid.calendar if unit == "year" else None
     window, why = (
         _window(opened, table, column, grid) if times and calendar else (int(grid.binned), [])
@@ -146,6 +149,13 @@ def assemble(opened: Opened, table: RawTable, column: Column, request: Request) 
         notices=(*opened.notices, *table.notices, *notices, *remarks, *grid.notices, *why),
     )
     return _finish(series, request)
+
+
+def _shown_in(unit: str) -> list[Notice]:
+    """Dates are always counted in years, so for them a unit only changes what is shown."""
+    require_choice("unit of time for a dated record:", unit, IN_YEARS)
+    message = f"Times are shown in {unit}s. Options, estimates and the JSON stay in years."
+    return [] if unit == "year" else [Notice("time-unit", message)]
 
 
 def _without_times(

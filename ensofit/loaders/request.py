@@ -1,24 +1,18 @@
 """The arguments of `load`, checked and in one form."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Self
 
-from ensofit import dates
+from ensofit.durations import IN_YEARS
 from ensofit.errors import InputError, require_choice, require_count, require_positive
 from ensofit.loaders.missing import parse_missing
 from ensofit.loaders.raw import ReadOptions
 from ensofit.series import Moment
 
-_STEPS = {
-    "day": 1 / dates.DAYS_PER_YEAR,
-    "week": 7 / dates.DAYS_PER_YEAR,
-    "month": 1 / 12,
-    "season": 1 / 4,
-    "quarter": 1 / 4,
-    "year": 1.0,
-}
+_STEPS = IN_YEARS | {"season": 1 / 4, "quarter": 1 / 4}
 
 
 @dataclass(frozen=True)
@@ -47,6 +41,8 @@ class Request:
         start, end, missing, unit = (
             given.pop(name, None) for name in ("start", "end", "missing", "time_unit")
         )
+        if isinstance(unit, str) and unit.lower().removesuffix("s") in IN_YEARS:
+            unit = unit.lower().removesuffix("s")
         given |= {
             "step": parse_step(given.get("step")),
             "select": parse_select(given.get("select")),
@@ -82,12 +78,13 @@ def parse_step(step: float | str | None) -> float | None:
         return None
     if isinstance(step, str):
         word = step.lower().replace("daily", "day").replace("annual", "year").removesuffix("ly")
+        count, unit = re.sub(r" *([a-z]{3,}?)s?$", r"|\1", word).partition("|")[::2]
         try:
-            step = _STEPS.get(word) or float(Fraction(step))
-        except (ValueError, ZeroDivisionError):
+            step = float(Fraction(count or ("1" if unit else ""))) * _STEPS[unit or "year"]
+        except (ValueError, KeyError, ZeroDivisionError):
             raise InputError(
                 f"Cannot read {step!r} as a step. Write a number of years such as 0.25 or 1/12, "
-                f"or one of {', '.join(_STEPS)}."
+                f"or of another unit, as in 5days. The units are {', '.join(_STEPS)}."
             ) from None
     require_positive("step", step)
     # People write a month as 0.0833.

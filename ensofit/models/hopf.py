@@ -84,9 +84,10 @@ class Hopf(Model):
         if self.nsr <= LARGEST_VALID_NSR * (1 + 1e-9):
             return ()
         message = (
-            f"The noise-to-signal ratio is {self.nsr:.3g}, and the paper's formulas hold up to "
-            f"about {LARGEST_VALID_NSR}. The curve may describe the data, but the Hopf equation "
-            "with these parameters does not produce it. The model hopf-exact has no such limit."
+            f"The noise-to-signal ratio of this fit is above {LARGEST_VALID_NSR}, where the "
+            "paper's formulas no longer hold. The curve may describe the data, but the Hopf "
+            "equation with these parameters does not produce it. The model hopf-exact has no "
+            "such limit."
         )
         return (Notice("outside-validity", message),)
 

@@ -2,10 +2,10 @@
 
 from ensofit.diagnostics.regime import LEVEL
 from ensofit.diagnostics.verdict import RegimeResult, describe_interval
+from ensofit.durations import plural
 from ensofit.errors import in_words
 from ensofit.fitting.result import FitResult
 from ensofit.reporting.analysis import Analysis
-from ensofit.results import format_number
 
 _PLAIN_NAMES = {
     "period": "the period",
@@ -32,8 +32,8 @@ def findings(analysis: Analysis) -> list[str]:
 
 def _time_scales(fit: FitResult, oscillates: bool) -> str:
     def stated(name: str) -> str:
-        value, interval = fit.rounded(name)
-        return f"{value} {fit.series.time_units} (95% interval {interval})"
+        value, interval, unit = fit.shown(name)
+        return f"{value} {plural(unit)} (95% interval {interval})"
 
     period, coherence = (name not in fit.undetermined for name in ("period", "coherence_time"))
     if not oscillates and period:
@@ -55,8 +55,10 @@ def _best_model(analysis: Analysis, oscillates: bool) -> str:
     if analysis.comparison is None:
         return "The models could not be compared."
     period = analysis.comparison.entries[0].determined("period")
-    detail = f" (with a period of {format_number(period, 2)} {analysis.series.time_units})"
-    return analysis.comparison.conclusion(detail if oscillates and period > 0 else "")
+    if not (oscillates and period > 0):
+        return analysis.comparison.conclusion()
+    stated = analysis.series.describe_time(period, digits=2)
+    return analysis.comparison.conclusion(f" (with a period of {stated})")
 
 
 def _regime(result: RegimeResult) -> str:

@@ -6,10 +6,12 @@ from functools import partial
 import pandas as pd
 
 from ensofit.diagnostics.check_result import CheckResult
+from ensofit.durations import TimeUnit
 from ensofit.errors import Notice
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.rivals import CHI_SQUARED_95
 from ensofit.fitting.setup import LEAST_SQUARES
+from ensofit.fitting.units import dimension_of
 from ensofit.loaders.choosing import NINO_34
 from ensofit.loaders.words import simplified
 from ensofit.reporting.analysis import Analysis
@@ -19,7 +21,9 @@ from ensofit.results import Result, format_number
 
 # Louca (2015), from NCAR's Niño 3.4 index for 1871 to 2007: by the ACV, and by the spectrum.
 PUBLISHED = {"period": (4.2, 4.2), "noise_rate": (0.83, 0.96), "focal_exponent": (0.15, 0.17)}
-_DAGGER = " † Not determined by the record: very different values fit as well."
+_DAGGER = (
+    " † Not determined by the record: very different values fit as well, within any bound given."
+)
 _LABELS = {
     "coherence_time": "coherence time",
     "radius": "radius r",
@@ -75,14 +79,19 @@ def data_section(analysis: Analysis) -> Section:
     )
 
 
-def _cell(fit: FitResult, name: str) -> str:
-    value, interval = fit.rounded(name)
-    return f"{value}{'†' * (name in fit.undetermined)} ({interval})"
+def _cell(fit: FitResult, name: str, unit: TimeUnit) -> str:
+    value, interval, _ = fit.shown(name, unit)
+    return f"† {interval}".strip() if name in fit.undetermined else f"{value} ({interval})"
 
 
-def _label(fit: FitResult, name: str) -> str:
-    unit = fit.unit_of(name)
-    return _LABELS.get(name, name) + (f", {unit}" if unit else "")
+def _label(fit: FitResult, name: str, unit: TimeUnit) -> str:
+    label = dimension_of(name).label(fit.anomalies, unit)
+    return _LABELS.get(name, name) + (f", {label}" if label else "")
+
+
+def _row(fits: list[FitResult], main: FitResult, name: str) -> list[str]:
+    unit = main.unit_for(name)
+    return [_label(main, name, unit), *(_cell(fit, name, unit) for fit in fits)]
 
 
 def paper_section(analysis: Analysis) -> Section:
@@ -113,7 +122,7 @@ def paper_section(analysis: Analysis) -> Section:
         Table(
             "fits",
             ("", *(fit.method for fit in fits)),
-            [(_label(main, name), *(_cell(fit, name) for fit in fits)) for name in main.estimates],
+            [_row(fits, main, name) for name in main.estimates],
             pd.concat({fit.method: fit.to_frame() for fit in fits}, names=["method"]).reset_index(),
             "Estimates with 95% intervals, which assume that the model is right. The coherence "
             "time is the lag at which the envelope of the autocovariance falls to 1/e."
@@ -153,13 +162,14 @@ def _published(analysis: Analysis) -> list[Part]:
     is_nino34 = series.calendar and any(NINO_34.search(simplified(name)) for name in names)
     if not (is_nino34 and fits[0] and fits[1]):
         return []
+    years = TimeUnit("year")
     rows = [
         (
-            _label(fits[0], name),
+            _label(fits[0], name, years),
             f"{paper[0]:g}",
-            _cell(fits[0], name),
+            _cell(fits[0], name, years),
             f"{paper[1]:g}",
-            _cell(fits[1], name),
+            _cell(fits[1], name, years),
         )
         for name, paper in PUBLISHED.items()
     ]
@@ -247,7 +257,7 @@ def rivals_section(analysis: Analysis) -> Section:
     if comparison := analysis.comparison:
         caption = (
             f"All models are fitted to the same values by {comparison.method}, with k parameters. "
-            f"Times are in {analysis.series.time_units}, and a dash means none or not determined. "
+            "A dash means none or not determined. "
             "White p tests the one-step errors for leftover correlation. Held out is the mean log "
             "density of predictions for blocks left out of the fit: higher is better."
         )

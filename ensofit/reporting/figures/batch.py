@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from ensofit.durations import plural
 from ensofit.errors import InputError
 from ensofit.fitting.result import FitResult
 from ensofit.reporting.figures import style
-from ensofit.series import plural
 
 _TITLES = {"period": "Period", "coherence_time": "Coherence time"}
 _MARKERS = "*PDs^"
@@ -62,7 +62,10 @@ def draw_scatter(ax: Axes, table: pd.DataFrame, observed: Sequence[FitResult]) -
     )
     ax.plot(period, coherence, "o", color=_colour(table), ms=4.5, alpha=0.6, mew=0, label=label)
     for rank, fit in enumerate(observed):
-        x, y = (fit.estimates.get(name, np.nan) for name in _TITLES)
+        x, y = (
+            np.nan if name in fit.undetermined else fit.estimates.get(name, np.nan)
+            for name in _TITLES
+        )
         across, up = (fit.intervals.get(name, (np.nan, np.nan)) for name in _TITLES)
         ax.plot([*across, np.nan, x, x], [y, y, np.nan, *up], color="black", lw=0.9)
         ax.plot(

@@ -107,7 +107,10 @@ def draw_acv(ax: Axes, series: TimeSeries, curves: Sequence[Curve]) -> None:
 
 def finish_acv(ax: Axes, series: TimeSeries, entries: int) -> None:
     ylabel = f"Autocovariance ({style.value_units(series, squared=True)})"
-    style.finish(ax, f"Lag ({style.time_units(series)})", ylabel, "above", 2 if entries == 4 else 3)
+    unit = series.unit_for(ax.get_xlim()[1] / 3)
+    style.count_in(ax.xaxis, unit.length)
+    xlabel = f"Lag ({style.literal(unit.plural)})"
+    style.finish(ax, xlabel, ylabel, "above", 2 if entries == 4 else 3)
 
 
 def draw_spectrum(ax: Axes, series: TimeSeries, curves: Sequence[Curve]) -> None:
@@ -140,4 +143,4 @@ def finish_spectrum(ax: Axes, series: TimeSeries, limits: tuple[float, float]) -
     ax.set(xscale="log", yscale="log", xlim=limits)
     ylabel = f"Power ({style.value_units(series, squared=True)} × {unit})"
     style.finish(ax, f"Frequency (cycles per {unit})", ylabel, "lower left")
-    style.add_period_axis(ax, style.time_units(series))
+    style.add_period_axis(ax, series.unit_for(0.1 / limits[0]))

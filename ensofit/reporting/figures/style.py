@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
+from ensofit.durations import TimeUnit
 from ensofit.results import printable
 from ensofit.series import TimeSeries
 
@@ -94,18 +95,26 @@ def plain_log_ticks(axis: Any) -> None:
     )
 
 
-def add_period_axis(ax: Axes, unit: str) -> None:
+def count_in(axis: Any, length: float) -> None:
+    """Mark a linear axis in multiples of `length`. What is drawn on it keeps its own unit."""
+    if length != 1:
+        low, high = np.divide(axis.get_view_interval(), length)
+        ticks = [t for t in MaxNLocator(7).tick_values(low, high) if low <= t <= high]
+        axis.set_ticks(np.multiply(ticks, length), [f"{tick:g}" for tick in ticks])
+
+
+def add_period_axis(ax: Axes, unit: TimeUnit) -> None:
     """A second axis above a logarithmic axis of frequency."""
 
     def reciprocal(values: Any) -> Any:
-        return 1 / np.maximum(values, 1e-300)
+        return 1 / np.maximum(values * unit.length, 1e-300)
 
     plain_log_ticks(ax.xaxis)
-    low, high = ax.get_xlim()
+    low, high = np.multiply(ax.get_xlim(), unit.length)
     multiples = (1, 2, 5) if high < 2000 * low else (1,)
     decades = range(int(np.log10(1 / high)) - 1, int(np.log10(1 / low)) + 2)
     periods = [m * 10.0**d for d in decades for m in multiples if low <= 1 / (m * 10.0**d) <= high]
     top = ax.secondary_xaxis("top", functions=(reciprocal, reciprocal))
     top.set_xticks(periods, [f"{period:g}" for period in periods])
     top.xaxis.set_minor_locator(NullLocator())
-    top.set_xlabel(f"Period ({unit})")
+    top.set_xlabel(f"Period ({literal(unit.plural)})")

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from ensofit.durations import TimeUnit
 from ensofit.models.modes import Modes
 from ensofit.reporting.figures import style
 
@@ -35,4 +36,4 @@ def draw_spectrum(ax: Axes, modes: Modes, label: str) -> None:
         return
     ax.set(xscale="log", yscale="log", xlim=(low, high))
     style.finish(ax, "Frequency (cycles per unit of time)", "Power spectral density", "lower left")
-    style.add_period_axis(ax, "units of time")
+    style.add_period_axis(ax, TimeUnit("units of time"))

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 
 from ensofit.diagnostics.validation import CASES, Curves, Density, ErrorMap
+from ensofit.durations import TimeUnit
 from ensofit.reporting.figures import style
 
 _LINES: dict[str, dict] = {
@@ -50,7 +51,7 @@ def draw_spectrum(ax: Axes, curves: Curves, legend: bool = True) -> None:
     ax.set(xscale="log", yscale="log", xlim=(0.3, 3))
     where = "lower center" if legend else None
     style.finish(ax, "Frequency (cycles per period)", "Power (r² × period)", where)
-    style.add_period_axis(ax, "2π/α")
+    style.add_period_axis(ax, TimeUnit("2π/α"))
 
 
 def draw_error_map(ax: Axes, errors: ErrorMap) -> None:
