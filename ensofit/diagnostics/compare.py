@@ -12,7 +12,7 @@ from ensofit.errors import InputError, Notice, NumericalError, listed
 from ensofit.fitting.arma import fit_arma, fit_order
 from ensofit.fitting.descent import descend
 from ensofit.fitting.fit import fit_anomalies
-from ensofit.fitting.hints import spare_resolution
+from ensofit.fitting.hints import finely_sampled, main_hint
 from ensofit.fitting.likelihood import Gaussian, Whittle
 from ensofit.fitting.objective import Process
 from ensofit.fitting.profile import solved
@@ -97,19 +97,8 @@ def compare(
         anomalies=record,
         preprocessing=preprocessing,
         method="whittle" if record.window > 1 else "mle",
-        notices=(*record.notices, *changed, *failed, *_oversampling(record)),
+        notices=(*record.notices, *changed, *failed, *finely_sampled(record, main_hint(record))),
     )
-
-
-def _oversampling(record: TimeSeries) -> list[Notice]:
-    if (factor := spare_resolution(record)) == 1:
-        return []
-    message = (
-        "The record is sampled far more finely than its main time scale, so the likelihoods mostly "
-        "judge its fastest variations. To compare the slow ones, average it with --step "
-        f"{factor * record.step:.2g}."
-    )
-    return [Notice("finely-sampled", message)]
 
 
 def _chosen(models: Iterable[str | type[Model]] | None) -> dict[str, type[Model] | None]:

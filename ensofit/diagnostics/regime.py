@@ -17,7 +17,7 @@ from ensofit.diagnostics.verdict import Calibration, RegimeResult, describe_inte
 from ensofit.errors import Notice
 from ensofit.fitting.amplitudes import bifurcation_from_kurtosis
 from ensofit.fitting.descent import descend
-from ensofit.fitting.hints import spare_resolution
+from ensofit.fitting.hints import main_hint, spare_resolution
 from ensofit.fitting.likelihood import Whittle
 from ensofit.fitting.objective import Candidate
 from ensofit.fitting.rivals import CHI_SQUARED_95
@@ -128,7 +128,7 @@ def regime_of(record: TimeSeries, preprocessing: Preprocessing, seed: int) -> Re
 
 def _at_the_cycles_scale(record: TimeSeries) -> TimeSeries:
     """A finely sampled record as block means, or its weather would decide both tests."""
-    if (factor := spare_resolution(record)) == 1:
+    if (factor := spare_resolution(record, main_hint(record))) == 1:
         return record
     message = f"For the regime test, the record was averaged over blocks of {factor} steps."
     averaged = load(record, step=factor * record.step)

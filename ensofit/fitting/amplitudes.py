@@ -9,7 +9,7 @@ import math
 from ensofit.errors import Notice
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
-from ensofit.models.normal_form import bifurcation_for
+from ensofit.models.normal_form import bifurcation_for, kurtosis_at
 from ensofit.preprocess import moments
 from ensofit.series import TimeSeries
 
@@ -40,3 +40,15 @@ def bifurcation_from_kurtosis(series: TimeSeries, noise_ratio: float) -> float:
     """The ξ with the record's kurtosis, given its measurement noise over its signal's variance."""
     excess = float(moments.standardised(series.values[series.valid], 4)) - 3
     return bifurcation_for(3 + excess * (1 + noise_ratio) ** 2, reach=50)
+
+
+def contradicts_amplitudes(series: TimeSeries, model: Model, noise_ratio: float) -> bool:
+    """Whether the record's kurtosis lies far outside that of a Hopf model at about this ξ."""
+    if not (form := model.normal_form()):
+        return False
+    values = model.estimates()
+    cycles = series.count * series.step / min(values["period"], 4 * values["coherence_time"])
+    observed = kurtosis_at(bifurcation_from_kurtosis(series, noise_ratio))
+    least, most = sorted(kurtosis_at(form.bifurcation * factor) for factor in (0.5, 2))
+    margin = 2 * KURTOSIS_MARGIN / math.sqrt(cycles)
+    return not least - margin < observed < most + margin

@@ -7,22 +7,26 @@ import numpy as np
 from ensofit.errors import Notice, in_words, listed
 from ensofit.fitting.search import Optimum
 from ensofit.fitting.space import Problem
+from ensofit.models.axes import CORE
 
 FEWEST_CYCLES = 10
 
 
 def caveats(
-    problem: Problem, optimum: Optimum, estimates: Mapping[str, float], unknown: list[str]
+    problem: Problem,
+    optimum: Optimum,
+    estimates: Mapping[str, float],
+    unidentified: list[str],
+    unknown: list[str],
 ) -> Iterator[Notice]:
+    """`unknown` is all that is not determined, and `unidentified` what no misfit made so."""
     space, series = problem.space, problem.objective.series
-    if unknown:
-        known = [
-            n for n in ("period", "variance", "coherence_time") if n in estimates.keys() - unknown
-        ]
+    if unidentified:
+        known = [name for name in CORE if name in estimates.keys() - unknown]
         advice = f" Quote {in_words(known)} instead." if known else ""
         yield Notice(
             "not-identified",
-            f"The record does not determine {listed(unknown)}: very different values fit "
+            f"The record does not determine {listed(unidentified)}: very different values fit "
             f"about equally well.{advice}",
         )
     yield from optimum.best.process.model.notices()

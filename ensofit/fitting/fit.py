@@ -1,19 +1,22 @@
 """`fit`: from a record to estimates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from ensofit.fitting.adequacy import judge
 from ensofit.fitting.caveats import caveats
+from ensofit.fitting.pilot import find_pilot
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.rivals import (
     as_rival,
     distant_rivals,
     estimates_of,
+    is_too_wide,
     undetermined,
     unresolved,
 )
 from ensofit.fitting.search import least_extreme, search
-from ensofit.fitting.setup import Settings, set_up
+from ensofit.fitting.setup import LEAST_SQUARES, Settings, set_up
 from ensofit.loaders.load import as_series
 from ensofit.models.axes import Bounds
 from ensofit.models.base import Model
@@ -112,20 +115,33 @@ def fit_anomalies(
     ends = [as_rival(problem, optimum.best, end) for end in optimum.ridge_ends]
     unknown = undetermined(estimates, rivals + ends) + list(unresolved(problem, estimates))
 
+    pilot = None
+    if setup.settings.method in LEAST_SQUARES and space.axes:
+        pilot = find_pilot(problem, optimum.best, preprocessing, setup.settings.band)
+
     found = None
     if interval_seed is not None:
         # Imported here because it brings in numba, which a fit without intervals can do without.
-        from ensofit.fitting.intervals import find_intervals, is_too_wide
+        from ensofit.fitting.intervals import find_intervals
 
-        found = find_intervals(setup, optimum.best, rivals, preprocessing, interval_seed)
-        unknown += [name for name in estimates if is_too_wide(name, *found.ends[name])]
-    unknown = [name for name in estimates if name in unknown and name not in space.fixed]
+        found = find_intervals(problem, optimum.best, pilot, rivals, preprocessing, interval_seed)
+    spans = found.ends if found else {name: (value, value) for name, value in estimates.items()}
+
+    def left_open(names: Collection[str]) -> list[str]:
+        free = (name for name in estimates if name not in space.fixed)
+        return [name for name in free if name in names or is_too_wide(name, *spans[name])]
+
+    unidentified = left_open(unknown)
+    adequacy = judge(setup, process, pilot, preprocessing.annual_cycle, estimates, unidentified)
+    spans = adequacy.widened(space, spans)
+    unknown = left_open([*unidentified, *adequacy.doubted])
+    remarks = (*adequacy.notices, *caveats(problem, optimum, estimates, unidentified, unknown))
     return FitResult(
         model=process.model,
         noise_variance=process.noise_variance,
         estimates=FrozenDict(estimates),
-        intervals=FrozenDict(found.ends if found else {}),
-        interval_method=found.method if found else None,
+        intervals=FrozenDict(spans if found else {}),
+        interval_method=found.method + ", widened" * (spans != found.ends) if found else None,
         seed=interval_seed,
         draws=found.draws if found else (),
         undetermined=tuple(unknown),
@@ -136,5 +152,5 @@ def fit_anomalies(
         anomalies=record,
         preprocessing=preprocessing,
         settings=setup.settings,
-        notices=(*record.notices, *setup.notices, *caveats(problem, optimum, estimates, unknown)),
+        notices=(*record.notices, *setup.notices, *remarks),
     )

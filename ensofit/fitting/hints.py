@@ -6,11 +6,15 @@ import numpy as np
 from scipy import fft
 
 from ensofit.arrays import Floats
+from ensofit.durations import IN_YEARS
+from ensofit.errors import Notice
 from ensofit.models.axes import Hint
 from ensofit.preprocess import moments
 from ensofit.series import TimeSeries
 
 SAMPLES_PER_CYCLE = 48
+# With less of the variance than this, a slow mode is no reason to average the rest away.
+MAIN_SHARE = 0.3
 
 
 def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
@@ -79,9 +83,31 @@ def main_hint(series: TimeSeries) -> Hint:
     return scan(series, moments.autocovariance(series.values, len(series) - 1))[0]
 
 
-def spare_resolution(series: TimeSeries) -> int:
+def spare_resolution(series: TimeSeries, hint: Hint) -> int:
     """How many steps could be averaged into one, and still leave a cycle well sampled."""
-    hint = main_hint(series)
     scale = min(hint.period, 4 * hint.coherence_time, series.duration / 10)
     factor = int(scale / series.step / SAMPLES_PER_CYCLE)
     return factor if factor >= max(3, 2 * series.window) else 1
+
+
+def suggested_step(series: TimeSeries, hint: Hint) -> str | None:
+    """What to give --step for a finely sampled record: a word, if one comes near."""
+    factor = spare_resolution(series, hint)
+    if factor == 1 or hint.variance < MAIN_SHARE * np.nanvar(series.values):
+        return None
+    step = factor * series.step
+    misses = {word: abs(math.log(length / step)) for word, length in IN_YEARS.items()}
+    word = min(misses, key=lambda word: misses[word])
+    if series.calendar and misses[word] < 0.7 and IN_YEARS[word] > 1.5 * series.step:
+        return word
+    return f"{step:.6g}"
+
+
+def finely_sampled(series: TimeSeries, hint: Hint) -> list[Notice]:
+    if not (step := suggested_step(series, hint)):
+        return []
+    message = (
+        "The record is sampled far more finely than its main time scale, so a likelihood mostly "
+        f"judges its fastest variations. To study the slow ones, average it with --step {step}."
+    )
+    return [Notice("finely-sampled", message)]

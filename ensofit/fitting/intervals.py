@@ -14,27 +14,25 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.fitting.amplitudes import bifurcation_from_kurtosis
 from ensofit.fitting.objective import Candidate, Process
-from ensofit.fitting.pilot import find_pilot
+from ensofit.fitting.pilot import Pilot
 from ensofit.fitting.rivals import (
     CHI_SQUARED_95,
-    UNDETERMINED_FACTOR,
     Rival,
     along_ridge,
     estimates_of,
     far_apart,
     unresolved,
 )
-from ensofit.fitting.setup import LEAST_SQUARES, Setup
 from ensofit.fitting.space import NOISE, Problem
+from ensofit.models.axes import CORE
 from ensofit.models.base import Model
 from ensofit.models.hopf_exact import HopfExact
 from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.series import TimeSeries
 from ensofit.simulation.simulate import records_like
 
-CORE = ("period", "variance", "coherence_time")
 RECORDS = 384
 DRAWS = 100
-NUDGE = 1e-5
 # The interval also covers the pilot's own, which for the period is about 0.6 times as wide.
 ANCHOR_SEPARATION = CHI_SQUARED_95 * (1 - 0.6**2)
 # A longer record is simulated fewer times. Its errors are then close to normal anyway.
@@ -54,18 +52,22 @@ class Intervals:
 
 
 def find_intervals(
-    setup: Setup, best: Candidate, rivals: list[Rival], preprocessing: Preprocessing, seed: int
+    problem: Problem,
+    best: Candidate,
+    pilot: Pilot | None,
+    rivals: list[Rival],
+    preprocessing: Preprocessing,
+    seed: int,
 ) -> Intervals:
-    problem, space = setup.problem, setup.problem.space
+    space = problem.space
     ridge = along_ridge(problem, best)
     flat = sum(rival.tied for rival in ridge) > 1
     free = [index for index in range(best.position.size) if not (flat and index == space.ridge)]
     anchor, noise_variance = best, best.process.noise_variance
-    if free and setup.settings.method in LEAST_SQUARES:
-        pilot = find_pilot(problem, best, preprocessing, setup.settings.band)
-        anchor, noise_variance = pilot or (anchor, noise_variance)
+    if free and pilot and pilot.anchor:
+        anchor, noise_variance = pilot.anchor, pilot.process.noise_variance
 
-    steps, nudged = _nudged(problem, anchor, free)
+    steps, nudged = problem.nudged(anchor, free)
     shifts: Floats = np.zeros((1, 0))
     if nudged:
         shifts = _shifts(problem, anchor.process, nudged, noise_variance, preprocessing, seed)
@@ -96,7 +98,11 @@ def find_intervals(
             low, high = (low, math.inf) if outer > inner else (scale.back(-math.inf), high)
         open_low, open_high = open_ends.get(name, (False, False))
         low, high = 0.0 if open_low else low, math.inf if open_high else high
-        ends[name] = _within_constraints(problem, name, low, high)
+        ends[name] = space.within_constraints(name, low, high)
+
+    if "period" in ends and "period" not in space.fixed:
+        low, high = _with_lost_phase(problem.objective.series, estimates, ends)
+        ends["period"] = space.within_constraints("period", low, high)
 
     scatter = np.clip((shifts - np.median(shifts, axis=0))[:DRAWS] @ steps, -3, 3)
     positions = np.clip(best.position + scatter, space.low, space.high)
@@ -105,8 +111,21 @@ def find_intervals(
     return Intervals(ends, method + " and ridge profile" * flat, draws)
 
 
-def is_too_wide(name: str, low: float, high: float) -> bool:
-    return name != NOISE and (math.isinf(high - low) or 0 <= low < high / UNDETERMINED_FACTOR**2)
+def _with_lost_phase(
+    series: TimeSeries, estimates: Estimates, ends: dict[str, tuple[float, float]]
+) -> tuple[float, float]:
+    """The period's interval, for a record that lasts only a few coherence times.
+
+    Such a record can look more coherent than it is, most of all across a long gap, where a slip
+    of the phase cannot be seen. So allow for the diffusion of the phase that it cannot rule out.
+    """
+    (low, high), period = ends["period"], estimates["period"]
+    observed, coherence = series.count * series.step, estimates["coherence_time"]
+    if observed > 5 * coherence:
+        return low, high
+    shortest = max(min(coherence, observed / 2), ends["coherence_time"][0])
+    factor = math.exp(min(1.96 * period / (2 * math.pi) * math.sqrt(2 / (shortest * observed)), 5))
+    return min(low, period / factor), max(high, period * factor)
 
 
 @dataclass(frozen=True)
@@ -120,20 +139,6 @@ class _Scale:
         if not self.logarithmic:
             return position
         return math.exp(position) if position < 700 else math.inf
-
-
-def _nudged(problem: Problem, best: Candidate, free: list[int]) -> tuple[Floats, list[Process]]:
-    """A small step inwards along each free coordinate, and the process that it leads to."""
-    steps, processes = [], []
-    for index in free:
-        inward = 1 if best.position[index] + NUDGE <= problem.space.high[index] else -1
-        for sign in (inward, -inward):
-            step = sign * NUDGE * (np.arange(best.position.size) == index)
-            if process := problem.process_at(best.position + step):
-                steps.append(step)
-                processes.append(process)
-                break
-    return np.reshape(steps, (len(steps), best.position.size)), processes
 
 
 def _shifts(
@@ -213,14 +218,3 @@ def _runaways(
     pairs = [(value, rival.estimates.get(name, value)) for rival in distant if rival.tied]
     pairs += [(inner.get(name, value), end.get(name, value)) for inner, end in ridge_ends]
     yield from (pair for pair in pairs if far_apart(*pair))
-
-
-def _within_constraints(
-    problem: Problem, name: str, low: float, high: float
-) -> tuple[float, float]:
-    space = problem.space
-    if name in space.fixed:
-        return space.fixed[name], space.fixed[name]
-    least, most = space.bounds.get(name, (None, None))
-    least = 0.0 if least is None and name == NOISE else least
-    return low if least is None else max(low, least), high if most is None else min(high, most)

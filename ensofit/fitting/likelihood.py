@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import signal
 
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import NumericalError
@@ -55,20 +56,39 @@ class Whittle(Likelihood):
     """
 
     def __init__(
-        self, series: TimeSeries, band: tuple[float, float] | None, deseasoned: bool
+        self,
+        series: TimeSeries,
+        band: tuple[float, float] | None,
+        deseasoned: bool,
+        tapered: bool = False,
     ) -> None:
-        self.series = series
+        self.series, self._deseasoned, self._tapered = series, deseasoned, tapered
         self._pairs = moments.valid_pairs(series.valid)
+        self._weights: Floats = np.ones(1)
+        if tapered:
+            taper = moments.edge_taper(series.valid)
+            self._pairs = signal.correlate(taper, taper)[len(series) - 1 :]
+            self._weights = taper * math.sqrt(series.count / self._pairs[0])
         bins = whittle_bins(series, deseasoned)
         self._bins = bins[frequencies_in_band(bins / series.duration, band)]
         power = self._periodogram(series.values)
-        self._power = np.maximum(power, 1e-25 * series.step * np.nanvar(series.values))
-        self._least_cost = float(np.sum(np.log(np.pi * self._power / series.step) + 1))
+        self.power = np.maximum(power, 1e-25 * series.step * np.nanvar(series.values))
+        self.frequencies = self._bins / series.duration
+        self._least_cost = float(np.sum(np.log(np.pi * self.power / series.step) + 1))
+
+    def within(self, low: float, high: float) -> "Whittle":
+        """The same likelihood, on those of its frequencies that lie in a band."""
+        band = max(low, self.frequencies[0]), min(high, self.frequencies[-1])
+        return Whittle(self.series, band, self._deseasoned, self._tapered)
+
+    def separation(self, best: Candidate, other: Candidate) -> float:
+        # With gaps there are fewer independent ordinates than frequencies.
+        return super().separation(best, other) * self.series.count / len(self.series)
 
     def _periodogram(self, anomalies: Floats) -> Floats:
-        return moments.periodogram(anomalies, self.series.step)[1][..., self._bins]
+        return moments.periodogram(anomalies * self._weights, self.series.step)[1][..., self._bins]
 
-    def _expected(self, process: Process) -> Floats:
+    def expected(self, process: Process) -> Floats:
         series, modes = self.series, process.model.modes()
         power = modes.expected_periodogram(
             series.step, self._pairs, series.window, process.noise_variance
@@ -79,15 +99,15 @@ class Whittle(Likelihood):
 
     def residuals(self, process: Process) -> Floats:
         """Deviance residuals."""
-        ratio = self._power / self._expected(process)
+        ratio = self.power / self.expected(process)
         return np.copysign(np.sqrt(2 * np.abs(ratio - 1 - np.log(ratio))), ratio - 1)
 
     def cost(self, misfit: float) -> float:
         return self._least_cost + misfit / 2
 
     def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
-        expected = self._expected(process)
-        slopes = np.array([np.log(self._expected(each) / expected) for each in nudged])
+        expected = self.expected(process)
+        slopes = np.array([np.log(self.expected(each) / expected) for each in nudged])
         return solve_scores(
             slopes @ slopes.T, (self._periodogram(records) / expected - 1) @ slopes.T
         )

@@ -1,11 +1,12 @@
-"""A likelihood fit that anchors the intervals of a least-squares one.
+"""A likelihood fit that stands beside a least-squares one.
 
 Least squares leans on the few highest ordinates of the periodogram. Where those happen to form
 a sharp peak it overstates the coherence, and so would understate its own errors. A Whittle fit
-of the same peak is several times more precise, and is the better guide to both.
+of the same peak is several times more precise, and is the better guide to both. It also shows
+whether the model suits the record, which the residuals of least squares cannot.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,13 +23,21 @@ REACH, FEWEST_ORDINATES = 8, 40
 INCOMPATIBLE = 30.0
 
 
+@dataclass(frozen=True)
+class Pilot:
+    """`anchor` is `process` as a candidate of the least-squares problem, if the two agree."""
+
+    whittle: Whittle
+    process: Process
+    anchor: Candidate | None
+
+
 def find_pilot(
     problem: Problem,
     best: Candidate,
     preprocessing: Preprocessing,
     band: tuple[float, float] | None,
-) -> tuple[Candidate, float] | None:
-    """The Whittle fit as a candidate of the least-squares problem, and its measurement noise."""
+) -> Pilot | None:
     series, space = problem.objective.series, problem.space
     modes = best.process.model.modes()
     frequency = abs(modes.rates[np.argmax(np.abs(modes.weights))]) / (2 * np.pi)
@@ -38,12 +47,10 @@ def find_pilot(
     start = noisy.position_of(space.values_at(best.position) | {NOISE: noise.starts[0]})
     broad = replace(space.hint, coherence_time=min(space.hint.coherence_time, space.hint.period))
     try:
-        whittle = Problem(Whittle(series, band, preprocessing.annual_cycle), noisy)
-        found = search(whittle, [broad], [start]).best
+        whittle = Whittle(series, band, preprocessing.annual_cycle)
+        found = search(Problem(whittle, noisy), [broad], [start]).best
     except InputError:
         return None  # too few frequencies
-    process = Process(found.process.model)
-    pilot = problem.candidate(found.position[:-1], process)
-    if problem.objective.separation(best, pilot) > INCOMPATIBLE:
-        return None
-    return pilot, found.process.noise_variance
+    anchor = problem.candidate(found.position[:-1], Process(found.process.model))
+    agrees = problem.objective.separation(best, anchor) <= INCOMPATIBLE
+    return Pilot(whittle, found.process, anchor if agrees else None)

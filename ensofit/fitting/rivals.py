@@ -1,5 +1,6 @@
 """Other fits that the data may not be able to tell from the best one."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -113,6 +114,10 @@ def undetermined(estimates: Mapping[str, float], rivals: list[Rival]) -> list[st
         if name != NOISE
         and any(name not in other or far_apart(value, other[name]) for other in tied)
     ]
+
+
+def is_too_wide(name: str, low: float, high: float) -> bool:
+    return name != NOISE and (math.isinf(high - low) or 0 <= low < high / UNDETERMINED_FACTOR**2)
 
 
 def far_apart(one: float, other: float) -> bool:

@@ -7,7 +7,7 @@ from scipy import fft
 
 from ensofit.errors import InputError, Notice, require_choice, require_positive, require_range
 from ensofit.fitting.amplitudes import bounds_from_amplitudes
-from ensofit.fitting.hints import default_max_lag, scan
+from ensofit.fitting.hints import default_max_lag, finely_sampled, scan
 from ensofit.fitting.least_squares import LeastSquares
 from ensofit.fitting.likelihood import Gaussian, Whittle
 from ensofit.fitting.objective import Objective
@@ -37,9 +37,13 @@ class Settings:
 
 @dataclass(frozen=True)
 class Setup:
-    """`settings` has the method that is really used, and `max_lag` filled in."""
+    """`settings` has the method that is really used, and `max_lag` filled in.
+
+    `main` is the single mode that matches the record best, within the band if there is one.
+    """
 
     problem: Problem
+    main: Hint
     hints: list[Hint]
     settings: Settings
     notices: list[Notice]
@@ -66,6 +70,9 @@ def set_up(
 
     if band is not None:
         hints = _hints_in_band(record, band)
+    else:
+        notices += finely_sampled(record, hints[0])
+    main = hints[0]
     if method != "psd":
         by_lag = scan(record, acv[: int(max_lag / record.step + 1e-6) + 1])
         in_band = method == "whittle" and band is not None
@@ -86,7 +93,9 @@ def set_up(
     )
     space = Space(kind, hints[0], settings.fix, {**settings.bounds, **implied}, noise)
     hints += _hints_within_bounds(hints[0], space)
-    return Setup(Problem(objective, space), hints, replace(settings, max_lag=max_lag), notices)
+    return Setup(
+        Problem(objective, space), main, hints, replace(settings, max_lag=max_lag), notices
+    )
 
 
 def _checked(record: TimeSeries, settings: Settings) -> tuple[Settings, list[Notice]]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from ensofit.series import TimeSeries
 
 NOISE = "noise_variance"
 MOST_STARTS = 250
+NUDGE = 1e-5
 _NO_SUCH_MODEL = (InputError, NumericalError, ArithmeticError)
 
 
@@ -94,6 +95,14 @@ class Space:
         model = self.kind(**values) if self.plain else self.kind.from_search(values)
         return Process(model, noise_variance)
 
+    def within_constraints(self, name: str, low: float, high: float) -> tuple[float, float]:
+        """An interval, cut to what the user allows."""
+        if name in self.fixed:
+            return self.fixed[name], self.fixed[name]
+        least, most = self.bounds.get(name, (None, None))
+        least = 0.0 if least is None and name == NOISE else least
+        return low if least is None else max(low, least), high if most is None else min(high, most)
+
     def starts(self, hint: Hint) -> Iterator[Floats]:
         """Every combination of the starting values that `hint` suggests."""
         for values in _combinations(self.kind.search_axes(hint)):
@@ -142,6 +151,19 @@ class Problem:
     def candidate(self, position: Floats, process: Process) -> Candidate:
         residuals = self.objective.residuals(process)
         return Candidate(position, process, residuals, float(residuals @ residuals))
+
+    def nudged(self, here: Candidate, free: Iterable[int]) -> tuple[Floats, list[Process]]:
+        """A small step inwards along each free coordinate, and the process that it leads to."""
+        steps, processes = [], []
+        for index in free:
+            inward = 1 if here.position[index] + NUDGE <= self.space.high[index] else -1
+            for sign in (inward, -inward):
+                step = sign * NUDGE * (np.arange(here.position.size) == index)
+                if process := self.process_at(here.position + step):
+                    steps.append(step)
+                    processes.append(process)
+                    break
+        return np.reshape(steps, (len(steps), here.position.size)), processes
 
 
 def noise_axis(series: TimeSeries) -> Axis:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
+# What any record of an oscillation determines.
+CORE = ("period", "variance", "coherence_time")
 
 
 class Warp(NamedTuple):

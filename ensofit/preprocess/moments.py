@@ -4,7 +4,7 @@ A missing sample drops out of every sum. Arrays hold one record, or one record t
 """
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 from statsmodels.tsa.stattools import acovf
 
 from ensofit.arrays import Floats, Mask
@@ -15,6 +15,14 @@ def valid_pairs(valid: Mask) -> Floats:
     if valid.all():
         return np.arange(valid.size, 0, -1.0)
     return np.rint(acovf(valid.astype(float), demean=False, fft=True) * valid.size)
+
+
+def edge_taper(valid: Mask, share: float = 0.05) -> Floats:
+    """Weights that fall smoothly to zero at a record's ends and at its long gaps."""
+    ramp = max(int(share * valid.sum()), 2)
+    spanned = ~ndimage.grey_opening(~valid, size=ramp // 2 + 1)
+    inward = ndimage.distance_transform_cdt(np.pad(spanned, 1))[1:-1]
+    return valid * np.sin(np.pi / 2 * np.minimum(inward / ramp, 1)) ** 2
 
 
 def stride(valid: Mask) -> int:

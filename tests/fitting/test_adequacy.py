@@ -1,0 +1,173 @@
+"""Records that the model does not suit, each with a known answer."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import binom
+
+import ensofit
+from ensofit.preprocess import moments
+
+METHODS = ("acv", "psd", "joint", "whittle", "mle")
+RIDGE = {"radius", "relaxation", "sigma", "nsr"}
+
+
+def monthly(values):
+    return ensofit.load(values, step=1 / 12, start=1880, window=1)
+
+
+def simulated(model, seed, years=137):
+    return ensofit.simulate(model, years, seed=seed, window=1)[0]
+
+
+def cycle(xi, coherence_time):
+    core = {"variance": 0.6, "period": 4, "coherence_time": coherence_time}
+    return ensofit.HopfExact.from_search(core | {"bifurcation": xi})
+
+
+def message(result, code):
+    return next(notice.message for notice in result.notices if notice.code == code)
+
+
+def is_honest(result, *periods):
+    low, high = result.intervals["period"]
+    return "period" in result.undetermined or any(low <= each <= high for each in periods)
+
+
+@pytest.fixture(scope="module")
+def tides():
+    hours = np.arange(720)
+    values = 2 * np.cos(2 * np.pi * hours / 12.42) + np.cos(2 * np.pi * hours / 23.93)
+    values += np.random.default_rng(0).normal(0, 0.2, 720)
+    return ensofit.load(pd.Series(values, pd.date_range("2001", periods=720, freq="h")))
+
+
+@pytest.mark.parametrize("method", ["joint", "whittle", "mle"])
+def test_no_period_is_quoted_between_two_peaks(tides, method):
+    result = ensofit.fit(tides, method=method)
+    low, high = np.multiply(result.intervals["period"], 8766)
+    assert "period" in result.undetermined or 12 < low < 12.42 < high < 13
+    assert re.search(r"second peak at 2[34]\.\d hours", message(result, "poor-fit"))
+    assert set(result.undetermined) >= RIDGE
+
+
+def test_the_flag_that_is_given_helps(tides, codes):
+    advice = message(ensofit.fit(tides, method="whittle", intervals=False), "poor-fit")
+    band = tuple(map(float, re.search(r"--band (\d+) (\d+)", advice).groups()))
+    result = ensofit.fit(tides, method="whittle", band=band)
+    low, high = np.multiply(result.intervals["period"], 8766)
+    assert 12.2 < low < 12.42 < high < 12.6
+    assert "poor-fit" not in codes(result)
+
+
+def test_a_harmonic_is_named():
+    phase = np.cumsum(np.random.default_rng(0).normal(2 * np.pi / 48, 0.02, 1644))
+    values = np.sin(phase) + 0.4 * np.sin(3 * phase)
+    values += np.random.default_rng(1).normal(0, 0.1, 1644)
+    result = ensofit.fit(monthly(values), method="whittle")
+    assert re.search(r"harmonic at 1[56]\.\d months", message(result, "poor-fit"))
+    assert is_honest(result, 4)
+
+
+def test_a_red_background_gives_no_confident_wrong_period():
+    records = [
+        simulated(cycle(2.5, 4), seed) + simulated(ensofit.RedNoise(0.6, 3), 100 + seed)
+        for seed in range(8)
+    ]
+    fits = [ensofit.fit(monthly(values), method="whittle") for values in records]
+    assert np.median([each.estimates["period"] for each in fits]) > 5
+    assert sum(not is_honest(each, 4) for each in fits) <= binom.ppf(0.999, 8, 0.05)
+    assert "red background" in message(fits[0], "poor-fit")
+
+
+@pytest.mark.parametrize("method", ["whittle", "mle"])
+def test_smoothing_makes_no_period(method):
+    red = ensofit.simulate(ensofit.RedNoise(1, 5), 3000, step=1)[0]
+    series = ensofit.load(np.convolve(red, np.ones(5) / 5, "same"), step=1, window=1)
+    result = ensofit.fit(series, method=method, intervals=False)
+    assert "period" in result.undetermined
+    assert "high frequencies" in message(result, "poor-fit")
+
+
+def test_a_slow_cycle_in_daily_values_gets_the_step_that_finds_it(codes):
+    weather = ensofit.simulate(ensofit.RedNoise(1, 10), 5000, step=1)[0]
+    values = weather + 1.4 * np.sin(2 * np.pi * np.arange(5000) / 730)
+    series = ensofit.load(values, step="day", start=1980)
+    result = ensofit.fit(series, method="whittle", intervals=False)
+    step = re.search(r"--step (\w+)", message(result, "finely-sampled"))[1]
+    averaged = ensofit.fit(ensofit.load(series, step=step))
+    low, high = averaged.intervals["period"]
+    assert 1.6 < low < 2 < high < 2.5
+    assert "finely-sampled" not in codes(averaged)
+
+
+@pytest.mark.parametrize("method", ["joint", "mle"])
+def test_a_trend_is_named_and_leaves_no_variance_to_quote(codes, method):
+    series = monthly(np.arange(360) / 8 + np.random.default_rng(0).normal(0, 0.3, 360))
+    result = ensofit.fit(series, method=method)
+    assert "--detrend" in message(result, "trend")
+    assert set(result.undetermined) >= {"period", "variance", "coherence_time"}
+    assert "trend" not in codes(ensofit.fit(series, method=method, detrend=True, intervals=False))
+
+
+def test_records_from_the_model_seldom_get_a_notice(codes):
+    models = (cycle(2.5, 1.4), cycle(-4, 1.4), cycle(5, 30), ensofit.RedNoise(1, 8))
+    found = [
+        codes(ensofit.fit(monthly(simulated(model, seed, 60)), "hopf", method, intervals=False))
+        for model in models
+        for seed, method in enumerate(2 * METHODS)
+    ]
+    for code in ("poor-fit", "trend"):
+        assert sum(code in each for each in found) <= binom.ppf(0.99, len(found), 0.05)
+
+
+def test_a_small_misfit_in_a_long_record_is_no_notice(codes):
+    series = monthly(simulated(ensofit.Recharge(1, 4, 0.3, 0.03), 0, years=8000))
+    wrong, right = (
+        ensofit.fit(series, name, "whittle", intervals=False, measurement_noise=False)
+        for name in ("quasi-cycle", "recharge")
+    )
+    assert wrong.cost - right.cost > 3.84 / 2
+    assert "poor-fit" not in codes(wrong)
+
+
+def test_a_long_gap_hides_slips_of_the_phase():
+    paths = ensofit.simulate(cycle(5, 60), 137, paths=10, window=1)
+    paths[:, 250:-250] = np.nan
+    fits = [ensofit.fit(monthly(path)) for path in paths]
+    assert sum(not is_honest(each, 4) for each in fits) <= binom.ppf(0.99, 10, 0.05)
+
+
+def test_a_fast_gaussian_part_is_not_taken_for_the_deviation_from_a_cycle():
+    parts = (ensofit.QuasiCycle(1, 4, 3), ensofit.QuasiCycle(0.2, 4, 0.3))
+    values = sum(simulated(part, seed, 600) for seed, part in enumerate(parts))
+    result = ensofit.fit(monthly(values), method="whittle", measurement_noise=False)
+    assert "amplitudes rule out" in message(result, "not-identified")
+    assert set(result.undetermined) >= RIDGE
+
+
+def test_the_taper_spares_short_gaps():
+    valid = np.ones(1000, bool)
+    valid[[200, 201]] = valid[500:700] = False
+    taper = moments.edge_taper(valid)
+    assert taper[[199, 202, 400, 850]].tolist() == [1] * 4
+    assert taper[[0, 200, 499, 600, 700, 999]].max() < 0.01
+
+
+@pytest.mark.realdata
+@pytest.mark.parametrize("method", METHODS)
+def test_sunspots_keep_a_period_that_covers_eleven_years(real_data, method):
+    series = ensofit.load(real_data / "silso_SN_m_tot_V2.0.csv", column=4)
+    result = ensofit.fit(series, method=method)
+    assert "period" not in result.undetermined
+    assert is_honest(result, 11.0)
+    assert set(result.undetermined) >= RIDGE
+
+
+@pytest.mark.realdata
+def test_daily_nino34_determines_no_limit_cycle(real_data, codes):
+    result = ensofit.fit(real_data / "knmi_inino34_daily.dat", method="whittle", intervals=False)
+    assert codes(result) >= {"poor-fit", "finely-sampled"}
+    assert set(result.undetermined) >= RIDGE
