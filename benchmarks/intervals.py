@@ -1,18 +1,23 @@
-"""Bias, error and interval coverage of each method, on records from the Hopf SDE.
+"""Bias, error and interval coverage of each method, on 1,644 monthly means.
 
-Records are 1,644 monthly means. Usage: intervals.py [RECORDS [MODEL [CASE ...]]]
+The first table is for records from the Hopf SDE, and the second for records that the model does
+not suit. Usage: intervals.py [RECORDS [MODEL [CASE ...]]]
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 
 import numpy as np
 from measuring import hopf_sde
 
 import ensofit
+from ensofit.cycles import find_cycle, van_der_pol
+from ensofit.simulation.blocks import single_threaded
 
 METHODS = ("acv", "psd", "joint", "whittle", "mle")
 QUANTITIES = ("period", "variance", "coherence_time")
+MONTHS = 1644
 # The model, and the share of months that are missing.
 CASES = {
     "cycle": (hopf_sde(2.5), 0),
@@ -23,39 +28,113 @@ CASES = {
 }
 
 
-def fit_one(job):
+def monthly(model, seed):
+    return ensofit.simulate(model, MONTHS / 12, seed=seed, window=1)[0]
+
+
+@cache
+def relaxation_cycle():
+    """Noise shortens the period, so the true one is counted on a long run."""
+    cycle = find_cycle(*van_der_pol(3))
+    step = cycle.period / 48
+
+    def run(months, seed):
+        return cycle.simulate(0.1, months * step, step, seed=seed).series().values
+
+    long = run(400 * MONTHS, 10**6)
+    sides = np.sign(long[np.abs(long) > 1])
+    return run, long.size / 12 / np.sum(np.diff(sides) > 0)
+
+
+def harmonics(seed):
+    run, period = relaxation_cycle()
+    return run(MONTHS, seed), period
+
+
+def red_background(seed):
+    cycle = monthly(hopf_sde(2.5, coherence_time=4), seed)
+    return cycle + monthly(ensofit.RedNoise(0.4, 1.5), seed + 10**6), 4
+
+
+def smoothed_noise(seed):
+    noise = np.random.default_rng(seed).normal(0, 2, MONTHS + 5)
+    cycle = monthly(hopf_sde(2.5, coherence_time=4), seed)
+    return cycle + np.convolve(noise, np.ones(6) / 6, "valid"), 4
+
+
+def long_gap(seed):
+    values = monthly(hopf_sde(5, coherence_time=30), seed)
+    values[250:-250] = np.nan
+    return values, 4
+
+
+WRONG = {
+    "van der Pol": harmonics,
+    "red background": red_background,
+    "smoothed noise": smoothed_noise,
+    "long gap": long_gap,
+}
+
+
+def fitted(values, model, method, seed):
+    with single_threaded():
+        series = ensofit.load(values, step=1 / 12, window=1)
+        result = ensofit.fit(series, model, method, seed=seed + 10**6)
+    return result, {notice.code for notice in result.notices}
+
+
+def fit_right(job):
     case, model, method, seed = job
     truth, missing = CASES[case]
-    values = ensofit.simulate(truth, 137, seed=seed, window=1)[0]
+    values = monthly(truth, seed)
     values[np.random.default_rng(seed).random(values.size) < missing] = np.nan
-    series = ensofit.load(values, step=1 / 12, window=1)
-    result = ensofit.fit(series, model, method, seed=seed + 10**6)
-    return [(result.estimates[name], *result.intervals[name]) for name in QUANTITIES]
+    result, codes = fitted(values, model, method, seed)
+    found = [(result.estimates[name], *result.intervals[name]) for name in QUANTITIES]
+    return found, ("poor-fit" in codes, "trend" in codes)
 
+
+def fit_wrong(job):
+    case, model, method, seed = job
+    values, period = WRONG[case](seed)
+    result, codes = fitted(values, model, method, seed)
+    low, high = result.intervals["period"]
+    return "poor-fit" in codes, "period" not in result.undetermined, low <= period <= high
+
+
+def right_row(case, outcomes):
+    truth = np.array([CASES[case][0].estimates()[name] for name in QUANTITIES])
+    found, notices = zip(*outcomes, strict=True)
+    value, low, high = np.moveaxis(found, 2, 0)
+    errors = 100 * np.log(value / truth)
+    covered = 100 * np.mean((low <= truth) & (truth <= high), axis=0)
+    cells = zip(errors.mean(0), errors.std(0), covered, strict=True)
+    width = np.median((high - low)[:, 0]) / np.ptp(np.quantile(value[:, 0], [0.025, 0.975]))
+    return [
+        *(f"{bias:+.1f} ± {spread:.1f}, **{share:.0f}**" for bias, spread, share in cells),
+        f"{width:.2f}",
+        ", ".join(f"{100 * share:g}" for share in np.mean(notices, axis=0)),
+    ]
+
+
+def wrong_row(case, outcomes):
+    flagged, determined, covered = np.transpose(outcomes)
+    share = f"**{100 * covered[determined].mean():.0f}**" if determined.any() else "–"
+    return [f"{100 * flagged.mean():.0f}", f"{100 * determined.mean():.0f}", share]
+
+
+TABLES = (
+    (CASES, fit_right, right_row, "period | variance | coherence time | width | poor-fit, trend"),
+    (WRONG, fit_wrong, wrong_row, "poor-fit | period determined | of those, covered"),
+)
 
 if __name__ == "__main__":
     records = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     model = sys.argv[2] if len(sys.argv) > 2 else "hopf-exact"
-    print(
-        "| record | method | period | variance | coherence time | period's width |\n"
-        + "|---" * 6
-        + "|"
-    )
     with ProcessPoolExecutor() as pool:
-        for case in sys.argv[3:] or CASES:
-            truth = np.array([CASES[case][0].estimates()[name] for name in QUANTITIES])
-            for method in METHODS:
-                jobs = [(case, model, method, seed) for seed in range(records)]
-                value, low, high = np.moveaxis(list(pool.map(fit_one, jobs, chunksize=5)), 2, 0)
-                errors = 100 * np.log(value / truth)
-                covered = 100 * np.mean((low <= truth) & (truth <= high), axis=0)
-                cells = [
-                    f"{bias:+.1f} ± {spread:.1f}, **{share:.0f}**"
-                    for bias, spread, share in zip(
-                        errors.mean(0), errors.std(0), covered, strict=True
-                    )
-                ]
-                width = np.median((high - low)[:, 0]) / np.ptp(
-                    np.quantile(value[:, 0], [0.025, 0.975])
-                )
-                print(f"| {case} | {method} | {' | '.join(cells)} | {width:.2f} |", flush=True)
+        for cases, fit_one, row, header in TABLES:
+            print(f"\n| record | method | {header} |\n" + "|---" * (header.count("|") + 3) + "|")
+            for case in (case for case in cases if case in (sys.argv[3:] or cases)):
+                for method in METHODS:
+                    jobs = [(case, model, method, seed) for seed in range(records)]
+                    cells = row(case, list(pool.map(fit_one, jobs, chunksize=5)))
+                    print(f"| {case} | {method} | {' | '.join(cells)} |", flush=True)
