@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.diagnostics.sequential import is_clear_of, simulate_until
 from ensofit.fitting.likelihood import whittle_bins
 from ensofit.fitting.objective import Process
 from ensofit.preprocess import moments
@@ -16,7 +17,7 @@ from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
 from ensofit.simulation.simulate import records_like
 
-RECORDS = 199
+RECORDS, LEVEL = 199, 0.025
 MOST_BANDS = 120
 # ωτ, the radians that an oscillation turns in its coherence time. Below the first there is
 # hardly a peak, and from the second on it is plain to see.
@@ -104,10 +105,15 @@ def find_oscillation(
     def ratios(power: Floats) -> Floats:
         return 2 * (red.costs(power).min(axis=-1) - peaked.costs(power).min(axis=-1))
 
-    chunks = records_like(record, null.model, RECORDS, seed, null.noise_variance)
-    simulated = np.concatenate([ratios(banded(preprocessing.apply(record, c))) for c in chunks])
+    def draw(count: int, seed: int) -> Floats:
+        chunks = records_like(record, null.model, count, seed, null.noise_variance)
+        return np.concatenate([ratios(banded(preprocessing.apply(record, c))) for c in chunks])
+
     power = banded(record.values)
     observed, costs = float(ratios(power)), peaked.costs(power)
+    simulated = simulate_until(
+        lambda found: is_clear_of(LEVEL, found >= observed), draw, RECORDS, seed, size
+    )
     # A peak near the Nyquist frequency is too broad to be told from white noise, however long the
     # record.
     clear = (peaked.turning > 0.99 * CLEAR_TURN * peaked.decay) & (peaked.noise <= 1)
@@ -117,7 +123,7 @@ def find_oscillation(
     alternates = next_step < -0.2 * variance  # a period of two steps, which the grid does not hold
     return OscillationTest(
         statistic=observed,
-        p_value=(1 + np.count_nonzero(simulated >= observed)) / (1 + RECORDS),
+        p_value=(1 + np.count_nonzero(simulated >= observed)) / (1 + simulated.size),
         rules_out_clear=not alternates
         and bool(2 * (costs[clear].min() - min(costs[best], red.costs(power).min())) > 3.84),
         period=float(2 * np.pi * record.step / peaked.turning[best]),

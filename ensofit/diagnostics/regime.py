@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from ensofit.diagnostics.amplitude import (
     simulated_unsteadiness,
     unsteadiness,
 )
-from ensofit.diagnostics.oscillation import RECORDS, OscillationTest, find_oscillation
+from ensofit.diagnostics.oscillation import LEVEL, RECORDS, OscillationTest, find_oscillation
+from ensofit.diagnostics.sequential import MARGIN, is_clear_of, simulate_until
 from ensofit.diagnostics.verdict import Calibration, RegimeResult, describe_interval
 from ensofit.errors import Notice
 from ensofit.fitting.amplitudes import bifurcation_from_kurtosis
@@ -35,9 +37,9 @@ from ensofit.preprocess.anomalies import Preprocessing, anomalies_of
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
 
-# The first test's level, and each tail of the second. The tails stay under 2.5%, to leave room
-# for the error of the fitted period, coherence and noise that the simulations rely on.
-LEVEL, TAIL = 0.025, 0.02
+# Each tail of the second test stays under 2.5%, to leave room for the error of the fitted period,
+# coherence and noise that the simulations rely on.
+TAIL = 0.02
 BIFURCATIONS = (-20.0, -4.0, -2.0, -1.0, 0.0, 0.7, 1.5, 3.0, 8.0)
 # The verdict turns on ξ = 0, so that gets most of the simulations.
 RECORDS_AT_ZERO, RECORDS_ELSEWHERE = 384, 64
@@ -136,7 +138,8 @@ def _at_the_cycles_scale(record: TimeSeries) -> TimeSeries:
 
 
 def _p_text(p_value: float) -> str:
-    return f"p {'≤' if p_value <= 1 / (1 + RECORDS) else '='} {p_value:.2g}"
+    least = 1 / (1 + RECORDS)
+    return f"p ≤ {least:.2g}" if p_value <= least else f"p = {p_value:.2g}"
 
 
 def _without_oscillation(test: OscillationTest) -> dict[str, Any]:
@@ -192,8 +195,13 @@ def _from_amplitudes(
     wide, narrow = unsteadiness(record, record.values[None], nuisance.period)[0]
     ranges, narrow_floor = [], math.nan
     for xi in BIFURCATIONS:
-        count = RECORDS_ELSEWHERE if xi else RECORDS_AT_ZERO
-        simulated = simulated_unsteadiness(record, preprocessing, nuisance, xi, count, seed + 1)
+        simulated = simulate_until(
+            partial(_is_settled, xi, wide, narrow),
+            partial(simulated_unsteadiness, record, preprocessing, nuisance, xi),
+            RECORDS_ELSEWHERE if xi else RECORDS_AT_ZERO,
+            seed + 1,
+            len(record),
+        )
         ranges.append(np.quantile(simulated[:, 0], [TAIL, 0.5, 1 - TAIL], method="weibull"))
         if xi == 0:
             narrow_floor = float(np.quantile(simulated[:, 1], TAIL))
@@ -231,6 +239,25 @@ def _from_amplitudes(
         "interval": interval,
         "calibration": calibration,
     }
+
+
+def _is_settled(xi: float, wide: float, narrow: float, simulated: Floats) -> bool:
+    """Whether more records at this ξ could no longer change the verdict."""
+    kurtosis, spread = simulated.T
+    if xi == BIFURCATIONS[0]:
+        # The edge of the Hopf family is a rough one, and a few thousand records place it well.
+        median, high = np.quantile(kurtosis, [0.5, 1 - TAIL])
+        error = 7 * kurtosis.std() / math.sqrt(kurtosis.size)
+        return kurtosis.size > 4000 or abs(2 * high - median - wide) > MARGIN * error
+    if xi != 0:
+        return True
+    above = kurtosis > wide
+    seems_damped = above.mean() < TAIL
+    return (
+        is_clear_of(TAIL, above)
+        and is_clear_of(TAIL, ~above)
+        and (not seems_damped or is_clear_of(TAIL, spread < narrow))
+    )
 
 
 def _falling(curve: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """A report's findings, as plain sentences that hold for any record."""
 
-from ensofit.diagnostics.regime import LEVEL
+from ensofit.diagnostics.oscillation import LEVEL
 from ensofit.diagnostics.verdict import RegimeResult, describe_interval
 from ensofit.durations import plural
 from ensofit.errors import in_words

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from scipy.stats import binom
 
 import ensofit
 from ensofit.cycles import find_cycle, van_der_pol
+from ensofit.diagnostics.sequential import is_clear_of, simulate_until
 
 CORE = {"variance": 0.6, "period": 4.0, "coherence_time": 1.4}
 CYCLE = ensofit.HopfExact.from_search(CORE | {"bifurcation": 2.5})
@@ -83,3 +85,21 @@ def test_units_do_not_change_the_result(bundled):
     values = bundled.between(1970).values
     plain, *scaled = (ensofit.regime(monthly(values * scale)) for scale in (1, 1e-25, 1e21))
     assert [each.interval for each in scaled] == [pytest.approx(plain.interval, abs=0.01)] * 2
+
+
+@pytest.mark.realdata
+def test_a_verdict_near_the_boundary_does_not_depend_on_the_seed(hadisst):
+    assert len({ensofit.regime(hadisst.between(1950), seed).verdict for seed in range(3)}) == 1
+
+
+def test_simulation_goes_on_only_while_the_side_is_in_doubt():
+    def shares(chance):
+        def draw(count, seed):
+            return np.random.default_rng(seed).random(count) < chance
+
+        runs = (simulate_until(partial(is_clear_of, 0.02), draw, 400, s, 100) for s in range(30))
+        return np.array([(run.mean(), run.size) for run in runs])
+
+    near, far = shares(0.016), shares(0.3)
+    assert near[:, 0].max() < 0.02
+    assert far[:, 1].max() == 400
