@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ensofit.errors import InputError
+from ensofit.fitting.descent import descend
 from ensofit.fitting.likelihood import Whittle
 from ensofit.fitting.objective import Candidate, Process
-from ensofit.fitting.search import search
+from ensofit.fitting.search import ROUGH, by_misfit, evaluated
 from ensofit.fitting.space import NOISE, Problem, noise_axis
 from ensofit.preprocess.anomalies import Preprocessing
 
@@ -48,9 +49,14 @@ def find_pilot(
     broad = replace(space.hint, coherence_time=min(space.hint.coherence_time, space.hint.period))
     try:
         whittle = Whittle(series, band, preprocessing.annual_cycle)
-        found = search(Problem(whittle, noisy), [broad], [start]).best
     except InputError:
         return None  # too few frequencies
+    # It need not be exact, so two descents stand for the whole search.
+    likelihood = Problem(whittle, noisy)
+    starts = [*evaluated(likelihood, [start]), *evaluated(likelihood, noisy.starts(broad))[:1]]
+    if not starts:
+        return None
+    found = min((descend(likelihood, each, ROUGH / 3) for each in starts), key=by_misfit)
     anchor = problem.candidate(found.position[:-1], Process(found.process.model))
     agrees = problem.objective.separation(best, anchor) <= INCOMPATIBLE
     return Pilot(whittle, found.process, anchor if agrees else None)

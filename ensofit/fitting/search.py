@@ -30,9 +30,9 @@ class Optimum:
 
 def search(problem: Problem, hints: Sequence[Hint], extra: Iterable[Floats] = ()) -> Optimum:
     """Descend from each hint and `extra` position, try the ridge's ends, and polish the best."""
-    found = [descend(problem, start, ROUGH) for start in _evaluated(problem, extra)]
+    found = [descend(problem, start, ROUGH) for start in evaluated(problem, extra)]
     for rank, hint in enumerate(hints):
-        starts = _evaluated(problem, problem.space.starts(hint))
+        starts = evaluated(problem, problem.space.starts(hint))
         for start in starts[: MOST_DESCENTS if rank == 0 else 1]:
             found.append(descend(problem, start, ROUGH))
     if not found:
@@ -53,7 +53,8 @@ def search(problem: Problem, hints: Sequence[Hint], extra: Iterable[Floats] = ()
     return Optimum(*polish(problem, best), ends, tuple(found))
 
 
-def _evaluated(problem: Problem, positions: Iterable[Floats]) -> list[Candidate]:
+def evaluated(problem: Problem, positions: Iterable[Floats]) -> list[Candidate]:
+    """The positions at which the model exists, the best first."""
     distinct = {position.tobytes(): position for position in positions}
     return sorted(filter(None, map(problem.at, distinct.values())), key=by_misfit)
 

@@ -10,7 +10,7 @@ from ensofit.fitting.descent import descend
 from ensofit.fitting.likelihood import Whittle
 from ensofit.fitting.misfit import find_misfit
 from ensofit.fitting.objective import Process, solve_scores
-from ensofit.fitting.search import by_misfit
+from ensofit.fitting.search import evaluated
 from ensofit.fitting.space import Problem, Space, noise_axis
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
@@ -87,10 +87,9 @@ def _opinion(
     whittle: Whittle, fitted: Process, kind: type[Model], hint: Hint, bounds: Bounds
 ) -> Opinion | None:
     problem = Problem(whittle, Space(kind, hint, {}, bounds, noise_axis(whittle.series)))
-    starts = filter(None, map(problem.at, problem.space.starts(hint)))
-    if not (start := min(starts, key=by_misfit, default=None)):
+    if not (starts := evaluated(problem, problem.space.starts(hint))):
         return None
-    best = descend(problem, start, 1e-4, iterations=25)
+    best = descend(problem, starts[0], 2e-4, iterations=25)
     space, series = problem.space, whittle.series
     names = list(space.axes)
     inside = (best.position > space.low) & (best.position < space.high)
