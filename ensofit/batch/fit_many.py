@@ -18,8 +18,8 @@ from ensofit.batch.tasks import Tasks, find_tasks, in_windows
 from ensofit.errors import InputError, Notice, require_choice, require_count, require_positive
 from ensofit.files import PathLike
 from ensofit.fitting.fit import fit
+from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.setup import METHODS
-from ensofit.fitting.space import NOISE
 from ensofit.loaders.load import load
 from ensofit.models.axes import Hint
 from ensofit.models.base import Model

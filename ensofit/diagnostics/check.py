@@ -12,9 +12,9 @@ from ensofit.diagnostics.features import features, lags_to_compare
 from ensofit.diagnostics.second_chance import equally_good_process
 from ensofit.errors import InputError, Notice, listed, require_count
 from ensofit.files import PathLike
-from ensofit.fitting.objective import Process
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import load_fit
+from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed

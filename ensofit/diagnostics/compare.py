@@ -5,22 +5,22 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from ensofit.diagnostics.arma import fit_arma, fit_order
 from ensofit.diagnostics.comparison import Comparison, Entry
 from ensofit.diagnostics.prediction import held_out_score, whiteness
 from ensofit.diagnostics.regime import regime_of
 from ensofit.errors import InputError, Notice, NumericalError, listed
-from ensofit.fitting.arma import fit_arma, fit_order
-from ensofit.fitting.descent import descend
 from ensofit.fitting.fit import fit_anomalies
-from ensofit.fitting.hints import finely_sampled, main_hint
-from ensofit.fitting.likelihood import Gaussian, Whittle
-from ensofit.fitting.objective import Process
+from ensofit.fitting.objectives.likelihood import Gaussian, Whittle
 from ensofit.fitting.profile import solved
 from ensofit.fitting.result import FitResult
+from ensofit.fitting.search.descent import descend
+from ensofit.fitting.search.hints import finely_sampled, main_hint
+from ensofit.fitting.search.space import NOISE, Problem
 from ensofit.fitting.setup import Settings
-from ensofit.fitting.space import NOISE, Problem
 from ensofit.loaders.load import as_series
 from ensofit.models.base import Model
+from ensofit.models.process import Process
 from ensofit.models.registry import ARMA, MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.results import FrozenDict

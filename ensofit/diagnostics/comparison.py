@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from ensofit.diagnostics.verdict import RegimeResult
 from ensofit.errors import Notice, in_words
-from ensofit.fitting.objective import Process
 from ensofit.fitting.result import FitResult
+from ensofit.models.process import Process
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.results import FrozenDict, Result, Summary, format_number
 from ensofit.series import TimeSeries

@@ -10,8 +10,8 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.diagnostics.sequential import is_clear_of, simulate_until
-from ensofit.fitting.likelihood import whittle_bins
-from ensofit.fitting.objective import Process
+from ensofit.fitting.objectives.likelihood import whittle_bins
+from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries

@@ -7,9 +7,9 @@ import numpy as np
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from ensofit.arrays import Floats, Integers
-from ensofit.fitting.objective import Process
 from ensofit.models.arma import Arma
 from ensofit.models.covariance import Covariance
+from ensofit.models.process import Process
 from ensofit.series import TimeSeries
 
 BLOCKS = 5

@@ -17,13 +17,13 @@ from ensofit.diagnostics.oscillation import LEVEL, RECORDS, OscillationTest, fin
 from ensofit.diagnostics.sequential import MARGIN, is_clear_of, simulate_until
 from ensofit.diagnostics.verdict import Calibration, RegimeResult, describe_interval
 from ensofit.errors import Notice
-from ensofit.fitting.amplitudes import bifurcation_from_kurtosis
-from ensofit.fitting.descent import descend
-from ensofit.fitting.hints import main_hint, spare_resolution
-from ensofit.fitting.likelihood import Whittle
-from ensofit.fitting.objective import Candidate
-from ensofit.fitting.rivals import CHI_SQUARED_95
-from ensofit.fitting.space import Problem, Space, noise_axis
+from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.objectives.likelihood import Whittle
+from ensofit.fitting.search.descent import descend
+from ensofit.fitting.search.hints import main_hint, spare_resolution
+from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
+from ensofit.fitting.search.space import Problem, Space, noise_axis
+from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
 from ensofit.loaders.load import as_series, load
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model

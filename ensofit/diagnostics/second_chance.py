@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from ensofit.errors import EnsofitError
-from ensofit.fitting.amplitudes import bifurcation_from_kurtosis
 from ensofit.fitting.fit import fit_anomalies
-from ensofit.fitting.objective import Process
-from ensofit.fitting.pilot import INCOMPATIBLE
 from ensofit.fitting.profile import solved
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.space import NOISE
+from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
+from ensofit.fitting.search.space import NOISE
+from ensofit.fitting.uncertainty.pilot import INCOMPATIBLE
 from ensofit.models.hopf import Hopf
 from ensofit.models.hopf_exact import HopfExact
+from ensofit.models.process import Process
 from ensofit.results import FrozenDict
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from ensofit.fitting.adequacy import judge
-from ensofit.fitting.caveats import caveats
-from ensofit.fitting.pilot import find_pilot
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.rivals import (
+from ensofit.fitting.search.optimum import least_extreme, search
+from ensofit.fitting.setup import LEAST_SQUARES, Settings, set_up
+from ensofit.fitting.uncertainty.adequacy import judge
+from ensofit.fitting.uncertainty.alternatives import (
     as_rival,
     distant_rivals,
     estimates_of,
@@ -15,8 +15,8 @@ from ensofit.fitting.rivals import (
     undetermined,
     unresolved,
 )
-from ensofit.fitting.search import least_extreme, search
-from ensofit.fitting.setup import LEAST_SQUARES, Settings, set_up
+from ensofit.fitting.uncertainty.caveats import caveats
+from ensofit.fitting.uncertainty.pilot import find_pilot
 from ensofit.loaders.load import as_series
 from ensofit.models.axes import Bounds
 from ensofit.models.base import Model
@@ -122,7 +122,7 @@ def fit_anomalies(
     found = None
     if interval_seed is not None:
         # Imported here because it brings in numba, which a fit without intervals can do without.
-        from ensofit.fitting.intervals import find_intervals
+        from ensofit.fitting.uncertainty.intervals import find_intervals
 
         found = find_intervals(problem, optimum.best, pilot, rivals, preprocessing, interval_seed)
     spans = found.ends if found else {name: (value, value) for name, value in estimates.items()}

@@ -9,12 +9,12 @@ import numpy as np
 
 from ensofit.arrays import Floats, read_only
 from ensofit.errors import InputError, Notice
-from ensofit.fitting.objective import Candidate
+from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.rivals import CHI_SQUARED_95, along_ridge, estimates_of
-from ensofit.fitting.search import search
+from ensofit.fitting.search.optimum import search
+from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.setup import Setup, set_up
-from ensofit.fitting.space import NOISE
+from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95, along_ridge, estimates_of
 from ensofit.results import FrozenDict, Result, Summary, format_number
 
 if TYPE_CHECKING:

@@ -10,10 +10,10 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.durations import TimeUnit
 from ensofit.errors import Notice
-from ensofit.fitting.objective import Process
 from ensofit.fitting.setup import LEAST_SQUARES, Settings
 from ensofit.fitting.units import TIME, dimension_of
 from ensofit.models.base import Model
+from ensofit.models.process import Process
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.preprocess.moments import valid_pairs
 from ensofit.results import (

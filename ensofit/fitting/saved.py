@@ -9,8 +9,8 @@ from typing import Any
 from ensofit.errors import InputError, Notice, listed
 from ensofit.files import PathLike
 from ensofit.fitting.result import FitResult
+from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.setup import Settings
-from ensofit.fitting.space import NOISE
 from ensofit.models.base import Model
 from ensofit.models.registry import MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import fft
 
 from ensofit.errors import InputError, Notice, require_choice, require_positive, require_range
-from ensofit.fitting.amplitudes import bounds_from_amplitudes
-from ensofit.fitting.hints import default_max_lag, finely_sampled, scan
-from ensofit.fitting.least_squares import LeastSquares
-from ensofit.fitting.likelihood import Gaussian, Whittle
-from ensofit.fitting.objective import Objective
-from ensofit.fitting.space import NOISE, Problem, Space, noise_axis
+from ensofit.fitting.objectives.base import Objective
+from ensofit.fitting.objectives.least_squares import LeastSquares
+from ensofit.fitting.objectives.likelihood import Gaussian, Whittle
+from ensofit.fitting.search.hints import default_max_lag, finely_sampled, scan
+from ensofit.fitting.search.kurtosis import bounds_from_amplitudes
+from ensofit.fitting.search.space import NOISE, Problem, Space, noise_axis
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.preprocess import moments

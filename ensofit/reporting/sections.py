@@ -9,8 +9,8 @@ from ensofit.diagnostics.check_result import CheckResult
 from ensofit.durations import TimeUnit
 from ensofit.errors import Notice
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.rivals import CHI_SQUARED_95
 from ensofit.fitting.setup import LEAST_SQUARES
+from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
 from ensofit.fitting.units import dimension_of
 from ensofit.loaders.choosing import NINO_34
 from ensofit.loaders.words import simplified

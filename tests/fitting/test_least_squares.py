@@ -141,7 +141,7 @@ def test_short_record_is_flagged(bundled, codes):
 
 
 def test_failure_to_converge_is_reported(bundled, codes, monkeypatch):
-    monkeypatch.setattr("ensofit.fitting.descent.MOST_EVALUATIONS", 2)
+    monkeypatch.setattr("ensofit.fitting.search.descent.MOST_EVALUATIONS", 2)
     result = fit(bundled)
     assert not result.converged
     assert "not-converged" in codes(result)

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 
 from ensofit.diagnostics.comparison import Comparison
 from ensofit.diagnostics.verdict import RegimeResult
-from ensofit.fitting.hints import default_max_lag, main_hint
 from ensofit.fitting.profile import Profile
-from ensofit.fitting.rivals import CHI_SQUARED_95
+from ensofit.fitting.search.hints import default_max_lag, main_hint
 from ensofit.fitting.setup import LEAST_SQUARES
+from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
 from ensofit.models.red_noise import RedNoise
 from ensofit.models.registry import ARMA
 from ensofit.preprocess import moments

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, gammaincc
 
 from ensofit.arrays import Floats
-from ensofit.fitting.likelihood import Whittle
-from ensofit.fitting.objective import Process
+from ensofit.fitting.objectives.likelihood import Whittle
+from ensofit.models.process import Process
 
 BANDS, FEWEST_IN_BAND = 16, 8
 # The level of each test. It is low because gaps and sharp peaks make the ordinates correlated.

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ensofit.errors import InputError
-from ensofit.fitting.descent import descend
-from ensofit.fitting.likelihood import Whittle
-from ensofit.fitting.misfit import find_misfit
-from ensofit.fitting.objective import Process, solve_scores
-from ensofit.fitting.search import evaluated
-from ensofit.fitting.space import Problem, Space, noise_axis
+from ensofit.fitting.objectives.base import solve_scores
+from ensofit.fitting.objectives.likelihood import Whittle
+from ensofit.fitting.search.descent import descend
+from ensofit.fitting.search.optimum import evaluated
+from ensofit.fitting.search.space import Problem, Space, noise_axis
+from ensofit.fitting.uncertainty.misfit import find_misfit
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.cycle_on_red_noise import CycleOnRedNoise
+from ensofit.models.process import Process
 from ensofit.models.quasi_cycle import QuasiCycle
 
 # In multiples of the peak's frequency. This leaves out harmonics, and most of any background.

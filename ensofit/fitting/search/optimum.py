@@ -8,9 +8,9 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError
-from ensofit.fitting.descent import descend, polish
-from ensofit.fitting.objective import Candidate
-from ensofit.fitting.space import Problem
+from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.search.descent import descend, polish
+from ensofit.fitting.search.space import Problem
 from ensofit.models.axes import Hint
 
 ROUGH, FINE = 1e-4, 1e-8

@@ -7,14 +7,14 @@ from scipy import fft
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError
-from ensofit.fitting.objective import (
+from ensofit.fitting.objectives.base import (
     FEWEST_POINTS,
     Candidate,
     Objective,
-    Process,
     frequencies_in_band,
     solve_scores,
 )
+from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.series import TimeSeries
 

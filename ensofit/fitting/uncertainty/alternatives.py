@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ensofit.fitting.descent import descend
-from ensofit.fitting.likelihood import Likelihood
-from ensofit.fitting.objective import Candidate, Process
-from ensofit.fitting.search import Optimum
-from ensofit.fitting.space import NOISE, Problem
+from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.objectives.likelihood import Likelihood
+from ensofit.fitting.search.descent import descend
+from ensofit.fitting.search.optimum import Optimum
+from ensofit.fitting.search.space import NOISE, Problem
+from ensofit.models.process import Process
 
 CHI_SQUARED_95 = 3.841
 # A quantity is undetermined if fits that are as good as each other differ in it by this factor.

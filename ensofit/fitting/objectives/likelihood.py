@@ -11,14 +11,9 @@ from scipy import signal
 
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import NumericalError
-from ensofit.fitting.objective import (
-    Candidate,
-    Objective,
-    Process,
-    frequencies_in_band,
-    solve_scores,
-)
+from ensofit.fitting.objectives.base import Candidate, Objective, frequencies_in_band, solve_scores
 from ensofit.models.covariance import Covariance
+from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import annual_frequencies
 from ensofit.series import TimeSeries

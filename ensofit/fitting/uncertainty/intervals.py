@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.fitting.amplitudes import bifurcation_from_kurtosis
-from ensofit.fitting.objective import Candidate, Process
-from ensofit.fitting.pilot import Pilot
-from ensofit.fitting.rivals import (
+from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
+from ensofit.fitting.search.space import NOISE, Problem
+from ensofit.fitting.uncertainty.alternatives import (
     CHI_SQUARED_95,
     Rival,
     along_ridge,
@@ -23,10 +23,11 @@ from ensofit.fitting.rivals import (
     far_apart,
     unresolved,
 )
-from ensofit.fitting.space import NOISE, Problem
+from ensofit.fitting.uncertainty.pilot import Pilot
 from ensofit.models.axes import CORE
 from ensofit.models.base import Model
 from ensofit.models.hopf_exact import HopfExact
+from ensofit.models.process import Process
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
 from ensofit.simulation.simulate import records_like

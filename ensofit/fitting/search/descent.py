@@ -6,8 +6,8 @@ import lmfit
 import numpy as np
 
 from ensofit.arrays import Floats, Mask
-from ensofit.fitting.objective import Candidate
-from ensofit.fitting.space import Problem
+from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.search.space import Problem
 
 DIFFERENCE = 1e-6
 LONGEST_STEP = 1.0

@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ensofit.errors import InputError
-from ensofit.fitting.descent import descend
-from ensofit.fitting.likelihood import Whittle
-from ensofit.fitting.objective import Candidate, Process
-from ensofit.fitting.search import ROUGH, by_misfit, evaluated
-from ensofit.fitting.space import NOISE, Problem, noise_axis
+from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.objectives.likelihood import Whittle
+from ensofit.fitting.search.descent import descend
+from ensofit.fitting.search.optimum import ROUGH, by_misfit, evaluated
+from ensofit.fitting.search.space import NOISE, Problem, noise_axis
+from ensofit.models.process import Process
 from ensofit.preprocess.anomalies import Preprocessing
 
 # The band reaches this many times the peak's frequency, and holds at least this many ordinates.

@@ -9,8 +9,8 @@ import numpy as np
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from ensofit.errors import InputError, NumericalError
-from ensofit.fitting.objective import Process
 from ensofit.models.arma import Arma, arma_coefficients
+from ensofit.models.process import Process
 from ensofit.series import TimeSeries
 
 # Each order comes after those that are nested in it.

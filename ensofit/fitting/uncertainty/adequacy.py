@@ -12,14 +12,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ensofit.errors import InputError, Notice, NumericalError
-from ensofit.fitting.amplitudes import contradicts_amplitudes
-from ensofit.fitting.evidence import CLEAR_GAIN, Evidence, gather, has_few_cycles, poor_fit
-from ensofit.fitting.likelihood import Whittle
-from ensofit.fitting.objective import Process
-from ensofit.fitting.pilot import Pilot
+from ensofit.fitting.objectives.likelihood import Whittle
+from ensofit.fitting.search.kurtosis import contradicts_amplitudes
+from ensofit.fitting.search.space import NOISE, Space
 from ensofit.fitting.setup import LEAST_SQUARES, Setup
-from ensofit.fitting.space import NOISE, Space
+from ensofit.fitting.uncertainty.evidence import (
+    CLEAR_GAIN,
+    Evidence,
+    gather,
+    has_few_cycles,
+    poor_fit,
+)
+from ensofit.fitting.uncertainty.pilot import Pilot
 from ensofit.models.axes import CORE
+from ensofit.models.process import Process
 from ensofit.preprocess.trend import trend_share
 from ensofit.series import TimeSeries
 

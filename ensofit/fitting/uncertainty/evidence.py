@@ -5,13 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ensofit.errors import Notice
-from ensofit.fitting.hints import suggested_step
-from ensofit.fitting.likelihood import Whittle
-from ensofit.fitting.misfit import Line, Misfit, chance_of_peak, find_misfit
-from ensofit.fitting.objective import Process
-from ensofit.fitting.second_opinions import Opinion, on_red_background, peak_alone, slow_part
+from ensofit.fitting.objectives.likelihood import Whittle
+from ensofit.fitting.search.hints import suggested_step
 from ensofit.fitting.setup import Setup
+from ensofit.fitting.uncertainty.misfit import Line, Misfit, chance_of_peak, find_misfit
+from ensofit.fitting.uncertainty.second_opinions import (
+    Opinion,
+    on_red_background,
+    peak_alone,
+    slow_part,
+)
 from ensofit.models.axes import CORE, Hint
+from ensofit.models.process import Process
 from ensofit.results import format_number
 from ensofit.series import TimeSeries
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ensofit.errors import Notice, in_words, listed
-from ensofit.fitting.search import Optimum
-from ensofit.fitting.space import Problem
+from ensofit.fitting.search.optimum import Optimum
+from ensofit.fitting.search.space import Problem
 from ensofit.models.axes import CORE
 
 FEWEST_CYCLES = 10

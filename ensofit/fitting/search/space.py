@@ -16,9 +16,10 @@ from ensofit.errors import (
     require_finite,
     require_range,
 )
-from ensofit.fitting.objective import Candidate, Objective, Process
+from ensofit.fitting.objectives.base import Candidate, Objective
 from ensofit.models.axes import LOGARITHMIC, Axis, Bounds, Hint, signed_logarithmic
 from ensofit.models.base import Model
+from ensofit.models.process import Process
 from ensofit.series import TimeSeries
 
 NOISE = "noise_variance"

@@ -1,0 +1,75 @@
+"""What every fitting method provides to the search and to the intervals."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ensofit.arrays import Floats, Mask
+from ensofit.errors import InputError
+from ensofit.models.process import Process
+from ensofit.series import TimeSeries
+
+FEWEST_POINTS = 6
+LEVEL_SHARE = 1e-4
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A point of a search, and how well it fits."""
+
+    position: Floats
+    process: Process
+    residuals: Floats
+    misfit: float
+
+
+class Objective(ABC):
+    """A method's cost on one record, written as a sum of squared residuals."""
+
+    series: TimeSeries
+
+    @abstractmethod
+    def residuals(self, process: Process) -> Floats:
+        """Residuals without units, whose sum of squares (the misfit) rises with the cost."""
+
+    @abstractmethod
+    def cost(self, misfit: float) -> float:
+        """The cost in the method's own terms."""
+
+    @abstractmethod
+    def separation(self, best: Candidate, other: Candidate) -> float:
+        """How clearly the data prefer `best`, on the scale of χ² with one degree of freedom."""
+
+    def is_level(self, best: Candidate, other: Candidate) -> bool:
+        """Whether `other` is so close in cost that either could be reported as the optimum."""
+        return other.misfit <= best.misfit * (1 + LEVEL_SHARE)
+
+    @abstractmethod
+    def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
+        """How far a refit to each record would move the estimate, to first order.
+
+        `nudged` are processes a small step away along each coordinate. The answer has a row for
+        each record, and counts in those steps.
+        """
+
+
+def solve_scores(information: Floats, scores: Floats) -> Floats:
+    """One scoring step for each row. A coordinate that has no effect gets a huge one."""
+    scale = np.sqrt(np.maximum(information.diagonal(), 1e-14 * information.diagonal().max()))
+    scaled = information / np.outer(scale, scale) + 1e-10 * np.eye(scale.size)
+    return np.linalg.solve(scaled, (scores / scale).T).T / scale
+
+
+def frequencies_in_band(frequencies: Floats, band: tuple[float, float] | None) -> Mask:
+    low, high = band or (0, math.inf)
+    inside = (frequencies >= low * (1 - 1e-12)) & (frequencies <= high * (1 + 1e-12))
+    if np.count_nonzero(inside) < FEWEST_POINTS:
+        raise InputError(
+            f"The band {low:g} to {high:g} holds {np.count_nonzero(inside)} of the record's "
+            f"frequencies, which run from {frequencies[0]:.3g} to {frequencies[-1]:.3g}. "
+            f"Widen it to hold at least {FEWEST_POINTS}."
+        )
+    return inside

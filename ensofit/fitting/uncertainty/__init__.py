@@ -1,0 +1,1 @@
+"""How sure a fit is, and what it cannot be trusted to say."""
