@@ -8,8 +8,8 @@ from ensofit.fitting.search.optimum import least_extreme, search
 from ensofit.fitting.setup import LEAST_SQUARES, Settings, set_up
 from ensofit.fitting.uncertainty.adequacy import judge
 from ensofit.fitting.uncertainty.alternatives import (
-    as_rival,
-    distant_rivals,
+    as_alternative,
+    distant_alternatives,
     estimates_of,
     is_too_wide,
     undetermined,
@@ -111,9 +111,9 @@ def fit_anomalies(
     optimum = least_extreme(problem, optimum)
     process = optimum.best.process
     estimates = estimates_of(problem, process) | space.fixed
-    rivals = distant_rivals(problem, optimum)
-    ends = [as_rival(problem, optimum.best, end) for end in optimum.ridge_ends]
-    unknown = undetermined(estimates, rivals + ends) + list(unresolved(problem, estimates))
+    alternatives = distant_alternatives(problem, optimum)
+    ends = [as_alternative(problem, optimum.best, end) for end in optimum.ridge_ends]
+    unknown = undetermined(estimates, alternatives + ends) + list(unresolved(problem, estimates))
 
     pilot = None
     if setup.settings.method in LEAST_SQUARES and space.axes:
@@ -124,7 +124,9 @@ def fit_anomalies(
         # Imported here because it brings in numba, which a fit without intervals can do without.
         from ensofit.fitting.uncertainty.intervals import find_intervals
 
-        found = find_intervals(problem, optimum.best, pilot, rivals, preprocessing, interval_seed)
+        found = find_intervals(
+            problem, optimum.best, pilot, alternatives, preprocessing, interval_seed
+        )
     spans = found.ends if found else {name: (value, value) for name, value in estimates.items()}
 
     def left_open(names: Collection[str]) -> list[str]:

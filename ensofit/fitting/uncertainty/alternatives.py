@@ -20,7 +20,7 @@ TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Rival:
+class Alternative:
     estimates: dict[str, float]
     separation: float
 
@@ -34,12 +34,12 @@ def estimates_of(problem: Problem, process: Process) -> dict[str, float]:
     return process.model.estimates() | noise
 
 
-def as_rival(problem: Problem, best: Candidate, other: Candidate) -> Rival:
+def as_alternative(problem: Problem, best: Candidate, other: Candidate) -> Alternative:
     separation = max(problem.objective.separation(best, other), 0.0)
-    return Rival(estimates_of(problem, other.process), separation)
+    return Alternative(estimates_of(problem, other.process), separation)
 
 
-def distant_rivals(problem: Problem, optimum: Optimum) -> list[Rival]:
+def distant_alternatives(problem: Problem, optimum: Optimum) -> list[Alternative]:
     """Optima at other periods, and refits with one coordinate held far from where it is."""
     space, best = problem.space, optimum.best
     values, names = space.values_at(best.position), list(space.axes)
@@ -61,7 +61,7 @@ def distant_rivals(problem: Problem, optimum: Optimum) -> list[Rival]:
             found.append(
                 descend(problem, start, 30 * TOLERANCE, held=[names.index(name)], iterations=12)
             )
-    return [as_rival(problem, best, other) for other in found]
+    return [as_alternative(problem, best, other) for other in found]
 
 
 def _at_other_periods(problem: Problem, optimum: Optimum) -> list[Candidate]:
@@ -80,7 +80,7 @@ def _at_other_periods(problem: Problem, optimum: Optimum) -> list[Candidate]:
     return [each for each in found if abs(each.position[index] - best.position[index]) > 0.02]
 
 
-def along_ridge(problem: Problem, best: Candidate) -> list[Rival]:
+def along_ridge(problem: Problem, best: Candidate) -> list[Alternative]:
     """The best fit at each landmark of the ridge, in order, with `best` in its place among them."""
     space, ridge = problem.space, problem.space.ridge
     if ridge is None:
@@ -101,14 +101,14 @@ def along_ridge(problem: Problem, best: Candidate) -> list[Rival]:
     own = best.position[ridge]
     below = list(walk(places[places < own][::-1].tolist()))[::-1]
     return [
-        as_rival(problem, best, each)
+        as_alternative(problem, best, each)
         for each in (*below, best, *walk(places[places > own].tolist()))
     ]
 
 
-def undetermined(estimates: Mapping[str, float], rivals: list[Rival]) -> list[str]:
+def undetermined(estimates: Mapping[str, float], alternatives: list[Alternative]) -> list[str]:
     """The quantities that are very different, or absent, in some fit that is as good."""
-    tied = [rival.estimates for rival in rivals if rival.tied]
+    tied = [each.estimates for each in alternatives if each.tied]
     return [
         name
         for name, value in estimates.items()

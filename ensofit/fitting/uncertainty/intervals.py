@@ -17,7 +17,7 @@ from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
 from ensofit.fitting.search.space import NOISE, Problem
 from ensofit.fitting.uncertainty.alternatives import (
     CHI_SQUARED_95,
-    Rival,
+    Alternative,
     along_ridge,
     estimates_of,
     far_apart,
@@ -56,13 +56,13 @@ def find_intervals(
     problem: Problem,
     best: Candidate,
     pilot: Pilot | None,
-    rivals: list[Rival],
+    alternatives: list[Alternative],
     preprocessing: Preprocessing,
     seed: int,
 ) -> Intervals:
     space = problem.space
     ridge = along_ridge(problem, best)
-    flat = sum(rival.tied for rival in ridge) > 1
+    flat = sum(each.tied for each in ridge) > 1
     free = [index for index in range(best.position.size) if not (flat and index == space.ridge)]
     anchor, noise_variance = best, best.process.noise_variance
     if free and pilot and pilot.anchor:
@@ -74,11 +74,11 @@ def find_intervals(
         shifts = _shifts(problem, anchor.process, nudged, noise_variance, preprocessing, seed)
     anchored = estimates_of(problem, anchor.process)
     moved = [estimates_of(problem, each) for each in nudged]
-    tied = [rival for rival in (*ridge, *rivals) if rival.tied]
+    tied = [each for each in (*ridge, *alternatives) if each.tied]
     # A quantity on the ridge is known only to lie between two landmarks, so the next one counts.
     beside = [
-        rival
-        for at, rival in enumerate(ridge)
+        each
+        for at, each in enumerate(ridge)
         if flat and any(other.tied for other in ridge[max(at - 1, 0) : at + 2])
     ]
 
@@ -93,9 +93,13 @@ def find_intervals(
         # The simulated process shares the core quantities with the anchor, so there a mean error
         # is the method's bias, and the interval must span it.
         reach = float(np.quantile(np.abs(errors - (name not in CORE) * np.median(errors)), 0.95))
-        others = [Rival(anchored, ANCHOR_SEPARATION), *tied, *([] if name in CORE else beside)]
+        others = [
+            Alternative(anchored, ANCHOR_SEPARATION),
+            *tied,
+            *([] if name in CORE else beside),
+        ]
         low, high = _hull(name, value, reach, others, scale)
-        for inner, outer in _runaways(name, value, rivals, ridge_ends):
+        for inner, outer in _runaways(name, value, alternatives, ridge_ends):
             low, high = (low, math.inf) if outer > inner else (scale.back(-math.inf), high)
         open_low, open_high = open_ends.get(name, (False, False))
         low, high = 0.0 if open_low else low, math.inf if open_high else high
@@ -177,22 +181,22 @@ def _generator(problem: Problem, process: Process) -> Model:
 
 
 def _hull(
-    name: str, value: float, reach: float, rivals: list[Rival], scale: _Scale
+    name: str, value: float, reach: float, alternatives: list[Alternative], scale: _Scale
 ) -> tuple[float, float]:
-    """The estimate's own interval, joined with what is left of it around each rival."""
+    """The estimate's own interval, joined with what is left of it around each alternative."""
     centre = scale.forward(value)
     low, high = centre - reach, centre + reach
-    for rival in rivals:
-        other = rival.estimates.get(name)
+    for each in alternatives:
+        other = each.estimates.get(name)
         if other is None or (scale.logarithmic and other <= 0):
             low, high = -math.inf, math.inf
             break
-        left = reach * math.sqrt(max(1 - rival.separation / CHI_SQUARED_95, 0))
+        left = reach * math.sqrt(max(1 - each.separation / CHI_SQUARED_95, 0))
         low, high = min(low, scale.forward(other) - left), max(high, scale.forward(other) + left)
     return min(scale.back(low), value), max(scale.back(high), value)
 
 
-def _tied_ends(problem: Problem, ridge: list[Rival]) -> Iterator[tuple[Estimates, Estimates]]:
+def _tied_ends(problem: Problem, ridge: list[Alternative]) -> Iterator[tuple[Estimates, Estimates]]:
     """Each far end of the ridge that fits as well as the best, after a point just inside it.
 
     The two differ along the ridge alone. A refitted inner point may fit badly, and its other
@@ -211,11 +215,14 @@ def _tied_ends(problem: Problem, ridge: list[Rival]) -> Iterator[tuple[Estimates
 
 
 def _runaways(
-    name: str, value: float, distant: list[Rival], ridge_ends: list[tuple[Estimates, Estimates]]
+    name: str,
+    value: float,
+    distant: list[Alternative],
+    ridge_ends: list[tuple[Estimates, Estimates]],
 ) -> Iterator[tuple[float, float]]:
     """Pairs of values, inner and outer, between which a quantity runs off at no cost."""
     if name == NOISE:
         return
-    pairs = [(value, rival.estimates.get(name, value)) for rival in distant if rival.tied]
+    pairs = [(value, each.estimates.get(name, value)) for each in distant if each.tied]
     pairs += [(inner.get(name, value), end.get(name, value)) for inner, end in ridge_ends]
     yield from (pair for pair in pairs if far_apart(*pair))
