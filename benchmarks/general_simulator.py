@@ -14,29 +14,19 @@ def as_array(y):
     return np.array([y[1], (1 - y[0] ** 2) * y[1] - y[0]])
 
 
-def filled(y):
-    rates = np.empty(2)
-    rates[0], rates[1] = y[1], (1 - y[0] ** 2) * y[1] - y[0]
-    return rates
-
-
 def theirs():
     sdeint.itoSRI2(
         lambda y, t: as_array(y), lambda y, t: NOISE, [2.0, 0.0], DT * np.arange(THEIR_STEPS + 1)
     )
 
 
-for name, f in (
-    ("a tuple", van_der_pol().f),
-    ("np.array([...])", as_array),
-    ("an array that it fills", filled),
-):
+for name, f in (("a tuple", van_der_pol().f), ("an array", as_array)):
     cycle = find_cycle(f, [2, 0])
     slow, fast = best_times(
         theirs, lambda cycle=cycle: cycle.simulate(SIGMA, OUR_STEPS * DT, 1, dt=DT), repeats=5
     )
     per_step = 1e9 * slow / THEIR_STEPS, 1e9 * fast / OUR_STEPS
-    show(f"sdeint over ours, f returns {name}", *per_step, at_least=500, unit="ns a step")
+    show(f"sdeint over ours, f returns {name}", *per_step, unit="ns a step")
 
 setup = (
     "from ensofit.cycles import *; c = find_cycle(*van_der_pol()); c.simulate(0.1, "

@@ -12,10 +12,9 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, require_positive
 from ensofit.simulation.blocks import Job, Progress, run_jobs
-from ensofit.simulation.compiling import OPTIONS, kernel
+from ensofit.simulation.compiling import OPTIONS, inlined, kernel
 from ensofit.simulation.normals import fill_normals, seed_block
 from ensofit.simulation.plan import STABLE_STEP, require_samples, require_time
-from ensofit.simulation.tuple_returns import returning_tuple
 
 # As shares of the fastest time scale and of the period. No frame takes the rotation out here.
 ACCURATE_STEP, STEPS_IN_PERIOD = 0.1, 500
@@ -190,7 +189,7 @@ def run_reduced(
 
 @lru_cache(maxsize=16)
 def _jitted(f: Callable[[Floats], Any], n: int, sources: int) -> tuple[Any, Any]:
-    compiled = returning_tuple(getattr(f, "py_func", f))
+    compiled = inlined(getattr(f, "py_func", f))
     return compiled, numba.njit(**OPTIONS)(full_stepper(compiled, n, sources))
 
 
