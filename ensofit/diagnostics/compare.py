@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 from ensofit.diagnostics.arma import fit_arma, fit_order
 from ensofit.diagnostics.comparison import Comparison, Entry
@@ -19,6 +18,7 @@ from ensofit.fitting.search.hints import finely_sampled, main_hint
 from ensofit.fitting.search.space import NOISE, Problem
 from ensofit.fitting.setup import Settings
 from ensofit.loaders.load import as_series
+from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
 from ensofit.models.process import Process
 from ensofit.models.registry import ARMA, MODELS, model_class
@@ -32,7 +32,7 @@ _LINEAR_IN_TWO_VARIABLES = ("red-noise", "quasi-cycle", "recharge")
 
 
 def compare(
-    series: Any = None,
+    series: Readable = None,
     models: Iterable[str | type[Model]] | None = None,
     *,
     measurement_noise: bool = True,

@@ -25,6 +25,7 @@ from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
 from ensofit.fitting.search.space import Problem, Space, noise_axis
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
 from ensofit.loaders.load import as_series, load
+from ensofit.loaders.readable import Readable
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.cycle_on_red_noise import CycleOnRedNoise
@@ -55,7 +56,7 @@ ASSUMPTION = (
 
 
 def regime(
-    series: Any = None,
+    series: Readable = None,
     seed: int | None = 0,
     *,
     anomalies: str = "auto",

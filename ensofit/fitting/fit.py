@@ -1,7 +1,6 @@
 """`fit`: from a record to estimates."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.optimum import least_extreme, search
@@ -18,6 +17,7 @@ from ensofit.fitting.uncertainty.alternatives import (
 from ensofit.fitting.uncertainty.caveats import caveats
 from ensofit.fitting.uncertainty.pilot import find_pilot
 from ensofit.loaders.load import as_series
+from ensofit.loaders.readable import Readable
 from ensofit.models.axes import Bounds
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
@@ -28,7 +28,7 @@ from ensofit.series import TimeSeries
 
 
 def fit(
-    series: Any = None,
+    series: Readable = None,
     model: str | type[Model] = "hopf",
     method: str = "joint",
     *,

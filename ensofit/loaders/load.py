@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ensofit.loaders.choosing import choose_column, running_mean_months, title_o
 from ensofit.loaders.grid import Grid, to_grid
 from ensofit.loaders.missing import mask_missing
 from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, Times, row_number
+from ensofit.loaders.readable import Readable
 from ensofit.loaders.request import Request
 from ensofit.loaders.sources import Opened, open_source
 from ensofit.loaders.words import simplified
@@ -23,7 +23,7 @@ _GENERIC_NAMES = {"", "value", "values", "data", "anom", "anomaly", "number", "x
 
 
 def load(
-    source: Any = None,
+    source: Readable = None,
     *,
     column: str | int | None = None,
     start: Moment | None = None,
@@ -91,7 +91,7 @@ def load(
     return assemble(replace(opened, notices=(*opened.notices, *notices)), table, chosen, request)
 
 
-def as_series(source: Any) -> TimeSeries:
+def as_series(source: Readable) -> TimeSeries:
     return source if isinstance(source, TimeSeries) else load(source)
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from ensofit.errors import Notice
 from ensofit.files import PathLike
 from ensofit.loaders.load import as_series
+from ensofit.loaders.readable import Readable
 from ensofit.loaders.words import words_of
 from ensofit.reporting import sections
 from ensofit.reporting.analysis import Analysis, analyse
@@ -28,7 +28,7 @@ _DEFAULTS = (None, False, "auto", "png")
 
 
 def report(
-    series: Any = None,
+    series: Readable = None,
     out: PathLike | None = None,
     *,
     quick: bool = False,
