@@ -23,6 +23,7 @@ from .models.base import Model as Model
 from .models.curves import AutocovarianceModel as AutocovarianceModel
 from .models.curves import SpectrumModel as SpectrumModel
 from .models.delayed import Delayed as Delayed
+from .models.equation import Equation as Equation
 from .models.hopf import Hopf as Hopf
 from .models.hopf_exact import HopfExact as HopfExact
 from .models.hopf_exact import HopfShear as HopfShear

@@ -120,6 +120,11 @@ class TimeSeries(Result):
         return len(self) * self.step
 
     @property
+    def onset(self) -> float:
+        """When the step begins that leads to the first value. A running mean is centred."""
+        return self.start - self.step * steps_before(self.window)
+
+    @property
     def time_units(self) -> str:
         """The unit of time in the plural."""
         return plural(self.time_unit)
@@ -251,6 +256,11 @@ class TimeSeries(Result):
         if self.calendar == "gregorian" and index:
             return float(dates.days_to_years(self._days(index)))
         return float(self.start + index * self.step)
+
+
+def steps_before(window: int) -> int:
+    """From the start of the steps that lead to a value, up to the time that the value bears."""
+    return window // 2 if window else 1
 
 
 def extent_of(

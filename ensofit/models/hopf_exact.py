@@ -7,6 +7,7 @@ from typing import Self
 
 from ensofit.models.axes import Axis, Bounds, Hint, Warp, cycle_axes, linear
 from ensofit.models.base import Model
+from ensofit.models.equation import Equation
 from ensofit.models.galerkin import unit_modes
 from ensofit.models.modes import Modes
 from ensofit.models.normal_form import NormalForm
@@ -14,12 +15,17 @@ from ensofit.models.quasi_cycle import QuasiCycle
 
 # Far out on either side the curve nears a single mode as a power of 1/ξ, which this straightens.
 _RIDGE = Warp(lambda xi: xi / math.hypot(2, xi), lambda at: 2 * at / math.sqrt(1 - at**2))
+# The likelihood of the equation is linear in 1/ξ² on the damped side, and in log ξ on the other.
+_AMPLITUDE = Warp(
+    lambda xi: math.log1p(math.exp(2 * math.asinh(xi / 2))),
+    lambda at: 2 * math.sinh(math.log(math.expm1(at)) / 2),
+)
 _LANDMARKS = (-20, -8, -4, -2, -1, 0, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 20)
 LARGEST_SHEAR_RATIO = 3.0
 
 
 @dataclass(frozen=True)
-class _HopfEquation(Model):
+class _HopfEquation(Equation):
     focal_exponent: float
     saturation: float
     sigma: float
@@ -31,6 +37,12 @@ class _HopfEquation(Model):
     def bifurcation(self) -> float:
         """ξ = μ/(σ√b): positive for a limit cycle, negative for a damped focus."""
         return self.normal_form().bifurcation
+
+    def noise(self, x: float, y: float, time: float) -> tuple[float, float]:
+        return self.sigma, self.sigma
+
+    def estimates(self) -> dict[str, float]:
+        return Model.estimates(self)
 
     def modes(self) -> Modes:
         form = self.normal_form()
@@ -51,6 +63,10 @@ class _HopfEquation(Model):
         return cycle_axes(hint) | {
             "bifurcation": Axis((-0.3, 2.5), -100.0, 500.0, _RIDGE, _LANDMARKS)
         }
+
+    @classmethod
+    def filter_axes(cls, hint: Hint) -> dict[str, Axis]:
+        return cls.search_axes(hint) | {"bifurcation": Axis((0, -3, 2.5), -1e3, 50, _AMPLITUDE)}
 
     @classmethod
     def bounds_for_bifurcation(cls, least: float) -> Bounds:
@@ -95,6 +111,11 @@ class HopfExact(_HopfEquation):
     signed = ("focal_exponent", "bifurcation")
     period: float
 
+    def drift(self, x: float, y: float, time: float) -> tuple[float, float]:
+        radial = self.focal_exponent - self.saturation * (x * x + y * y)
+        angular = 2 * math.pi / self.period
+        return radial * x - angular * y, radial * y + angular * x
+
     def normal_form(self) -> NormalForm:
         return NormalForm(
             self.focal_exponent, self.saturation, self.sigma, 2 * math.pi / self.period
@@ -116,6 +137,12 @@ class HopfShear(_HopfEquation):
     signed = ("focal_exponent", "bifurcation", "focus_frequency", "shear", "shear_ratio")
     focus_frequency: float
     shear: float
+
+    def drift(self, x: float, y: float, time: float) -> tuple[float, float]:
+        power = x * x + y * y
+        radial = self.focal_exponent - self.saturation * power
+        angular = self.focus_frequency + self.shear * power
+        return radial * x - angular * y, radial * y + angular * x
 
     def normal_form(self) -> NormalForm:
         return NormalForm(

@@ -74,6 +74,20 @@ class Modes:
             )
         )
 
+    @property
+    def period(self) -> float | None:
+        """Twice the time between the first two zeros of the autocovariance, if it has two."""
+        if not (turning := np.abs(self.rates.imag)).any():
+            return None
+        main = np.argmax(np.abs(self.weights) * (turning > 0) / -self.rates.real)
+        lags = np.linspace(0, 3 * np.pi / turning[main], 200)
+        values = self.acv(lags)
+        crossings = np.flatnonzero(values[:-1] * values[1:] < 0)[:2]
+        if crossings.size < 2:
+            return None
+        first, second = (brentq(self.acv, lags[at], lags[at + 1]) for at in crossings)
+        return 2 * float(second - first)
+
     def sampled_acv(
         self, step: float, count: int, window: int = 0, noise_variance: float = 0.0
     ) -> Floats:

@@ -1,14 +1,17 @@
 """`simulate`: sample paths of a model."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.errors import InputError, require_choice, require_count
+from ensofit.errors import InputError, require_choice, require_count, require_finite
 from ensofit.models.base import Model
+from ensofit.models.equation import Equation
 from ensofit.seeds import checked_seed
-from ensofit.series import TimeSeries
+from ensofit.series import TimeSeries, steps_before
+from ensofit.simulation import equations
 from ensofit.simulation.blocks import Job, Progress, run_jobs
 from ensofit.simulation.hopf import integrate_block
 from ensofit.simulation.normals import LANES
@@ -16,6 +19,14 @@ from ensofit.simulation.plan import plan_steps, require_memory, require_samples,
 
 PROCESSES = ("full", "linear", "leading-order")
 VALUES_IN_CHUNK = 2_000_000
+
+
+class Sampling(NamedTuple):
+    """`onset` is when the step begins that leads to the first sample."""
+
+    onset: float
+    step: float
+    window: int
 
 
 def simulate(
@@ -30,6 +41,7 @@ def simulate(
     window: int = 0,
     process: str = "full",
     coordinates: str = "x",
+    start: float = 0.0,
     progress: Progress | None = None,
 ) -> Floats:
     """Stationary sample paths, as an array (paths, samples).
@@ -51,7 +63,9 @@ def simulate(
         For a Hopf model: the "full" SDE, its "linear" approximation in phase and deviation, or
         the "leading-order" process behind the paper's formulas.
     coordinates
-        "x", or "xy" for both coordinates of a Hopf model, as (paths, samples, 2).
+        "x", or "xy" for both coordinates of a Hopf model or an equation, as (paths, samples, 2).
+    start
+        The time of the first sample, for an equation that depends on it. 0 is a January.
     progress
         Called with the share of the work that is done.
 
@@ -73,7 +87,9 @@ def simulate(
     require_memory(float(LANES) * window)
 
     out = np.empty((paths, samples, len(coordinates)))
-    jobs = _jobs(model, step, window, checked_seed(seed), 0, out, process, dt)
+    require_finite("start", start)
+    onset = start - step * steps_before(window)
+    jobs = _jobs(model, Sampling(onset, step, window), checked_seed(seed), 0, out, process, dt)
     run_jobs(jobs, threads, progress)
     return out if coordinates == "xy" else out[..., 0]
 
@@ -84,9 +100,10 @@ def records_like(
     """Records with the length, step and window of `series`, in chunks of bounded size."""
     blocks = max(VALUES_IN_CHUNK // (LANES * len(series)), 1)
     noise = np.random.default_rng([seed, 0, 1])
+    sampling = Sampling(series.onset, series.step, series.window)
     for first in range(0, count, blocks * LANES):
         out = np.empty((min(blocks * LANES, count - first), len(series), 1))
-        run_jobs(_jobs(model, series.step, series.window, seed, first // LANES, out), None, None)
+        run_jobs(_jobs(model, sampling, seed, first // LANES, out), None, None)
         records = out[..., 0]
         if noise_variance > 0:
             width = max(series.window, 1)
@@ -99,8 +116,7 @@ def records_like(
 
 def _jobs(
     model: Model,
-    step: float,
-    window: int,
+    sampling: Sampling,
     seed: int,
     first_block: int,
     out: Floats,
@@ -108,6 +124,7 @@ def _jobs(
     dt: float | None = None,
 ) -> list[Job]:
     """A job for each block of the paths in `out`."""
+    onset, step, window = sampling
     samples, averaged = out.shape[1] + max(window - 1, 0), window > 0
     if form := model.normal_form():
         if process != "full" and form.growth <= 0:
@@ -121,6 +138,18 @@ def _jobs(
         def fill(block: int, part: Floats) -> Job:
             return integrate_block(form, plan, step, averaged, seed, block, part)
 
+    elif isinstance(model, Equation):
+        require_choice(f"process for {model.name}", process, ("full",))
+        found = equations.survey(model, model.epoch)
+        substeps = equations.substeps_for(found, step, dt, averaged)
+        require_time(float(max(len(out), LANES)) * samples * substeps)
+
+        def fill(block: int, part: Floats) -> Job:
+            paths = equations.settled_block([model], found, seed, block, onset)
+            yield from equations.integrate(paths, onset, step, substeps, averaged, part)
+            if not np.isfinite(part).all():
+                raise equations.blown_up(model)
+
     else:
         from ensofit.models.covariance import Covariance
         from ensofit.simulation.gaussian import sample_paths
@@ -128,7 +157,7 @@ def _jobs(
         if process != "full" or out.shape[2] > 1:
             raise InputError(
                 f"{model.name} is a linear model with one coordinate. The options process and "
-                "coordinates are for Hopf models."
+                "coordinates are for Hopf models and equations."
             )
         modes = model.modes()
         require_memory(8.0 * samples * modes.rates.size)

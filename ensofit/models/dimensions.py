@@ -1,0 +1,79 @@
+"""Where to search for an equation's parameters, from their physical dimensions.
+
+An equation keeps its form when the units change. That gives a linear condition on the powers of
+x and of time in each parameter, so the record's own size and period tell how large each will be.
+"""
+
+import copy
+import math
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.models.axes import Axis, Hint, signed_logarithmic, standard_axis
+from ensofit.models.probing import POINTS, example, terms
+
+if TYPE_CHECKING:
+    from ensofit.models.equation import Equation
+
+_STRETCH = 1e-5
+
+
+def natural_axes(kind: "type[Equation]", hint: Hint) -> dict[str, Axis]:
+    axes, powers = {}, dimensions_of(kind)
+    for name in kind.parameter_names():
+        signed = name in kind.signed
+        if powers is None or name == "period" or name.endswith("_period"):
+            axes[name] = standard_axis(name, hint, signed)
+            continue
+        of_size, of_time = powers[name]
+        turn = min(hint.period / (2 * math.pi), 2 * hint.coherence_time)
+        size = hint.variance ** (of_size / 2) * turn**of_time
+        if signed:
+            starts = (-size / 2, size / 2, size / 100)
+            axes[name] = Axis(starts, -1e3 * size, 1e3 * size, signed_logarithmic(size))
+        else:
+            axes[name] = Axis((size, size / 4), size / 1e5, size * 1e4)
+    return axes
+
+
+@lru_cache(maxsize=64)
+def dimensions_of(kind: "type[Equation]") -> dict[str, tuple[float, float]] | None:
+    """The powers of x and of time in each parameter, or None if constants fix the units."""
+    names, slopes, by_size, by_time = kind.parameter_names(), [], [], []
+    for variant, point in enumerate(POINTS):
+        equation = example(kind, variant)
+        here = terms(equation, point)
+        by_x, by_y = (_slope(equation, point, axis) for axis in (0, 1))
+        # The last unknown is the power in y, less the one that x has.
+        of_y = by_y - here * [0, 1, 0, 1]
+        slopes.append(np.transpose([*(_slope(equation, point, name) for name in names), of_y]))
+        by_size.append(here - by_x - by_y)
+        by_time.append(-here * [1, 1, 0.5, 0.5])
+    matrix, wanted = np.vstack(slopes), np.column_stack([np.ravel(by_size), np.ravel(by_time)])
+    if not np.isfinite(matrix).all():
+        return None
+    # Where the equation leaves the unit of y open, y is taken to be like x.
+    for columns in (matrix[:, :-1], matrix):
+        powers = np.linalg.lstsq(columns, wanted, rcond=1e-6)[0]
+        if np.allclose(columns @ powers, wanted, rtol=1e-4, atol=1e-4):
+            return {
+                name: tuple(row) for name, row in zip(names, powers.round(2).tolist(), strict=False)
+            }
+    return None
+
+
+def _slope(equation: "Equation", point: Floats, what: str | int) -> Floats:
+    """The change in the terms with the logarithm of a parameter, or of a coordinate."""
+
+    def stretched(factor: float) -> Floats:
+        other, place = copy.copy(equation), point.copy()
+        if isinstance(what, str):
+            vars(other)[what] *= factor
+        else:
+            place[what] *= factor
+        return terms(other, place)
+
+    return (stretched(1 + _STRETCH) - stretched(1 - _STRETCH)) / (2 * _STRETCH)

@@ -1,0 +1,77 @@
+"""The integrator of any equation, a block of paths at a time. Each path has its own parameters.
+
+`state` is flat, as in `hopf_kernels`: rows of `LANES` for x, y, their running sums, and then the
+equation's numbers.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32, float64, uint32
+
+from ensofit.arrays import Floats
+from ensofit.simulation.compiled import Specialised, Tag, drift, noise
+from ensofit.simulation.compiling import inlined
+from ensofit.simulation.normals import LANES, Generators, fill_normals
+
+X, Y, SUM_X, SUM_Y, NUMBERS = (row * LANES for row in range(5))
+BATCH = 16
+
+
+class Clock(NamedTuple):
+    """Step n begins at `start` + (n·`dt` modulo `span`)."""
+
+    start: float
+    dt: float
+    span: float = math.inf
+
+
+@inlined
+def _step(tag: Tag, state: Floats, normals: Floats, time: float, dt: float) -> None:
+    """SRA1. Noise that depends on the state is held at the step's start, as Itô's integral is."""
+    root = math.sqrt(dt)
+    for lane in range(LANES):
+        x, y, at = state[X + lane], state[Y + lane], NUMBERS + lane
+        wx, wy = float64(normals[lane]), float64(normals[lane + LANES])
+        zx, zy = float64(normals[lane + 2 * LANES]), float64(normals[lane + 3 * LANES])
+        gx, gy = noise(tag, state, at, LANES, x, y, time + dt / 2)
+        fx, fy = drift(tag, state, at, LANES, x, y, time)
+        stage_x = x + 0.75 * (dt * fx + gx * root * (wx + zx * (1 / math.sqrt(3))))
+        stage_y = y + 0.75 * (dt * fy + gy * root * (wy + zy * (1 / math.sqrt(3))))
+        later_x, later_y = drift(tag, state, at, LANES, stage_x, stage_y, time + 0.75 * dt)
+        next_x = x + gx * root * wx + dt / 3 * (fx + 2 * later_x)
+        next_y = y + gy * root * wy + dt / 3 * (fy + 2 * later_y)
+        state[SUM_X + lane] += x + next_x
+        state[SUM_Y + lane] += y + next_y
+        state[X + lane], state[Y + lane] = next_x, next_y
+
+
+@Specialised
+def advance(
+    tag: Tag,
+    generators: Generators,
+    state: Floats,
+    clock: Clock,
+    substeps: int,
+    averaged: bool,
+    out: Floats,
+) -> None:
+    """Fill `out` (paths, samples, coordinates), with a sample after every `substeps` steps."""
+    bits = np.empty(4 * LANES * BATCH, uint32)
+    normals = np.empty(4 * LANES * BATCH, float32)
+    row, scale = (SUM_X, 0.5 / substeps) if averaged else (X, 1.0)
+    step, elapsed = 0, 0.0
+    for sample in range(out.shape[1]):
+        state[SUM_X:NUMBERS] = 0.0
+        for _ in range(substeps):
+            if step % BATCH == 0:
+                fill_normals(generators, bits, normals)
+            drawn = normals[4 * LANES * (step % BATCH) :]
+            _step(tag, state, drawn, clock.start + elapsed, clock.dt)
+            step, elapsed = step + 1, elapsed + clock.dt
+            if elapsed >= clock.span:
+                elapsed -= clock.span
+        for axis in range(out.shape[2]):
+            for lane in range(out.shape[0]):
+                out[lane, sample, axis] = scale * state[row + axis * LANES + lane]

@@ -1,0 +1,95 @@
+"""The modes of any equation.
+
+Sampled, the two variables are close to a vector autoregression, whose roots are modes. For a
+linear equation that is exact, and needs no simulation. For a seasonal one the modes give the
+autocovariance averaged over the year.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import linalg
+
+from ensofit.arrays import Floats
+from ensofit.models.equation import Equation
+from ensofit.models.modes import Modes
+from ensofit.models.probing import is_linear, jacobian, terms
+from ensofit.simulation.equation_kernels import Clock
+from ensofit.simulation.equations import Epoch, Survey, blown_up, settled_block, survey
+from ensofit.simulation.normals import LANES
+
+SAMPLES = 8192
+ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
+# The correlation of neighbouring samples, and the error that an order may have, of the variance.
+CORRELATION, TOLERANCE = 0.9, 0.01
+
+
+@lru_cache(maxsize=256)
+def modes_of(equation: Equation, epoch: Epoch) -> Modes:
+    if is_linear(type(equation)):
+        return _exact(equation)
+    step, paths = _long_run(equation, survey(equation, epoch))
+    paths -= paths.mean(axis=(1, 2), keepdims=True)
+    variance = paths[0].var()
+    flat = (paths / np.maximum(paths.std(axis=(1, 2), keepdims=True), 1e-300)).reshape(2, -1)
+    # Time runs down the rows of a path, so a lag is a shift of the whole block.
+    shifts = LANES * np.arange(ORDERS[-1] + 1)
+    lagged = [
+        flat[:, by:] @ flat[:, : flat.shape[1] - by].T / (flat.shape[1] - by) for by in shifts
+    ]
+    fullest = _autoregression(lagged, ORDERS[-1], step)
+    lags = np.arange(min(3 * fullest.coherence_time / step, 2000)) * step
+    wanted = fullest.acv(lags)
+    candidates = (_autoregression(lagged, order, step) for order in ORDERS)
+    modes = next(m for m in candidates if np.abs(m.acv(lags) - wanted).max() < TOLERANCE)
+    return Modes(variance * modes.weights, modes.rates)
+
+
+def _exact(equation: Equation) -> Modes:
+    matrix = jacobian(equation, np.zeros(3), np.ones(2))
+    if not np.linalg.eigvals(matrix).real.max() < 0:
+        raise blown_up(equation)
+    balanced, (scales, _) = linalg.matrix_balance(matrix, permute=False, separate=True)
+    # At critical damping the two modes merge, and their weights diverge.
+    balanced[0, 0] *= 1 + 1e-9
+    forcing = np.diag((terms(equation, np.zeros(3))[2:] / scales) ** 2)
+    covariance = linalg.solve_continuous_lyapunov(balanced, -forcing)
+    rates, vectors = np.linalg.eig(balanced)
+    return _paired(rates, vectors, covariance[:, 0] * scales[0] ** 2)
+
+
+def _long_run(equation: Equation, found: Survey) -> tuple[float, Floats]:
+    """The time between samples, and the samples (2, samples, lanes)."""
+    block = settled_block([equation], found, 0, 1, found.start)
+    clock, substeps = Clock(found.start, found.dt, found.span), 1
+    longest = max(int(1 / 12 / found.dt + 1e-6), 1) if found.is_seasonal else math.inf
+    while 2 * substeps <= longest:
+        x = block.fill(np.empty((LANES, 64, 1)), clock, 2 * substeps)[..., 0]
+        if not np.mean(np.diff(x) ** 2) < 2 * (1 - CORRELATION) * found.cloud[:, 0].var():
+            break
+        substeps *= 2
+    block = settled_block([equation], found, 0, 2, found.start)
+    paths = block.fill(np.empty((LANES, SAMPLES, 2)), clock, substeps)
+    if not np.isfinite(paths).all():
+        raise blown_up(equation)
+    return substeps * found.dt, np.ascontiguousarray(paths.T)
+
+
+def _autoregression(lagged: list[Floats], order: int, step: float) -> Modes:
+    """By the Yule–Walker equations, where `lagged[k]` is the covariance of now with k ago."""
+    rows = range(order)
+    stacked = np.block([[lagged[j - i] if j >= i else lagged[i - j].T for j in rows] for i in rows])
+    companion = np.eye(2 * order, k=-2)
+    companion[:2] = np.linalg.lstsq(stacked, np.hstack(lagged[1 : order + 1]).T, rcond=1e-7)[0].T
+    roots, vectors = np.linalg.eig(companion)
+    rates = np.log(np.clip(np.abs(roots), 1e-6, 1 - 1e-6)) + 1j * np.angle(roots)
+    return _paired(rates / step, vectors, stacked[:, 0])
+
+
+def _paired(rates: Floats, vectors: Floats, covariances: Floats) -> Modes:
+    """The modes of the first variable, with each conjugate pair as one."""
+    weights = vectors[0] * np.linalg.lstsq(vectors, covariances, rcond=1e-13)[0]
+    twice = np.isin(rates.conj(), rates) & (rates.imag > 0)
+    kept = rates.imag >= 0
+    return Modes((weights * (1 + twice))[kept], rates[kept])

@@ -1,0 +1,155 @@
+"""Paths of any equation: finding its time scales and its steady state, and then running it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.errors import InputError, require_positive
+from ensofit.models.equation import Equation
+from ensofit.models.probing import is_steady, is_yearly, jacobian, terms
+from ensofit.simulation import equation_kernels as kernels
+from ensofit.simulation.blocks import Job
+from ensofit.simulation.compiled import compiled
+from ensofit.simulation.normals import LANES, seed_block
+from ensofit.simulation.plan import ACCURATE_STEP, FEWEST_STEPS_IN_MEAN, STABLE_STEP
+
+Epoch = tuple[float, float] | None
+# An error in the phase adds up, so a rotation takes this many times the steps that a decay does.
+ROTATION = 5
+# The rate that resolves the seasons, with 96 steps a year.
+YEARLY_RATE = 24.0
+MOST_SETTLING_STEPS, MOST_FAILURES = 2**21, 5
+SLICE = 2**17
+
+
+class Block:
+    """`LANES` paths, which take the equations in turn."""
+
+    def __init__(self, equations: Sequence[Equation], seed: int, block: int) -> None:
+        self._compiled = compiled(equations[0])
+        self._generators, self.uniforms = seed_block(seed, block)
+        numbers = self._compiled.numbers(equations, LANES).ravel()
+        self._state = np.concatenate([np.zeros(kernels.NUMBERS), numbers])
+
+    @property
+    def places(self) -> Floats:
+        """(2, lanes), to read or to set."""
+        return self._state[: kernels.SUM_X].reshape(2, LANES)
+
+    def fill(
+        self, out: Floats, clock: kernels.Clock, substeps: int, averaged: bool = False
+    ) -> Floats:
+        arguments = (self._generators, self._state, kernels.Clock(*map(float, clock)))
+        kernels.advance(self._compiled, *arguments, int(substeps), averaged, out)
+        return out
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`rate` limits the step. `cloud` (points, 2) is a sample of the steady state.
+
+    `settling` is how long paths took to get there from rest, and `clock` is for a long run.
+    """
+
+    rate: float
+    settling: float
+    cloud: Floats
+    start: float
+    span: float
+    is_seasonal: bool
+
+    @property
+    def dt(self) -> float:
+        return ACCURATE_STEP / self.rate
+
+    def block(self, equations: Sequence[Equation], seed: int, block: int) -> Block:
+        found = Block(equations, seed, block)
+        found.places[:] = self.cloud[(found.uniforms[0] * len(self.cloud)).astype(int)].T
+        return found
+
+
+@lru_cache(maxsize=64)
+def survey(equation: Equation, epoch: Epoch) -> Survey:
+    """Run from rest for ever longer, with ever better steps, until the spread stops growing."""
+    steady, yearly = is_steady(equation), is_yearly(equation)
+    start, span = epoch if epoch and not yearly else (0.0, math.inf)
+    block, least = Block([equation], 0, 0), YEARLY_RATE * (yearly and not steady)
+    noises = np.abs(terms(equation, (0, 0, start))[2:])
+    scales = np.where(noises > 0, noises, noises.max() or 1.0)
+    if not noises.any():
+        block.places[:] = 1e-3 * (block.uniforms - 0.5)  # Rest would be for ever.
+    rate = max(_rate(equation, np.zeros((1, 2)), scales, start), least) or 1.0
+    duration, elapsed, failures, before = 32 / rate, 0.0, 0, np.zeros(2)
+    while failures <= MOST_FAILURES and duration * rate / ACCURATE_STEP < MOST_SETTLING_STEPS:
+        substeps, places = math.ceil(duration * rate / ACCURATE_STEP / 64), block.places.copy()
+        clock = kernels.Clock(start + elapsed * (span == math.inf), duration / 64 / substeps, span)
+        cloud = block.fill(np.empty((LANES, 64, 2)), clock, substeps).reshape(-1, 2)
+        if not np.abs(cloud).max() < 1e70:
+            block.places[:], rate, failures = places, 4 * rate, failures + 1
+            continue
+        spread, elapsed = cloud.var(axis=0), elapsed + duration
+        scales = np.where(spread > 0, np.sqrt(spread), scales)
+        needed = max(_rate(equation, cloud, scales, start), least) or rate
+        if needed < 1.5 * rate and np.all(spread <= 1.2 * before):
+            if not spread[0] > 1e-3 * before[0]:
+                raise InputError(f"The paths of {equation} come to rest. Give it some noise.")
+            return Survey(needed, elapsed, cloud, start, span, bool(least))
+        rate, before, duration = max(needed, rate / 2), spread, 2 * duration
+    raise blown_up(equation)
+
+
+def blown_up(equation: Equation) -> InputError:
+    return InputError(
+        f"The paths of {equation} blow up, or never settle. Its drift must pull large values "
+        "back: add damping, or bound the parameters."
+    )
+
+
+def _rate(equation: Equation, cloud: Floats, scales: Floats, start: float) -> float:
+    """From the Jacobian at typical points, and at some that lie far out."""
+    order = np.argsort(np.hypot(*(cloud / scales).T))
+    chosen = cloud[order[(np.linspace(0, 0.995, 12) ** 0.3 * (len(cloud) - 1)).astype(int)]]
+    points = np.column_stack([chosen, start + np.arange(12) * 5 / 12 % 1])
+    roots = np.linalg.eigvals(np.nan_to_num([jacobian(equation, at, scales) for at in points]))
+    return float(max(np.abs(roots).max(), ROTATION * np.abs(roots.imag).mean()))
+
+
+def substeps_for(found: Survey, step: float, dt: float | None, averaged: bool) -> int:
+    usual = max(math.ceil(step / found.dt), FEWEST_STEPS_IN_MEAN if averaged else 1)
+    if dt is None:
+        return usual
+    require_positive("dt", dt)
+    if dt * found.rate > STABLE_STEP or dt > step * (1 + 1e-9):
+        raise InputError(
+            f"dt = {dt:g} is too large for this equation and step. Use dt = {step / usual:.2g} or "
+            "less, or leave dt out."
+        )
+    return math.ceil(step / dt * (1 - 1e-9))
+
+
+def settled_block(
+    equations: Sequence[Equation], found: Survey, seed: int, block: int, time: float
+) -> Block:
+    """Paths that are in their steady state at `time`, each on its own."""
+    paths, steps = found.block(equations, seed, block), math.ceil(found.settling / found.dt)
+    # An equation that drifts may make no sense before its record begins, so its clock stands.
+    clock = kernels.Clock(time - steps * found.dt, found.dt)
+    clock = clock if found.span == math.inf else kernels.Clock(time, found.dt, found.dt)
+    paths.fill(np.empty((0, 1, 1)), clock, steps)
+    return paths
+
+
+def integrate(
+    paths: Block, onset: float, step: float, substeps: int, averaged: bool, out: Floats
+) -> Job:
+    """Fill `out` (paths, samples, coordinates), whose first step begins at `onset`."""
+    count = max(SLICE // substeps, 1)
+    for first in range(0, out.shape[1], count):
+        part = np.empty_like(out[:, first : first + count])
+        clock = kernels.Clock(onset + first * step, step / substeps)
+        out[:, first : first + count] = paths.fill(part, clock, substeps, averaged)
+        yield min((first + count) / out.shape[1], 1)
