@@ -63,11 +63,13 @@ class Covariance:
         return solved.reshape(values.shape)
 
     def colour(self, normals: Floats) -> Floats:
-        """A record with this covariance, from independent standard normals."""
-        column = (normals * np.sqrt(self.variances))[:, None]
+        """Records with this covariance, from independent standard normals."""
+        columns = np.ascontiguousarray(
+            normals.reshape(len(normals), -1) * np.sqrt(self.variances)[:, None]
+        )
         return driver.matmul_lower(
-            self._times, self._decays, self._left, self._right, column, column.copy()
-        )[:, 0]
+            self._times, self._decays, self._left, self._right, columns, columns.copy()
+        ).reshape(normals.shape)
 
 
 def _waves(frequencies: Floats, index: Integers) -> Floats:

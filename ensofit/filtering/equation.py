@@ -1,0 +1,104 @@
+"""The one-step errors of equations on a record."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.filtering import kernels
+from ensofit.filtering.kernels import LANES, History
+from ensofit.models.equation import Equation
+from ensofit.models.probing import jacobian
+from ensofit.models.process import Process
+from ensofit.series import TimeSeries
+from ensofit.simulation.compiled import compiled
+
+
+class Innovations(NamedTuple):
+    """Each value less its prediction from the earlier ones, and that error's variance.
+
+    Both are (processes, values).
+    """
+
+    errors: Floats
+    variances: Floats
+
+    @property
+    def densities(self) -> Floats:
+        """The log density of each value, given the earlier ones."""
+        return -(np.log(2 * np.pi * self.variances) + self.errors**2 / self.variances) / 2
+
+
+@dataclass(frozen=True)
+class Filter:
+    """How a record is filtered.
+
+    `memory` is about its coherence time, and `rounding` the variance of what was added to a
+    running mean after it was taken. `substeps` is even.
+    """
+
+    series: TimeSeries
+    memory: float
+    substeps: int = 2
+    rounding: float = 0.0
+
+    def observed(self, values: Floats) -> Floats:
+        """(steps, 2), with each value at the last step that it averages."""
+        found = np.full((len(values) + max(self.series.window - 1, 0), 2), np.nan)
+        found[-len(values) :, 0] = values
+        return found
+
+    def innovations(self, processes: Sequence[Process], observed: Floats) -> Innovations:
+        groups = [processes[at : at + LANES] for at in range(0, len(processes), LANES)]
+        parts = [self.run(group, observed)[0] for group in groups]
+        return (
+            parts[0] if len(parts) == 1 else Innovations(*map(np.vstack, zip(*parts, strict=True)))
+        )
+
+    def run(
+        self, processes: Sequence[Process], observed: Floats, kept: int = 0
+    ) -> tuple[Innovations, History]:
+        """Up to `LANES` processes at once, with the history of the last `kept` steps."""
+        series, count = self.series, len(processes)
+        equations = [cast(Equation, each.model) for each in processes]
+        code, lanes = compiled(equations[0]), np.arange(LANES) % count
+        numbers = np.tile(code.numbers(equations, LANES), kernels.POINTS).ravel()
+        work = np.concatenate([np.zeros(kernels.NUMBERS), numbers])
+        lead_in = int(np.clip(5 * self.memory / series.step, 24, max(len(series), 200)))
+        grid = kernels.Grid(
+            series.onset,
+            float(series.step),
+            self.substeps,
+            lead_in,
+            series.window,
+            0,
+            self.rounding,
+        )
+        late = np.array([each.noise_variance for each in processes])[lanes] * max(series.window, 1)
+        zeros = np.zeros(LANES)
+        noises = kernels.Noises(late, late, np.zeros(LANES, int), zeros, zeros)
+        size = kernels.CORE + series.window * (series.window > 1)
+        history = History(
+            np.empty((kept, 2, size, count)),
+            np.empty((kept, 2, size, size, count)),
+            np.empty((kept, kernels.CORE, 2, count)),
+        )
+        errors, variances = np.empty((2, np.count_nonzero(~np.isnan(observed)), LANES))
+        spreads = np.array([self._spreads(each) for each in equations])[lanes].T.copy()
+        kernels.run(code, work, spreads, grid, noises, observed, errors, variances, history)
+        return Innovations(errors.T[:count], variances.T[:count]), history
+
+    def _spreads(self, equation: Equation) -> tuple[float, float]:
+        """Variances to start from: the record's, and for y what an oscillation would give it."""
+        variance = self._variance
+        (_, forward), (back, _) = jacobian(
+            equation, (0, 0, self.series.start), np.sqrt([variance] * 2)
+        )
+        return variance, variance * (abs(back / forward) if back and forward else 1.0)
+
+    @cached_property
+    def _variance(self) -> float:
+        return float(np.nanvar(self.series.values))

@@ -1,0 +1,345 @@
+"""A Gaussian filter for any equation, on `LANES` sets of parameters at once.
+
+The state is x, y, and their means I and J over the current step. For a running mean it also
+holds the noisy means of the latest steps, newest first. `predict` moves a Gaussian through the
+equation as 3 × 3 Gauss–Hermite points, and `condition` is Kalman's update. Both are exact for a
+linear equation, apart from an error of the fourth order in the substep.
+
+`predict` works in one flat array of rows, so that the compiler sees that they do not overlap.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ensofit.arrays import Floats, Integers
+from ensofit.simulation.compiled import Specialised, Tag, drift, noise
+from ensofit.simulation.compiling import inlined, kernel
+
+LANES, POINTS, CORE = 8, 9, 4
+CLOUD = POINTS * LANES
+# Rows of LANES: the mean, the covariance, its Cholesky factor, the derivative of the state by the
+# x and y at the step's start, the noises' variances, and the least spreads of x and y.
+MEAN, COVARIANCE, ROOT, SLOPE, FORCING, FLOOR, END = (
+    LANES * row for row in (0, 4, 20, 23, 31, 33, 35)
+)
+# Rows of CLOUD: the points, their gains in I and J, the noises' variances there, the parameters.
+X, Y, GAIN_I, GAIN_J, FORCE_X, FORCE_Y, NUMBERS = (END + CLOUD * row for row in range(7))
+_NODE = math.sqrt(3)
+Nine = Any
+
+
+class Grid(NamedTuple):
+    """The first `lead_in` steps come before the record, and bring the state to its steady spread.
+
+    A window of 0 observes an instant at the end of a step, and any other the mean over it.
+    """
+
+    onset: float
+    step: float
+    substeps: int
+    lead_in: int
+    window: int
+    second_window: int
+    rounding: float
+
+
+class Noises(NamedTuple):
+    """For each lane. One step's variance is `early` before the step `change`, and then `late`."""
+
+    early: Floats
+    late: Floats
+    change: Integers
+    second: Floats
+    offset: Floats
+
+
+class History(NamedTuple):
+    """The last steps' moments (steps, 2, size, [size,] lanes), before and after conditioning.
+
+    `slopes` (steps, 4, 2, lanes) is the derivative of the state by the x and y of the step before.
+    """
+
+    means: Floats
+    covariances: Floats
+    slopes: Floats
+
+
+@inlined
+def _at(row: int, column: int) -> int:
+    return COVARIANCE + (CORE * row + column) * LANES
+
+
+@inlined
+def _mean(v: Nine) -> float:
+    corners, sides = (v[0] + v[2]) + (v[6] + v[8]), (v[1] + v[3]) + (v[5] + v[7])
+    return corners * (1 / 36) + sides * (1 / 9) + v[4] * (4 / 9)
+
+
+@inlined
+def _points(w: Floats, at: int, less: float) -> Nine:
+    return (
+        w[at] - less, w[at + LANES] - less, w[at + 2 * LANES] - less,
+        w[at + 3 * LANES] - less, w[at + 4 * LANES] - less, w[at + 5 * LANES] - less,
+        w[at + 6 * LANES] - less, w[at + 7 * LANES] - less, w[at + 8 * LANES] - less,
+    )  # fmt: skip
+
+
+@inlined
+def _inner(a: Nine, b: Nine) -> float:
+    return _mean((
+        a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3], a[4] * b[4],
+        a[5] * b[5], a[6] * b[6], a[7] * b[7], a[8] * b[8],
+    ))  # fmt: skip
+
+
+@inlined
+def _regression(v: Nine, over_a: float, b: float, over_c: float) -> tuple[float, float]:
+    """The slopes of `v` by x and y, for points laid out by the factor [[a, 0], [b, c]]."""
+    along = ((v[6] - v[0]) + (v[8] - v[2])) * (_NODE / 36) + (v[7] - v[1]) * (_NODE / 9)
+    across = ((v[2] - v[0]) + (v[8] - v[6])) * (_NODE / 36) + (v[5] - v[3]) * (_NODE / 9)
+    by_y = across * over_c
+    return (along - b * by_y) * over_a, by_y
+
+
+@inlined
+def _lay(w: Floats, at: int, x: float, y: float, across: float) -> None:
+    w[X + at] = w[X + at + LANES] = w[X + at + 2 * LANES] = x
+    w[Y + at], w[Y + at + LANES], w[Y + at + 2 * LANES] = y - across, y, y + across
+
+
+@inlined
+def _spread(w: Floats, time: float) -> None:
+    """Add the noise of this much time, and lay out the points."""
+    for lane in range(LANES):
+        xx = w[_at(0, 0) + lane] + time * w[FORCING + lane]
+        yy = w[_at(1, 1) + lane] + time * w[FORCING + LANES + lane]
+        w[_at(0, 0) + lane], w[_at(1, 1) + lane] = xx, yy
+        a = math.sqrt(abs(xx) + w[FLOOR + lane])
+        over_a = 1 / a
+        b = w[_at(0, 1) + lane] * over_a
+        c = math.sqrt(abs(yy - b * b) + w[FLOOR + LANES + lane])
+        w[ROOT + lane], w[ROOT + LANES + lane], w[ROOT + 2 * LANES + lane] = over_a, b, 1 / c
+        x, y = w[MEAN + lane], w[MEAN + LANES + lane]
+        _lay(w, lane, x - _NODE * a, y - _NODE * b, _NODE * c)
+        _lay(w, lane + 3 * LANES, x, y, _NODE * c)
+        _lay(w, lane + 6 * LANES, x + _NODE * a, y + _NODE * b, _NODE * c)
+
+
+@inlined
+def _flow(tag: Tag, w: Floats, time: float, h: float, share: float) -> None:
+    """One classical Runge–Kutta step of each point, which is this `share` of a whole step."""
+    for point in range(CLOUD):
+        x, y, at = w[X + point], w[Y + point], NUMBERS + point
+        x1, y1 = drift(tag, w, at, CLOUD, x, y, time)
+        x2, y2 = drift(tag, w, at, CLOUD, x + h / 2 * x1, y + h / 2 * y1, time + h / 2)
+        x3, y3 = drift(tag, w, at, CLOUD, x + h / 2 * x2, y + h / 2 * y2, time + h / 2)
+        x4, y4 = drift(tag, w, at, CLOUD, x + h * x3, y + h * y3, time + h)
+        w[GAIN_I + point] = share * (x + h / 6 * (x1 + x2 + x3))
+        w[GAIN_J + point] = share * (y + h / 6 * (y1 + y2 + y3))
+        x, y = x + h / 6 * (x1 + x4 + 2 * (x2 + x3)), y + h / 6 * (y1 + y4 + 2 * (y2 + y3))
+        on_x, on_y = noise(tag, w, at, CLOUD, x, y, time + h)
+        w[X + point], w[Y + point] = x, y
+        w[FORCE_X + point], w[FORCE_Y + point] = on_x * on_x, on_y * on_y
+
+
+@inlined
+def _times(slopes: tuple[float, float], column: tuple[float, float]) -> float:
+    return slopes[0] * column[0] + slopes[1] * column[1]
+
+
+@inlined
+def _gather(w: Floats) -> None:
+    """The moments of the moved points. Only the covariance's upper triangle is kept."""
+    for lane in range(LANES):
+        mean_x, mean_y = _mean(_points(w, X + lane, 0.0)), _mean(_points(w, Y + lane, 0.0))
+        gain_i = _mean(_points(w, GAIN_I + lane, 0.0))
+        gain_j = _mean(_points(w, GAIN_J + lane, 0.0))
+        x, y = _points(w, X + lane, mean_x), _points(w, Y + lane, mean_y)
+        i, j = _points(w, GAIN_I + lane, gain_i), _points(w, GAIN_J + lane, gain_j)
+        root = w[ROOT + lane], w[ROOT + LANES + lane], w[ROOT + 2 * LANES + lane]
+        of_x, of_y = _regression(x, *root), _regression(y, *root)
+        of_i, of_j = _regression(i, *root), _regression(j, *root)
+        with_i = w[_at(0, 2) + lane], w[_at(1, 2) + lane]
+        with_j = w[_at(0, 3) + lane], w[_at(1, 3) + lane]
+
+        w[MEAN + lane], w[MEAN + LANES + lane] = mean_x, mean_y
+        w[MEAN + 2 * LANES + lane] += gain_i
+        w[MEAN + 3 * LANES + lane] += gain_j
+        w[_at(0, 0) + lane], w[_at(1, 1) + lane] = _inner(x, x), _inner(y, y)
+        w[_at(0, 1) + lane] = _inner(x, y)
+        w[_at(0, 2) + lane] = _inner(x, i) + _times(of_x, with_i)
+        w[_at(1, 2) + lane] = _inner(y, i) + _times(of_y, with_i)
+        w[_at(0, 3) + lane] = _inner(x, j) + _times(of_x, with_j)
+        w[_at(1, 3) + lane] = _inner(y, j) + _times(of_y, with_j)
+        w[_at(2, 2) + lane] += _inner(i, i) + 2 * _times(of_i, with_i)
+        w[_at(3, 3) + lane] += _inner(j, j) + 2 * _times(of_j, with_j)
+        w[_at(2, 3) + lane] += _inner(i, j) + _times(of_i, with_j) + _times(of_j, with_i)
+        for at in (SLOPE + lane, SLOPE + LANES + lane):
+            column = w[at], w[at + 2 * LANES]
+            w[at], w[at + 2 * LANES] = _times(of_x, column), _times(of_y, column)
+            w[at + 4 * LANES] += _times(of_i, column)
+            w[at + 6 * LANES] += _times(of_j, column)
+        w[FORCING + lane] = _mean(_points(w, FORCE_X + lane, 0.0))
+        w[FORCING + LANES + lane] = _mean(_points(w, FORCE_Y + lane, 0.0))
+
+
+@inlined
+def predict(tag: Tag, w: Floats, time: float, step: float, substeps: int) -> None:
+    """The noise enters between the substeps, with the weights of Simpson's rule."""
+    h = step / substeps
+    for at in range(substeps):
+        _spread(w, h / 3 * (1 if at == 0 else 4 if at % 2 else 2))
+        _flow(tag, w, time + at * h, h, 1 / substeps)
+        _gather(w)
+    for lane in range(LANES):
+        w[_at(0, 0) + lane] += h / 3 * w[FORCING + lane]
+        w[_at(1, 1) + lane] += h / 3 * w[FORCING + LANES + lane]
+
+
+@inlined
+def _begin_step(w: Floats, mean: Floats, covariance: Floats) -> None:
+    for at in range(ROOT):
+        w[at] = 0.0
+    for at in range(SLOPE, FORCING):
+        w[at] = 0.0
+    for lane in range(LANES):
+        w[MEAN + lane], w[MEAN + LANES + lane] = mean[0, lane], mean[1, lane]
+        w[_at(0, 0) + lane], w[_at(1, 1) + lane] = covariance[0, 0, lane], covariance[1, 1, lane]
+        w[_at(0, 1) + lane] = covariance[0, 1, lane]
+        w[SLOPE + lane] = w[SLOPE + 3 * LANES + lane] = 1.0
+
+
+@inlined
+def _end_step(w: Floats, mean: Floats, covariance: Floats, noise_variances: Floats) -> None:
+    """Take the prediction into the whole state, whose stored means each grow one step older."""
+    size = len(mean)
+    for old in range(size - 2, CORE - 1, -1):
+        for lane in range(LANES):
+            mean[old + 1, lane] = mean[old, lane]
+            for other in range(size - 2, old - 1, -1):
+                covariance[old + 1, other + 1, lane] = covariance[old, other, lane]
+            column = covariance[0, old, lane], covariance[1, old, lane]
+            for row in range(CORE):
+                at = SLOPE + 2 * row * LANES + lane
+                covariance[row, old + 1, lane] = _times((w[at], w[at + LANES]), column)
+    for row in range(CORE):
+        for lane in range(LANES):
+            mean[row, lane] = w[MEAN + row * LANES + lane]
+        for other in range(row, CORE):
+            for lane in range(LANES):
+                covariance[row, other, lane] = w[_at(row, other) + lane]
+    if size > CORE:
+        for lane in range(LANES):
+            mean[CORE, lane] = mean[2, lane]
+            for other in range(size):
+                value = covariance[min(2, other), max(2, other), lane]
+                covariance[min(CORE, other), max(CORE, other), lane] = value
+            covariance[CORE, CORE, lane] = covariance[2, 2, lane] + noise_variances[lane]
+
+
+@inlined
+def condition(
+    mean: Floats,
+    covariance: Floats,
+    first: int,
+    count: int,
+    errors: Floats,
+    variances: Floats,
+    gains: Floats,
+) -> None:
+    """Observe the mean of `count` entries of the state from `first` on.
+
+    `errors` and `variances` come in as the observation and its noise, and go out as its surprise.
+    """
+    size, weight = len(mean), 1 / count
+    for row in range(size):
+        for lane in range(LANES):
+            gains[row, lane] = 0.0
+        for entry in range(first, first + count):
+            for lane in range(LANES):
+                gains[row, lane] += weight * covariance[min(row, entry), max(row, entry), lane]
+    for entry in range(first, first + count):
+        for lane in range(LANES):
+            errors[lane] -= weight * mean[entry, lane]
+            variances[lane] += weight * gains[entry, lane]
+    for lane in range(LANES):
+        gains[size, lane] = 1 / variances[lane]
+    for row in range(size):
+        for lane in range(LANES):
+            mean[row, lane] += gains[row, lane] * gains[size, lane] * errors[lane]
+        for other in range(row, size):
+            for lane in range(LANES):
+                shared = gains[row, lane] * gains[other, lane] * gains[size, lane]
+                covariance[row, other, lane] -= shared
+
+
+@kernel
+def _record(
+    mean: Floats, covariance: Floats, w: Floats, history: History, at: int, side: int
+) -> None:
+    for lane in range(history.means.shape[-1]):
+        for row in range(len(mean)):
+            history.means[at, side, row, lane] = mean[row, lane]
+            for other in range(len(mean)):
+                value = covariance[min(row, other), max(row, other), lane]
+                history.covariances[at, side, row, other, lane] = value
+        for entry in range(2 * CORE):
+            history.slopes[at, entry // 2, entry % 2, lane] = w[SLOPE + entry * LANES + lane]
+
+
+@Specialised
+def run(
+    tag: Tag,
+    w: Floats,
+    spreads: Floats,
+    grid: Grid,
+    noises: Noises,
+    observed: Floats,
+    errors: Floats,
+    variances: Floats,
+    history: History,
+) -> None:
+    """Filter `observed` (steps, 2), from a state at rest with the variances `spreads` (2, lanes).
+
+    `errors` and `variances` (observations, lanes) get a row for each value that is not NaN.
+    """
+    size = CORE + grid.window * (grid.window > 1)
+    mean, covariance = np.zeros((size, LANES)), np.zeros((size, size, LANES))
+    gains, own = np.empty((size + 1, LANES)), np.empty(LANES)
+    error, variance = np.empty(LANES), np.empty(LANES)
+    for lane in range(LANES):
+        for axis in range(2):
+            covariance[axis, axis, lane] = spreads[axis, lane]
+            w[FLOOR + axis * LANES + lane] = 1e-13 * spreads[axis, lane]
+    row, unkept = 0, len(observed) - len(history.means)
+    for at in range(-grid.lead_in, len(observed)):
+        for lane in range(LANES):
+            own[lane] = noises.late[lane]
+            if at < noises.change[lane]:
+                own[lane] = noises.early[lane]
+        _begin_step(w, mean, covariance)
+        predict(tag, w, grid.onset + at * grid.step, grid.step, grid.substeps)
+        _end_step(w, mean, covariance, own)
+        if at >= unkept:
+            _record(mean, covariance, w, history, at - unkept, 0)
+        for second in range(2 * (at >= 0)):
+            value = observed[at, second]
+            if math.isnan(value):
+                continue
+            window = grid.second_window if second else grid.window
+            for lane in range(LANES):
+                error[lane] = value + second * noises.offset[lane]
+                variance[lane] = own[lane]
+                if second:
+                    variance[lane] = noises.second[lane]
+                elif window > 1:
+                    variance[lane] = grid.rounding
+            first = CORE if window > 1 else 2 * window + second
+            condition(mean, covariance, first, max(window, 1), error, variance, gains)
+            for lane in range(LANES):
+                errors[row, lane], variances[row, lane] = error[lane], variance[lane]
+            row += 1
+        if at >= unkept:
+            _record(mean, covariance, w, history, at - unkept, 1)
