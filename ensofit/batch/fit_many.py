@@ -19,7 +19,7 @@ from ensofit.errors import InputError, Notice, require_choice, require_count, re
 from ensofit.files import PathLike
 from ensofit.fitting.fit import fit
 from ensofit.fitting.search.space import NOISE
-from ensofit.fitting.setup import METHODS
+from ensofit.fitting.setup import require_method
 from ensofit.loaders.load import load
 from ensofit.models.axes import Hint
 from ensofit.models.base import Model
@@ -38,7 +38,7 @@ FEWEST_FOR_WORKERS = 100
 def fit_many(
     source: Any = None,
     model: str | type[Model] = "hopf",
-    method: str = "joint",
+    method: str | None = None,
     *,
     intervals: bool = False,
     compare: bool = False,
@@ -79,6 +79,7 @@ def fit_many(
     [['1871-01', 'ok'], ['1921-01', 'ok'], ['1971-01', 'ok']]
     """
     kind, path = model_class(model), None if out is None else Path(out)
+    method = kind.default_method if method is None else method
     _require_valid(kind, method, sliding, stride, workers, path, options)
     reading, preparing, fitting = (
         {name: options[name] for name in names if not _is_default(name, options.get(name))}
@@ -111,7 +112,7 @@ def fit_many(
         def table() -> pd.DataFrame:
             return to_table(rows[name] for name in names if name in rows)
 
-        slow, left = intervals or compare or regime, len(names) - len(rows)
+        slow, left = intervals or compare or regime or method == "filter", len(names) - len(rows)
         few = left < (4 if slow else FEWEST_FOR_WORKERS)
         workers = max(min(workers or (1 if few else usable_cores()), left), 1)
         size = 1 if slow else min(max(left // (20 * workers), 1), 8)
@@ -156,7 +157,7 @@ def _require_valid(
     options: dict[str, Any],
 ) -> None:
     """Refuse at once an option that would otherwise fail every row."""
-    require_choice("method", method, METHODS)
+    require_method(kind, method)
     for name in options:
         require_choice("option", name, (*_READING, *_PREPARING, *_FITTING))
     require_choice("value for anomalies", options.get("anomalies", "auto"), ANOMALY_CHOICES)

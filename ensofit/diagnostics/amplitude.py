@@ -11,11 +11,12 @@ from ensofit.arrays import Complexes, Floats
 from ensofit.models.base import Model
 from ensofit.models.cycle_on_red_noise import CycleOnRedNoise
 from ensofit.models.hopf_exact import HopfExact
+from ensofit.models.process import Process
 from ensofit.models.red_noise import RedNoise
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing, has_seasons
 from ensofit.series import TimeSeries
-from ensofit.simulation.simulate import records_like
+from ensofit.simulation.records import records_like
 
 # In multiples of the cycle's frequency. The wide band keeps nearly all of the oscillation and
 # drops much of the noise. The narrow one also drops harmonics.
@@ -101,9 +102,9 @@ def simulated_unsteadiness(
 ) -> Floats:
     core = {name: getattr(nuisance, name) for name in ("variance", "period", "coherence_time")}
     model = HopfExact.from_search(core | {"bifurcation": xi})
-    slow = nuisance.background and records_like(record, nuisance.background, count, seed)
+    slow = nuisance.background and records_like(record, Process(nuisance.background), count, seed)
     found = []
-    for records in records_like(record, model, count, seed, nuisance.noise_variance):
+    for records in records_like(record, Process(model, nuisance.noise_variance), count, seed):
         anomalies = preprocessing.apply(record, records + next(slow) if slow else records)
         found.append(unsteadiness(record, anomalies, nuisance.period))
     return np.vstack(found)

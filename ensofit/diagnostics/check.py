@@ -1,6 +1,5 @@
 """`check`: does the fitted model, when simulated, behave like the curve and like the data?"""
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,16 +9,16 @@ from ensofit.diagnostics.check_result import CheckResult
 from ensofit.diagnostics.envelopes import Envelope, simultaneous_envelopes
 from ensofit.diagnostics.features import features, lags_to_compare
 from ensofit.diagnostics.second_chance import equally_good_process
-from ensofit.errors import InputError, Notice, listed, require_count
+from ensofit.errors import Notice, listed, require_count
 from ensofit.files import PathLike
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.saved import load_fit
+from ensofit.fitting.saved import as_fit
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.simulation.blocks import Progress
-from ensofit.simulation.simulate import records_like
+from ensofit.simulation.records import records_like
 
 # As a share of the variance.
 CURVE_TOLERANCE = 0.05
@@ -40,10 +39,7 @@ def check(
     data's length, window and gaps, and is preprocessed as the data were. A record
     that the model really produced passes about 95% of the time.
     """
-    if isinstance(result, (str, os.PathLike)):
-        result = load_fit(result)
-    if not isinstance(result, FitResult):
-        raise InputError(f"check needs the result of fit(), not a {type(result).__name__}.")
+    result = as_fit(result, "check")
     require_count("paths", paths, least=FEWEST_PATHS)
     seed = checked_seed(seed)
     series = result.anomalies
@@ -105,7 +101,7 @@ def _simulate(
     series = result.anomalies
     parts = [features(series, series.values[None], lags)]
     curves: list[Floats] = []
-    for records in records_like(series, process.model, paths, seed, process.noise_variance):
+    for records in records_like(series, process, paths, seed):
         # With the true mean and an unbiased divisor, the ensemble mean is the model's own curve.
         biased = moments.autocovariance(records, int(lags[-1]))[:, lags]
         curves.extend(biased / (1 - lags / len(series)))

@@ -9,6 +9,8 @@ from ensofit.dates import MONTH_NAMES
 from ensofit.diagnostics.envelopes import Envelope
 from ensofit.errors import Notice
 from ensofit.fitting.result import FitResult
+from ensofit.models.equation import Equation
+from ensofit.models.probing import is_steady
 from ensofit.results import FrozenDict, Result, Summary, format_number
 
 if TYPE_CHECKING:
@@ -78,10 +80,12 @@ class CheckResult(Result):
         side = "higher" if envelope.observed[at] > envelope.centre[at] else "lower"
         place = self._place(name, envelope.at[at])
         if name == "seasonal_variance":
-            return (
-                f"The variance {place} is {envelope.observed[at]:.2f} times that of the whole "
-                "year, and the model has no seasons."
-            )
+            model = self.fit.model
+            why = "and the model has no seasons"
+            if isinstance(model, Equation) and not is_steady(model):
+                why = f"which is {side} than the model allows"
+            ratio = envelope.observed[at]
+            return f"The variance {place} is {ratio:.2f} times that of the whole year, {why}."
         return f"The {f'{name} {place}'.strip()} is {side} than the model allows."
 
     def summary(self) -> Summary:

@@ -6,20 +6,21 @@ from dataclasses import replace
 
 from ensofit.diagnostics.arma import fit_arma, fit_order
 from ensofit.diagnostics.comparison import Comparison, Entry
-from ensofit.diagnostics.prediction import held_out_score, whiteness
+from ensofit.diagnostics.prediction import Predictor
 from ensofit.diagnostics.regime import regime_of
 from ensofit.errors import InputError, Notice, NumericalError, listed
 from ensofit.fitting.fit import fit_anomalies
-from ensofit.fitting.objectives.likelihood import Gaussian, Whittle
+from ensofit.fitting.objectives.likelihood import OneStep
 from ensofit.fitting.profile import solved
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.hints import finely_sampled, main_hint
-from ensofit.fitting.search.space import NOISE, Problem
+from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.setup import Settings
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
+from ensofit.models.equation import Equation
 from ensofit.models.process import Process
 from ensofit.models.registry import ARMA, MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
@@ -45,7 +46,7 @@ def compare(
     transform: str | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Fit each model by maximum likelihood, and rank them by AIC.
+    """Fit each model by maximum likelihood, and rank them by AIC. An equation has its own.
 
     Parameters
     ----------
@@ -59,19 +60,19 @@ def compare(
     kinds, seed = _chosen(models), checked_seed(seed)
     series = as_series(series)
     record, preprocessing = anomalies_of(series, anomalies, base_period, detrend, transform)
-    settings = Settings("mle", measurement_noise=bool(measurement_noise))
+    equations = [kind for kind in kinds.values() if kind and issubclass(kind, Equation)]
+    # Whittle's likelihood of a running mean leaves frequencies out, and would not match a filter's.
+    method = "mle" if record.window <= 1 else "filter" if equations else "whittle"
     fits: dict[str, FitResult] = {}
 
     def fitted(kind: type[Model]) -> Entry:
         points = ((kind.embed(other.model), other) for other in fits.values())
         starts = [point | {NOISE: other.noise_variance} for point, other in points if point]
+        chosen = "filter" if kind in equations else "mle" if method == "whittle" else method
+        settings = Settings(chosen, measurement_noise=bool(measurement_noise))
         result = fit_anomalies(series, record, preprocessing, kind, settings, starts=starts)
-        score = _held_out(result) if held_out else math.nan
         fits[kind.name] = result
-        entry = _entry(
-            record, kind.name, result.process, result.cost, result.parameter_count, score
-        )
-        return replace(entry, undetermined=result.undetermined, note=_note(result))
+        return _fit_entry(result, held_out)
 
     entries = []
     for name, kind in kinds.items():
@@ -96,7 +97,7 @@ def compare(
         series=series,
         anomalies=record,
         preprocessing=preprocessing,
-        method="whittle" if record.window > 1 else "mle",
+        method=method,
         notices=(*record.notices, *changed, *failed, *finely_sampled(record, main_hint(record))),
     )
 
@@ -118,38 +119,43 @@ def _chosen(models: Iterable[str | type[Model]] | None) -> dict[str, type[Model]
 
 
 def _entry(
-    record: TimeSeries, name: str, process: Process, cost: float, count: int, score: float
+    predictor: Predictor, name: str, process: Process, cost: float, count: int, score: float
 ) -> Entry:
+    record = predictor.record
+    overlap = 1 if isinstance(predictor.objective, OneStep) else max(record.window, 1)
     return Entry(
         name,
         process,
-        FrozenDict(process.model.estimates()),
         log_likelihood=-cost,
         parameter_count=count,
         aic=2 * (cost + count),
-        bic=2 * cost + count * math.log(record.count / max(record.window, 1)),
-        whiteness=whiteness(record, process, count),
+        bic=2 * cost + count * math.log(record.count / overlap),
+        whiteness=predictor.whiteness(process, count),
         held_out=score,
     )
 
 
-def _note(result: FitResult) -> str:
-    return "" if result.converged else "did not converge"
-
-
-def _held_out(result: FitResult) -> float:
+def _fit_entry(result: FitResult, held_out: bool) -> Entry:
     setup, best = solved(result)
+    predictor = Predictor(result.anomalies, setup.problem.objective)
 
     def refit(part: TimeSeries) -> Process:
-        deseasoned = result.preprocessing.annual_cycle
-        objective = Gaussian(part) if result.method == "mle" else Whittle(part, None, deseasoned)
-        problem = Problem(objective, setup.problem.space)
+        problem = replace(setup.problem, objective=setup.problem.objective.on(part))
         return descend(problem, problem.candidate(best.position, best.process), 1e-5).process
 
     try:
-        return held_out_score(result.anomalies, refit)
+        score = predictor.held_out_score(refit) if held_out else math.nan
     except (InputError, NumericalError):
-        return math.nan  # too short to leave a block out
+        score = math.nan  # too short to leave a block out
+    name, count = result.model.name, result.parameter_count
+    return replace(
+        _entry(predictor, name, best.process, result.cost, count, score),
+        process=result.process,
+        estimates=FrozenDict(result.model.estimates()),
+        undetermined=result.undetermined,
+        note="" if result.converged else "did not converge",
+        scored_by=result.method,
+    )
 
 
 def _arma_entry(record: TimeSeries, fits: dict[str, FitResult], held_out: bool) -> Entry:
@@ -165,13 +171,22 @@ def _arma_entry(record: TimeSeries, fits: dict[str, FitResult], held_out: bool) 
             raise NumericalError(f"ARMA({p},{q}) could not be fitted with a block left out.")
         return Process(again.model, again.model.white_part)
 
-    score = held_out_score(record, refit) if held_out else math.nan
+    score = Predictor(record).held_out_score(refit) if held_out else math.nan
     entry = _entry(
-        record, ARMA, Process(whole, whole.white_part), found.cost, found.parameter_count, score
+        Predictor(record),
+        ARMA,
+        Process(whole, whole.white_part),
+        found.cost,
+        found.parameter_count,
+        score,
     )
+    entry = replace(entry, estimates=FrozenDict(whole.estimates()))
     forgotten = bool(entry.estimates["coherence_time"] < record.step)
     return replace(
-        entry, note=f"order ({p},{q})", undetermined=("period", "coherence_time") * forgotten
+        entry,
+        note=f"order ({p},{q})",
+        undetermined=("period", "coherence_time") * forgotten,
+        scored_by="mle",
     )
 
 

@@ -37,8 +37,10 @@ class Entry:
     undetermined: tuple[str, ...] = ()
     note: str = ""
     error: str | None = None
+    scored_by: str = ""
 
     def determined(self, name: str) -> float:
+        name = "cycle_period" if name == "period" and "cycle_period" in self.estimates else name
         return math.nan if name in self.undetermined else self.estimates.get(name, math.nan)
 
     def row(self) -> dict[str, Any]:
@@ -54,6 +56,7 @@ class Entry:
             "held_out": self.held_out,
             "note": self.note,
             "error": self.error,
+            "scored_by": self.scored_by,
         }
 
 
@@ -69,6 +72,8 @@ class Comparison(Result):
         The full fit of each model by name, without intervals. ARMA has none.
     regime
         The regime test, unless it was turned off.
+    method
+        How the models that are not equations were scored. Each entry's `scored_by` has its own.
     """
 
     entries: tuple[Entry, ...]
@@ -110,6 +115,7 @@ class Comparison(Result):
         rows = [
             (
                 each.name + (" (failed)" if each.error else f", {each.note}" if each.note else ""),
+                each.scored_by or "–",
                 fixed(each.log_likelihood, 1),
                 str(each.parameter_count or "–"),
                 fixed(each.aic, 1),
@@ -126,10 +132,11 @@ class Comparison(Result):
             [f"Regime: {self.regime.verdict}.", *self.regime.explanation] if self.regime else []
         )
         return Summary(
-            f"Models for {self.anomalies.name}, {self.anomalies.span}, by {self.method}",
+            f"Models for {self.anomalies.name}, {self.anomalies.span}",
             [self.conclusion(), *verdict],
             (
                 "model",
+                "by",
                 "log L",
                 "k",
                 "AIC",

@@ -15,7 +15,7 @@ from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
-from ensofit.simulation.simulate import records_like
+from ensofit.simulation.records import records_like
 
 RECORDS, LEVEL = 199, 0.025
 MOST_BANDS = 120
@@ -106,7 +106,7 @@ def find_oscillation(
         return 2 * (red.costs(power).min(axis=-1) - peaked.costs(power).min(axis=-1))
 
     def draw(count: int, seed: int) -> Floats:
-        chunks = records_like(record, null.model, count, seed, null.noise_variance)
+        chunks = records_like(record, null, count, seed)
         return np.concatenate([ratios(banded(preprocessing.apply(record, c))) for c in chunks])
 
     power = banded(record.values)

@@ -1,12 +1,14 @@
 """Judging a fitted process by its one-step predictions."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from ensofit.arrays import Floats, Integers
+from ensofit.fitting.objectives.base import Objective
+from ensofit.fitting.objectives.likelihood import OneStep
 from ensofit.models.arma import Arma
 from ensofit.models.covariance import Covariance
 from ensofit.models.process import Process
@@ -16,45 +18,47 @@ BLOCKS = 5
 MOST_LAGS = 24
 
 
-def _predictions(record: TimeSeries, process: Process) -> tuple[Integers, Floats, Floats]:
-    """The samples that are predicted, with the errors and their variances.
+@dataclass(frozen=True)
+class Predictor:
+    """It predicts as the `objective` does, if that is a likelihood of one-step errors."""
 
-    Of a running mean, only values that do not overlap are taken.
-    """
-    stride = max(record.window, 1)
-    index = np.flatnonzero(record.valid[::stride])
-    window = 0 if isinstance(process.model, Arma) else min(record.window, 1)
-    covariance = Covariance(
-        process.model.modes(), record.step * stride, index, window, process.noise_variance
-    )
-    return (
-        index * stride,
-        covariance.innovations(record.values[index * stride]),
-        covariance.variances,
-    )
+    record: TimeSeries
+    objective: Objective | None = None
 
+    def _predictions(self, process: Process) -> tuple[Integers, Floats, Floats]:
+        """The samples that are predicted, with the errors and their variances."""
+        record = self.record
+        if isinstance(self.objective, OneStep):
+            return np.flatnonzero(record.valid), *self.objective.predict(process)
+        # Of a running mean, only values that do not overlap are taken.
+        stride = max(record.window, 1)
+        index = np.flatnonzero(record.valid[::stride])
+        window = 0 if isinstance(process.model, Arma) else min(record.window, 1)
+        covariance = Covariance(
+            process.model.modes(), record.step * stride, index, window, process.noise_variance
+        )
+        errors = covariance.innovations(record.values[index * stride])
+        return index * stride, errors, covariance.variances
 
-def whiteness(record: TimeSeries, process: Process, parameter_count: int) -> float:
-    """The Ljung–Box p-value of the standardised errors. A small one means structure is left."""
-    _, errors, variances = _predictions(record, process)
-    fitted = parameter_count - 1  # the overall scale has no bearing on correlations
-    lags = max(min(MOST_LAGS, errors.size // 5), fitted + 2)
-    if lags >= errors.size:
-        return np.nan
-    return float(
-        acorr_ljungbox(errors / np.sqrt(variances), [lags], model_df=fitted)["lb_pvalue"].iloc[0]
-    )
+    def whiteness(self, process: Process, parameter_count: int) -> float:
+        """The Ljung–Box p-value of the standardised errors. If it is small, structure is left."""
+        _, errors, variances = self._predictions(process)
+        fitted = parameter_count - 1  # the overall scale has no bearing on correlations
+        lags = max(min(MOST_LAGS, errors.size // 5), fitted + 2)
+        if lags >= errors.size:
+            return np.nan
+        test = acorr_ljungbox(errors / np.sqrt(variances), [lags], model_df=fitted)
+        return float(test["lb_pvalue"].iloc[0])
 
-
-def held_out_score(record: TimeSeries, refit: Callable[[TimeSeries], Process]) -> float:
-    """The mean log density of one-step predictions, each block's from a fit that left it out."""
-    densities = []
-    for block in np.array_split(np.flatnonzero(record.valid), BLOCKS):
-        values = record.values.copy()
-        # A running mean shares its months with the values just outside the block.
-        margin = max(record.window - 1, 0)
-        values[max(block[0] - margin, 0) : block[-1] + 1 + margin] = np.nan
-        index, errors, variances = _predictions(record, refit(replace(record, values=values)))
-        inside = np.isin(index, block)
-        densities.extend((-(np.log(2 * np.pi * variances) + errors**2 / variances) / 2)[inside])
-    return float(np.mean(densities))
+    def held_out_score(self, refit: Callable[[TimeSeries], Process]) -> float:
+        """The mean log density of one-step predictions, each block's from a fit without it."""
+        record, densities = self.record, []
+        for block in np.array_split(np.flatnonzero(record.valid), BLOCKS):
+            values = record.values.copy()
+            # A running mean shares its months with the values just outside the block.
+            margin = max(record.window - 1, 0)
+            values[max(block[0] - margin, 0) : block[-1] + 1 + margin] = np.nan
+            index, errors, variances = self._predictions(refit(replace(record, values=values)))
+            found = -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
+            densities.extend(found[np.isin(index, block)])
+        return float(np.mean(densities))

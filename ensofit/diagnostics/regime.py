@@ -22,7 +22,8 @@ from ensofit.fitting.objectives.likelihood import Whittle
 from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.hints import main_hint, spare_resolution
 from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
-from ensofit.fitting.search.space import Problem, Space, noise_axis
+from ensofit.fitting.search.problem import Problem
+from ensofit.fitting.search.space import Space, noise_axis
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
 from ensofit.loaders.load import as_series, load
 from ensofit.loaders.readable import Readable

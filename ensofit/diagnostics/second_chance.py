@@ -1,21 +1,19 @@
 """Another parameter set to check, where the estimates alone may be what fails.
 
-The envelopes are sharp in things that a fit leaves loose: the tail of the spectrum for least
-squares, and the place on the ridge for every method. Checked only at its estimates, even the
-true model would usually fail.
+The envelopes are sharp in things that a fit of curves leaves loose: the tail of the spectrum for
+least squares, and the place on the ridge for every method. Checked only at such estimates, even
+the true model would usually fail.
 """
 
 from dataclasses import replace
-
-import numpy as np
 
 from ensofit.errors import EnsofitError
 from ensofit.fitting.fit import fit_anomalies
 from ensofit.fitting.profile import solved
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
 from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.uncertainty.pilot import INCOMPATIBLE
+from ensofit.models.axes import CORE
 from ensofit.models.hopf import Hopf
 from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.process import Process
@@ -23,38 +21,24 @@ from ensofit.results import FrozenDict
 
 
 def equally_good_process(result: FitResult) -> Process | None:
-    """The Whittle fit, at the ξ that the kurtosis suggests, if the fit cannot tell it apart."""
-    settings, kind = result.settings, type(result.model)
-    if result.parameter_count == 0:
+    """The fit by the sharpest likelihood, if the result's own method cannot tell the two apart."""
+    settings, kind, is_hopf = result.settings, type(result.model), result.model.normal_form()
+    constrained = {*settings.fix, *settings.bounds} - {*CORE, NOISE}
+    if result.parameter_count == 0 or result.method == "filter" or (is_hopf and constrained):
         return None
-    fix = dict(settings.fix)
-    if result.model.normal_form():
-        if not {*fix, *settings.bounds} <= {"period", "variance", "coherence_time", NOISE}:
-            return None
-        xi = bifurcation_from_kurtosis(
-            result.anomalies, result.noise_variance / result.estimates["variance"]
-        )
-        # The paper's form has no damped side.
-        kind, fix["bifurcation"] = (HopfExact, max(xi, 0.01)) if kind is Hopf else (kind, xi)
-
-    def whittle(**more: float) -> FitResult:
-        noisy = NOISE in result.estimates
-        chosen = replace(
-            settings, method="whittle", fix=FrozenDict(more | fix), measurement_noise=noisy
-        )
-        return fit_anomalies(result.series, result.anomalies, result.preprocessing, kind, chosen)
-
+    settings = replace(
+        settings,
+        method="filter" if is_hopf else "whittle",
+        measurement_noise=NOISE in result.estimates,
+    )
+    if kind is Hopf:  # The paper's form has no damped side.
+        bounds = FrozenDict({**settings.bounds, "bifurcation": (0.01, None)})
+        kind, settings = HopfExact, replace(settings, bounds=bounds)
     try:
-        found = whittle()
-        if "bifurcation" in fix and "variance" not in settings.bounds:
-            # A steady amplitude pins the variance far more tightly than a Gaussian likelihood
-            # knows.
-            ratio = float(np.nanvar(result.anomalies.values) / found.fitted_acv()[0])
-            found = whittle(variance=ratio * found.estimates["variance"])
-        process = found.process
+        found = fit_anomalies(result.series, result.anomalies, result.preprocessing, kind, settings)
         setup, best = solved(result)
-        other = setup.problem.candidate(best.position, process)
+        other = setup.problem.candidate(best.position, found.process)
     except EnsofitError:
         return None
     pair = sorted([best, other], key=lambda each: each.misfit)
-    return process if setup.problem.objective.separation(*pair) < INCOMPATIBLE else None
+    return found.process if setup.problem.objective.separation(*pair) < INCOMPATIBLE else None

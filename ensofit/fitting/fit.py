@@ -2,20 +2,14 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
+from ensofit.fitting import by_curves
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.search.optimum import least_extreme, search
-from ensofit.fitting.setup import LEAST_SQUARES, Settings, set_up
+from ensofit.fitting.setup import Settings, filters_equation, require_method, set_up
 from ensofit.fitting.uncertainty.adequacy import judge
 from ensofit.fitting.uncertainty.alternatives import (
-    as_alternative,
-    distant_alternatives,
-    estimates_of,
     is_too_wide,
-    undetermined,
-    unresolved,
 )
 from ensofit.fitting.uncertainty.caveats import caveats
-from ensofit.fitting.uncertainty.pilot import find_pilot
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.axes import Bounds
@@ -30,7 +24,7 @@ from ensofit.series import TimeSeries
 def fit(
     series: Readable = None,
     model: str | type[Model] = "hopf",
-    method: str = "joint",
+    method: str | None = None,
     *,
     max_lag: float | None = None,
     band: tuple[float, float] | None = None,
@@ -54,7 +48,9 @@ def fit(
         A model's name, or a subclass of `Model`.
     method
         Least squares on the autocovariance ("acv"), the periodogram ("psd") or both ("joint"),
-        or the debiased Whittle ("whittle") or the Gaussian ("mle") likelihood.
+        the debiased Whittle ("whittle") or the Gaussian ("mle") likelihood, or the likelihood of
+        the equation itself ("filter"). By default "joint", or "filter" for a model that is only
+        an `Equation`.
     max_lag
         The longest lag of the autocovariance to fit and to show. By default, about five periods.
     band
@@ -82,6 +78,8 @@ def fit(
     (3.85, True)
     """
     kind, seed = model_class(model), checked_seed(seed)
+    method = kind.default_method if method is None else method
+    require_method(kind, method)
     series = as_series(series)
     record, preprocessing = anomalies_of(series, anomalies, base_period, detrend, transform)
     settings = Settings(
@@ -106,48 +104,34 @@ def fit_anomalies(
 ) -> FitResult:
     """Fit `record`, which is `series` preprocessed. `starts` are more points to descend from."""
     setup = set_up(record, preprocessing, kind, settings)
-    problem, space = setup.problem, setup.problem.space
-    optimum = search(problem, setup.hints, [space.position_of(values) for values in starts])
-    optimum = least_extreme(problem, optimum)
-    process = optimum.best.process
-    estimates = estimates_of(problem, process) | space.fixed
-    alternatives = distant_alternatives(problem, optimum)
-    ends = [as_alternative(problem, optimum.best, end) for end in optimum.ridge_ends]
-    unknown = undetermined(estimates, alternatives + ends) + list(unresolved(problem, estimates))
+    solve = by_curves.solve
+    if filters_equation(kind, setup.settings.method):
+        from ensofit.fitting.by_filter import solve  # It brings in numba.
+    space = setup.problem.space
+    found = solve(setup, preprocessing, [space.position_of(each) for each in starts], interval_seed)
+    process, estimates, optimum = found.process, found.estimates, found.optimum
 
-    pilot = None
-    if setup.settings.method in LEAST_SQUARES and space.axes:
-        pilot = find_pilot(problem, optimum.best, preprocessing, setup.settings.band)
-
-    found = None
-    if interval_seed is not None:
-        # Imported here because it brings in numba, which a fit without intervals can do without.
-        from ensofit.fitting.uncertainty.intervals import find_intervals
-
-        found = find_intervals(
-            problem, optimum.best, pilot, alternatives, preprocessing, interval_seed
-        )
-    spans = found.ends if found else {name: (value, value) for name, value in estimates.items()}
-
-    def left_open(names: Collection[str]) -> list[str]:
+    def left_open(names: Collection[str], spans: Mapping[str, tuple[float, float]]) -> list[str]:
         free = (name for name in estimates if name not in space.fixed)
         return [name for name in free if name in names or is_too_wide(name, *spans[name])]
 
-    unidentified = left_open(unknown)
-    adequacy = judge(setup, process, pilot, preprocessing.annual_cycle, estimates, unidentified)
-    spans = adequacy.widened(space, spans)
-    unknown = left_open([*unidentified, *adequacy.doubted])
-    remarks = (*adequacy.notices, *caveats(problem, optimum, estimates, unidentified, unknown))
+    unidentified = left_open(found.unknown, found.spans)
+    adequacy = judge(
+        setup, process, found.pilot, preprocessing.annual_cycle, estimates, unidentified
+    )
+    spans, method = adequacy.widened(space, found.spans), found.interval_method
+    unknown = left_open([*unidentified, *adequacy.doubted], spans)
+    remarks = (*adequacy.notices, *caveats(setup, found, unidentified, unknown))
     return FitResult(
         model=process.model,
         noise_variance=process.noise_variance,
         estimates=FrozenDict(estimates),
-        intervals=FrozenDict(spans if found else {}),
-        interval_method=found.method + ", widened" * (spans != found.ends) if found else None,
+        intervals=FrozenDict(spans if method else {}),
+        interval_method=method and method + ", widened" * (spans != found.spans),
         seed=interval_seed,
-        draws=found.draws if found else (),
+        draws=found.draws,
         undetermined=tuple(unknown),
-        cost=problem.objective.cost(optimum.best.misfit),
+        cost=found.problem.objective.cost(optimum.best.misfit),
         parameter_count=len(space.axes),
         converged=optimum.converged,
         series=series,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from ensofit.arrays import Floats, read_only
 from ensofit.errors import InputError, Notice
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.result import FitResult
+from ensofit.fitting.search.equation import EquationProblem, search_equation
 from ensofit.fitting.search.optimum import search
 from ensofit.fitting.search.space import NOISE
-from ensofit.fitting.setup import Setup, set_up
+from ensofit.fitting.setup import Setup, filters_equation, set_up
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95, along_ridge, estimates_of
 from ensofit.results import FrozenDict, Result, Summary, format_number
 
@@ -75,13 +76,8 @@ def profile(
     if not names:
         raise InputError("Every parameter of this fit is fixed, so there is nothing to profile.")
     if parameter is None:
-        parameter = (
-            names[space.ridge]
-            if space.ridge is not None
-            else "period"
-            if "period" in names
-            else names[0]
-        )
+        ridge = [name for name, axis in space.kind.search_axes(space.hint).items() if axis.ridge]
+        parameter = next(name for name in (*ridge, "period", *names) if name in names)
     if values is None:
         values = _span(result, parameter, setup, best) if parameter in result.estimates else [1.0]
 
@@ -93,7 +89,13 @@ def profile(
         held = replace(settings, fix=FrozenDict({**settings.fix, parameter: value}), bounds=bounds)
         point = set_up(result.anomalies, result.preprocessing, type(result.model), held)
         start = point.problem.space.position_of(result.estimates)
-        found = search(point.problem, point.hints[:1], [start]).best
+        if filters_equation(space.kind, result.method):
+            # Costs compare only at the same substeps.
+            substeps = cast(EquationProblem, setup.problem).objective.filter.substeps
+            alike = cast(EquationProblem, point.problem).with_substeps(substeps)
+            found = search_equation(alike, [], [start])[1].best
+        else:
+            found = search(point.problem, point.hints[:1], [start]).best
         separation = max(setup.problem.objective.separation(best, found), 0)
         estimates = FrozenDict(estimates_of(point.problem, found.process) | {parameter: value})
         rows.append((value, point.problem.objective.cost(found.misfit), separation, estimates))
@@ -109,7 +111,11 @@ def solved(result: FitResult) -> tuple[Setup, Candidate]:
         raise InputError(f"This needs the result of fit(), not a {type(result).__name__}.")
     setup = set_up(result.anomalies, result.preprocessing, type(result.model), result.settings)
     position = setup.problem.space.position_of(result.estimates)
-    return setup, setup.problem.candidate(position, result.process)
+    if not filters_equation(type(result.model), result.method):
+        return setup, setup.problem.candidate(position, result.process)
+    # The estimate may have been corrected for a bias, and then lies beside the optimum.
+    problem, optimum = search_equation(cast(EquationProblem, setup.problem), [], [position])
+    return replace(setup, problem=problem), optimum.best
 
 
 def _span(result: FitResult, name: str, setup: Setup, best: Candidate) -> Floats:

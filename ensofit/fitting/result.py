@@ -125,7 +125,7 @@ class FitResult(Result):
 
     def unit_of(self, name: str) -> str:
         """The unit of an entry of `estimates`."""
-        return dimension_of(name).label(self.anomalies, TimeUnit(self.series.time_unit))
+        return dimension_of(name, self.model).label(self.anomalies, TimeUnit(self.series.time_unit))
 
     def rounded(self, name: str, scale: float = 1.0) -> tuple[str, str]:
         """An estimate and its interval as text, to the digits that the interval supports."""
@@ -141,13 +141,13 @@ class FitResult(Result):
         determined = self.estimates.keys() - self.undetermined
         times = (self.estimates[n] for n in ("period", "coherence_time") if n in determined)
         shared = self.series.unit_for(next(times, self.max_lag))
-        if dimension_of(name) != TIME or name in self.undetermined:
+        if dimension_of(name, self.model) != TIME or name in self.undetermined:
             return shared
         time = self.estimates[name]
         return shared if 0.3 < time / shared.length < 1000 else self.series.unit_for(time)
 
     def shown(self, name: str, unit: TimeUnit | None = None) -> Shown:
-        dimension, unit = dimension_of(name), unit or self.unit_for(name)
+        dimension, unit = dimension_of(name, self.model), unit or self.unit_for(name)
         label, scale = dimension.label(self.anomalies, unit), unit.length**-dimension.time_power
         if name not in self.undetermined:
             return Shown(*self.rounded(name, scale), label)

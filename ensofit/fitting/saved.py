@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.setup import Settings
 from ensofit.models.base import Model
+from ensofit.models.equation import Equation
 from ensofit.models.registry import MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.results import FrozenDict
@@ -56,6 +58,14 @@ def load_fit(
         ) from None
     held = listed(f"{each['model']} by {each['method']}" for each in saved)
     raise InputError(f"{label} has no such fit. It holds: {held or 'none'}.")
+
+
+def as_fit(result: FitResult | PathLike, purpose: str) -> FitResult:
+    if isinstance(result, (str, os.PathLike)):
+        return load_fit(result)
+    if not isinstance(result, FitResult):
+        raise InputError(f"{purpose} needs the result of fit(), not a {type(result).__name__}.")
+    return result
 
 
 def _read(path: Path) -> Any:
@@ -106,8 +116,9 @@ def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> Fit
         bounds=_tuples(options["bounds"]),
         measurement_noise=options["measurement_noise"],
     )
+    model = kind(**saved["parameters"])
     return FitResult(
-        model=kind(**saved["parameters"]),
+        model=model.during(record) if isinstance(model, Equation) else model,
         noise_variance=saved["estimates"].get(NOISE, 0.0),
         estimates=FrozenDict(saved["estimates"]),
         intervals=FrozenDict(

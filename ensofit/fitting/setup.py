@@ -1,26 +1,32 @@
 """From a record and the user's choices to a problem, and the places to start solving it."""
 
+import math
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 from scipy import fft
 
 from ensofit.errors import InputError, Notice, require_choice, require_positive, require_range
+from ensofit.filtering.linear import rounding_of
 from ensofit.fitting.objectives.base import Objective
 from ensofit.fitting.objectives.least_squares import LeastSquares
 from ensofit.fitting.objectives.likelihood import Gaussian, Whittle
 from ensofit.fitting.search.hints import default_max_lag, finely_sampled, scan
 from ensofit.fitting.search.kurtosis import bounds_from_amplitudes
-from ensofit.fitting.search.space import NOISE, Problem, Space, noise_axis
+from ensofit.fitting.search.problem import Problem
+from ensofit.fitting.search.space import NOISE, Space, noise_axis
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
+from ensofit.models.equation import Equation
+from ensofit.models.hopf import Hopf
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.results import FrozenDict
 from ensofit.series import TimeSeries
 
 LEAST_SQUARES = ("acv", "psd", "joint")
-METHODS = (*LEAST_SQUARES, "whittle", "mle")
+METHODS = (*LEAST_SQUARES, "whittle", "mle", "filter")
 
 
 @dataclass(frozen=True)
@@ -58,16 +64,6 @@ def set_up(
     hints = scan(record, acv)
     max_lag = settings.max_lag or default_max_lag(record, hints[0])
 
-    objective: Objective
-    if method in LEAST_SQUARES:
-        objective = LeastSquares(record, method, max_lag, band)
-    else:
-        objective = (
-            Whittle(record, band, preprocessing.annual_cycle)
-            if method == "whittle"
-            else Gaussian(record)
-        )
-
     if band is not None:
         hints = _hints_in_band(record, band)
     else:
@@ -91,16 +87,60 @@ def set_up(
     noise = (
         noise_axis(record) if settings.measurement_noise and method not in LEAST_SQUARES else None
     )
-    space = Space(kind, hints[0], settings.fix, {**settings.bounds, **implied}, noise)
+    settings, filtering = replace(settings, max_lag=max_lag), filters_equation(kind, method)
+    axes_for = cast(type[Equation], kind).filter_axes if filtering else None
+    space = Space(kind, hints[0], settings.fix, {**settings.bounds, **implied}, noise, axes_for)
     hints += _hints_within_bounds(hints[0], space)
-    return Setup(
-        Problem(objective, space), main, hints, replace(settings, max_lag=max_lag), notices
+    problem = (
+        _filtered(record, space, main)
+        if filtering
+        else Problem(_objective(record, preprocessing, settings), space)
     )
+    return Setup(problem, main, hints, settings, notices)
+
+
+def filters_equation(kind: type[Model], method: str) -> bool:
+    """For any other model, the filter is Kalman's, and its likelihood the Gaussian one."""
+    return method == "filter" and issubclass(kind, Equation)
+
+
+def require_method(kind: type[Model], method: str) -> None:
+    require_choice("method", method, METHODS)
+    if method == "filter" and issubclass(kind, Hopf):
+        raise InputError(
+            "hopf is the paper's formulas for the curves, and the filter needs the equation "
+            "itself. Use the model hopf-exact."
+        )
+    if method != "filter" and issubclass(kind, Equation) and not kind.has_exact_modes():
+        raise InputError(
+            f"The curves of {kind.name} come from simulation, and are too rough for {method} to "
+            "fit. Use the method filter."
+        )
+
+
+def _objective(record: TimeSeries, preprocessing: Preprocessing, settings: Settings) -> Objective:
+    if settings.method in LEAST_SQUARES:
+        return LeastSquares(record, settings.method, settings.max_lag or 0.0, settings.band)
+    if settings.method == "whittle":
+        return Whittle(record, settings.band, preprocessing.annual_cycle)
+    return Gaussian(record, rounding_of(record))
+
+
+def _filtered(record: TimeSeries, space: Space, main: Hint) -> Problem:
+    # Imported here because they bring in numba.
+    from ensofit.filtering.equation import Filter
+    from ensofit.fitting.objectives.equation import EquationLikelihood
+    from ensofit.fitting.search.equation import EquationProblem
+
+    cast(type[Equation], space.kind).require_suited(record)
+    turn = record.step * math.hypot(2 * math.pi / main.period, 1 / main.coherence_time)
+    substeps = 2 * math.ceil(turn / 0.6)
+    filter = Filter(record, main.coherence_time, substeps, rounding_of(record))
+    return EquationProblem(EquationLikelihood(filter), space)
 
 
 def _checked(record: TimeSeries, settings: Settings) -> tuple[Settings, list[Notice]]:
     method, notices = settings.method, []
-    require_choice("method", method, METHODS)
     if settings.max_lag is not None:
         require_positive("max_lag", settings.max_lag)
         if settings.max_lag > (longest := record.duration - record.step) * (1 + 1e-9):
@@ -127,7 +167,7 @@ def _checked(record: TimeSeries, settings: Settings) -> tuple[Settings, list[Not
         notices.append(Notice("window-ignored", message))
 
     band = None if settings.band is None else require_range("band", settings.band)
-    if band and method in ("acv", "mle"):
+    if band and method in ("acv", "mle", "filter"):
         band = None
         notices.append(Notice("option-unused", f"band has no effect on a fit by {method}."))
     return replace(settings, method=method, band=band), notices

@@ -1,8 +1,11 @@
-"""The unit of an estimate, from its name."""
+"""The unit of an estimate, from its name or its place in an equation."""
 
 from typing import NamedTuple
 
 from ensofit.durations import TimeUnit
+from ensofit.models.base import Model
+from ensofit.models.dimensions import dimensions_of
+from ensofit.models.equation import Equation
 from ensofit.series import TimeSeries
 
 
@@ -35,6 +38,27 @@ _BY_ENDING = {
 }
 
 
-def dimension_of(name: str) -> Dimension:
+_SUPERSCRIPTS = {1: "", 2: "²", 3: "³", 4: "⁴"}
+
+
+def dimension_of(name: str, model: Model) -> Dimension:
+    """An equation's own parameters show their dimension in its form, whatever they are called."""
+    powers = dimensions_of(type(model)) if isinstance(model, Equation) else None
+    if powers and name in powers and not model.normal_form():
+        return _written(*powers[name])
     found = (each for each, endings in _BY_ENDING.items() if name.endswith(endings))
     return next(found, Dimension("", 0))
+
+
+def _written(of_size: float, of_time: float) -> Dimension:
+    def part(symbol: str, power: float) -> str:
+        return (
+            f"√{symbol}"
+            if power == 0.5
+            else symbol + _SUPERSCRIPTS.get(int(power) * (power % 1 == 0), f"^{power:g}")
+        )
+
+    powers = (("{x}", of_size), ("{t}", of_time))
+    above, below = ([part(s, abs(p)) for s, p in powers if sign * p > 0] for sign in (1, -1))
+    divisor = f"/({' '.join(below)})" if len(below) > 1 else f"/{below[0]}" if below else ""
+    return Dimension((" ".join(above) or "1" * bool(below)) + divisor, of_time)

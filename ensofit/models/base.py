@@ -29,6 +29,7 @@ class Model(ABC):
 
     name: ClassVar[str]
     signed: ClassVar[tuple[str, ...]] = ()
+    default_method: ClassVar[str] = "joint"
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)

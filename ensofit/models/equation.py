@@ -39,6 +39,7 @@ class Equation(Model):
     1.0
     """
 
+    default_method = "filter"
     # Where its curves are averaged, if the equation changes through time other than yearly.
     epoch: ClassVar[tuple[float, float] | None] = None
 

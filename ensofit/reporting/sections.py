@@ -85,7 +85,7 @@ def _cell(fit: FitResult, name: str, unit: TimeUnit) -> str:
 
 
 def _label(fit: FitResult, name: str, unit: TimeUnit) -> str:
-    label = dimension_of(name).label(fit.anomalies, unit)
+    label = dimension_of(name, fit.model).label(fit.anomalies, unit)
     return _LABELS.get(name, name) + (f", {label}" if label else "")
 
 
@@ -256,7 +256,7 @@ def rivals_section(analysis: Analysis) -> Section:
     parts = _failures(analysis, "comparison", "regime test")
     if comparison := analysis.comparison:
         caption = (
-            f"All models are fitted to the same values by {comparison.method}, with k parameters. "
+            "All models are fitted to the same values by maximum likelihood, with k parameters. "
             "A dash means none or not determined. "
             "White p tests the one-step errors for leftover correlation. Held out is the mean log "
             "density of predictions for blocks left out of the fit: higher is better."

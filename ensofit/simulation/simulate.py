@@ -1,6 +1,5 @@
 """`simulate`: sample paths of a model."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from ensofit.errors import InputError, require_choice, require_count, require_fi
 from ensofit.models.base import Model
 from ensofit.models.equation import Equation
 from ensofit.seeds import checked_seed
-from ensofit.series import TimeSeries, steps_before
+from ensofit.series import steps_before
 from ensofit.simulation import equations
 from ensofit.simulation.blocks import Job, Progress, run_jobs
 from ensofit.simulation.hopf import integrate_block
@@ -18,7 +17,6 @@ from ensofit.simulation.normals import LANES
 from ensofit.simulation.plan import plan_steps, require_memory, require_samples, require_time
 
 PROCESSES = ("full", "linear", "leading-order")
-VALUES_IN_CHUNK = 2_000_000
 
 
 class Sampling(NamedTuple):
@@ -89,32 +87,12 @@ def simulate(
     out = np.empty((paths, samples, len(coordinates)))
     require_finite("start", start)
     onset = start - step * steps_before(window)
-    jobs = _jobs(model, Sampling(onset, step, window), checked_seed(seed), 0, out, process, dt)
+    jobs = jobs_for(model, Sampling(onset, step, window), checked_seed(seed), 0, out, process, dt)
     run_jobs(jobs, threads, progress)
     return out if coordinates == "xy" else out[..., 0]
 
 
-def records_like(
-    series: TimeSeries, model: Model, count: int, seed: int, noise_variance: float = 0.0
-) -> Iterator[Floats]:
-    """Records with the length, step and window of `series`, in chunks of bounded size."""
-    blocks = max(VALUES_IN_CHUNK // (LANES * len(series)), 1)
-    noise = np.random.default_rng([seed, 0, 1])
-    sampling = Sampling(series.onset, series.step, series.window)
-    for first in range(0, count, blocks * LANES):
-        out = np.empty((min(blocks * LANES, count - first), len(series), 1))
-        run_jobs(_jobs(model, sampling, seed, first // LANES, out), None, None)
-        records = out[..., 0]
-        if noise_variance > 0:
-            width = max(series.window, 1)
-            white = noise.normal(
-                0, np.sqrt(noise_variance * width), (len(out), len(series) + width - 1)
-            )
-            records += _running_mean(white, width)
-        yield records
-
-
-def _jobs(
+def jobs_for(
     model: Model,
     sampling: Sampling,
     seed: int,
@@ -169,7 +147,7 @@ def _jobs(
     def fill_running_means(block: int, part: Floats) -> Job:
         means = np.empty((len(part), samples, part.shape[2]))
         yield from fill(block, means)
-        part[:] = _running_mean(means, window)
+        part[:] = running_mean(means, window)
 
     job = fill_running_means if window > 1 else fill
     return [
@@ -177,5 +155,5 @@ def _jobs(
     ]
 
 
-def _running_mean(values: Floats, width: int) -> Floats:
+def running_mean(values: Floats, width: int) -> Floats:
     return np.lib.stride_tricks.sliding_window_view(values, width, axis=1).mean(axis=-1)

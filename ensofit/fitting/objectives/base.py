@@ -43,9 +43,17 @@ class Objective(ABC):
     def separation(self, best: Candidate, other: Candidate) -> float:
         """How clearly the data prefer `best`, on the scale of χ² with one degree of freedom."""
 
+    def on(self, part: TimeSeries) -> "Objective":
+        """The same cost, on another stretch of the record. Only likelihoods need it."""
+        raise NotImplementedError
+
     def is_level(self, best: Candidate, other: Candidate) -> bool:
         """Whether `other` is so close in cost that either could be reported as the optimum."""
         return other.misfit <= best.misfit * (1 + LEVEL_SHARE)
+
+
+class CurveObjective(Objective):
+    """A cost that depends on the model through its second moments alone."""
 
     @abstractmethod
     def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:

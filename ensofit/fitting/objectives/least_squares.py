@@ -10,7 +10,7 @@ from ensofit.errors import InputError
 from ensofit.fitting.objectives.base import (
     FEWEST_POINTS,
     Candidate,
-    Objective,
+    CurveObjective,
     frequencies_in_band,
     solve_scores,
 )
@@ -19,7 +19,7 @@ from ensofit.preprocess import moments
 from ensofit.series import TimeSeries
 
 
-class LeastSquares(Objective):
+class LeastSquares(CurveObjective):
     """Unweighted within a block. Samples count as instants without measurement noise.
 
     Each block is divided by the sum of squares that sampling noise alone would give it. That

@@ -1,9 +1,10 @@
-"""The two likelihoods. Both allow for gaps, the series' window and measurement noise.
+"""The likelihoods of a sum of modes. Both allow for gaps, the series' window and measurement noise.
 
 Each is rewritten as a sum of squares, so that the same minimiser serves every method.
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,8 +12,14 @@ from scipy import signal
 
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import NumericalError
-from ensofit.fitting.objectives.base import Candidate, Objective, frequencies_in_band, solve_scores
-from ensofit.models.covariance import Covariance
+from ensofit.filtering.linear import factorised
+from ensofit.fitting.objectives.base import (
+    Candidate,
+    CurveObjective,
+    Objective,
+    frequencies_in_band,
+    solve_scores,
+)
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import annual_frequencies
@@ -44,7 +51,7 @@ class Likelihood(Objective):
         return self.separation(best, other) <= LEVEL_SEPARATION
 
 
-class Whittle(Likelihood):
+class Whittle(Likelihood, CurveObjective):
     """The debiased Whittle likelihood (Sykulski et al. 2019, arXiv:1605.06718).
 
     It compares the periodogram with its exact mean, and is scaled to approximate -log L.
@@ -58,7 +65,7 @@ class Whittle(Likelihood):
         tapered: bool = False,
     ) -> None:
         self.series, self._deseasoned, self._tapered = series, deseasoned, tapered
-        self._pairs = moments.valid_pairs(series.valid)
+        self._band, self._pairs = band, moments.valid_pairs(series.valid)
         self._weights: Floats = np.ones(1)
         if tapered:
             taper = moments.edge_taper(series.valid)
@@ -70,6 +77,9 @@ class Whittle(Likelihood):
         self.power = np.maximum(power, 1e-25 * series.step * np.nanvar(series.values))
         self.frequencies = self._bins / series.duration
         self._least_cost = float(np.sum(np.log(np.pi * self.power / series.step) + 1))
+
+    def on(self, part: TimeSeries) -> "Whittle":
+        return Whittle(part, self._band, self._deseasoned, self._tapered)
 
     def within(self, low: float, high: float) -> "Whittle":
         """The same likelihood, on those of its frequencies that lie in a band."""
@@ -108,43 +118,54 @@ class Whittle(Likelihood):
         )
 
 
-class Gaussian(Likelihood):
-    """The Gaussian likelihood. For a Hopf model, which is not Gaussian, a quasi-likelihood."""
+class OneStep(Likelihood):
+    """A likelihood from the errors of one-step predictions, and their variances."""
 
-    def __init__(self, series: TimeSeries) -> None:
-        self.series = series
-        self._index = np.flatnonzero(series.valid)
-        self._values = series.values[self._index]
-        self._scale = float(np.mean(self._values**2))
+    def __init__(self, series: TimeSeries, count: int) -> None:
+        self.series, self._count = series, count
+        self._scale = float(np.nanmean(series.values**2))
 
-    def predict(self, process: Process, values: Floats | None = None) -> tuple[Floats, Floats]:
-        """The errors of one-step predictions, and their variances. Records are columns."""
-        series, modes = self.series, process.model.modes()
-        covariance = Covariance(
-            modes, series.step, self._index, series.window, process.noise_variance
-        )
-        return covariance.innovations(
-            self._values if values is None else values
-        ), covariance.variances
+    @abstractmethod
+    def predict(self, process: Process) -> tuple[Floats, Floats]: ...
 
     def residuals(self, process: Process) -> Floats:
+        return self.as_residuals(*self.predict(process))
+
+    def as_residuals(self, errors: Floats, variances: Floats) -> Floats:
         """Their sum of squares is G·exp(m - 1), from which -log L follows.
 
         G is the geometric mean of the prediction variances, and m the mean squared standardised
         error. All but the last make up G·m, the misfit when the scale is free. The last supplies
         the rest, and is linear in m - 1, so that the minimiser sees the right curvature.
         """
-        errors, variances = self.predict(process)
         standardised = errors / np.sqrt(variances)
         geometric = math.exp(np.log(variances).mean()) / self._scale
         m = float(standardised @ standardised) / errors.size
-        if m > 50:
-            raise NumericalError(f"{process.model} is far too narrow for these data.")
+        if not m <= 50:
+            raise NumericalError("At these values, the model is far too narrow for the data.")
         excess = math.copysign(math.sqrt(abs(math.expm1(m - 1) - (m - 1))), m - 1)
         return math.sqrt(geometric) * np.append(standardised / math.sqrt(errors.size), excess)
 
     def cost(self, misfit: float) -> float:
-        return self._index.size / 2 * (math.log(2 * math.pi * self._scale * misfit) + 1)
+        return self._count / 2 * (math.log(2 * math.pi * self._scale * misfit) + 1)
+
+
+class Gaussian(OneStep, CurveObjective):
+    """The Gaussian likelihood. For a Hopf model, which is not Gaussian, a quasi-likelihood."""
+
+    def __init__(self, series: TimeSeries, rounding: float = 0.0) -> None:
+        super().__init__(series, series.count)
+        self.rounding, self._index = rounding, np.flatnonzero(series.valid)
+        self._values = series.values[self._index]
+
+    def predict(self, process: Process, values: Floats | None = None) -> tuple[Floats, Floats]:
+        """Records are columns."""
+        covariance = factorised(process, self.series, self._index, self.rounding)
+        errors = covariance.innovations(self._values if values is None else values)
+        return errors, covariance.variances
+
+    def on(self, part: TimeSeries) -> "Gaussian":
+        return Gaussian(part, self.rounding)
 
     def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
         columns = np.ascontiguousarray(records[:, self._index].T)

@@ -7,26 +7,10 @@ import numpy as np
 
 from ensofit.arrays import Floats, Mask
 from ensofit.fitting.objectives.base import Candidate
-from ensofit.fitting.search.space import Problem
+from ensofit.fitting.search.problem import Problem
 
-DIFFERENCE = 1e-6
 LONGEST_STEP = 1.0
-MOST_EVALUATIONS = 1000
-
-
-def jacobian(problem: Problem, here: Candidate, columns: Collection[int]) -> Floats:
-    """Forward differences of the residuals, a row for each coordinate in `columns`."""
-    space = problem.space
-    rows = np.zeros((here.position.size, here.residuals.size))
-    for index in columns:
-        inward = 1 if here.position[index] + DIFFERENCE <= space.high[index] else -1
-        for step in (inward * DIFFERENCE, -inward * DIFFERENCE):
-            position = here.position.copy()
-            position[index] += step
-            if there := problem.at(position):
-                rows[index] = (there.residuals - here.residuals) / step
-                break
-    return rows
+MOST_EVALUATIONS = 200
 
 
 def descend(
@@ -45,8 +29,7 @@ def descend(
     movable = np.array([index not in held for index in range(low.size)], dtype=bool)
     here, damping = start, 1e-3
     for _ in range(iterations):
-        rows = jacobian(problem, here, np.flatnonzero(movable).tolist())
-        gradient, curvature = rows @ here.residuals, rows @ rows.T
+        gradient, curvature = problem.normal_equations(here, np.flatnonzero(movable).tolist())
         scale = curvature.diagonal()
         blocked = np.where(gradient > 0, here.position <= low, here.position >= high)
         free = movable & ~blocked & (scale > 1e-16 * scale.max(initial=0))
@@ -101,24 +84,30 @@ def polish(
     """
     space = problem.space
     inside = np.flatnonzero((start.position > space.low) & (start.position < space.high))
-    free = [index for index in inside if index not in held]
+    free = [index for index in inside.tolist() if index not in held]
     if not free:
         return start, True
-    best = start
-    # MINPACK's differences are relative, so every coordinate is shifted to start at one.
+    best = latest = start
+    # MINPACK's first step is relative, so every coordinate is shifted to start at one.
     parameters = lmfit.Parameters()
     parameters.add_many(*((f"x{index}", 1.0) for index in free))
 
-    def residuals(trial: lmfit.Parameters) -> Floats:
-        nonlocal best
+    def candidate(trial: lmfit.Parameters) -> Candidate | None:
+        nonlocal best, latest
         position = start.position.copy()
         position[free] += [parameter.value - 1 for parameter in trial.values()]
-        candidate = problem.at(np.clip(position, space.low, space.high))
-        if candidate is None:
-            return 2 * start.residuals
-        best = min(best, candidate, key=lambda each: each.misfit)
-        return candidate.residuals
+        position = np.clip(position, space.low, space.high)
+        found = latest if np.array_equal(position, latest.position) else problem.at(position)
+        latest = found or latest
+        best = min(best, latest, key=lambda each: each.misfit)
+        return found
+
+    def residuals(trial: lmfit.Parameters) -> Floats:
+        return found.residuals if (found := candidate(trial)) else 2 * start.residuals
+
+    def jacobian(trial: lmfit.Parameters) -> Floats:
+        return problem.jacobian(candidate(trial) or best, free)[free]
 
     minimiser = lmfit.Minimizer(residuals, parameters, calc_covar=False, max_nfev=MOST_EVALUATIONS)
-    outcome = minimiser.leastsq(ftol=1e-9, xtol=1e-9, epsfcn=DIFFERENCE**2, factor=0.1)
+    outcome = minimiser.leastsq(Dfun=jacobian, col_deriv=True, ftol=1e-9, xtol=1e-9, factor=0.1)
     return best, bool(outcome.success)

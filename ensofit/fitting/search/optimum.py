@@ -10,7 +10,7 @@ from ensofit.arrays import Floats
 from ensofit.errors import InputError
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.descent import descend, polish
-from ensofit.fitting.search.space import Problem
+from ensofit.fitting.search.problem import Problem
 from ensofit.models.axes import Hint
 
 ROUGH, FINE = 1e-4, 1e-8
@@ -56,7 +56,7 @@ def search(problem: Problem, hints: Sequence[Hint], extra: Iterable[Floats] = ()
 def evaluated(problem: Problem, positions: Iterable[Floats]) -> list[Candidate]:
     """The positions at which the model exists, the best first."""
     distinct = {position.tobytes(): position for position in positions}
-    return sorted(filter(None, map(problem.at, distinct.values())), key=by_misfit)
+    return sorted(filter(None, problem.many(list(distinct.values()))), key=by_misfit)
 
 
 def _ridge_ends(problem: Problem, near: Candidate) -> tuple[Candidate, ...]:

@@ -2,21 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import (
     InputError,
-    NumericalError,
     listed,
     require_choice,
     require_finite,
     require_range,
 )
-from ensofit.fitting.objectives.base import Candidate, Objective
 from ensofit.models.axes import LOGARITHMIC, Axis, Bounds, Hint, signed_logarithmic
 from ensofit.models.base import Model
 from ensofit.models.process import Process
@@ -24,8 +22,6 @@ from ensofit.series import TimeSeries
 
 NOISE = "noise_variance"
 MOST_STARTS = 250
-NUDGE = 1e-5
-_NO_SUCH_MODEL = (InputError, NumericalError, ArithmeticError)
 
 
 class Space:
@@ -42,9 +38,11 @@ class Space:
         fix: Mapping[str, float],
         bounds: Bounds,
         noise: Axis | None,
+        axes_for: Callable[[Hint], dict[str, Axis]] | None = None,
     ) -> None:
         self.kind, self.hint, self.bounds = kind, hint, bounds
-        axes = kind.search_axes(hint)
+        self._axes_for = axes_for or kind.search_axes
+        axes = self._axes_for(hint)
         self._noise = {NOISE: noise} if noise else {}
         self.plain = _needs_plain_parameters(kind, axes, self._noise, fix, bounds)
         axes = (self._plain_axes(axes) if self.plain else axes) | self._noise
@@ -106,7 +104,7 @@ class Space:
 
     def starts(self, hint: Hint) -> Iterator[Floats]:
         """Every combination of the starting values that `hint` suggests."""
-        for values in _combinations(self.kind.search_axes(hint)):
+        for values in _combinations(self._axes_for(hint)):
             if self.plain:
                 values = self.kind.from_search(values).parameters()
             yield self.position_of(values | {n: axis.starts[0] for n, axis in self._noise.items()})
@@ -123,48 +121,6 @@ class Space:
             else:
                 plain[name] = Axis((value,), size / 1e6, size * 1e6)
         return plain
-
-
-@dataclass(frozen=True)
-class Problem:
-    """An objective over a space."""
-
-    objective: Objective
-    space: Space
-
-    def process_at(self, position: Floats) -> Process | None:
-        """The process at `position`, or None where the model does not exist."""
-        try:
-            process = self.space.process_at(position)
-            process.model.modes()
-        except _NO_SUCH_MODEL:
-            return None
-        return process
-
-    def at(self, position: Floats) -> Candidate | None:
-        try:
-            with np.errstate(all="ignore"):
-                candidate = self.candidate(position, self.space.process_at(position))
-        except _NO_SUCH_MODEL:
-            return None
-        return candidate if math.isfinite(candidate.misfit) else None
-
-    def candidate(self, position: Floats, process: Process) -> Candidate:
-        residuals = self.objective.residuals(process)
-        return Candidate(position, process, residuals, float(residuals @ residuals))
-
-    def nudged(self, here: Candidate, free: Iterable[int]) -> tuple[Floats, list[Process]]:
-        """A small step inwards along each free coordinate, and the process that it leads to."""
-        steps, processes = [], []
-        for index in free:
-            inward = 1 if here.position[index] + NUDGE <= self.space.high[index] else -1
-            for sign in (inward, -inward):
-                step = sign * NUDGE * (np.arange(here.position.size) == index)
-                if process := self.process_at(here.position + step):
-                    steps.append(step)
-                    processes.append(process)
-                    break
-        return np.reshape(steps, (len(steps), here.position.size)), processes
 
 
 def noise_axis(series: TimeSeries) -> Axis:

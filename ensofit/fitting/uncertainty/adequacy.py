@@ -15,7 +15,7 @@ from ensofit.errors import InputError, Notice, NumericalError
 from ensofit.fitting.objectives.likelihood import Whittle
 from ensofit.fitting.search.kurtosis import contradicts_amplitudes
 from ensofit.fitting.search.space import NOISE, Space
-from ensofit.fitting.setup import LEAST_SQUARES, Setup
+from ensofit.fitting.setup import LEAST_SQUARES, Setup, filters_equation
 from ensofit.fitting.uncertainty.evidence import (
     CLEAR_GAIN,
     Evidence,
@@ -32,6 +32,7 @@ from ensofit.series import TimeSeries
 # The factors by which a second opinion must differ to matter, and to leave no period to quote.
 MATTERS = {"period": 1.03, "coherence_time": 1.5}
 IRRECONCILABLE = 1.22
+CYCLE = "cycle_period"
 OPEN = (-math.inf, math.inf)
 Intervals = dict[str, tuple[float, float]]
 
@@ -69,7 +70,18 @@ def judge(
     """`unknown` are the estimates that the fit itself leaves open."""
     trend = _judge_trend(setup.problem.objective.series, estimates)
     unknown = {*unknown, *trend.doubted}
-    return _judge_spectrum(setup, process, pilot, deseasoned, estimates, unknown) | trend
+    if CYCLE not in estimates:
+        return _judge_spectrum(setup, process, pilot, deseasoned, estimates, unknown) | trend
+    # The parameter that is called the period is not what the record's peak shows.
+    seen = {**estimates, "period": estimates[CYCLE]}
+    unknown = unknown - {"period"} | ({"period"} if CYCLE in unknown else set())
+    found = _judge_spectrum(setup, process, pilot, deseasoned, seen, unknown)
+    ranges = {name: ends for name, ends in found.ranges.items() if name != "period"}
+    ranges |= {CYCLE: found.ranges["period"]} if "period" in found.ranges else {}
+    return (
+        Adequacy(ranges, found.doubted + (CYCLE,) * ("period" in found.doubted), found.notices)
+        | trend
+    )
 
 
 def _judge_trend(series: TimeSeries, estimates: Mapping[str, float]) -> Adequacy:
@@ -115,7 +127,8 @@ def _judge_spectrum(
         )
         return _opened(estimates.keys() - {"variance"}, Notice("poor-fit", message))
     # A second, faster mode of any origin looks like the deviation from a limit cycle.
-    if {"nsr", "bifurcation"} & set(quoted) and contradicts_amplitudes(
+    on_ridge = {"nsr", "bifurcation"} & set(quoted) and setup.settings.method != "filter"
+    if on_ridge and contradicts_amplitudes(
         series, process.model, judged.noise_variance / estimates["variance"]
     ):
         message = (
@@ -134,7 +147,11 @@ def _with_clear_misfit(
     ranges: Intervals,
 ) -> Adequacy:
     """Nothing, unless the misfit matters to something that would be quoted."""
-    opinion, is_hopf = evidence.opinion, bool(process.model.normal_form())
+    opinion, by_curves = (
+        evidence.opinion,
+        not filters_equation(type(process.model), setup.settings.method),
+    )
+    is_hopf = by_curves and bool(process.model.normal_form())
     shifts, moved = {}, set()
     if opinion:
         for name in MATTERS.keys() & quoted:
@@ -156,7 +173,7 @@ def _with_clear_misfit(
         ranges = ranges | {"coherence_time": (memory / 1.5, memory * 1.5)}
         ranges |= {"period": (quoted["period"], math.inf)} if lost else {}
     found = Adequacy(ranges, ("period",) * lost, (poor_fit(setup, evidence, "period" in quoted),))
-    if moved or lost or missed or is_hopf:
+    if (moved and by_curves) or lost or missed or is_hopf:
         return found | _opened(process.model.estimates().keys() - CORE)
     return found
 

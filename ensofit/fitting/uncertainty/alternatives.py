@@ -7,16 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ensofit.fitting.objectives.base import Candidate
-from ensofit.fitting.objectives.likelihood import Likelihood
+from ensofit.fitting.objectives.likelihood import Gaussian, Whittle
 from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.optimum import Optimum
-from ensofit.fitting.search.space import NOISE, Problem
+from ensofit.fitting.search.problem import Problem
+from ensofit.fitting.search.space import NOISE
 from ensofit.models.process import Process
 
 CHI_SQUARED_95 = 3.841
 # A quantity is undetermined if fits that are as good as each other differ in it by this factor.
 UNDETERMINED_FACTOR = 5.0
 TOLERANCE = 1e-5
+# The factor from an edge of the search to a point that shows which quantities still move there.
+INWARD = 40
 
 
 @dataclass(frozen=True)
@@ -135,7 +138,9 @@ def unresolved(problem: Problem, estimates: Mapping[str, float]) -> dict[str, tu
             too_long = estimates[name] > series.duration or (forgotten and name != "coherence_time")
             if forgotten or too_long:
                 found[name] = (forgotten, too_long)
-    if found.get("coherence_time") == (False, True) and isinstance(problem.objective, Likelihood):
+    if found.get("coherence_time") == (False, True) and isinstance(
+        problem.objective, (Gaussian, Whittle)
+    ):
         # To a Gaussian likelihood, a cycle that never loses its phase is a single random amplitude.
         found["variance"] = (True, True)
     return found

@@ -1,35 +1,37 @@
 """What a fit cannot be trusted to say."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from ensofit.errors import Notice, in_words, listed
-from ensofit.fitting.search.optimum import Optimum
-from ensofit.fitting.search.space import Problem
+from ensofit.fitting.setup import Setup
+from ensofit.fitting.uncertainty.solution import Solution
 from ensofit.models.axes import CORE
+from ensofit.models.equation import Equation
 
 FEWEST_CYCLES = 10
 
 
 def caveats(
-    problem: Problem,
-    optimum: Optimum,
-    estimates: Mapping[str, float],
-    unidentified: list[str],
-    unknown: list[str],
+    setup: Setup, found: Solution, unidentified: list[str], unknown: list[str]
 ) -> Iterator[Notice]:
     """`unknown` is all that is not determined, and `unidentified` what no misfit made so."""
-    space, series = problem.space, problem.objective.series
+    optimum, estimates = found.optimum, found.estimates
+    space, series = setup.problem.space, setup.problem.objective.series
     if unidentified:
         known = [name for name in CORE if name in estimates.keys() - unknown]
         advice = f" Quote {in_words(known)} instead." if known else ""
+        on_ridge = found.process.model.normal_form() and set(unidentified) - set(CORE)
+        if on_ridge and setup.settings.method != "filter":
+            model = "" if isinstance(found.process.model, Equation) else "--model hopf-exact "
+            advice += f" The amplitudes may tell more, and {model}--method filter uses them."
         yield Notice(
             "not-identified",
             f"The record does not determine {listed(unidentified)}: very different values fit "
             f"about equally well.{advice}",
         )
-    yield from optimum.best.process.model.notices()
+    yield from found.process.model.notices()
 
     if "period" in estimates and "period" not in unknown:
         cycles = series.count * series.step / estimates["period"]
@@ -46,6 +48,8 @@ def caveats(
         )
 
     position = optimum.best.position
+    if found.process != optimum.best.process:
+        position = space.position_of(estimates)
     values = space.values_at(position)
     at_low, at_high = position <= space.low + 1e-9, position >= space.high - 1e-9
     for index in np.flatnonzero(at_low | at_high):

@@ -8,15 +8,18 @@ A flat ridge cannot be linearised, so its coordinate is held in that step and pr
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.objectives.base import Candidate, CurveObjective
 from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
-from ensofit.fitting.search.space import NOISE, Problem
+from ensofit.fitting.search.problem import Problem
+from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.uncertainty.alternatives import (
     CHI_SQUARED_95,
+    INWARD,
     Alternative,
     along_ridge,
     estimates_of,
@@ -30,7 +33,7 @@ from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.process import Process
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
-from ensofit.simulation.simulate import records_like
+from ensofit.simulation.records import records_like
 
 RECORDS = 384
 DRAWS = 100
@@ -38,8 +41,6 @@ DRAWS = 100
 ANCHOR_SEPARATION = CHI_SQUARED_95 * (1 - 0.6**2)
 # A longer record is simulated fewer times. Its errors are then close to normal anyway.
 MOST_VALUES, FEWEST_RECORDS = 20_000_000, 64
-# The factor from an end of the ridge to a point that shows which quantities move along it.
-INWARD = 40
 Estimates = dict[str, float]
 
 
@@ -157,10 +158,12 @@ def _shifts(
     series = problem.objective.series
     count = max(min(RECORDS, MOST_VALUES // len(series)), FEWEST_RECORDS)
     generator = _generator(problem, Process(process.model, noise_variance))
-    chunks = records_like(series, generator, count, seed, noise_variance)
+    chunks = records_like(series, Process(generator, noise_variance), count, seed)
     return np.vstack(
         [
-            problem.objective.responses(process, nudged, preprocessing.apply(series, c))
+            cast(CurveObjective, problem.objective).responses(
+                process, nudged, preprocessing.apply(series, c)
+            )
             for c in chunks
         ]
     )

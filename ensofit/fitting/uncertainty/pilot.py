@@ -15,7 +15,8 @@ from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.objectives.likelihood import Whittle
 from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.optimum import ROUGH, by_misfit, evaluated
-from ensofit.fitting.search.space import NOISE, Problem, noise_axis
+from ensofit.fitting.search.problem import Problem
+from ensofit.fitting.search.space import NOISE, noise_axis
 from ensofit.models.process import Process
 from ensofit.preprocess.anomalies import Preprocessing
 

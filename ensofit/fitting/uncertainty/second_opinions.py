@@ -10,7 +10,8 @@ from ensofit.fitting.objectives.base import solve_scores
 from ensofit.fitting.objectives.likelihood import Whittle
 from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.optimum import evaluated
-from ensofit.fitting.search.space import Problem, Space, noise_axis
+from ensofit.fitting.search.problem import Problem
+from ensofit.fitting.search.space import Space, noise_axis
 from ensofit.fitting.uncertainty.misfit import find_misfit
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model

@@ -1,0 +1,79 @@
+"""Fitting an equation by its own likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.fitting.result import FitResult
+from ensofit.fitting.search.equation import EquationProblem, finer_problem, search_equation
+from ensofit.fitting.setup import Setup, set_up
+from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95, estimates_of, unresolved
+from ensofit.fitting.uncertainty.calibration import Calibrator, Ellipsoid
+from ensofit.fitting.uncertainty.ellipsoid import Reader, Stretch, along, spread_at
+from ensofit.fitting.uncertainty.solution import Solution
+from ensofit.models.process import Process
+from ensofit.preprocess.anomalies import Preprocessing
+
+# Of 32 records each. A longer record gets fewer, down to the least that a regression needs.
+BLOCKS, FEWEST_BLOCKS, MOST_VALUES = 6, 3, 30_000
+DRAWS = 48
+
+
+def solve(
+    setup: Setup, preprocessing: Preprocessing, starts: Sequence[Floats], seed: int | None
+) -> Solution:
+    problem, optimum = search_equation(cast(EquationProblem, setup.problem), setup.hints, starts)
+    best, space = optimum.best, problem.space
+    free, ellipsoid = spread_at(problem, best)
+    calibrator = Calibrator(problem, best, free, preprocessing)
+    ellipsoid = calibrator.corrected(ellipsoid)
+    process = problem.process_at(ellipsoid.centre) or best.process
+    estimates = estimates_of(problem, process) | space.fixed
+
+    loose = [index for index in range(best.position.size) if index not in free]
+    stretches = [each for index in loose for each in along(problem, best, index)]
+    for other in optimum.others:
+        separation = problem.objective.separation(best, other)
+        offset = other.position - best.position
+        is_apart = np.linalg.norm(np.linalg.lstsq(ellipsoid.root, offset)[0]) > 3
+        stretches += (
+            [Stretch(other, separation)] if separation < CHI_SQUARED_95 and is_apart else []
+        )
+
+    method = None
+    draws: tuple[Process, ...] = ()
+    if seed is not None:
+        if free:
+            blocks = int(
+                np.clip(MOST_VALUES / len(problem.objective.series), FEWEST_BLOCKS, BLOCKS)
+            )
+            ellipsoid = calibrator.regressed(ellipsoid, blocks, seed)
+        method = "simulation around the estimate" + " and profiles" * bool(loose)
+        draws = scattered(problem, ellipsoid, DRAWS, seed)
+    spans = Reader(problem, estimates, seed is not None).intervals(best, ellipsoid, stretches)
+    open_ends = unresolved(problem, estimates)
+    for name, (open_low, open_high) in open_ends.items():
+        spans[name] = (0.0 if open_low else spans[name][0], np.inf if open_high else spans[name][1])
+    return Solution(problem, optimum, process, estimates, list(open_ends), spans, method, draws)
+
+
+def scattered(
+    problem: EquationProblem, ellipsoid: Ellipsoid, count: int, seed: int
+) -> tuple[Process, ...]:
+    normals = np.random.default_rng([seed, 2]).standard_normal((count, ellipsoid.root.shape[1]))
+    positions = ellipsoid.centre + normals @ ellipsoid.root.T
+    found = (problem.process_at(ellipsoid.within(problem.space, each)) for each in positions)
+    return tuple(filter(None, found))
+
+
+def problem_of(result: FitResult) -> EquationProblem:
+    """The filter's problem for a fitted equation, with the substeps that its values need."""
+    settings = replace(result.settings, method="filter")
+    setup = set_up(result.anomalies, result.preprocessing, type(result.model), settings)
+    problem = cast(EquationProblem, setup.problem)
+    while finer := finer_problem(problem, result.process):
+        problem = finer
+    return problem

@@ -1,0 +1,168 @@
+"""The filter's bias and spread, measured on simulated records.
+
+One Gaussian cannot hold both signs of the hidden variable on a sharp cycle, so the filter's
+optimum is biased there. Records are simulated from parameters all around the estimate. A
+regression of their optima on those parameters then says which ones would give the record's own
+optimum, and how precisely. This is indirect inference (Gouriéroux, Monfort and Renault 1993).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from ensofit.arrays import Floats
+from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.search.equation import EquationProblem
+from ensofit.fitting.search.space import Space
+from ensofit.models.equation import Equation
+from ensofit.models.probing import terms
+from ensofit.models.process import Process
+from ensofit.preprocess import moments
+from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.simulation.normals import LANES
+from ensofit.simulation.records import records_of_each
+
+# How far out the parameters lie along each axis, in standard errors.
+REACH = 1.5
+# Below this, the optimum hardly follows the parameters, and the regression cannot be inverted.
+LEAST_SLOPE = 0.2
+# The bend from which a bias is worth correcting. A Hopf oscillator has it from about ξ = -4.
+LEAST_BEND = 0.03
+MOST_ROUNDS, BLOCKS = 4, 3
+# The correction is part of the estimate, which must not depend on the seed of the intervals.
+SEED = 2**61
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """A normal distribution of positions. `root` (coordinates, free ones) times its transpose is
+    the covariance, and has rows of zeros for the coordinates that are held."""
+
+    centre: Floats
+    root: Floats
+
+    def within(self, space: Space, position: Floats) -> Floats:
+        """The nearest allowed position, where a coordinate that stops takes the others along."""
+        covariance = self.root @ self.root.T
+        for _ in range(position.size):
+            excess = position - np.clip(position, space.low, space.high)
+            worst = int(np.argmax(np.abs(excess) / np.sqrt(np.abs(covariance.diagonal()) + 1e-300)))
+            if not (excess[worst] and (variance := covariance[worst, worst]) > 1e-20):
+                break
+            position = position - covariance[worst] * excess[worst] / variance
+            covariance = covariance - np.outer(covariance[worst], covariance[worst]) / variance
+        # A coordinate that was stopped lies on its limit, whatever the rounding.
+        position = np.where(position < space.low + 1e-12, space.low, position)
+        return np.where(position > space.high - 1e-12, space.high, position)
+
+
+@dataclass(frozen=True)
+class Calibrator:
+    """`best` is the filter's optimum, and `free` are the coordinates that are not held."""
+
+    problem: EquationProblem
+    best: Candidate
+    free: list[int]
+    preprocessing: Preprocessing
+
+    @cached_property
+    def is_bent(self) -> bool:
+        return bool(self.free) and is_bent(self.problem, self.best.process)
+
+    def corrected(self, ellipsoid: Ellipsoid) -> Ellipsoid:
+        """The estimate without its bias, if the equation is bent enough to have one."""
+        for attempt in range(MOST_ROUNDS * self.is_bent):
+            before, ellipsoid = ellipsoid, self.regressed(ellipsoid, BLOCKS, SEED + attempt)
+            moved = np.linalg.lstsq(ellipsoid.root, ellipsoid.centre - before.centre)[0]
+            if np.linalg.norm(moved) < 2 * REACH:
+                break
+        return ellipsoid
+
+    def regressed(self, around: Ellipsoid, blocks: int, seed: int) -> Ellipsoid:
+        """Where the truth lies, from `blocks` of records with parameters `around` a guess."""
+        space, size = self.problem.space, len(self.free)
+        reach = REACH * np.linalg.norm(around.root, axis=1)
+        margin = np.minimum(reach, (space.high - space.low) / 2)
+        middle = np.clip(around.centre, space.low + margin, space.high - margin)
+        design = REACH * hadamard(LANES)[:, 1 : size + 1] @ around.root.T
+        positions = np.clip(middle + design, space.low, space.high)
+        statistics = self._statistics(self._records(around.centre, positions, blocks, seed))
+
+        # From here on, positions count in the standard errors of the guess.
+        offsets = np.tile((positions - middle) @ np.linalg.pinv(around.root).T, (blocks, 1))
+        usable = np.isfinite(statistics[1:]).all(axis=1)
+        inputs = np.column_stack([np.ones(len(offsets)), offsets])[usable]
+        outputs = (statistics[1:] - statistics[0])[usable]
+        if (spare := len(inputs) - size - outputs.shape[1] - 2) < 16:
+            return around
+        outputs /= outputs.std(axis=0)
+        fitted = np.linalg.lstsq(inputs, outputs)[0]
+        errors = outputs - inputs @ fitted
+        weighted = np.linalg.solve(errors.T @ errors / spare, fitted[1:].T).T
+        strengths, directions = np.linalg.eigh(weighted @ fitted[1:].T)
+        root = directions / np.sqrt(np.maximum(strengths, LEAST_SLOPE**2))
+        move = -root @ root.T @ weighted @ fitted[0]
+        # The regression is itself uncertain, the more so the further it reaches.
+        root *= np.sqrt(1 + (1 + move @ move / REACH**2) / len(inputs))
+        move *= min(1.0, 4 * REACH / (float(np.linalg.norm(move)) + 1e-9))
+        found = Ellipsoid(middle + around.root @ move, around.root @ root)
+        return Ellipsoid(found.within(space, found.centre), found.root)
+
+    def _records(self, typical: Floats, positions: Floats, blocks: int, seed: int) -> Floats:
+        """As the filter observes them, and with the real one first."""
+        objective = self.problem.objective
+        middle, *processes = (
+            self.problem.process_at(at) or self.best.process for at in (typical, *positions)
+        )
+        records, _ = records_of_each(
+            objective.series, processes, cast(Equation, middle.model), blocks, seed
+        )
+        blown_up = ~(np.abs(records).max(axis=1) < 1e3 * np.nanmax(np.abs(objective.series.values)))
+        anomalies = self.preprocessing.apply(objective.series, records[~blown_up])
+        found = np.full((1 + len(records), *objective.observed.shape), np.nan)
+        found[np.append(True, ~blown_up)] = [
+            objective.observed,
+            *map(objective.filter.observed, anomalies),
+        ]
+        return found
+
+    def _statistics(self, records: Floats) -> Floats:
+        """A row for each record: the slopes of its likelihood at the real record's optimum.
+
+        A bent equation's amplitudes hold what the filter loses, so they get two more columns.
+        """
+        objective, seen = self.problem.objective, ~np.isnan(records[0, :, 0])
+        nudged = self.problem.nudged(self.best, self.free)[1]
+        scores = np.full((len(records), len(nudged)), np.nan)
+        with np.errstate(all="ignore"):
+            for row in np.flatnonzero(~np.isnan(records[:, seen, 0]).any(axis=1)):
+                scores[row] = objective.scores(self.best.process, nudged, records[row])[0].sum(
+                    axis=1
+                )
+        if not self.is_bent:
+            return scores
+        values = records[:, seen, 0]
+        amplitudes = np.log([values.var(axis=1), moments.standardised(values, 4)])
+        return np.column_stack([scores, *amplitudes])
+
+
+def is_bent(problem: EquationProblem, process: Process) -> bool:
+    """Whether the drift departs from a plane within the filter's uncertainty about the state.
+
+    The bend is in units of that uncertainty, over the time for which the filter remembers it.
+    """
+    filter, observed = problem.objective.filter, problem.objective.observed
+    equation, kept = cast(Equation, process.model), min(len(observed), 500)
+    history, found = filter.run([process], observed, kept)[1], []
+    for at in range(0, kept, kept // 23 + 1):
+        mean, covariance = history.means[at, 0, :2, 0], history.covariances[at, 0, :2, :2, 0]
+        time = filter.series.onset + (len(observed) - kept + at + 1) * filter.series.step
+        spreads, middle = np.sqrt(covariance.diagonal()) + 1e-300, terms(equation, (*mean, time))
+        rates = np.maximum((middle[2:] / spreads) ** 2, 1 / filter.memory)
+        for offset in np.diag(1.7 * spreads):
+            sides = (terms(equation, (*(mean + sign * offset), time)) for sign in (1, -1))
+            found.append((sum(sides) / 2 - middle)[:2] / spreads / rates)
+    return bool(np.sqrt(np.mean(np.square(found))) > LEAST_BEND)
