@@ -5,6 +5,8 @@ from .diagnostics.check_result import CheckResult as CheckResult
 from .diagnostics.compare import compare as compare
 from .diagnostics.comparison import Comparison as Comparison
 from .diagnostics.regime import regime as regime
+from .diagnostics.states import States as States
+from .diagnostics.states import states as states
 from .diagnostics.validation import ValidationResult as ValidationResult
 from .diagnostics.validation import validate as validate
 from .diagnostics.verdict import RegimeResult as RegimeResult

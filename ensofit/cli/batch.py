@@ -1,6 +1,5 @@
 """The batch command."""
 
-import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -8,9 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 import ensofit
-from ensofit.cli.options import Fitting, Json, Preparing, Ranges, Reading, Seed, flag
-from ensofit.cli.output import progress_bar, tell
-from ensofit.errors import listed, require_choice
+from ensofit.cli.options import Figure, Fitting, Json, Preparing, Ranges, Reading, Seed, flag
+from ensofit.cli.output import progress_bar, require_figure, save_figure, tell
+from ensofit.errors import listed
 from ensofit.version import FORMAT_VERSION
 
 
@@ -21,7 +20,7 @@ def batch(
     ] = None,
     *,
     out: Annotated[Path | None, flag("A .csv or .nc file, which makes the run resumable.")] = None,
-    figure: Annotated[Path | None, flag("Also draw the table, as .png, .svg or .pdf.")] = None,
+    figure: Figure = None,
     observed: Annotated[
         str | None, flag("A record to fit alike, and mark in it.", "SOURCE")
     ] = None,
@@ -41,12 +40,10 @@ def batch(
     json: Json = False,
 ) -> None:
     """Fit many series, and give a row for each."""
-    from ensofit.files import write_atomically
     from ensofit.results import to_json
     from ensofit.tables import to_csv
 
-    if figure:
-        require_choice("ending for --figure", figure.suffix, (".png", ".svg", ".pdf"))
+    require_figure(figure)
     options = fitting.keywords() | vars(ranges) | vars(preparing)
     marked = [ensofit.fit(observed, seed=seed, **options)] if observed else []
     options |= vars(reading)
@@ -82,10 +79,7 @@ def batch(
         )
     elif not out:
         sys.stdout.write(to_csv(table).decode())
-    if figure:
-        buffer = io.BytesIO()
-        ensofit.plot(table, observed=marked).savefig(buffer, format=figure.suffix[1:], dpi=200)
-        write_atomically(figure, buffer.getvalue())
+    save_figure(table, figure, observed=marked)
     tell(notices)
     counts = listed(f"{count} {status}" for status, count in table["status"].value_counts().items())
     print(f"{len(table)} series: {counts}." + (f" Wrote {out}" if out else ""), file=sys.stderr)

@@ -11,6 +11,7 @@ from typer import Argument, Option
 import ensofit
 from ensofit.cli.batch import batch
 from ensofit.cli.options import (
+    Figure,
     FigureFormat,
     Fitting,
     Json,
@@ -22,12 +23,19 @@ from ensofit.cli.options import (
     Seed,
     SourceArgument,
     flag,
-    is_saved_fit,
+    saved_or_fitted,
     with_groups,
 )
-from ensofit.cli.output import progress_bar, show, show_report, tell, with_exit_status
+from ensofit.cli.output import (
+    progress_bar,
+    require_figure,
+    save_figure,
+    show,
+    show_report,
+    tell,
+    with_exit_status,
+)
 from ensofit.cli.simulate import simulate
-from ensofit.errors import InputError
 from ensofit.version import FORMAT_VERSION
 
 app = typer.Typer(
@@ -133,19 +141,39 @@ def check(
     SOURCE is a record to fit, or a saved fit: a .json file or a report's folder. The exit status
     is 0 whether or not the model passes.
     """
-    if source and is_saved_fit(source):
-        unchanged = (Fitting(fitting.model, fitting.method), Ranges(), Preparing(), Reading())
-        if (fitting, ranges, preparing, reading) != unchanged:
-            raise InputError(
-                "A saved fit is not fitted again. Of its options, keep only --model and --method."
-            )
-        result = ensofit.load_fit(source, fitting.model, fitting.method)
-    else:
-        options = fitting.keywords() | vars(ranges) | vars(preparing)
-        result = ensofit.fit(reading.load(source), intervals=False, **options)
+    result = saved_or_fitted(source, fitting, ranges, preparing, reading)
     with progress_bar("Simulating") as progress:
         checked = ensofit.check(result, seed, paths=paths, progress=progress)
     show(checked, json)
+
+
+@command
+def states(
+    source: SourceArgument = None,
+    *,
+    out: Annotated[Path | None, flag("A CSV file for every step.")] = None,
+    figure: Figure = None,
+    fitting: Fitting,
+    preparing: Preparing,
+    reading: Reading,
+    json: Json = False,
+) -> None:
+    """Estimate both variables, the phase and the amplitude at each step.
+
+    SOURCE is a saved fit, or a record to fit. Here the defaults are hopf-exact and filter.
+    """
+    from ensofit.files import write_atomically
+    from ensofit.tables import to_csv
+
+    require_figure(figure)
+    defaults = {"model": "hopf-exact", "method": "filter"}
+    result = ensofit.states(
+        saved_or_fitted(source, fitting, Ranges(), preparing, reading, **defaults)
+    )
+    if out:
+        write_atomically(out, to_csv(result.to_frame()))
+    save_figure(result, figure)
+    show(result, json)
 
 
 @command

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import ensofit
 from ensofit.errors import InputError
 
 if TYPE_CHECKING:
+    from ensofit.fitting.result import FitResult
     from ensofit.series import TimeSeries
 
 OTHER_MODELS = "hopf-exact, hopf-shear, quasi-cycle, recharge, delayed or red-noise"
@@ -32,6 +34,9 @@ SourceArgument = Annotated[
 
 def flag(help: str, metavar: str | None = None) -> Any:
     return Option(help=help, metavar=metavar, show_default=False)
+
+
+Figure = Annotated[Path | None, flag("Also draw the result, as .png, .svg or .pdf.")]
 
 
 @dataclass
@@ -88,7 +93,9 @@ class Ranges:
 @dataclass
 class Fitting:
     model: Annotated[str | None, flag(f"hopf (the default), {OTHER_MODELS}.")] = None
-    method: Annotated[str | None, flag("acv, psd, joint (the default), whittle or mle.")] = None
+    method: Annotated[
+        str | None, flag("acv, psd, joint (the default), whittle, mle or filter.")
+    ] = None
     measurement_noise: Noise = True
     fix: Annotated[list[str] | None, flag("Hold a parameter. Repeatable.", "NAME=VALUE")] = None
     bounds: Annotated[list[str] | None, flag("Limit a parameter. Repeatable.", "NAME=LOW:HIGH")] = (
@@ -109,6 +116,30 @@ class Fitting:
 def is_saved_fit(source: str | None) -> bool:
     return source is not None and (
         source.lower().endswith(".json") or Path(source, "results.json").is_file()
+    )
+
+
+def saved_or_fitted(
+    source: str | None,
+    fitting: Fitting,
+    ranges: Ranges,
+    preparing: Preparing,
+    reading: Reading,
+    **defaults: Any,
+) -> "FitResult":
+    """The saved fit that `source` names, or else a fit of that record."""
+    if not (source and is_saved_fit(source)):
+        options = defaults | fitting.keywords() | vars(ranges) | vars(preparing)
+        return ensofit.fit(reading.load(source), intervals=False, **options)
+    unchanged = (Fitting(fitting.model, fitting.method), Ranges(), Preparing(), Reading())
+    if (fitting, ranges, preparing, reading) != unchanged:
+        raise InputError(
+            "A saved fit is not fitted again. Of its options, keep only --model and --method."
+        )
+    # Of a report's many fits, a command with a default takes that one.
+    is_report = Path(source).is_dir() or Path(source).name == "results.json"
+    return ensofit.load_fit(
+        source, fitting.model or (defaults.get("model") if is_report else None), fitting.method
     )
 
 

@@ -1,6 +1,7 @@
 """Results go to standard output. Notices, progress and errors go to standard error."""
 
 import functools
+import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ensofit.errors import EnsofitError, InputError, Notice
+import ensofit
+from ensofit.errors import EnsofitError, InputError, Notice, require_choice
+from ensofit.files import write_atomically
 
 if TYPE_CHECKING:
     from ensofit.results import Result
@@ -39,6 +42,19 @@ def show_report(page: Path, as_json: bool) -> None:
         Notice("section-failed", f"The {step} failed. {why}")
         for step, why in results["failures"].items()
     )
+
+
+def require_figure(path: Path | None) -> None:
+    """Refuse now, and not after the work, what could not be drawn."""
+    if path:
+        require_choice("ending for --figure", path.suffix, (".png", ".svg", ".pdf"))
+
+
+def save_figure(result: Any, path: Path | None, **options: Any) -> None:
+    if path:
+        buffer = io.BytesIO()
+        ensofit.plot(result, **options).savefig(buffer, format=path.suffix[1:], dpi=200)
+        write_atomically(path, buffer.getvalue())
 
 
 def tell(notices: Iterable[Notice]) -> None:

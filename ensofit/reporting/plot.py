@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ensofit.cycles import CyclePaths, LimitCycle
 from ensofit.diagnostics.check_result import CheckResult
 from ensofit.diagnostics.comparison import Comparison
+from ensofit.diagnostics.states import States
 from ensofit.diagnostics.validation import ValidationResult
 from ensofit.diagnostics.verdict import RegimeResult
 from ensofit.errors import InputError, require_choice
@@ -19,12 +20,21 @@ from ensofit.fitting.profile import Profile
 from ensofit.fitting.result import FitResult
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
-from ensofit.reporting.figures import batch, check, inference, record, style, theory, validation
+from ensofit.reporting.figures import (
+    batch,
+    check,
+    inference,
+    record,
+    states,
+    style,
+    theory,
+    validation,
+)
 from ensofit.series import TimeSeries
 
 Panels = dict[str, Callable[[Axes], None]]
 # These run along time, and get a row of their own.
-WIDE_PANELS = ("series", "example", "paths", "map", "period", "coherence")
+WIDE_PANELS = ("series", "example", "paths", "map", "period", "coherence", "phase", "amplitude")
 
 
 def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **options: Any) -> Figure:
@@ -55,6 +65,8 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
     rows = [[name, name] for name in panels if name in WIDE_PANELS]
     rows += [[*narrow[at : at + 2], "."][:2] for at in range(0, len(narrow), 2)]
     single = len(panels) == len(narrow) == 1
+    if len(narrow) == 1 and len(panels) == 3:
+        rows = [[narrow[0], row[0]] for row in rows[:2]]
     figure = pyplot.figure(
         figsize=(6, 4) if single else (10, max(3.4 * len(rows), 4.2 * bool(narrow))),
         layout="constrained",
@@ -102,6 +114,15 @@ def _(result: CheckResult) -> Panels:
     if "seasonal_variance" in result.envelopes:
         drawers["seasons"] = check.draw_seasonal_variance
     return {name: _bound(draw, result) for name, draw in drawers.items()}
+
+
+@panels_of.register
+def _(result: States) -> Panels:
+    return {
+        "portrait": _bound(states.draw_portrait, result),
+        "phase": _bound(states.draw_phase, result),
+        "amplitude": _bound(states.draw_amplitude, result),
+    }
 
 
 @panels_of.register

@@ -102,3 +102,15 @@ def test_regime_and_profile_commands(run):
         == ensofit.regime(ensofit.load(start=1980)).to_dict()
     )
     assert "told from the best" in run("fit", "--start", 1980, "--profile", "coherence-time").stdout
+
+
+def test_states_of_a_record_and_of_its_saved_fit(run, write, tmp_path):
+    saved = run("fit", "--start", 1990, "--model", "hopf-exact", "--method", "filter", "--json")
+    direct = strict(run("states", "--start", 1990, "--json").stdout)
+    outcome = run(
+        "states", write(saved.stdout, "fit.json"), "--out", "states.csv", "--figure", "s.png"
+    )
+    assert "2022-04" in outcome.stdout
+    table = np.genfromtxt(tmp_path / "states.csv", delimiter=",", names=True)
+    np.testing.assert_allclose(table["phase"], direct["phase"], atol=1e-6)
+    assert (tmp_path / "s.png").stat().st_size

@@ -1,0 +1,177 @@
+"""`states`: both variables of a fitted equation at each step, given the whole record."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from ensofit.arrays import Floats, read_only
+from ensofit.errors import InputError, Notice, NumericalError
+from ensofit.files import PathLike
+from ensofit.filtering.smoother import smoothed
+from ensofit.fitting.by_filter import problem_of
+from ensofit.fitting.result import FitResult
+from ensofit.fitting.saved import as_fit
+from ensofit.fitting.search.equation import EquationProblem
+from ensofit.fitting.uncertainty.calibration import is_bent
+from ensofit.models.equation import Equation
+from ensofit.models.process import Process
+from ensofit.results import Result, Summary, format_estimate, format_number
+from ensofit.simulation.normals import LANES
+from ensofit.simulation.records import records_of_each
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHOWN_STEPS = 6
+CALIBRATING_STEPS = 10_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class States(Result):
+    """The state of the fitted equation at each step of the record, gaps included.
+
+    Attributes
+    ----------
+    mean, spread
+        (steps, 2): the expected value and the standard deviation of the observed variable, as an
+        anomaly without measurement noise, and of the hidden one. They are means over a step where
+        the record's values are, and take the parameters as known.
+    phase
+        In cycles, counted on without wrapping. It is whole where the observed variable peaks.
+    amplitude
+        The distance from the centre, in the record's units.
+    radius
+        That of the fitted limit cycle, if the fit determines one. `deviation` counts from it.
+    """
+
+    fit: FitResult
+    time: Floats
+    mean: Floats
+    spread: Floats
+    phase: Floats
+    amplitude: Floats
+    radius: float | None
+    notices: tuple[Notice, ...]
+
+    @property
+    def deviation(self) -> Floats | None:
+        return None if self.radius is None else self.amplitude - self.radius
+
+    def summary(self) -> Summary:
+        series = self.fit.anomalies
+
+        def cell(at: int, axis: int) -> str:
+            mean, reach = self.mean[at, axis], 1.96 * self.spread[at, axis]
+            return "{} ({})".format(*format_estimate(mean, mean - reach, mean + reach))
+
+        rows = [
+            (
+                series.label(at),
+                cell(at, 0),
+                cell(at, 1),
+                f"{self.phase[at] % 1:.2f}",
+                format_number(self.amplitude[at], 2),
+            )
+            for at in range(max(len(series) - SHOWN_STEPS, 0), len(series))
+        ]
+        return Summary(
+            f"States of {self.fit.model.name} on {series.name}, {series.span}",
+            [
+                f"The last {len(rows)} of {len(series):,} steps, with 95% ranges.",
+                "The phase is in cycles: 0 at a peak, and 0.5 at a trough.",
+                f"The record goes round {self.phase[-1] - self.phase[0]:.1f} times.",
+            ],
+            ("time", "observed variable", "hidden variable", "phase", "amplitude"),
+            rows,
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = dict(
+            zip(("x", "y", "x_spread", "y_spread"), [*self.mean.T, *self.spread.T], strict=True)
+        )
+        columns |= {"phase": self.phase, "amplitude": self.amplitude}
+        columns |= {} if self.deviation is None else {"deviation": self.deviation}
+        return pd.DataFrame(columns, pd.Index(self.time, name="time"))
+
+    def _fields(self) -> Mapping[str, Any]:
+        names = ("time", "mean", "spread", "phase", "amplitude", "radius")
+        return {"kind": "states", **{n: getattr(self, n) for n in names}, "fit": self.fit.brief()}
+
+
+def states(result: FitResult | PathLike) -> States:
+    """Both variables, the phase and the amplitude at each step, from a fit of an equation.
+
+    `result` may be the path of a saved fit.
+    """
+    result = as_fit(result, "states")
+    if not isinstance(result.model, Equation):
+        raise InputError(
+            f"{result.model.name} gives only curves, and so has no hidden state. Fit an equation, "
+            "such as hopf-exact by the method filter."
+        )
+    series, problem = result.anomalies, problem_of(result)
+    rows = series.window // 2 + np.arange(len(series))
+    mean, variance = (each[rows] for each in _smooth(problem, result.process, series.values))
+    if not np.isfinite(variance).all():
+        raise NumericalError(
+            f"The filter breaks down for {result.model}. Fit it by the method filter."
+        )
+    if is_bent(problem, result.process):
+        variance *= _widening(problem, result.process) ** 2
+
+    x, y = _round_frame(mean, variance)
+    known = "radius" in result.estimates.keys() - result.undetermined
+    message = (
+        f"The parameters are from a fit by {result.method}, which hardly knows the amplitudes."
+    )
+    remarks = [Notice("method-ignores-amplitudes", f"{message} Prefer the method filter.")]
+    return States(
+        fit=result,
+        time=read_only(series.time),
+        mean=read_only(mean),
+        spread=read_only(np.sqrt(variance)),
+        phase=read_only(np.unwrap(np.arctan2(y, x)) / (2 * math.pi)),
+        amplitude=read_only(np.hypot(x, y)),
+        radius=result.estimates["radius"] if known else None,
+        notices=(*result.notices, *remarks * (result.method != "filter")),
+    )
+
+
+def _smooth(problem: EquationProblem, process: Process, values: Floats) -> tuple[Floats, Floats]:
+    """The means and the variances of both variables, at each of the filter's steps."""
+    filter = problem.objective.filter
+    observed = filter.observed(values)
+    mean, variance = smoothed(filter.run([process], observed, len(observed))[1])
+    columns = slice(2, 4) if filter.series.window else slice(0, 2)
+    return mean[:, columns], variance[:, columns]
+
+
+def _widening(problem: EquationProblem, process: Process) -> Floats:
+    """The factors with which 1.96 spreads hold 95% of the states of simulated records.
+
+    On a sharp cycle the hidden variable is far from Gaussian, and the smoother is too sure of it.
+    """
+    series = problem.objective.series
+    records, truths = records_of_each(
+        series, [process] * LANES, cast(Equation, process.model), 1, 0
+    )
+    misses = []
+    for record, truth in list(zip(records, truths, strict=True))[
+        : CALIBRATING_STEPS // len(series) + 1
+    ]:
+        mean, variance = _smooth(problem, process, np.where(series.valid, record, np.nan))
+        misses.append(np.abs(mean - truth) / np.sqrt(variance + 1e-300))
+    return np.fmax(np.nanquantile(np.vstack(misses), 0.95, axis=0) / 1.96, 1)
+
+
+def _round_frame(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """x, and y with the size of x and the sign that makes the motion anticlockwise."""
+    x, y = mean.T
+    power = np.mean(mean**2 + variance, axis=0)
+    turning = np.sum(x[:-1] * y[1:] - y[:-1] * x[1:])
+    return x, y * math.copysign(math.sqrt(power[0] / (power[1] or 1)), turning)
