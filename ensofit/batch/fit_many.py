@@ -18,11 +18,11 @@ from ensofit.batch.tasks import Tasks, find_tasks, in_windows
 from ensofit.errors import InputError, Notice, require_choice, require_count, require_positive
 from ensofit.files import PathLike
 from ensofit.fitting.fit import fit
-from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.setup import require_method
 from ensofit.loaders.load import load
 from ensofit.models.axes import Hint
 from ensofit.models.base import Model
+from ensofit.models.process import MEASURING
 from ensofit.models.registry import model_class
 from ensofit.preprocess.anomalies import ANOMALY_CHOICES, TRANSFORMS
 from ensofit.seeds import checked_seed
@@ -30,7 +30,7 @@ from ensofit.simulation.blocks import Progress, usable_cores
 
 _READING = tuple(inspect.signature(load).parameters)[1:]
 _PREPARING = ("anomalies", "base_period", "detrend", "transform")
-_FITTING = ("max_lag", "band", "fix", "bounds", "measurement_noise")
+_FITTING = ("max_lag", "band", "fix", "bounds", "measurement_noise", "noise_change")
 # Starting the workers takes as long as this many plain fits.
 FEWEST_FOR_WORKERS = 100
 
@@ -173,7 +173,7 @@ def _require_valid(
         raise InputError("--stride spaces the windows of --sliding. Give that too.")
     require_count("workers", 1 if workers is None else workers)
     known = dict.fromkeys(
-        [*kind.search_axes(Hint(1, 4, 1, 0.1, 100)), *kind.parameter_names(), NOISE]
+        [*kind.search_axes(Hint(1, 4, 1, 0.1, 100)), *kind.parameter_names(), *MEASURING]
     )
     for name in (*(options.get("fix") or ()), *(options.get("bounds") or ())):
         require_choice(f"parameter of {kind.name}", name, known)

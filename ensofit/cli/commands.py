@@ -11,11 +11,13 @@ from typer import Argument, Option
 import ensofit
 from ensofit.cli.batch import batch
 from ensofit.cli.options import (
+    Beside,
     Figure,
     FigureFormat,
     Fitting,
     Json,
     Noise,
+    NoiseChange,
     Preparing,
     Quick,
     Ranges,
@@ -108,6 +110,7 @@ def fit(
     source: SourceArgument = None,
     *,
     fitting: Fitting,
+    beside: Beside,
     ranges: Ranges,
     preparing: Preparing,
     reading: Reading,
@@ -119,7 +122,7 @@ def fit(
     json: Json = False,
 ) -> None:
     """Fit a model to a record. Save the fit with --json > fit.json."""
-    options = fitting.keywords() | vars(ranges) | vars(preparing)
+    options = fitting.keywords() | vars(ranges) | vars(preparing) | vars(beside)
     result = ensofit.fit(reading.load(source), intervals=intervals, seed=seed, **options)
     show(ensofit.profile(result, profile.replace("-", "_")) if profile else result, json)
 
@@ -129,6 +132,7 @@ def check(
     source: SourceArgument = None,
     *,
     fitting: Fitting,
+    beside: Beside,
     ranges: Ranges,
     preparing: Preparing,
     reading: Reading,
@@ -141,7 +145,7 @@ def check(
     SOURCE is a record to fit, or a saved fit: a .json file or a report's folder. The exit status
     is 0 whether or not the model passes.
     """
-    result = saved_or_fitted(source, fitting, ranges, preparing, reading)
+    result = saved_or_fitted(source, fitting, ranges, preparing, reading, beside)
     with progress_bar("Simulating") as progress:
         checked = ensofit.check(result, seed, paths=paths, progress=progress)
     show(checked, json)
@@ -154,21 +158,23 @@ def states(
     out: Annotated[Path | None, flag("A CSV file for every step.")] = None,
     figure: Figure = None,
     fitting: Fitting,
+    beside: Beside,
     preparing: Preparing,
     reading: Reading,
     json: Json = False,
 ) -> None:
     """Estimate both variables, the phase and the amplitude at each step.
 
-    SOURCE is a saved fit, or a record to fit. Here the defaults are hopf-exact and filter.
+    SOURCE is a saved fit, or a record to fit. Here the default method is filter, and the default
+    model hopf-exact, or with --second seasonal-recharge.
     """
     from ensofit.files import write_atomically
     from ensofit.tables import to_csv
 
     require_figure(figure)
-    defaults = {"model": "hopf-exact", "method": "filter"}
+    defaults = {"model": "seasonal-recharge" if beside.second else "hopf-exact", "method": "filter"}
     result = ensofit.states(
-        saved_or_fitted(source, fitting, Ranges(), preparing, reading, **defaults)
+        saved_or_fitted(source, fitting, Ranges(), preparing, reading, beside, **defaults)
     )
     if out:
         write_atomically(out, to_csv(result.to_frame()))
@@ -184,6 +190,7 @@ def compare(
         list[str] | None, flag("Names, repeated or with commas. Default: all.")
     ] = None,
     measurement_noise: Noise = True,
+    noise_change: NoiseChange = None,
     held_out: Annotated[bool, Option(help="Score predictions of held-out blocks.")] = True,
     regime: Annotated[bool, Option(help="Run the regime test.")] = True,
     preparing: Preparing,
@@ -198,6 +205,7 @@ def compare(
             series,
             ",".join(models).replace(",", " ").split() if models else None,
             measurement_noise=measurement_noise,
+            noise_change=noise_change,
             held_out=held_out,
             regime=regime,
             seed=seed,

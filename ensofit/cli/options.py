@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from ensofit.fitting.result import FitResult
     from ensofit.series import TimeSeries
 
-OTHER_MODELS = "hopf-exact, hopf-shear, quasi-cycle, recharge, delayed or red-noise"
+OTHER_MODELS = (
+    "hopf-exact, hopf-shear, seasonal-recharge, quasi-cycle, recharge, delayed or red-noise"
+)
 Json = Annotated[bool, Option("--json", help="Print strict JSON, and nothing else.")]
 Seed = Annotated[int, Option(help="The seed of all random numbers.")]
 Quick = Annotated[bool, Option("--quick", help="Trade precision for time.")]
@@ -36,6 +38,7 @@ def flag(help: str, metavar: str | None = None) -> Any:
     return Option(help=help, metavar=metavar, show_default=False)
 
 
+NoiseChange = Annotated[str | None, flag("Let the measurement noise step once.", "YEAR|auto")]
 Figure = Annotated[Path | None, flag("Also draw the result, as .png, .svg or .pdf.")]
 
 
@@ -91,12 +94,21 @@ class Ranges:
 
 
 @dataclass
+class Beside:
+    second: Annotated[str | None, flag("A record of an equation's second variable.", "SOURCE")] = (
+        None
+    )
+    second_column: Annotated[str | None, flag("Its column or variable.")] = None
+
+
+@dataclass
 class Fitting:
     model: Annotated[str | None, flag(f"hopf (the default), {OTHER_MODELS}.")] = None
     method: Annotated[
         str | None, flag("acv, psd, joint (the default), whittle, mle or filter.")
     ] = None
     measurement_noise: Noise = True
+    noise_change: NoiseChange = None
     fix: Annotated[list[str] | None, flag("Hold a parameter. Repeatable.", "NAME=VALUE")] = None
     bounds: Annotated[list[str] | None, flag("Limit a parameter. Repeatable.", "NAME=LOW:HIGH")] = (
         None
@@ -125,14 +137,15 @@ def saved_or_fitted(
     ranges: Ranges,
     preparing: Preparing,
     reading: Reading,
+    beside: Beside,
     **defaults: Any,
 ) -> "FitResult":
     """The saved fit that `source` names, or else a fit of that record."""
     if not (source and is_saved_fit(source)):
-        options = defaults | fitting.keywords() | vars(ranges) | vars(preparing)
+        options = defaults | fitting.keywords() | vars(ranges) | vars(preparing) | vars(beside)
         return ensofit.fit(reading.load(source), intervals=False, **options)
     unchanged = (Fitting(fitting.model, fitting.method), Ranges(), Preparing(), Reading())
-    if (fitting, ranges, preparing, reading) != unchanged:
+    if (fitting, ranges, preparing, reading) != unchanged or beside != Beside():
         raise InputError(
             "A saved fit is not fitted again. Of its options, keep only --model and --method."
         )

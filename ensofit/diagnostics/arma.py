@@ -2,15 +2,18 @@
 
 import warnings
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import numpy as np
+from scipy.optimize import least_squares
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
+from ensofit.arrays import Floats
 from ensofit.errors import InputError, NumericalError
+from ensofit.fitting.objectives.likelihood import Gaussian
 from ensofit.models.arma import Arma, arma_coefficients
-from ensofit.models.process import Process
+from ensofit.models.process import EARLY_NOISE, NOISE, Process
 from ensofit.series import TimeSeries
 
 # Each order comes after those that are nested in it.
@@ -21,22 +24,34 @@ _cost = attrgetter("cost")
 
 @dataclass(frozen=True)
 class ArmaFit:
+    """`more_noise` is the white variance added before `noise_change`. It may be negative."""
+
     model: Arma
     cost: float
+    noise_change: float | None = None
+    more_noise: float = 0.0
 
     @property
     def parameter_count(self) -> int:
-        return len(self.model.ar) + len(self.model.ma) + 1
+        return len(self.model.ar) + len(self.model.ma) + 1 + (self.noise_change is not None)
+
+    @property
+    def process(self) -> Process:
+        white = self.model.white_part
+        noises = {NOISE: white, EARLY_NOISE: white + self.more_noise}
+        return Process.of(self.model, noises, self.noise_change)
 
 
-def fit_arma(record: TimeSeries, nested: Iterable[Process] = ()) -> ArmaFit:
+def fit_arma(
+    record: TimeSeries, nested: Iterable[Process] = (), noise_change: float | None = None
+) -> ArmaFit:
     """The order with the lowest AIC. Sampled, each of `nested` is an ARMA process and a start."""
     if record.window > 1:
         raise InputError("ARMA would take the values of a running mean for separate samples.")
     known: list[Start] = []
-    for model, noise_variance in nested:
-        modes = model.modes()
-        acv = modes.sampled_acv(record.step, 5, record.window, noise_variance)
+    for process in nested:
+        modes = process.model.modes()
+        acv = modes.sampled_acv(record.step, 5, record.window, process.mean_noise(record))
         known.append(arma_coefficients(modes, acv, record.step))
 
     fits: list[ArmaFit] = []
@@ -48,7 +63,38 @@ def fit_arma(record: TimeSeries, nested: Iterable[Process] = ()) -> ArmaFit:
         fits += sorted(filter(None, found), key=_cost)[:1]
     if not fits:
         raise NumericalError("statsmodels could not fit any ARMA order to this record.")
+    if noise_change is not None:
+        fits = [_with_step(record, replace(each, noise_change=noise_change)) for each in fits]
     return min(fits, key=lambda each: each.cost + each.parameter_count)
+
+
+def refitted(record: TimeSeries, found: ArmaFit) -> ArmaFit | None:
+    if found.noise_change is not None:
+        return _with_step(record, found)
+    model = found.model
+    return fit_order(record, len(model.ar), len(model.ma), (model.ar, model.ma))
+
+
+def _with_step(record: TimeSeries, start: ArmaFit) -> ArmaFit:
+    """statsmodels' ARMA has no noise that changes, so this descends on the likelihood of modes."""
+    objective, model = Gaussian(replace(record, window=0)), start.model
+    p, unit = len(model.ar), model.innovation_variance
+
+    def at(point: Floats) -> ArmaFit:
+        *coefficients, size, more = point.tolist()
+        arma = Arma(tuple(coefficients[:p]), tuple(coefficients[p:]), size * unit, model.step)
+        return replace(start, model=arma, more_noise=more * unit)
+
+    def residuals(point: Floats) -> Floats:
+        try:
+            with np.errstate(all="ignore"):
+                return np.nan_to_num(objective.residuals(at(point).process), nan=1.0)
+        except (ValueError, NumericalError, ArithmeticError):
+            return np.ones(record.count + 1)  # not stationary, or no covariance
+
+    point = np.array([*model.ar, *model.ma, 1.0, start.more_noise / unit])
+    found = least_squares(residuals, point, x_scale="jac", ftol=1e-6, max_nfev=30)
+    return replace(at(found.x), cost=objective.cost(2 * found.cost))
 
 
 def fit_order(record: TimeSeries, p: int, q: int, start: Start) -> ArmaFit | None:

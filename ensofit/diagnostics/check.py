@@ -18,11 +18,12 @@ from ensofit.preprocess import moments
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.simulation.blocks import Progress
-from ensofit.simulation.records import records_like
+from ensofit.simulation.records import ensembles_like
 
 # As a share of the variance.
 CURVE_TOLERANCE = 0.05
-# With fewer, not even the most extreme record could fail a test of six statistics at 5%.
+# With fewer, not even the most extreme record could fail a test of six statistics at 5%. A second
+# record brings a seventh.
 FEWEST_PATHS = 120
 
 
@@ -40,7 +41,7 @@ def check(
     that the model really produced passes about 95% of the time.
     """
     result = as_fit(result, "check")
-    require_count("paths", paths, least=FEWEST_PATHS)
+    require_count("paths", paths, least=FEWEST_PATHS + 20 * bool(result.second))
     seed = checked_seed(seed)
     series = result.anomalies
     lags = lags_to_compare(series, result.max_lag)
@@ -61,7 +62,7 @@ def check(
 
     modes, curves = result.model.modes(), fitted_ensemble.curves
     fitted = modes.sampled_acv(
-        series.step, int(lags[-1]) + 1, series.window, result.noise_variance
+        series.step, int(lags[-1]) + 1, series.window, result.process.mean_noise(series)
     )[lags]
     gap = np.abs(curves.mean(axis=0) - fitted)
     chance = 3 * curves.std(axis=0) / np.sqrt(paths)
@@ -99,14 +100,19 @@ def _simulate(
     progress: Progress | None,
 ) -> _Ensemble:
     series = result.anomalies
-    parts = [features(series, series.values[None], lags)]
+    second = result.second
+    parts = [
+        features(series, series.values[None], lags, second.on(series)[None] if second else None)
+    ]
     curves: list[Floats] = []
-    for records in records_like(series, process, paths, seed):
+    for ensemble in ensembles_like(series, process, paths, seed, coordinates=2 if second else 1):
+        records = ensemble.first()
         # With the true mean and an unbiased divisor, the ensemble mean is the model's own curve.
         biased = moments.autocovariance(records, int(lags[-1]))[:, lags]
         curves.extend(biased / (1 - lags / len(series)))
         anomalies = result.preprocessing.apply(series, records)
-        parts.append(features(series, anomalies, lags))
+        beside = second.like(series, ensemble.second()) if second else None
+        parts.append(features(series, anomalies, lags, beside))
         if progress:
             progress(len(curves) / paths)
     statistics = {

@@ -69,6 +69,11 @@ class CheckResult(Result):
         series = self.fit.series
         if name == "autocovariance":
             return f"at lag {series.describe_time(at) if at else 0}"
+        if name == "lagged_correlation":
+            side = "leading" if at > 0 else "lagging"
+            return (
+                f"with the second {side} by {series.describe_time(abs(at))}" if at else "at lag 0"
+            )
         if name == "spectrum":
             return f"near a period of {series.describe_time(1 / at, digits=2)}"
         if name == "seasonal_variance":
@@ -86,7 +91,7 @@ class CheckResult(Result):
                 why = f"which is {side} than the model allows"
             ratio = envelope.observed[at]
             return f"The variance {place} is {ratio:.2f} times that of the whole year, {why}."
-        return f"The {f'{name} {place}'.strip()} is {side} than the model allows."
+        return f"The {' '.join([*name.split('_'), place]).strip()} is {side} than the model allows."
 
     def summary(self) -> Summary:
         rows = [

@@ -4,23 +4,23 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ensofit.diagnostics.arma import fit_arma, fit_order
+from ensofit.diagnostics.arma import fit_arma, refitted
 from ensofit.diagnostics.comparison import Comparison, Entry
 from ensofit.diagnostics.prediction import Predictor
 from ensofit.diagnostics.regime import regime_of
 from ensofit.errors import InputError, Notice, NumericalError, listed
 from ensofit.fitting.fit import fit_anomalies
-from ensofit.fitting.objectives.likelihood import OneStep
+from ensofit.fitting.noise_change import with_noise_change
+from ensofit.fitting.objectives.likelihood import Gaussian, OneStep
 from ensofit.fitting.profile import solved
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.hints import finely_sampled, main_hint
-from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.setup import Settings
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
-from ensofit.models.equation import Equation
+from ensofit.models.equation import Equation, suits
 from ensofit.models.process import Process
 from ensofit.models.registry import ARMA, MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
@@ -37,6 +37,7 @@ def compare(
     models: Iterable[str | type[Model]] | None = None,
     *,
     measurement_noise: bool = True,
+    noise_change: float | str | None = None,
     held_out: bool = True,
     regime: bool = True,
     seed: int | None = 0,
@@ -51,33 +52,41 @@ def compare(
     Parameters
     ----------
     models
-        Names, or subclasses of `Model`. By default, every model that has a name.
+        Names, or subclasses of `Model`. By default, every named model that suits the record.
     held_out, regime
         Whether to score predictions on held-out blocks, and to run the regime test.
 
     The other arguments are those of `fit`. A model that fails keeps its row, with the reason.
     """
-    kinds, seed = _chosen(models), checked_seed(seed)
-    series = as_series(series)
+    series, seed = as_series(series), checked_seed(seed)
+    kinds = _chosen(models, series)
     record, preprocessing = anomalies_of(series, anomalies, base_period, detrend, transform)
     equations = [kind for kind in kinds.values() if kind and issubclass(kind, Equation)]
     # Whittle's likelihood of a running mean leaves frequencies out, and would not match a filter's.
-    method = "mle" if record.window <= 1 else "filter" if equations else "whittle"
+    method = "mle" if record.window <= 1 else "filter" if equations or noise_change else "whittle"
+    shared = Settings("mle", measurement_noise=bool(measurement_noise))
+    shared, chosen_change = with_noise_change(shared, noise_change, record, preprocessing)
     fits: dict[str, FitResult] = {}
 
     def fitted(kind: type[Model]) -> Entry:
         points = ((kind.embed(other.model), other) for other in fits.values())
-        starts = [point | {NOISE: other.noise_variance} for point, other in points if point]
-        chosen = "filter" if kind in equations else "mle" if method == "whittle" else method
-        settings = Settings(chosen, measurement_noise=bool(measurement_noise))
+        starts = [point | other.process.measuring() for point, other in points if point]
+        settings = replace(
+            shared, method="filter" if kind in equations or method == "filter" else "mle"
+        )
         result = fit_anomalies(series, record, preprocessing, kind, settings, starts=starts)
+        result = result.with_chosen_change(chosen_change)
         fits[kind.name] = result
         return _fit_entry(result, held_out)
 
     entries = []
     for name, kind in kinds.items():
         try:
-            entries.append(fitted(kind) if kind else _arma_entry(record, fits, held_out))
+            entries.append(
+                fitted(kind)
+                if kind
+                else _arma_entry(record, fits, held_out, shared.noise_change, len(chosen_change))
+            )
         except Exception as error:  # A user's model can raise anything.
             entries.append(Entry(name, error=str(error) or type(error).__name__))
         if progress:
@@ -87,26 +96,40 @@ def compare(
         raise InputError(f"No model could be fitted. {reasons}")
 
     changed = {n for each in fits.values() for n in each.notices if n.code == "method-changed"}
+    ranked = _ranked(entries)
+    # The best model's errors are the fairest witness.
+    best = next((fits[each.name].notices for each in ranked if each.name in fits), ())
+    suggested = [notice for notice in best if notice.code == "noise-changes"]
     failed = [
         Notice("model-failed", f"{each.name}: {each.error}") for each in entries if each.error
     ]
     return Comparison(
-        entries=_ranked(entries),
+        entries=ranked,
         fits=FrozenDict(fits),
         regime=regime_of(record, preprocessing, seed) if regime else None,
         series=series,
         anomalies=record,
         preprocessing=preprocessing,
         method=method,
-        notices=(*record.notices, *changed, *failed, *finely_sampled(record, main_hint(record))),
+        notices=(
+            *record.notices,
+            *chosen_change,
+            *changed,
+            *suggested,
+            *failed,
+            *finely_sampled(record, main_hint(record)),
+        ),
     )
 
 
-def _chosen(models: Iterable[str | type[Model]] | None) -> dict[str, type[Model] | None]:
+def _chosen(
+    models: Iterable[str | type[Model]] | None, series: TimeSeries
+) -> dict[str, type[Model] | None]:
     """Classes by name, nested ones first. None stands for ARMA."""
     if isinstance(models, (str, type)):
         models = [models]
-    wanted = [*MODELS, ARMA] if models is None else list(dict.fromkeys(models))
+    suited = [name for name, kind in MODELS.items() if suits(kind, series)]
+    wanted = [*suited, ARMA] if models is None else list(dict.fromkeys(models))
     kinds = list(dict.fromkeys(model_class(model) for model in wanted if model != ARMA))
     names = [kind.name for kind in kinds] + [ARMA] * (ARMA in wanted)
     if not names or len(set(names)) < len(names):
@@ -158,27 +181,27 @@ def _fit_entry(result: FitResult, held_out: bool) -> Entry:
     )
 
 
-def _arma_entry(record: TimeSeries, fits: dict[str, FitResult], held_out: bool) -> Entry:
-    found = fit_arma(
-        record, [fits[name].process for name in _LINEAR_IN_TWO_VARIABLES if name in fits]
-    )
-    whole = found.model
+def _arma_entry(
+    record: TimeSeries,
+    fits: dict[str, FitResult],
+    held_out: bool,
+    noise_change: float | None,
+    chosen: int,
+) -> Entry:
+    nested = [fits[name].process for name in _LINEAR_IN_TWO_VARIABLES if name in fits]
+    found = fit_arma(record, nested, noise_change)
+    whole, samples = found.model, replace(record, window=0)
     p, q = len(whole.ar), len(whole.ma)
 
     def refit(part: TimeSeries) -> Process:
-        again = fit_order(part, p, q, (whole.ar, whole.ma))
-        if again is None:
+        if not (again := refitted(part, found)):
             raise NumericalError(f"ARMA({p},{q}) could not be fitted with a block left out.")
-        return Process(again.model, again.model.white_part)
+        return again.process
 
-    score = Predictor(record).held_out_score(refit) if held_out else math.nan
+    predictor = Predictor(samples, Gaussian(samples))
+    score = predictor.held_out_score(refit) if held_out else math.nan
     entry = _entry(
-        Predictor(record),
-        ARMA,
-        Process(whole, whole.white_part),
-        found.cost,
-        found.parameter_count,
-        score,
+        predictor, ARMA, found.process, found.cost, found.parameter_count + chosen, score
     )
     entry = replace(entry, estimates=FrozenDict(whole.estimates()))
     forgotten = bool(entry.estimates["coherence_time"] < record.step)

@@ -1,6 +1,7 @@
 """The statistics by which a record is compared with simulated ones."""
 
 import numpy as np
+from scipy import fft
 
 from ensofit.arrays import Floats, Integers
 from ensofit.diagnostics.envelopes import Statistic
@@ -19,7 +20,9 @@ def lags_to_compare(series: TimeSeries, max_lag: float) -> Integers:
     return lags[:: lags.size // MOST_LAGS + 1]
 
 
-def features(series: TimeSeries, anomalies: Floats, lags: Integers) -> dict[str, Statistic]:
+def features(
+    series: TimeSeries, anomalies: Floats, lags: Integers, second: Floats | None = None
+) -> dict[str, Statistic]:
     """Statistics of `anomalies`, which holds records with the times and the gaps of `series`."""
     present = anomalies[:, series.valid]
     variance = present.var(axis=1, keepdims=True)
@@ -47,4 +50,24 @@ def features(series: TimeSeries, anomalies: Floats, lags: Integers) -> dict[str,
                 [np.mean(present[:, month == m] ** 2, axis=1) for m in months]
             )
             found["seasonal_variance"] = Statistic(months + 1.0, by_month / variance, positive=True)
+    if second is not None:
+        found["lagged_correlation"] = _lagged_correlation(series, anomalies, second, lags)
     return found
+
+
+def _lagged_correlation(
+    series: TimeSeries, first: Floats, second: Floats, lags: Integers
+) -> Statistic:
+    """At a positive lag, the second record comes first."""
+    reach = lags[: max(lags.size // 5, 2)]
+    shifts, size = np.unique([-reach, reach]), fft.next_fast_len(2 * len(series), real=True)
+
+    def sums(one: Floats, other: Floats) -> Floats:
+        return fft.irfft(fft.rfft(one, size) * fft.rfft(other, size).conj(), size)[..., shifts]
+
+    pairs = np.rint(sums(series.valid * 1.0, ~np.isnan(second[0]) * 1.0))
+    scaled = (
+        np.nan_to_num(each / np.nanstd(each, axis=1, keepdims=True)) for each in (first, second)
+    )
+    seen = pairs > 0
+    return Statistic(shifts[seen] * series.step, sums(*scaled)[:, seen] / pairs[seen])

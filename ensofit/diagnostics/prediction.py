@@ -9,7 +9,6 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from ensofit.arrays import Floats, Integers
 from ensofit.fitting.objectives.base import Objective
 from ensofit.fitting.objectives.likelihood import OneStep
-from ensofit.models.arma import Arma
 from ensofit.models.covariance import Covariance
 from ensofit.models.process import Process
 from ensofit.series import TimeSeries
@@ -23,7 +22,7 @@ class Predictor:
     """It predicts as the `objective` does, if that is a likelihood of one-step errors."""
 
     record: TimeSeries
-    objective: Objective | None = None
+    objective: Objective
 
     def _predictions(self, process: Process) -> tuple[Integers, Floats, Floats]:
         """The samples that are predicted, with the errors and their variances."""
@@ -33,7 +32,7 @@ class Predictor:
         # Of a running mean, only values that do not overlap are taken.
         stride = max(record.window, 1)
         index = np.flatnonzero(record.valid[::stride])
-        window = 0 if isinstance(process.model, Arma) else min(record.window, 1)
+        window = min(record.window, 1)
         covariance = Covariance(
             process.model.modes(), record.step * stride, index, window, process.noise_variance
         )

@@ -11,12 +11,11 @@ from ensofit.errors import EnsofitError
 from ensofit.fitting.fit import fit_anomalies
 from ensofit.fitting.profile import solved
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.uncertainty.pilot import INCOMPATIBLE
 from ensofit.models.axes import CORE
 from ensofit.models.hopf import Hopf
 from ensofit.models.hopf_exact import HopfExact
-from ensofit.models.process import Process
+from ensofit.models.process import NOISE, Process
 from ensofit.results import FrozenDict
 
 
@@ -28,7 +27,7 @@ def equally_good_process(result: FitResult) -> Process | None:
         return None
     settings = replace(
         settings,
-        method="filter" if is_hopf else "whittle",
+        method="filter" if is_hopf or settings.noise_change else "whittle",
         measurement_noise=NOISE in result.estimates,
     )
     if kind is Hopf:  # The paper's form has no damped side.

@@ -10,17 +10,16 @@ import numpy as np
 from ensofit.arrays import Floats, read_only
 from ensofit.errors import InputError, Notice, NumericalError
 from ensofit.files import PathLike
+from ensofit.filtering.equation import Filter
 from ensofit.filtering.smoother import smoothed
 from ensofit.fitting.by_filter import problem_of
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import as_fit
-from ensofit.fitting.search.equation import EquationProblem
 from ensofit.fitting.uncertainty.calibration import is_bent
 from ensofit.models.equation import Equation
-from ensofit.models.process import Process
+from ensofit.models.process import SECOND_OFFSET, Process
 from ensofit.results import Result, Summary, format_estimate, format_number
-from ensofit.simulation.normals import LANES
-from ensofit.simulation.records import records_of_each
+from ensofit.simulation.records import ensemble_of_each
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,16 +114,17 @@ def states(result: FitResult | PathLike) -> States:
             "such as hopf-exact by the method filter."
         )
     series, problem = result.anomalies, problem_of(result)
-    rows = series.window // 2 + np.arange(len(series))
-    mean, variance = (each[rows] for each in _smooth(problem, result.process, series.values))
+    rows, filter = series.window // 2 + np.arange(len(series)), problem.objective.filter
+    mean, variance = (each[rows] for each in _smooth(filter, result.process, filter.own))
     if not np.isfinite(variance).all():
         raise NumericalError(
             f"The filter breaks down for {result.model}. Fit it by the method filter."
         )
     if is_bent(problem, result.process):
-        variance *= _widening(problem, result.process) ** 2
+        variance *= _widening(filter, result.process) ** 2
 
     x, y = _round_frame(mean, variance)
+    mean[:, 1] -= result.estimates.get(SECOND_OFFSET, 0.0)
     known = "radius" in result.estimates.keys() - result.undetermined
     message = (
         f"The parameters are from a fit by {result.method}, which hardly knows the amplitudes."
@@ -142,29 +142,24 @@ def states(result: FitResult | PathLike) -> States:
     )
 
 
-def _smooth(problem: EquationProblem, process: Process, values: Floats) -> tuple[Floats, Floats]:
+def _smooth(filter: Filter, process: Process, observed: Floats) -> tuple[Floats, Floats]:
     """The means and the variances of both variables, at each of the filter's steps."""
-    filter = problem.objective.filter
-    observed = filter.observed(values)
     mean, variance = smoothed(filter.run([process], observed, len(observed))[1])
     columns = slice(2, 4) if filter.series.window else slice(0, 2)
     return mean[:, columns], variance[:, columns]
 
 
-def _widening(problem: EquationProblem, process: Process) -> Floats:
+def _widening(filter: Filter, process: Process) -> Floats:
     """The factors with which 1.96 spreads hold 95% of the states of simulated records.
 
     On a sharp cycle the hidden variable is far from Gaussian, and the smoother is too sure of it.
     """
-    series = problem.objective.series
-    records, truths = records_of_each(
-        series, [process] * LANES, cast(Equation, process.model), 1, 0
-    )
-    misses = []
-    for record, truth in list(zip(records, truths, strict=True))[
-        : CALIBRATING_STEPS // len(series) + 1
-    ]:
-        mean, variance = _smooth(problem, process, np.where(series.valid, record, np.nan))
+    ensemble = ensemble_of_each(filter.series, [process], cast(Equation, process.model), 1, 0)
+    second, misses = ensemble.second() - process.more.get(SECOND_OFFSET, 0), []
+    records = map(filter.observed, ensemble.first(), second)
+    count = CALIBRATING_STEPS // len(filter.series) + 1
+    for record, truth in zip(records, ensemble.states[:count], strict=False):
+        mean, variance = _smooth(filter, process, np.where(np.isnan(filter.own), np.nan, record))
         misses.append(np.abs(mean - truth) / np.sqrt(variance + 1e-300))
     return np.fmax(np.nanquantile(np.vstack(misses), 0.95, axis=0) / 1.96, 1)
 

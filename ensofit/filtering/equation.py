@@ -12,7 +12,8 @@ from ensofit.filtering import kernels
 from ensofit.filtering.kernels import LANES, History
 from ensofit.models.equation import Equation
 from ensofit.models.probing import jacobian
-from ensofit.models.process import Process
+from ensofit.models.process import MEASURING, Process
+from ensofit.preprocess.second import Second
 from ensofit.series import TimeSeries
 from ensofit.simulation.compiled import compiled
 
@@ -44,11 +45,22 @@ class Filter:
     memory: float
     substeps: int = 2
     rounding: float = 0.0
+    second: Second | None = None
 
-    def observed(self, values: Floats) -> Floats:
-        """(steps, 2), with each value at the last step that it averages."""
-        found = np.full((len(values) + max(self.series.window - 1, 0), 2), np.nan)
+    @cached_property
+    def own(self) -> Floats:
+        """What is `observed` in the real records."""
+        return self.observed(
+            self.series.values, self.second.on(self.series) if self.second else None
+        )
+
+    def observed(self, values: Floats, second: Floats | None = None) -> Floats:
+        """(steps, 2). A running mean stands at the last step that it averages."""
+        window = self.series.window
+        found = np.full((len(values) + max(window - 1, 0), 2), np.nan)
         found[-len(values) :, 0] = values
+        if second is not None:
+            found[window // 2 :][: len(second), 1] = second
         return found
 
     def innovations(self, processes: Sequence[Process], observed: Floats) -> Innovations:
@@ -69,17 +81,12 @@ class Filter:
         work = np.concatenate([np.zeros(kernels.NUMBERS), numbers])
         lead_in = int(np.clip(5 * self.memory / series.step, 24, max(len(series), 200)))
         grid = kernels.Grid(
-            series.onset,
-            float(series.step),
-            self.substeps,
-            lead_in,
-            series.window,
-            0,
-            self.rounding,
+            series.onset, float(series.step), self.substeps, lead_in, series.window, self.rounding
         )
-        late = np.array([each.noise_variance for each in processes])[lanes] * max(series.window, 1)
-        zeros = np.zeros(LANES)
-        noises = kernels.Noises(late, late, np.zeros(LANES, int), zeros, zeros)
+        measured = [[each.measuring().get(name, 0.0) for name in MEASURING] for each in processes]
+        late, early, second, offset = np.array(measured, dtype=float)[lanes].T.copy()
+        width, change = max(series.window, 1), processes[0].early_steps(series)
+        noises = kernels.Noises(width * early, width * late, change, second, offset)
         size = kernels.CORE + series.window * (series.window > 1)
         history = History(
             np.empty((kept, 2, size, count)),
@@ -97,6 +104,8 @@ class Filter:
         (_, forward), (back, _) = jacobian(
             equation, (0, 0, self.series.start), np.sqrt([variance] * 2)
         )
+        if self.second:
+            return variance, self.second.variance
         return variance, variance * (abs(back / forward) if back and forward else 1.0)
 
     @cached_property

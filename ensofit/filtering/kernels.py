@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ensofit.arrays import Floats, Integers
+from ensofit.arrays import Floats
 from ensofit.simulation.compiled import Specialised, Tag, drift, noise
 from ensofit.simulation.compiling import inlined, kernel
 
@@ -41,16 +41,18 @@ class Grid(NamedTuple):
     substeps: int
     lead_in: int
     window: int
-    second_window: int
     rounding: float
 
 
 class Noises(NamedTuple):
-    """For each lane. One step's variance is `early` before the step `change`, and then `late`."""
+    """For each lane. A step's variance is `early` before the step `change`, and then `late`.
+
+    `second` is the variance for y, and `offset` what its record lacks.
+    """
 
     early: Floats
     late: Floats
-    change: Integers
+    change: int
     second: Floats
     offset: Floats
 
@@ -317,7 +319,7 @@ def run(
     for at in range(-grid.lead_in, len(observed)):
         for lane in range(LANES):
             own[lane] = noises.late[lane]
-            if at < noises.change[lane]:
+            if at < noises.change:
                 own[lane] = noises.early[lane]
         _begin_step(w, mean, covariance)
         predict(tag, w, grid.onset + at * grid.step, grid.step, grid.substeps)
@@ -328,7 +330,7 @@ def run(
             value = observed[at, second]
             if math.isnan(value):
                 continue
-            window = grid.second_window if second else grid.window
+            window = min(grid.window, 1) if second else grid.window
             for lane in range(LANES):
                 error[lane] = value + second * noises.offset[lane]
                 variance[lane] = own[lane]

@@ -30,12 +30,12 @@ def factorised(
 ) -> Factorised:
     """The covariance of the values at `index`, which may reach beyond the record's end."""
     modes, window = process.model.modes(), series.window
+    noises = process.step_noises(series, index[-1] + 1)
     if window <= 1:
-        return Covariance(modes, series.step, index, window, process.noise_variance)
+        return Covariance(modes, series.step, index, window, noises[index])
     # Imported here because it brings in numba.
     from ensofit.filtering.running_mean import RunningMeanCovariance
 
-    noises = np.full(index[-1] + window, process.noise_variance * window)
     return RunningMeanCovariance(modes, series.step, index, window, noises, rounding)
 
 

@@ -1,7 +1,6 @@
 """Fitting an equation by its own likelihood."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.equation import EquationProblem, finer_problem, search_equation
-from ensofit.fitting.setup import Setup, set_up
+from ensofit.fitting.setup import Setup
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95, estimates_of, unresolved
 from ensofit.fitting.uncertainty.calibration import Calibrator, Ellipsoid
 from ensofit.fitting.uncertainty.ellipsoid import Reader, Stretch, along, spread_at
@@ -17,8 +16,6 @@ from ensofit.fitting.uncertainty.solution import Solution
 from ensofit.models.process import Process
 from ensofit.preprocess.anomalies import Preprocessing
 
-# Of 32 records each. A longer record gets fewer, down to the least that a regression needs.
-BLOCKS, FEWEST_BLOCKS, MOST_VALUES = 6, 3, 30_000
 DRAWS = 48
 
 
@@ -46,11 +43,7 @@ def solve(
     method = None
     draws: tuple[Process, ...] = ()
     if seed is not None:
-        if free:
-            blocks = int(
-                np.clip(MOST_VALUES / len(problem.objective.series), FEWEST_BLOCKS, BLOCKS)
-            )
-            ellipsoid = calibrator.regressed(ellipsoid, blocks, seed)
+        ellipsoid = calibrator.calibrated(ellipsoid, seed)
         method = "simulation around the estimate" + " and profiles" * bool(loose)
         draws = scattered(problem, ellipsoid, DRAWS, seed)
     spans = Reader(problem, estimates, seed is not None).intervals(best, ellipsoid, stretches)
@@ -71,9 +64,7 @@ def scattered(
 
 def problem_of(result: FitResult) -> EquationProblem:
     """The filter's problem for a fitted equation, with the substeps that its values need."""
-    settings = replace(result.settings, method="filter")
-    setup = set_up(result.anomalies, result.preprocessing, type(result.model), settings)
-    problem = cast(EquationProblem, setup.problem)
+    problem = cast(EquationProblem, result.setup(method="filter").problem)
     while finer := finer_problem(problem, result.process):
         problem = finer
     return problem

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
+from ensofit.errors import InputError
 from ensofit.fitting import by_curves
+from ensofit.fitting.noise_change import suggestion, with_noise_change
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.setup import Settings, filters_equation, require_method, set_up
 from ensofit.fitting.uncertainty.adequacy import judge
@@ -10,12 +12,13 @@ from ensofit.fitting.uncertainty.alternatives import (
     is_too_wide,
 )
 from ensofit.fitting.uncertainty.caveats import caveats
-from ensofit.loaders.load import as_series
+from ensofit.loaders.load import as_series, load
 from ensofit.loaders.readable import Readable
 from ensofit.models.axes import Bounds
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
 from ensofit.preprocess.anomalies import Preprocessing, anomalies_of
+from ensofit.preprocess.second import Second
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
@@ -31,6 +34,9 @@ def fit(
     fix: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
     measurement_noise: bool = True,
+    noise_change: float | str | None = None,
+    second: Readable = None,
+    second_column: str | int | None = None,
     intervals: bool = True,
     seed: int | None = 0,
     anomalies: str = "auto",
@@ -59,6 +65,10 @@ def fit(
         Values to hold, and `(low, high)` limits, by parameter name.
     measurement_noise
         Whether a likelihood also fits white noise on top of the model.
+    noise_change
+        A year in which the measurement noise steps, or "auto". For "filter" and "mle".
+    second, second_column
+        A record of an equation's second variable, which is aligned by date, and its column.
     intervals, seed
         Whether to find 95% intervals, and the seed of the simulations behind them.
     anomalies
@@ -90,7 +100,21 @@ def fit(
         FrozenDict(bounds or {}),
         bool(measurement_noise),
     )
-    return fit_anomalies(series, record, preprocessing, kind, settings, seed if intervals else None)
+    settings, remarks = with_noise_change(settings, noise_change, record, preprocessing)
+    beside = None
+    if second is not None or second_column is not None:
+        if second is None or not filters_equation(kind, method):
+            raise InputError(
+                "A second record needs second= (--second), and an equation that is fitted by the "
+                "method filter, such as seasonal-recharge."
+            )
+        other = second if isinstance(second, TimeSeries) else load(second, column=second_column)
+        beside = Second.beside(record, other, anomalies, detrend)
+    interval_seed = seed if intervals else None
+    result = fit_anomalies(
+        series, record, preprocessing, kind, settings, interval_seed, second=beside
+    )
+    return result.with_chosen_change(remarks)
 
 
 def fit_anomalies(
@@ -101,9 +125,10 @@ def fit_anomalies(
     settings: Settings,
     interval_seed: int | None = None,
     starts: Sequence[Mapping[str, float]] = (),
+    second: Second | None = None,
 ) -> FitResult:
     """Fit `record`, which is `series` preprocessed. `starts` are more points to descend from."""
-    setup = set_up(record, preprocessing, kind, settings)
+    setup = set_up(record, preprocessing, kind, settings, second)
     solve = by_curves.solve
     if filters_equation(kind, setup.settings.method):
         from ensofit.fitting.by_filter import solve  # It brings in numba.
@@ -121,7 +146,11 @@ def fit_anomalies(
     )
     spans, method = adequacy.widened(space, found.spans), found.interval_method
     unknown = left_open([*unidentified, *adequacy.doubted], spans)
-    remarks = (*adequacy.notices, *caveats(setup, found, unidentified, unknown))
+    remarks = (
+        *adequacy.notices,
+        *caveats(setup, found, unidentified, unknown),
+        *suggestion(found.problem, optimum.best.process),
+    )
     return FitResult(
         model=process.model,
         noise_variance=process.noise_variance,
@@ -138,5 +167,6 @@ def fit_anomalies(
         anomalies=record,
         preprocessing=preprocessing,
         settings=setup.settings,
-        notices=(*record.notices, *setup.notices, *remarks),
+        notices=(*record.notices, *(second.notices if second else ()), *setup.notices, *remarks),
+        second=second,
     )

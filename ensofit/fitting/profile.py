@@ -13,9 +13,9 @@ from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.equation import EquationProblem, search_equation
 from ensofit.fitting.search.optimum import search
-from ensofit.fitting.search.space import NOISE
-from ensofit.fitting.setup import Setup, filters_equation, set_up
+from ensofit.fitting.setup import Setup, filters_equation
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95, along_ridge, estimates_of
+from ensofit.models.process import MEASURING
 from ensofit.results import FrozenDict, Result, Summary, format_number
 
 if TYPE_CHECKING:
@@ -86,8 +86,7 @@ def profile(
     for value in np.sort(
         np.ravel(list(values) if isinstance(values, Iterable) else values)
     ).tolist():
-        held = replace(settings, fix=FrozenDict({**settings.fix, parameter: value}), bounds=bounds)
-        point = set_up(result.anomalies, result.preprocessing, type(result.model), held)
+        point = result.setup(fix=FrozenDict({**settings.fix, parameter: value}), bounds=bounds)
         start = point.problem.space.position_of(result.estimates)
         if filters_equation(space.kind, result.method):
             # Costs compare only at the same substeps.
@@ -109,7 +108,7 @@ def solved(result: FitResult) -> tuple[Setup, Candidate]:
     """The problem that a result solves, and its solution."""
     if not isinstance(result, FitResult):
         raise InputError(f"This needs the result of fit(), not a {type(result).__name__}.")
-    setup = set_up(result.anomalies, result.preprocessing, type(result.model), result.settings)
+    setup = result.setup()
     position = setup.problem.space.position_of(result.estimates)
     if not filters_equation(type(result.model), result.method):
         return setup, setup.problem.candidate(position, result.process)
@@ -126,9 +125,11 @@ def _span(result: FitResult, name: str, setup: Setup, best: Candidate) -> Floats
         reached += [
             r.estimates[name] for r in along_ridge(setup.problem, best) if name in r.estimates
         ]
-    if name in result.model.signed or name == NOISE:
+    if name in result.model.signed or name in MEASURING:
         spread = high - low if 0 < high - low < math.inf else abs(value) or 1.0
-        spread = spread if name != NOISE or high > low else 0.02 * result.estimates["variance"]
+        spread = (
+            spread if name not in MEASURING or high > low else 0.02 * result.estimates["variance"]
+        )
         unit = min(spread, 1.0) if name == "bifurcation" else spread
         ends = np.arcsinh(
             np.array([min(*reached, value - spread), max(*reached, value + spread)]) / unit

@@ -1,21 +1,22 @@
 """The outcome of a fit."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.durations import TimeUnit
 from ensofit.errors import Notice
-from ensofit.fitting.setup import LEAST_SQUARES, Settings
-from ensofit.fitting.units import TIME, dimension_of
+from ensofit.fitting.setup import LEAST_SQUARES, Settings, Setup, set_up
+from ensofit.fitting.units import TIME, Dimension, dimension_of
 from ensofit.models.base import Model
-from ensofit.models.process import Process
+from ensofit.models.process import NOISE, Process
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.preprocess.moments import valid_pairs
+from ensofit.preprocess.second import Second
 from ensofit.results import (
     FrozenDict,
     Result,
@@ -55,6 +56,8 @@ class FitResult(Result):
         sampling noise.
     series, anomalies
         The record as it was given, and as it was fitted.
+    second
+        The record of the second variable, if there was one.
     """
 
     model: Model
@@ -73,6 +76,17 @@ class FitResult(Result):
     preprocessing: Preprocessing
     settings: Settings
     notices: tuple[Notice, ...]
+    second: Second | None = None
+
+    def with_chosen_change(self, remarks: Sequence[Notice]) -> Self:
+        """A time for the noise's change that the record chose counts as a parameter."""
+        count, notices = self.parameter_count + len(remarks), (*remarks, *self.notices)
+        return replace(self, parameter_count=count, notices=notices)
+
+    def setup(self, **changes: Any) -> Setup:
+        """The problem that this solves, with any changes to its settings."""
+        settings = replace(self.settings, **changes)
+        return set_up(self.anomalies, self.preprocessing, type(self.model), settings, self.second)
 
     @property
     def method(self) -> str:
@@ -84,7 +98,8 @@ class FitResult(Result):
 
     @property
     def process(self) -> Process:
-        return Process(self.model, self.noise_variance)
+        values = {**self.estimates, NOISE: self.noise_variance}
+        return Process.of(self.model, values, self.settings.noise_change)
 
     def fitted_acv(self) -> Floats:
         """The curve for the sample autocovariance, at each step from lag 0 to `max_lag`."""
@@ -114,23 +129,30 @@ class FitResult(Result):
     def _acv(self, process: Process) -> Floats:
         step = self.anomalies.step
         count = int(self.max_lag / step + 1e-6) + 1
-        return process.model.modes().sampled_acv(step, count, self._window, process.noise_variance)
+        return process.model.modes().sampled_acv(
+            step, count, self._window, process.mean_noise(self.anomalies)
+        )
 
     def _spectrum(self, process: Process) -> Floats:
         series, modes = self.anomalies, process.model.modes()
         if self.method in LEAST_SQUARES and series.count == len(series):
             return modes.psd(np.fft.rfftfreq(len(series), series.step))
         pairs = valid_pairs(series.valid)
-        return modes.expected_periodogram(series.step, pairs, self._window, process.noise_variance)
+        return modes.expected_periodogram(
+            series.step, pairs, self._window, process.mean_noise(self.anomalies)
+        )
+
+    def dimension(self, name: str) -> Dimension:
+        return dimension_of(name, self.model, has_second=self.second is not None)
 
     def unit_of(self, name: str) -> str:
         """The unit of an entry of `estimates`."""
-        return dimension_of(name, self.model).label(self.anomalies, TimeUnit(self.series.time_unit))
+        return self.dimension(name).label(self.anomalies, TimeUnit(self.series.time_unit))
 
     def rounded(self, name: str, scale: float = 1.0) -> tuple[str, str]:
         """An estimate and its interval as text, to the digits that the interval supports."""
         value = self.estimates[name] * scale
-        if name in self.settings.fix:
+        if name in self.settings.fix or len(set(self.intervals.get(name, ()))) == 1:
             return f"{value:g}", "fixed"
         if name not in self.intervals:
             return format_number(value), ""
@@ -141,13 +163,13 @@ class FitResult(Result):
         determined = self.estimates.keys() - self.undetermined
         times = (self.estimates[n] for n in ("period", "coherence_time") if n in determined)
         shared = self.series.unit_for(next(times, self.max_lag))
-        if dimension_of(name, self.model) != TIME or name in self.undetermined:
+        if self.dimension(name) != TIME or name in self.undetermined:
             return shared
         time = self.estimates[name]
         return shared if 0.3 < time / shared.length < 1000 else self.series.unit_for(time)
 
     def shown(self, name: str, unit: TimeUnit | None = None) -> Shown:
-        dimension, unit = dimension_of(name, self.model), unit or self.unit_for(name)
+        dimension, unit = self.dimension(name), unit or self.unit_for(name)
         label, scale = dimension.label(self.anomalies, unit), unit.length**-dimension.time_power
         if name not in self.undetermined:
             return Shown(*self.rounded(name, scale), label)
@@ -162,9 +184,11 @@ class FitResult(Result):
             if self.method in LEAST_SQUARES
             else f"-log L: {self.cost:.2f}."
         )
+        time = self.settings.noise_change
+        change = "" if time is None else f" The early noise is that before {time:g}."
         return Summary(
             f"{self.model.name} fitted to {self.series.name}, {self.series.span}, by {self.method}",
-            [cost, f"Intervals by {self.interval_method}, seed {self.seed}."][
+            [cost + change, f"Intervals by {self.interval_method}, seed {self.seed}."][
                 : 1 + bool(self.intervals)
             ],
             ("quantity", "estimate", "95% interval" if self.intervals else "", "unit", ""),
@@ -203,10 +227,10 @@ class FitResult(Result):
             "cost": self.cost,
             "parameter_count": self.parameter_count,
             "converged": self.converged,
-            "settings": vars(self.settings),
+            "settings": self.settings.to_dict(),
             "preprocessing": self.preprocessing,
             "notices": self.notices,
-        }
+        } | ({"second": self.second.to_dict()} if self.second else {})
 
     def _fields(self) -> Mapping[str, Any]:
         return {"kind": "fit", **self.brief(), "series": self.series.with_values()}

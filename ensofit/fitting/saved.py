@@ -10,12 +10,13 @@ from typing import Any
 from ensofit.errors import InputError, Notice, listed
 from ensofit.files import PathLike
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.setup import Settings
 from ensofit.models.base import Model
 from ensofit.models.equation import Equation
+from ensofit.models.process import NOISE
 from ensofit.models.registry import MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.preprocess.second import Second
 from ensofit.results import FrozenDict
 from ensofit.series import Source, TimeSeries
 from ensofit.version import FORMAT_VERSION
@@ -115,7 +116,12 @@ def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> Fit
         fix=FrozenDict(options["fix"]),
         bounds=_tuples(options["bounds"]),
         measurement_noise=options["measurement_noise"],
+        noise_change=options.get("noise_change"),
     )
+    second = None
+    if beside := saved.get("second"):
+        annual = "always" if beside["preprocessing"]["annual_cycle"] else "never"
+        second = Second.beside(record, _series(beside["series"]), annual, steps["detrend"])
     model = kind(**saved["parameters"])
     return FitResult(
         model=model.during(record) if isinstance(model, Equation) else model,
@@ -131,6 +137,7 @@ def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> Fit
         preprocessing=preprocessing,
         settings=settings,
         notices=_notices(saved),
+        second=second,
         **{
             name: saved[name]
             for name in ("interval_method", "seed", "cost", "parameter_count", "converged")

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import fft
@@ -15,13 +15,15 @@ from ensofit.fitting.objectives.likelihood import Gaussian, Whittle
 from ensofit.fitting.search.hints import default_max_lag, finely_sampled, scan
 from ensofit.fitting.search.kurtosis import bounds_from_amplitudes
 from ensofit.fitting.search.problem import Problem
-from ensofit.fitting.search.space import NOISE, Space, noise_axis
-from ensofit.models.axes import Bounds, Hint
+from ensofit.fitting.search.space import Space, noise_axis, offset_axis
+from ensofit.models.axes import Axis, Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.equation import Equation
 from ensofit.models.hopf import Hopf
+from ensofit.models.process import EARLY_NOISE, NOISE, SECOND_NOISE, SECOND_OFFSET
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.preprocess.second import Second
 from ensofit.results import FrozenDict
 from ensofit.series import TimeSeries
 
@@ -39,6 +41,11 @@ class Settings:
     fix: FrozenDict[float] = field(default_factory=FrozenDict)
     bounds: FrozenDict[tuple[float | None, float | None]] = field(default_factory=FrozenDict)
     measurement_noise: bool = True
+    noise_change: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Options that a release added are left out where they are not used."""
+        return {k: v for k, v in vars(self).items() if k != "noise_change" or v is not None}
 
 
 @dataclass(frozen=True)
@@ -56,7 +63,11 @@ class Setup:
 
 
 def set_up(
-    record: TimeSeries, preprocessing: Preprocessing, kind: type[Model], settings: Settings
+    record: TimeSeries,
+    preprocessing: Preprocessing,
+    kind: type[Model],
+    settings: Settings,
+    second: Second | None = None,
 ) -> Setup:
     settings, notices = _checked(record, settings)
     method, band = settings.method, settings.band
@@ -84,15 +95,15 @@ def set_up(
     }:
         implied, remarks = bounds_from_amplitudes(record, kind, hints[0])
         notices += remarks
-    noise = (
-        noise_axis(record) if settings.measurement_noise and method not in LEAST_SQUARES else None
-    )
     settings, filtering = replace(settings, max_lag=max_lag), filters_equation(kind, method)
     axes_for = cast(type[Equation], kind).filter_axes if filtering else None
-    space = Space(kind, hints[0], settings.fix, {**settings.bounds, **implied}, noise, axes_for)
+    if second:
+        hints = [replace(hint, second_variance=second.variance) for hint in hints]
+    measuring, bounds = _measuring(record, settings, second), {**settings.bounds, **implied}
+    space = Space(kind, hints[0], settings.fix, bounds, measuring, axes_for, settings.noise_change)
     hints += _hints_within_bounds(hints[0], space)
     problem = (
-        _filtered(record, space, main)
+        _filtered(record, space, main, second)
         if filtering
         else Problem(_objective(record, preprocessing, settings), space)
     )
@@ -118,6 +129,15 @@ def require_method(kind: type[Model], method: str) -> None:
         )
 
 
+def _measuring(record: TimeSeries, settings: Settings, second: Second | None) -> dict[str, Axis]:
+    axes = {SECOND_OFFSET: offset_axis(second.anomalies)} if second else {}
+    if not settings.measurement_noise or settings.method in LEAST_SQUARES:
+        return axes
+    noises = {NOISE: noise_axis(record)}
+    noises |= {} if settings.noise_change is None else {EARLY_NOISE: noises[NOISE]}
+    return noises | ({SECOND_NOISE: noise_axis(second.anomalies)} if second else {}) | axes
+
+
 def _objective(record: TimeSeries, preprocessing: Preprocessing, settings: Settings) -> Objective:
     if settings.method in LEAST_SQUARES:
         return LeastSquares(record, settings.method, settings.max_lag or 0.0, settings.band)
@@ -126,7 +146,7 @@ def _objective(record: TimeSeries, preprocessing: Preprocessing, settings: Setti
     return Gaussian(record, rounding_of(record))
 
 
-def _filtered(record: TimeSeries, space: Space, main: Hint) -> Problem:
+def _filtered(record: TimeSeries, space: Space, main: Hint, second: Second | None) -> Problem:
     # Imported here because they bring in numba.
     from ensofit.filtering.equation import Filter
     from ensofit.fitting.objectives.equation import EquationLikelihood
@@ -135,7 +155,7 @@ def _filtered(record: TimeSeries, space: Space, main: Hint) -> Problem:
     cast(type[Equation], space.kind).require_suited(record)
     turn = record.step * math.hypot(2 * math.pi / main.period, 1 / main.coherence_time)
     substeps = 2 * math.ceil(turn / 0.6)
-    filter = Filter(record, main.coherence_time, substeps, rounding_of(record))
+    filter = Filter(record, main.coherence_time, substeps, rounding_of(record), second)
     return EquationProblem(EquationLikelihood(filter), space)
 
 
@@ -151,7 +171,7 @@ def _checked(record: TimeSeries, settings: Settings) -> tuple[Settings, list[Not
     if NOISE in {*settings.fix, *settings.bounds} and method in LEAST_SQUARES:
         raise InputError("Least squares has no measurement noise. Use the method whittle or mle.")
 
-    if record.window > 1 and method == "mle":
+    if record.window > 1 and method == "mle" and settings.noise_change is None:
         method = "whittle"
         message = (
             f"Each value is a running mean of {record.window} steps, which mle cannot represent. "

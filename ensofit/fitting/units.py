@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ensofit.durations import TimeUnit
 from ensofit.models.base import Model
-from ensofit.models.dimensions import dimensions_of
+from ensofit.models.dimensions import dimensions_of, tied_to_y
 from ensofit.models.equation import Equation
 from ensofit.series import TimeSeries
 
@@ -28,11 +28,18 @@ class Dimension(NamedTuple):
 
 TIME = Dimension("{t}", 1)
 _BY_ENDING = {
+    Dimension("", 0): ("second_noise_variance",),
     TIME: ("period", "_time", "delay"),
     Dimension("{x}", 0): ("radius",),
     Dimension("{x}²", 0): ("variance",),
     Dimension("{x}/√{t}", -0.5): ("sigma",),
-    Dimension("1/{t}", -1): ("relaxation", "focal_exponent", "noise_rate", "feedback", "damping"),
+    Dimension("1/{t}", -1): (
+        "relaxation",
+        "focal_exponent",
+        "noise_rate",
+        "feedback",
+        "damping",
+    ),
     Dimension("rad/{t}", -1): ("focus_frequency",),
     Dimension("1/({x}² {t})", -1): ("saturation", "shear"),
 }
@@ -41,8 +48,10 @@ _BY_ENDING = {
 _SUPERSCRIPTS = {1: "", 2: "²", 3: "³", 4: "⁴"}
 
 
-def dimension_of(name: str, model: Model) -> Dimension:
+def dimension_of(name: str, model: Model, has_second: bool = False) -> Dimension:
     """An equation's own parameters show their dimension in its form, whatever they are called."""
+    if has_second and isinstance(model, Equation) and name in tied_to_y(type(model)):
+        return Dimension("", 0)
     powers = dimensions_of(type(model)) if isinstance(model, Equation) else None
     if powers and name in powers and not model.normal_form():
         return _written(*powers[name])

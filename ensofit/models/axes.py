@@ -37,6 +37,8 @@ class Hint:
     coherence_time: float
     step: float
     duration: float
+    # Of a record of the second variable, if there is one.
+    second_variance: float = 0.0
 
 
 @dataclass(frozen=True)

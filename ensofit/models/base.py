@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
@@ -25,10 +26,13 @@ class Model(ABC):
     signed
         The parameters and derived quantities that may be zero or negative. Other parameters
         must be positive.
+    cyclic
+        For a parameter that comes round again, such as a month, after how much.
     """
 
     name: ClassVar[str]
     signed: ClassVar[tuple[str, ...]] = ()
+    cyclic: ClassVar[Mapping[str, float]] = {}
     default_method: ClassVar[str] = "joint"
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -89,6 +93,11 @@ class Model(ABC):
     @classmethod
     def bounds_for_bifurcation(cls, least: float) -> Bounds:
         """What it means for `search_axes` if a record's amplitudes show that ξ ≥ `least` > 0."""
+        return {}
+
+    @classmethod
+    def implied_by(cls, fixed: Mapping[str, float]) -> dict[str, float]:
+        """Values at which to hold the parameters that these fixed ones leave without effect."""
         return {}
 
     @classmethod

@@ -19,7 +19,12 @@ class Covariance:
     """
 
     def __init__(
-        self, modes: Modes, step: float, index: Integers, window: int, noise_variance: float
+        self,
+        modes: Modes,
+        step: float,
+        index: Integers,
+        window: int,
+        noise_variance: float | Floats,
     ) -> None:
         rates = modes.rates * step
         rates = np.maximum(rates.real, -FASTEST_DECAY) + 1j * rates.imag
@@ -43,7 +48,7 @@ class Covariance:
         left[:, split:], right[:, split:] = weights.real[~turning], 1.0
 
         variance = modes.sampled_acv(step, 1, window)[0] if window else modes.variance
-        diagonal = np.full(index.size, variance + noise_variance)
+        diagonal = np.full(index.size, variance) + noise_variance
         try:
             self.variances, self._right = driver.factor(
                 self._times, self._decays, diagonal, left, right, diagonal, right

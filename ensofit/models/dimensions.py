@@ -42,6 +42,22 @@ def natural_axes(kind: "type[Equation]", hint: Hint) -> dict[str, Axis]:
 @lru_cache(maxsize=64)
 def dimensions_of(kind: "type[Equation]") -> dict[str, tuple[float, float]] | None:
     """The powers of x and of time in each parameter, or None if constants fix the units."""
+    matrix, wanted = _conditions(kind)
+    # Where the equation leaves the unit of y open, y is taken to be like x.
+    found = _solved(kind, matrix[:, :-1], wanted) or _solved(kind, matrix, wanted)
+    return {name: (size, time) for name, (size, time) in found.items()} or None
+
+
+@lru_cache(maxsize=64)
+def tied_to_y(kind: "type[Equation]") -> frozenset[str]:
+    """The parameters that change with the unit of y, if the equation leaves that open."""
+    matrix = _conditions(kind)[0]
+    powers = _solved(kind, matrix[:, :-1], matrix[:, -1:])
+    return frozenset(name for name, (power,) in powers.items() if power)
+
+
+def _conditions(kind: "type[Equation]") -> tuple[Floats, Floats]:
+    """Linear equations for the powers, with a right-hand side for x and another for time."""
     names, slopes, by_size, by_time = kind.parameter_names(), [], [], []
     for variant, point in enumerate(POINTS):
         equation = example(kind, variant)
@@ -52,17 +68,17 @@ def dimensions_of(kind: "type[Equation]") -> dict[str, tuple[float, float]] | No
         slopes.append(np.transpose([*(_slope(equation, point, name) for name in names), of_y]))
         by_size.append(here - by_x - by_y)
         by_time.append(-here * [1, 1, 0.5, 0.5])
-    matrix, wanted = np.vstack(slopes), np.column_stack([np.ravel(by_size), np.ravel(by_time)])
+    return np.vstack(slopes), np.column_stack([np.ravel(by_size), np.ravel(by_time)])
+
+
+def _solved(kind: "type[Equation]", matrix: Floats, wanted: Floats) -> dict[str, list[float]]:
     if not np.isfinite(matrix).all():
-        return None
-    # Where the equation leaves the unit of y open, y is taken to be like x.
-    for columns in (matrix[:, :-1], matrix):
-        powers = np.linalg.lstsq(columns, wanted, rcond=1e-6)[0]
-        if np.allclose(columns @ powers, wanted, rtol=1e-4, atol=1e-4):
-            return {
-                name: tuple(row) for name, row in zip(names, powers.round(2).tolist(), strict=False)
-            }
-    return None
+        return {}
+    powers = np.linalg.lstsq(matrix, wanted, rcond=1e-6)[0]
+    holds = np.allclose(matrix @ powers, wanted, rtol=1e-4, atol=1e-4)
+    return (
+        dict(zip(kind.parameter_names(), powers.round(2).tolist(), strict=False)) if holds else {}
+    )
 
 
 def _slope(equation: "Equation", point: Floats, what: str | int) -> Floats:

@@ -1,16 +1,22 @@
 """A model given by its drift and its noise."""
 
 import copy
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
+from ensofit.errors import InputError, Notice
 from ensofit.models.axes import Axis, Hint
 from ensofit.models.base import Model
 from ensofit.models.dimensions import natural_axes
 from ensofit.models.modes import Modes
-from ensofit.models.probing import is_linear
+from ensofit.models.probing import example, is_linear
+from ensofit.results import format_number
 from ensofit.series import TimeSeries
+
+if TYPE_CHECKING:
+    from ensofit.simulation.equation_modes import Curves
 
 
 @dataclass(frozen=True)
@@ -53,10 +59,27 @@ class Equation(Model):
 
     def modes(self) -> Modes:
         """Exact for a linear equation, and otherwise from a long simulation, to about 1%."""
-        # The one import against the layers: any model has curves, and these take the integrator.
-        from ensofit.simulation.equation_modes import modes_of
+        return self._curves().modes
 
-        return modes_of(self, self.epoch)
+    def _curves(self) -> "Curves":
+        # The one import against the layers: any model has curves, and these take the integrator.
+        from ensofit.simulation.equation_modes import curves_of
+
+        return curves_of(self.representative(), self.epoch)
+
+    def representative(self) -> Self:
+        """An equation with the same curves. Sharing one gives them the same simulation error."""
+        return self
+
+    def notices(self) -> tuple[Notice, ...]:
+        if self.has_exact_modes() or math.isinf(time := self._curves().escape_time):
+            return ()
+        message = (
+            f"About once in {format_number(time, 1)} units of time, a path of this equation runs "
+            "away. Its curves, checks and forecasts leave that out. More damping of large values "
+            "would prevent it."
+        )
+        return (Notice("paths-escape", message),)
 
     def estimates(self) -> dict[str, float]:
         """With the period of the autocovariance, as `cycle_period` if a parameter has its name."""
@@ -76,7 +99,7 @@ class Equation(Model):
     @classmethod
     def has_exact_modes(cls) -> bool:
         """Whether the methods that fit curves can be used. Simulated ones are too rough."""
-        return cls.modes is not Equation.modes or is_linear(cls)
+        return cls.modes is not Equation.modes or is_linear(example(cls))
 
     @classmethod
     def require_suited(cls, series: TimeSeries) -> None:
@@ -90,3 +113,12 @@ class Equation(Model):
     def filter_axes(cls, hint: Hint) -> dict[str, Axis]:
         """The coordinates of `search_axes`, on scales that suit the equation's own likelihood."""
         return cls.search_axes(hint)
+
+
+def suits(kind: type[Model], series: TimeSeries) -> bool:
+    try:
+        if issubclass(kind, Equation):
+            kind.require_suited(series)
+    except InputError:
+        return False
+    return True

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
-from scipy.optimize import brentq
+from scipy.optimize import brentq, leastsq
 
 from ensofit.arrays import Complexes, Floats, read_only
 from ensofit.errors import InputError
@@ -76,17 +76,22 @@ class Modes:
 
     @property
     def period(self) -> float | None:
-        """Twice the time between the first two zeros of the autocovariance, if it has two."""
-        if not (turning := np.abs(self.rates.imag)).any():
+        """That of the one damped oscillation that matches the autocovariance best, if any does."""
+        if not self.rates.imag.any():
             return None
-        main = np.argmax(np.abs(self.weights) * (turning > 0) / -self.rates.real)
-        lags = np.linspace(0, 3 * np.pi / turning[main], 200)
-        values = self.acv(lags)
-        crossings = np.flatnonzero(values[:-1] * values[1:] < 0)[:2]
-        if crossings.size < 2:
-            return None
-        first, second = (brentq(self.acv, lags[at], lags[at + 1]) for at in crossings)
-        return 2 * float(second - first)
+        memory = self.coherence_time
+        frequencies = np.append(np.geomspace(0.02, 2, 40) / memory, self.rates.imag / (2 * np.pi))
+        turning = 2 * np.pi * frequencies[self.psd(frequencies).argmax()]
+        lags = np.linspace(0, min(2 * memory, 16 * np.pi / max(turning, 1e-300)), 200)
+        curve = self.acv(lags) / self.variance
+
+        def errors(rates: Floats) -> Floats:
+            wave = np.exp(complex(-abs(rates[0]), rates[1]) * lags / memory)
+            shapes = np.column_stack([wave.real, wave.imag])
+            return shapes @ np.linalg.lstsq(shapes, curve)[0] - curve
+
+        decay, turn = np.abs(leastsq(errors, [1, max(turning * memory, 1)], full_output=True)[0])
+        return float(2 * np.pi * memory / turn) if turn > decay / 4 else None
 
     def sampled_acv(
         self, step: float, count: int, window: int = 0, noise_variance: float = 0.0

@@ -1,8 +1,7 @@
 """What an equation is like, found by evaluating it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import lru_cache
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,13 +68,18 @@ def is_yearly(equation: "Equation") -> bool:
     return repeats_after(equation, 1) and repeats_after(equation, 1950)
 
 
-@lru_cache(maxsize=64)
-def is_linear(kind: "type[Equation]") -> bool:
-    """Whether, for any parameters, the drift is linear, the noise constant, and time absent."""
-    equation = example(kind)
+def is_linear(equation: "Equation") -> bool:
+    """Whether the drift is linear at any size, the noise constant, and time absent."""
     matrix = jacobian(equation, np.zeros(3), np.ones(2))
     noise = terms(equation, np.zeros(3))[2:]
-    return is_steady(equation) and all(
-        np.allclose(terms(equation, point), [*matrix @ point[:2], *noise], 1e-7, 1e-9)
-        for point in 3 * POINTS
-    )
+
+    def holds_at(point: Floats) -> bool:
+        error = np.abs(terms(equation, point) - [*matrix @ point[:2], *noise])
+        return bool(
+            np.all(error <= 1e-7 * np.append(np.abs(matrix) @ np.abs(point[:2]), abs(noise)))
+        )
+
+    with np.errstate(all="ignore"), suppress(ArithmeticError):
+        points = (point * [size, size, 1] for size in (3, 1e8, 1e20) for point in POINTS[:4])
+        return all(map(holds_at, points)) and is_steady(equation)
+    return False

@@ -113,6 +113,8 @@ def _(result: CheckResult) -> Panels:
     }
     if "seasonal_variance" in result.envelopes:
         drawers["seasons"] = check.draw_seasonal_variance
+    if "lagged_correlation" in result.envelopes:
+        drawers["correlation"] = check.draw_lagged_correlation
     return {name: _bound(draw, result) for name, draw in drawers.items()}
 
 

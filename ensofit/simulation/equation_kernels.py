@@ -55,13 +55,17 @@ def advance(
     clock: Clock,
     substeps: int,
     averaged: bool,
+    limit: float,
     out: Floats,
-) -> None:
-    """Fill `out` (paths, samples, coordinates), with a sample after every `substeps` steps."""
+) -> int:
+    """Fill `out` (paths, samples, coordinates), with a sample after every `substeps` steps.
+
+    A path whose x passes `limit` starts again from rest. Returns how often that happened.
+    """
     bits = np.empty(4 * LANES * BATCH, uint32)
     normals = np.empty(4 * LANES * BATCH, float32)
     row, scale = (SUM_X, 0.5 / substeps) if averaged else (X, 1.0)
-    step, elapsed = 0, 0.0
+    step, elapsed, escapes = 0, 0.0, 0
     for sample in range(out.shape[1]):
         state[SUM_X:NUMBERS] = 0.0
         for _ in range(substeps):
@@ -72,6 +76,11 @@ def advance(
             step, elapsed = step + 1, elapsed + clock.dt
             if elapsed >= clock.span:
                 elapsed -= clock.span
+        for lane in range(LANES):
+            if not abs(state[X + lane]) + 0 * state[Y + lane] < limit:
+                state[lane:NUMBERS:LANES] = 0.0
+                escapes += lane < len(out)
         for axis in range(out.shape[2]):
             for lane in range(out.shape[0]):
                 out[lane, sample, axis] = scale * state[row + axis * LANES + lane]
+    return escapes

@@ -7,6 +7,7 @@ autocovariance averaged over the year.
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -19,17 +20,26 @@ from ensofit.simulation.equation_kernels import Clock
 from ensofit.simulation.equations import Epoch, Survey, blown_up, settled_block, survey
 from ensofit.simulation.normals import LANES
 
-SAMPLES = 8192
+SAMPLES, MOST_ESCAPES = 8192, 2000
 ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
-# The correlation of neighbouring samples, and the error that an order may have, of the variance.
-CORRELATION, TOLERANCE = 0.9, 0.01
+# Of neighbouring samples.
+CORRELATION = 0.9
+# How far an order may lie from the highest, as shares of the variance and of the spectrum.
+ACV_TOLERANCE, PSD_TOLERANCE = 0.01, 0.1
+
+
+class Curves(NamedTuple):
+    """`escape_time` is the mean time until a path runs away. The modes leave such paths out."""
+
+    modes: Modes
+    escape_time: float = math.inf
 
 
 @lru_cache(maxsize=256)
-def modes_of(equation: Equation, epoch: Epoch) -> Modes:
-    if is_linear(type(equation)):
-        return _exact(equation)
-    step, paths = _long_run(equation, survey(equation, epoch))
+def curves_of(equation: Equation, epoch: Epoch) -> Curves:
+    if is_linear(equation):
+        return Curves(_exact(equation))
+    step, paths, escapes = _long_run(equation, survey(equation, epoch))
     paths -= paths.mean(axis=(1, 2), keepdims=True)
     variance = paths[0].var()
     flat = (paths / np.maximum(paths.std(axis=(1, 2), keepdims=True), 1e-300)).reshape(2, -1)
@@ -40,10 +50,16 @@ def modes_of(equation: Equation, epoch: Epoch) -> Modes:
     ]
     fullest = _autoregression(lagged, ORDERS[-1], step)
     lags = np.arange(min(3 * fullest.coherence_time / step, 2000)) * step
-    wanted = fullest.acv(lags)
-    candidates = (_autoregression(lagged, order, step) for order in ORDERS)
-    modes = next(m for m in candidates if np.abs(m.acv(lags) - wanted).max() < TOLERANCE)
-    return Modes(variance * modes.weights, modes.rates)
+    frequencies = np.geomspace(0.003, 0.3, 60) / step
+    acv, psd = fullest.acv(lags), fullest.psd(frequencies)
+
+    def is_enough(modes: Modes) -> bool:
+        close = np.abs(modes.psd(frequencies) - psd) <= PSD_TOLERANCE * np.abs(psd)
+        return bool(close.all() and np.abs(modes.acv(lags) - acv).max() < ACV_TOLERANCE)
+
+    modes = next(filter(is_enough, (_autoregression(lagged, order, step) for order in ORDERS)))
+    escape_time = LANES * SAMPLES * step / escapes if escapes else math.inf
+    return Curves(Modes(variance * modes.weights, modes.rates), escape_time)
 
 
 def _exact(equation: Equation) -> Modes:
@@ -59,8 +75,8 @@ def _exact(equation: Equation) -> Modes:
     return _paired(rates, vectors, covariance[:, 0] * scales[0] ** 2)
 
 
-def _long_run(equation: Equation, found: Survey) -> tuple[float, Floats]:
-    """The time between samples, and the samples (2, samples, lanes)."""
+def _long_run(equation: Equation, found: Survey) -> tuple[float, Floats, int]:
+    """The time between samples, the samples (2, samples, lanes), and the number of escapes."""
     block = settled_block([equation], found, 0, 1, found.start)
     clock, substeps = Clock(found.start, found.dt, found.span), 1
     longest = max(int(1 / 12 / found.dt + 1e-6), 1) if found.is_seasonal else math.inf
@@ -71,9 +87,9 @@ def _long_run(equation: Equation, found: Survey) -> tuple[float, Floats]:
         substeps *= 2
     block = settled_block([equation], found, 0, 2, found.start)
     paths = block.fill(np.empty((LANES, SAMPLES, 2)), clock, substeps)
-    if not np.isfinite(paths).all():
+    if block.escapes > MOST_ESCAPES:
         raise blown_up(equation)
-    return substeps * found.dt, np.ascontiguousarray(paths.T)
+    return substeps * found.dt, np.ascontiguousarray(paths.T), block.escapes
 
 
 def _autoregression(lagged: list[Floats], order: int, step: float) -> Modes:

@@ -24,13 +24,16 @@ ROTATION = 5
 YEARLY_RATE = 24.0
 MOST_SETTLING_STEPS, MOST_FAILURES = 2**21, 5
 SLICE = 2**17
+# A fitted equation may hold only near its record, and let a rare path run away. One has done so
+# at this many times the usual size.
+ESCAPE = 15
 
 
 class Block:
-    """`LANES` paths, which take the equations in turn."""
+    """`LANES` paths, which take the equations in turn. They start again if x passes `limit`."""
 
     def __init__(self, equations: Sequence[Equation], seed: int, block: int) -> None:
-        self._compiled = compiled(equations[0])
+        self._compiled, self.limit, self.escapes = compiled(equations[0]), 1e70, 0
         self._generators, self.uniforms = seed_block(seed, block)
         numbers = self._compiled.numbers(equations, LANES).ravel()
         self._state = np.concatenate([np.zeros(kernels.NUMBERS), numbers])
@@ -44,7 +47,9 @@ class Block:
         self, out: Floats, clock: kernels.Clock, substeps: int, averaged: bool = False
     ) -> Floats:
         arguments = (self._generators, self._state, kernels.Clock(*map(float, clock)))
-        kernels.advance(self._compiled, *arguments, int(substeps), averaged, out)
+        self.escapes += kernels.advance(
+            self._compiled, *arguments, int(substeps), averaged, self.limit, out
+        )
         return out
 
 
@@ -52,7 +57,8 @@ class Block:
 class Survey:
     """`rate` limits the step. `cloud` (points, 2) is a sample of the steady state.
 
-    `settling` is how long paths took to get there from rest, and `clock` is for a long run.
+    `settling` is how long paths took to get there from rest. A long run begins at `start`, and
+    its time comes round again after `span`.
     """
 
     rate: float
@@ -69,6 +75,7 @@ class Survey:
     def block(self, equations: Sequence[Equation], seed: int, block: int) -> Block:
         found = Block(equations, seed, block)
         found.places[:] = self.cloud[(found.uniforms[0] * len(self.cloud)).astype(int)].T
+        found.limit = ESCAPE * float(np.sqrt(np.mean(self.cloud[:, 0] ** 2)))
         return found
 
 
@@ -88,7 +95,10 @@ def survey(equation: Equation, epoch: Epoch) -> Survey:
         substeps, places = math.ceil(duration * rate / ACCURATE_STEP / 64), block.places.copy()
         clock = kernels.Clock(start + elapsed * (span == math.inf), duration / 64 / substeps, span)
         cloud = block.fill(np.empty((LANES, 64, 2)), clock, substeps).reshape(-1, 2)
-        if not np.abs(cloud).max() < 1e70:
+        escapes, block.escapes = block.escapes, 0
+        sizes = np.abs(cloud[:, 0]).reshape(LANES, -1).max(axis=1)
+        cloud = cloud[np.repeat(sizes <= ESCAPE / 3 * np.median(sizes), 64)]
+        if escapes > LANES / 8 or not np.abs(cloud).max() < 1e70:
             block.places[:], rate, failures = places, 4 * rate, failures + 1
             continue
         spread, elapsed = cloud.var(axis=0), elapsed + duration

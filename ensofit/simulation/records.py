@@ -1,14 +1,14 @@
 """Simulated records with the times of a real one, and with its measurement noise."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.models.equation import Equation
-from ensofit.models.process import Process
+from ensofit.models.process import SECOND_NOISE, Process
 from ensofit.series import TimeSeries
 from ensofit.simulation import equations
 from ensofit.simulation.blocks import run_jobs
@@ -20,29 +20,58 @@ VALUES_IN_CHUNK = 2_000_000
 STEP_MARGIN = 1.5
 
 
-def records_like(series: TimeSeries, process: Process, count: int, seed: int) -> Iterator[Floats]:
-    """Records with the length, step and window of `series`, in chunks of bounded size."""
+@dataclass(frozen=True)
+class Ensemble:
+    """True `states` (records, steps, coordinates), and their measurements. Records take the
+    `processes` in turn."""
+
+    series: TimeSeries
+    processes: Sequence[Process]
+    states: Floats
+    random: np.random.Generator
+
+    def first(self) -> Floats:
+        """The noise enters each step's value, so a running mean shares it with its neighbours."""
+        variances = [each.step_noises(self.series, len(self.series)) for each in self.processes]
+        return running_mean(self._noisy(self.states[..., 0], variances), max(self.series.window, 1))
+
+    def second(self) -> Floats:
+        values = self.states[:, self.series.window // 2 :, 1][:, : len(self.series)]
+        return self._noisy(values, [[each.more.get(SECOND_NOISE, 0.0)] for each in self.processes])
+
+    def _noisy(self, values: Floats, variances: Sequence[Sequence[float] | Floats]) -> Floats:
+        if not (spreads := np.sqrt(np.array(variances))).any():
+            return values
+        turns = np.arange(len(values)) % len(spreads) if len(spreads) > 1 else 0
+        return values + spreads[turns] * self.random.standard_normal(values.shape)
+
+
+def ensembles_like(
+    series: TimeSeries, process: Process, count: int, seed: int, coordinates: int = 1
+) -> Iterator[Ensemble]:
+    """With the length, step and window of `series`, in chunks of bounded size."""
     blocks = max(VALUES_IN_CHUNK // (LANES * len(series)), 1)
-    random = np.random.default_rng([seed, 0, 1])
-    sampling = Sampling(series.onset, series.step, series.window)
+    random, steps = np.random.default_rng([seed, 0, 1]), len(series) + max(series.window - 1, 0)
+    sampling = Sampling(series.onset, series.step, min(series.window, 1), restarts=True)
     for first in range(0, count, blocks * LANES):
-        out = np.empty((min(blocks * LANES, count - first), len(series), 1))
+        out = np.empty((min(blocks * LANES, count - first), steps, coordinates))
         run_jobs(jobs_for(process.model, sampling, seed, first // LANES, out), None, None)
-        yield out[..., 0] + _noise(series, [process], len(out), random)
+        yield Ensemble(series, [process], out, random)
 
 
-def records_of_each(
+def records_like(series: TimeSeries, process: Process, count: int, seed: int) -> Iterator[Floats]:
+    return (ensemble.first() for ensemble in ensembles_like(series, process, count, seed))
+
+
+def ensemble_of_each(
     series: TimeSeries, processes: Sequence[Process], typical: Equation, blocks: int, seed: int
-) -> tuple[Floats, Floats]:
-    """`blocks` times over, a record of each of `LANES` processes, which may have blown up.
-
-    With them come the true states (records, steps, 2), which are not yet running means.
-    """
-    found, width = equations.survey(typical, typical.epoch), max(series.window, 1)
+) -> Ensemble:
+    """`blocks` of records, from up to `LANES` equations that lie around a `typical` one."""
+    found = equations.survey(typical, typical.epoch)
     found, averaged = replace(found, rate=STEP_MARGIN * found.rate), series.window > 0
     substeps = equations.substeps_for(found, series.step, None, averaged)
     models = [cast(Equation, each.model) for each in processes]
-    out = np.empty((blocks, LANES, len(series) + width - 1, 2))
+    out = np.empty((blocks, LANES, len(series) + max(series.window - 1, 0), 2))
     jobs = [
         equations.integrate(
             equations.settled_block(models, found, seed, block, series.onset),
@@ -52,18 +81,4 @@ def records_of_each(
     ]
     run_jobs(jobs, 1, None)
     states = out.reshape(blocks * LANES, -1, 2)
-    with np.errstate(all="ignore"):
-        records = running_mean(states[..., 0], width)
-    random = np.random.default_rng([seed, 0, 1])
-    return records + _noise(series, [*processes] * blocks, len(records), random), states
-
-
-def _noise(
-    series: TimeSeries, processes: Sequence[Process], count: int, random: np.random.Generator
-) -> Floats:
-    """It enters each step's value, so a running mean shares it with its neighbours."""
-    width = max(series.window, 1)
-    spreads = np.sqrt([[each.noise_variance * width] for each in processes])
-    if not spreads.any():
-        return np.zeros(1)
-    return running_mean(spreads * random.standard_normal((count, len(series) + width - 1)), width)
+    return Ensemble(series, processes, states, np.random.default_rng([seed, 0, 1]))

@@ -20,11 +20,15 @@ PROCESSES = ("full", "linear", "leading-order")
 
 
 class Sampling(NamedTuple):
-    """`onset` is when the step begins that leads to the first sample."""
+    """`onset` is when the step begins that leads to the first sample.
+
+    With `restarts`, a path that runs away begins again, and is no error.
+    """
 
     onset: float
     step: float
     window: int
+    restarts: bool = False
 
 
 def simulate(
@@ -102,7 +106,7 @@ def jobs_for(
     dt: float | None = None,
 ) -> list[Job]:
     """A job for each block of the paths in `out`."""
-    onset, step, window = sampling
+    onset, step, window, _ = sampling
     samples, averaged = out.shape[1] + max(window - 1, 0), window > 0
     if form := model.normal_form():
         if process != "full" and form.growth <= 0:
@@ -124,8 +128,9 @@ def jobs_for(
 
         def fill(block: int, part: Floats) -> Job:
             paths = equations.settled_block([model], found, seed, block, onset)
+            paths.limit *= 1 if sampling.restarts else 1e6
             yield from equations.integrate(paths, onset, step, substeps, averaged, part)
-            if not np.isfinite(part).all():
+            if paths.escapes and not sampling.restarts:
                 raise equations.blown_up(model)
 
     else:
@@ -156,4 +161,5 @@ def jobs_for(
 
 
 def running_mean(values: Floats, width: int) -> Floats:
-    return np.lib.stride_tricks.sliding_window_view(values, width, axis=1).mean(axis=-1)
+    windows = np.lib.stride_tricks.sliding_window_view(values, width, axis=1)
+    return values if width == 1 else windows.mean(axis=-1)

@@ -22,7 +22,9 @@ def hopf(xi):
 
 def measured(values, window=1, noise=0.02, seed=0):
     width = max(window, 1)
-    white = np.random.default_rng(seed).normal(0, np.sqrt(noise * width), len(values) + width - 1)
+    white = np.random.default_rng([seed, 7]).normal(
+        0, np.sqrt(noise * width), len(values) + width - 1
+    )
     values = values + np.convolve(white, np.ones(width) / width, "valid")
     return ensofit.load(values, step=1 / 12, start=1880, window=window)
 

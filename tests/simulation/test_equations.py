@@ -41,7 +41,8 @@ def test_simulated_curves_are_those_of_the_generator(xi):
     own, lags = OwnHopf(**exact.parameters()), np.linspace(0, 12, 50)
     # Some 50,000 years give the curve to 0.7%, and the fewest modes may be 1% off that.
     np.testing.assert_allclose(own.acv(lags), exact.acv(lags), atol=0.025 * 0.6)
-    assert own.estimates()["cycle_period"] == pytest.approx(4, rel=0.012)
+    # Over twenty other streams the period has a spread of 0.6%.
+    assert own.estimates()["cycle_period"] == pytest.approx(4, rel=3 * 0.006)
 
 
 def test_the_period_of_a_relaxation_cycle_is_its_own_and_not_the_parameter():

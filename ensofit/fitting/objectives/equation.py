@@ -16,8 +16,9 @@ class EquationLikelihood(OneStep):
     """The filter takes several processes in the time of one, so most methods take a list."""
 
     def __init__(self, filter: Filter) -> None:
-        self.filter, self.observed = filter, filter.observed(filter.series.values)
+        self.filter, self.observed = filter, filter.own
         super().__init__(filter.series, int(np.count_nonzero(~np.isnan(self.observed))))
+        self.first_rows = np.nonzero(~np.isnan(self.observed))[1] == 0
 
     def predict(self, process: Process) -> tuple[Floats, Floats]:
         errors, variances = self.filter.innovations([process], self.observed)

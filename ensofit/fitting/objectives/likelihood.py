@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from ensofit.arrays import Floats, Integers
+from ensofit.arrays import Floats, Integers, Mask
 from ensofit.errors import NumericalError
 from ensofit.filtering.linear import factorised
 from ensofit.fitting.objectives.base import (
@@ -119,7 +119,12 @@ class Whittle(Likelihood, CurveObjective):
 
 
 class OneStep(Likelihood):
-    """A likelihood from the errors of one-step predictions, and their variances."""
+    """A likelihood from the errors of one-step predictions, and their variances.
+
+    `first_rows` picks those of the first record, where there are two.
+    """
+
+    first_rows: slice | Mask = slice(None)
 
     def __init__(self, series: TimeSeries, count: int) -> None:
         self.series, self._count = series, count

@@ -36,7 +36,7 @@ class EquationProblem(Problem):
             process = self.space.process_at(position)
         except NO_SUCH_MODEL:
             return None
-        return process._replace(model=cast(Equation, process.model).during(self.objective.series))
+        return process.with_model(cast(Equation, process.model).during(self.objective.series))
 
     def at(self, position: Floats) -> Candidate | None:
         return self.many([position])[0]

@@ -15,12 +15,11 @@ from ensofit.errors import (
     require_finite,
     require_range,
 )
-from ensofit.models.axes import LOGARITHMIC, Axis, Bounds, Hint, signed_logarithmic
+from ensofit.models.axes import LOGARITHMIC, Axis, Bounds, Hint, linear, signed_logarithmic
 from ensofit.models.base import Model
-from ensofit.models.process import Process
+from ensofit.models.process import MEASURING, NOISE, SECOND_OFFSET, Process
 from ensofit.series import TimeSeries
 
-NOISE = "noise_variance"
 MOST_STARTS = 250
 
 
@@ -37,15 +36,16 @@ class Space:
         hint: Hint,
         fix: Mapping[str, float],
         bounds: Bounds,
-        noise: Axis | None,
+        measuring: Mapping[str, Axis],
         axes_for: Callable[[Hint], dict[str, Axis]] | None = None,
+        noise_change: float | None = None,
     ) -> None:
         self.kind, self.hint, self.bounds = kind, hint, bounds
         self._axes_for = axes_for or kind.search_axes
         axes = self._axes_for(hint)
-        self._noise = {NOISE: noise} if noise else {}
-        self.plain = _needs_plain_parameters(kind, axes, self._noise, fix, bounds)
-        axes = (self._plain_axes(axes) if self.plain else axes) | self._noise
+        self.measuring, self._noise_change = dict(measuring), noise_change
+        self.plain = _needs_plain_parameters(kind, axes, self.measuring, fix, bounds)
+        axes = (self._plain_axes(axes) if self.plain else axes) | self.measuring
         for name, value in fix.items():
             require_finite(f"The fixed value of {name}", value)
         self.fixed = {name: float(value) for name, value in fix.items()}
@@ -55,6 +55,7 @@ class Space:
                 self.fixed[name] = axes[name].low
         for name, value in self.fixed.items():
             _require_on_axis(name, axes[name], value)
+        self.fixed = kind.implied_by(self.fixed) | self.fixed
         self.axes = {name: axis for name, axis in axes.items() if name not in self.fixed}
         self.low = np.array([axis.warp.forward(axis.low) for axis in self.axes.values()])
         self.high = np.array([axis.warp.forward(axis.high) for axis in self.axes.values()])
@@ -62,11 +63,7 @@ class Space:
     def with_noise(self, noise: Axis) -> "Space":
         """The same space with one more coordinate, which comes last."""
         fix = {name: value for name, value in self.fixed.items() if name not in self.bounds}
-        return Space(self.kind, self.hint, fix, self.bounds, noise)
-
-    @property
-    def has_noise(self) -> bool:
-        return bool(self._noise)
+        return Space(self.kind, self.hint, fix, self.bounds, {NOISE: noise})
 
     @property
     def ridge(self) -> int | None:
@@ -90,16 +87,16 @@ class Space:
 
     def process_at(self, position: Floats) -> Process:
         values = self.values_at(position)
-        noise_variance = values.pop(NOISE) if self._noise else 0.0
+        measured = {name: values.pop(name) for name in self.measuring}
         model = self.kind(**values) if self.plain else self.kind.from_search(values)
-        return Process(model, noise_variance)
+        return Process.of(model, measured, self._noise_change)
 
     def within_constraints(self, name: str, low: float, high: float) -> tuple[float, float]:
         """An interval, cut to what the user allows."""
         if name in self.fixed:
             return self.fixed[name], self.fixed[name]
         least, most = self.bounds.get(name, (None, None))
-        least = 0.0 if least is None and name == NOISE else least
+        least = 0.0 if least is None and name in MEASURING and name != SECOND_OFFSET else least
         return low if least is None else max(low, least), high if most is None else min(high, most)
 
     def starts(self, hint: Hint) -> Iterator[Floats]:
@@ -107,7 +104,9 @@ class Space:
         for values in _combinations(self._axes_for(hint)):
             if self.plain:
                 values = self.kind.from_search(values).parameters()
-            yield self.position_of(values | {n: axis.starts[0] for n, axis in self._noise.items()})
+            yield self.position_of(
+                values | {n: axis.starts[0] for n, axis in self.measuring.items()}
+            )
 
     def _plain_axes(self, axes: dict[str, Axis]) -> dict[str, Axis]:
         typical = self.kind.from_search(next(_combinations(axes))).parameters()
@@ -121,6 +120,11 @@ class Space:
             else:
                 plain[name] = Axis((value,), size / 1e6, size * 1e6)
         return plain
+
+
+def offset_axis(series: TimeSeries) -> Axis:
+    size = float(np.nanstd(series.values))
+    return Axis((0.0,), -10 * size, 10 * size, linear(size))
 
 
 def noise_axis(series: TimeSeries) -> Axis:

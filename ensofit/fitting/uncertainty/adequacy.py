@@ -14,7 +14,7 @@ import numpy as np
 from ensofit.errors import InputError, Notice, NumericalError
 from ensofit.fitting.objectives.likelihood import Whittle
 from ensofit.fitting.search.kurtosis import contradicts_amplitudes
-from ensofit.fitting.search.space import NOISE, Space
+from ensofit.fitting.search.space import Space
 from ensofit.fitting.setup import LEAST_SQUARES, Setup, filters_equation
 from ensofit.fitting.uncertainty.evidence import (
     CLEAR_GAIN,
@@ -25,7 +25,7 @@ from ensofit.fitting.uncertainty.evidence import (
 )
 from ensofit.fitting.uncertainty.pilot import Pilot
 from ensofit.models.axes import CORE
-from ensofit.models.process import Process
+from ensofit.models.process import MEASURING, Process
 from ensofit.preprocess.trend import trend_share
 from ensofit.series import TimeSeries
 
@@ -106,7 +106,7 @@ def _judge_spectrum(
     series, space = setup.problem.objective.series, setup.problem.space
     if not space.axes or (setup.settings.method in LEAST_SQUARES and not pilot):
         return Adequacy()
-    judged = pilot.process if pilot else process
+    judged = pilot.process if pilot else Process(process.model, process.mean_noise(series))
     try:
         # Whittle's likelihood fits the leakage from the record's edges too, and the others do not.
         band, tapered = setup.settings.band, setup.settings.method != "whittle"
@@ -115,7 +115,7 @@ def _judge_spectrum(
     except (InputError, NumericalError):
         return Adequacy()  # too few frequencies to tell
 
-    quoted = {n: v for n, v in estimates.items() if n not in {*unknown, *space.fixed, NOISE}}
+    quoted = {n: v for n, v in estimates.items() if n not in {*unknown, *space.fixed, *MEASURING}}
     found = Adequacy(_period_range(evidence) if "period" in quoted else {})
     if evidence.is_clear:
         variance = {"variance": _variance_range(series, whittle, judged)}
@@ -195,7 +195,7 @@ def _variance_range(series: TimeSeries, whittle: Whittle, process: Process) -> t
 
 
 def _opened(names: Collection[str], *notices: Notice) -> Adequacy:
-    doubted = tuple(name for name in names if name != NOISE)
+    doubted = tuple(name for name in names if name not in MEASURING)
     return Adequacy(dict.fromkeys(doubted, OPEN), doubted, notices)
 
 

@@ -11,8 +11,7 @@ from ensofit.fitting.objectives.likelihood import Gaussian, Whittle
 from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.optimum import Optimum
 from ensofit.fitting.search.problem import Problem
-from ensofit.fitting.search.space import NOISE
-from ensofit.models.process import Process
+from ensofit.models.process import MEASURING, Process
 
 CHI_SQUARED_95 = 3.841
 # A quantity is undetermined if fits that are as good as each other differ in it by this factor.
@@ -33,8 +32,8 @@ class Alternative:
 
 
 def estimates_of(problem: Problem, process: Process) -> dict[str, float]:
-    noise = {NOISE: process.noise_variance} if problem.space.has_noise else {}
-    return process.model.estimates() | noise
+    measured = process.measuring()
+    return process.model.estimates() | {name: measured[name] for name in problem.space.measuring}
 
 
 def as_alternative(problem: Problem, best: Candidate, other: Candidate) -> Alternative:
@@ -50,7 +49,7 @@ def distant_alternatives(problem: Problem, optimum: Optimum) -> list[Alternative
     moves = [("period", far), ("natural_period", far)]
     if space.plain:
         # In plain parameters the ridge is no single axis, so each of them has to be tried.
-        moves += [(n, f) for n in names if n not in ("period", NOISE) for f in (far, 1 / far)]
+        moves += [(n, f) for n in names if n not in ("period", *MEASURING) for f in (far, 1 / far)]
     elif (
         "coherence_time" in values
         and not 3 * space.hint.step < values["coherence_time"] < space.hint.duration / 10
@@ -115,13 +114,15 @@ def undetermined(estimates: Mapping[str, float], alternatives: list[Alternative]
     return [
         name
         for name, value in estimates.items()
-        if name != NOISE
+        if name not in MEASURING
         and any(name not in other or far_apart(value, other[name]) for other in tied)
     ]
 
 
 def is_too_wide(name: str, low: float, high: float) -> bool:
-    return name != NOISE and (math.isinf(high - low) or 0 <= low < high / UNDETERMINED_FACTOR**2)
+    return name not in MEASURING and (
+        math.isinf(high - low) or 0 <= low < high / UNDETERMINED_FACTOR**2
+    )
 
 
 def far_apart(one: float, other: float) -> bool:

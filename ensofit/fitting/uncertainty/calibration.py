@@ -23,14 +23,14 @@ from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.simulation.normals import LANES
-from ensofit.simulation.records import records_of_each
+from ensofit.simulation.records import ensemble_of_each
 
 # How far out the parameters lie along each axis, in standard errors.
-REACH = 1.5
+REACH = 1.3
 # Below this, the optimum hardly follows the parameters, and the regression cannot be inverted.
 LEAST_SLOPE = 0.2
-# The bend from which a bias is worth correcting. A Hopf oscillator has it from about ξ = -4.
-LEAST_BEND = 0.03
+# The bend from which a bias is worth correcting. A Hopf oscillator has it from about ξ = -2.
+LEAST_BEND = 0.035
 MOST_ROUNDS, BLOCKS = 4, 3
 # The correction is part of the estimate, which must not depend on the seed of the intervals.
 SEED = 2**61
@@ -81,6 +81,24 @@ class Calibrator:
                 break
         return ellipsoid
 
+    def calibrated(self, ellipsoid: Ellipsoid, seed: int) -> Ellipsoid:
+        """Where the truth lies, given the `corrected` estimate."""
+        if not self.free:
+            return ellipsoid
+        if self.is_bent:
+            return self.regressed(ellipsoid, 2 * BLOCKS, seed)
+        # Here the likelihood is right, and Fisher's spread holds. A short record still has a bias,
+        # and a real one may scatter more than the equation's own.
+        centre, root = ellipsoid.centre, ellipsoid.root
+        steps = self.problem.nudged(self.best, self.free)[0]
+        records = self._records(centre, centre[None], BLOCKS - 1, seed)[1:]
+        errors = np.nan_to_num(self._scores(records)) @ np.linalg.pinv(steps).T @ root
+        scores = root.T @ self.problem.scores(self.best, self.free)[0]
+        strengths, directions = np.linalg.eigh(scores @ scores.T)
+        found = Ellipsoid(centre, root @ directions * np.sqrt(np.maximum(strengths, 1)))
+        unbiased = centre - root @ np.median(errors, axis=0)
+        return Ellipsoid(found.within(self.problem.space, unbiased), found.root)
+
     def regressed(self, around: Ellipsoid, blocks: int, seed: int) -> Ellipsoid:
         """Where the truth lies, from `blocks` of records with parameters `around` a guess."""
         space, size = self.problem.space, len(self.free)
@@ -113,40 +131,29 @@ class Calibrator:
 
     def _records(self, typical: Floats, positions: Floats, blocks: int, seed: int) -> Floats:
         """As the filter observes them, and with the real one first."""
-        objective = self.problem.objective
+        series, filter = self.problem.objective.series, self.problem.objective.filter
         middle, *processes = (
             self.problem.process_at(at) or self.best.process for at in (typical, *positions)
         )
-        records, _ = records_of_each(
-            objective.series, processes, cast(Equation, middle.model), blocks, seed
+        ensemble = ensemble_of_each(series, processes, cast(Equation, middle.model), blocks, seed)
+        first = self.preprocessing.apply(series, ensemble.first())
+        second = (
+            filter.second.like(series, ensemble.second()) if filter.second else [None] * len(first)
         )
-        blown_up = ~(np.abs(records).max(axis=1) < 1e3 * np.nanmax(np.abs(objective.series.values)))
-        anomalies = self.preprocessing.apply(objective.series, records[~blown_up])
-        found = np.full((1 + len(records), *objective.observed.shape), np.nan)
-        found[np.append(True, ~blown_up)] = [
-            objective.observed,
-            *map(objective.filter.observed, anomalies),
-        ]
-        return found
+        return np.array([filter.own, *map(filter.observed, first, second)])
+
+    def _scores(self, records: Floats) -> Floats:
+        """A row for each record: the slopes of its likelihood at the real record's optimum."""
+        objective, nudged = self.problem.objective, self.problem.nudged(self.best, self.free)[1]
+        with np.errstate(all="ignore"):
+            found = (objective.scores(self.best.process, nudged, each)[0] for each in records)
+            return np.array([each.sum(axis=1) for each in found])
 
     def _statistics(self, records: Floats) -> Floats:
-        """A row for each record: the slopes of its likelihood at the real record's optimum.
-
-        A bent equation's amplitudes hold what the filter loses, so they get two more columns.
-        """
-        objective, seen = self.problem.objective, ~np.isnan(records[0, :, 0])
-        nudged = self.problem.nudged(self.best, self.free)[1]
-        scores = np.full((len(records), len(nudged)), np.nan)
-        with np.errstate(all="ignore"):
-            for row in np.flatnonzero(~np.isnan(records[:, seen, 0]).any(axis=1)):
-                scores[row] = objective.scores(self.best.process, nudged, records[row])[0].sum(
-                    axis=1
-                )
-        if not self.is_bent:
-            return scores
-        values = records[:, seen, 0]
+        """The scores, and the variance and the kurtosis, which hold what the filter loses."""
+        values = records[:, ~np.isnan(records[0, :, 0]), 0]
         amplitudes = np.log([values.var(axis=1), moments.standardised(values, 4)])
-        return np.column_stack([scores, *amplitudes])
+        return np.column_stack([self._scores(records), *amplitudes])
 
 
 def is_bent(problem: EquationProblem, process: Process) -> bool:
@@ -158,7 +165,7 @@ def is_bent(problem: EquationProblem, process: Process) -> bool:
     equation, kept = cast(Equation, process.model), min(len(observed), 500)
     history, found = filter.run([process], observed, kept)[1], []
     for at in range(0, kept, kept // 23 + 1):
-        mean, covariance = history.means[at, 0, :2, 0], history.covariances[at, 0, :2, :2, 0]
+        mean, covariance = history.means[at, 1, :2, 0], history.covariances[at, 1, :2, :2, 0]
         time = filter.series.onset + (len(observed) - kept + at + 1) * filter.series.step
         spreads, middle = np.sqrt(covariance.diagonal()) + 1e-300, terms(equation, (*mean, time))
         rates = np.maximum((middle[2:] / spreads) ** 2, 1 / filter.memory)

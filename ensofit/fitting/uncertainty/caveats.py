@@ -9,8 +9,10 @@ from ensofit.fitting.setup import Setup
 from ensofit.fitting.uncertainty.solution import Solution
 from ensofit.models.axes import CORE
 from ensofit.models.equation import Equation
+from ensofit.models.process import SECOND_NOISE
 
 FEWEST_CYCLES = 10
+UNEXPLAINED = 0.6
 
 
 def caveats(
@@ -61,6 +63,12 @@ def caveats(
             "at-bound",
             f"{name} is {values[name]:.3g}, at the {'lower' if at_low[index] else 'upper'} end of "
             f"{whose}. Read it as a limit, not as an estimate.",
+        )
+    if estimates.get(SECOND_NOISE, 0) > UNEXPLAINED * space.hint.second_variance:
+        yield Notice(
+            "second-unexplained",
+            "The fit takes most of the second record for measurement noise. Check that it is the "
+            "equation's second variable, with the sign and the units that the equation has.",
         )
     if not optimum.converged:
         yield Notice(

@@ -12,14 +12,14 @@ from ensofit.fitting.objectives.base import Candidate, solve_scores
 from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.equation import EquationProblem
 from ensofit.fitting.search.problem import NO_SUCH_MODEL
-from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95, INWARD, TOLERANCE, far_apart
 from ensofit.fitting.uncertainty.calibration import Ellipsoid
+from ensofit.models.process import MEASURING
 
 # A coordinate with a larger standard error is far from normal, and is profiled instead.
 LOOSEST = 0.7
-# In standard errors: 1.96, and a little for the error of the spread itself.
-REACH = 2.05
+# In standard errors: 1.96, and some more since the spread and the centre are themselves estimates.
+REACH = 2.15
 Values = dict[str, float]
 
 
@@ -75,7 +75,10 @@ class Reader:
         self, problem: EquationProblem, estimates: Mapping[str, float], curves: bool
     ) -> None:
         self._problem, self._estimates, self._curves = problem, estimates, curves
-        self._signed = {*problem.space.kind.signed, NOISE}
+        self._signed, self._cyclic = (
+            {*problem.space.kind.signed, *MEASURING},
+            problem.space.kind.cyclic,
+        )
 
     def intervals(
         self, best: Candidate, ellipsoid: Ellipsoid, stretches: list[Stretch]
@@ -103,6 +106,8 @@ class Reader:
                 else:
                     ends += self._running_off(name, stretch.candidate.position)
             least, most = (self._back(name, each(ends)) for each in (np.nanmin, np.nanmax))
+            if most - least > self._cyclic.get(name, math.inf) / 2:
+                least, most = -math.inf, math.inf
             found[name] = self._problem.space.within_constraints(name, least, most)
         return found
 
@@ -127,10 +132,10 @@ class Reader:
         space, inward = self._problem.space, self._problem.space.values_at(edge)
         for index in np.flatnonzero((edge <= space.low) | (edge >= space.high)):
             key, axis = list(space.axes.items())[index]
-            if key not in space.bounds:
+            if key not in (*space.bounds, *self._cyclic):
                 inward[key] *= 1 / INWARD if abs(inward[key]) > max(np.abs(axis.starts)) else INWARD
         inner, outer = (self._at(at, False).get(name) for at in (space.position_of(inward), edge))
-        if inner is None or outer is None or name == NOISE:
+        if inner is None or outer is None or name in (*MEASURING, *self._cyclic):
             return []
         sizes = [abs(self._back(name, each)) for each in (inner, outer)]
         grows = name not in self._signed or sizes[1] > sizes[0]
@@ -153,7 +158,7 @@ class Reader:
         """On the scale on which errors are about even: the logarithm, for a positive quantity."""
         if not (process := self._problem.process_at(position)):
             return {}
-        values = process.model.parameters() | {NOISE: process.noise_variance}
+        values = process.model.parameters() | process.measuring()
         # Where its paths blow up, the quantities from its curves are absent, and so have no limit.
         with suppress(*NO_SUCH_MODEL):
             values |= process.model.derived()
@@ -161,6 +166,8 @@ class Reader:
         return {name: self._forward(name, value) for name, value in values.items()}
 
     def _forward(self, name: str, value: float) -> float:
+        if cycle := self._cyclic.get(name):
+            return value - cycle * round((value - self._estimates[name]) / cycle)
         return value if name in self._signed else math.log(max(value, 1e-300))
 
     def _back(self, name: str, value: float) -> float:

@@ -88,9 +88,8 @@ def gather(setup: Setup, whittle: Whittle, process: Process, own: Mapping[str, f
         )
         peak = next(filter(_oscillates, (setup.main, *lines)), peak)
 
-    found = on_red_background(whittle, process, peak) if "period" in own else None
-    explains = found and _oscillates(found.hint) and (found.fits or not misfit.is_clear)
-    if found and explains and found.gain > SUSPECTED_GAIN:
+    found = on_red_background(whittle, process, peak, SUSPECTED_GAIN) if "period" in own else None
+    if found and _oscillates(found.hint) and (found.fits or not misfit.is_clear):
         evidence = replace(evidence, background=found)
     if evidence.has_background:
         return replace(evidence, opinion=found, is_certain=not misfit.lines)

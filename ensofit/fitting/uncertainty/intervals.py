@@ -16,7 +16,6 @@ from ensofit.arrays import Floats
 from ensofit.fitting.objectives.base import Candidate, CurveObjective
 from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
 from ensofit.fitting.search.problem import Problem
-from ensofit.fitting.search.space import NOISE
 from ensofit.fitting.uncertainty.alternatives import (
     CHI_SQUARED_95,
     INWARD,
@@ -30,7 +29,7 @@ from ensofit.fitting.uncertainty.pilot import Pilot
 from ensofit.models.axes import CORE
 from ensofit.models.base import Model
 from ensofit.models.hopf_exact import HopfExact
-from ensofit.models.process import Process
+from ensofit.models.process import MEASURING, Process
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
 from ensofit.simulation.records import records_like
@@ -65,14 +64,14 @@ def find_intervals(
     ridge = along_ridge(problem, best)
     flat = sum(each.tied for each in ridge) > 1
     free = [index for index in range(best.position.size) if not (flat and index == space.ridge)]
-    anchor, noise_variance = best, best.process.noise_variance
+    anchor, measured = best, best.process
     if free and pilot and pilot.anchor:
-        anchor, noise_variance = pilot.anchor, pilot.process.noise_variance
+        anchor, measured = pilot.anchor, pilot.process
 
     steps, nudged = problem.nudged(anchor, free)
     shifts: Floats = np.zeros((1, 0))
     if nudged:
-        shifts = _shifts(problem, anchor.process, nudged, noise_variance, preprocessing, seed)
+        shifts = _shifts(problem, anchor.process, nudged, measured, preprocessing, seed)
     anchored = estimates_of(problem, anchor.process)
     moved = [estimates_of(problem, each) for each in nudged]
     tied = [each for each in (*ridge, *alternatives) if each.tied]
@@ -86,7 +85,7 @@ def find_intervals(
     estimates, ends = estimates_of(problem, best.process), {}
     open_ends, ridge_ends = unresolved(problem, estimates), list(_tied_ends(problem, ridge))
     for name, value in estimates.items():
-        scale = _Scale(value > 0 and name != NOISE and name not in space.kind.signed)
+        scale = _Scale(value > 0 and name not in MEASURING and name not in space.kind.signed)
         at = anchored.get(name, value)
         errors = shifts @ [
             scale.forward(other.get(name, at)) - scale.forward(at) for other in moved
@@ -151,14 +150,14 @@ def _shifts(
     problem: Problem,
     process: Process,
     nudged: list[Process],
-    noise_variance: float,
+    measured: Process,
     preprocessing: Preprocessing,
     seed: int,
 ) -> Floats:
     series = problem.objective.series
     count = max(min(RECORDS, MOST_VALUES // len(series)), FEWEST_RECORDS)
-    generator = _generator(problem, Process(process.model, noise_variance))
-    chunks = records_like(series, Process(generator, noise_variance), count, seed)
+    generator = _generator(problem, Process(process.model, measured.mean_noise(series)))
+    chunks = records_like(series, measured.with_model(generator), count, seed)
     return np.vstack(
         [
             cast(CurveObjective, problem.objective).responses(
@@ -224,7 +223,7 @@ def _runaways(
     ridge_ends: list[tuple[Estimates, Estimates]],
 ) -> Iterator[tuple[float, float]]:
     """Pairs of values, inner and outer, between which a quantity runs off at no cost."""
-    if name == NOISE:
+    if name in MEASURING:
         return
     pairs = [(value, each.estimates.get(name, value)) for each in distant if each.tied]
     pairs += [(inner.get(name, value), end.get(name, value)) for inner, end in ridge_ends]

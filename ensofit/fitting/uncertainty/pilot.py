@@ -16,8 +16,8 @@ from ensofit.fitting.objectives.likelihood import Whittle
 from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.optimum import ROUGH, by_misfit, evaluated
 from ensofit.fitting.search.problem import Problem
-from ensofit.fitting.search.space import NOISE, noise_axis
-from ensofit.models.process import Process
+from ensofit.fitting.search.space import noise_axis
+from ensofit.models.process import NOISE, Process
 from ensofit.preprocess.anomalies import Preprocessing
 
 # The band reaches this many times the peak's frequency, and holds at least this many ordinates.

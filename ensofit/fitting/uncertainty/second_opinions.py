@@ -16,7 +16,7 @@ from ensofit.fitting.uncertainty.misfit import find_misfit
 from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.cycle_on_red_noise import CycleOnRedNoise
-from ensofit.models.process import Process
+from ensofit.models.process import NOISE, Process
 from ensofit.models.quasi_cycle import QuasiCycle
 
 # In multiples of the peak's frequency. This leaves out harmonics, and most of any background.
@@ -78,17 +78,25 @@ def _in_band(
     return _opinion(near, fitted, QuasiCycle, peak, {})
 
 
-def on_red_background(whittle: Whittle, fitted: Process, peak: Hint) -> Opinion | None:
-    """A quasi-cycle and red noise, on all the frequencies of `whittle`."""
+def on_red_background(
+    whittle: Whittle, fitted: Process, peak: Hint, least: float
+) -> Opinion | None:
+    """A quasi-cycle and red noise, on all the frequencies of `whittle`, if that gains `least`."""
     sharper = replace(peak, variance=0.6 * peak.variance, coherence_time=2 * peak.coherence_time)
     bounds = {"period": (max(peak.period / 2.5, 2 * peak.step), 2 * peak.period)}
-    return _opinion(whittle, fitted, CycleOnRedNoise, sharper, bounds)
+    found = _opinion(whittle, fitted, CycleOnRedNoise, sharper, bounds)
+    if not found or found.gain < least:
+        return None
+    # A fit by another method loses to any Whittle fit, and that is not the background's doing.
+    plain = _opinion(whittle, fitted, QuasiCycle, peak, {})
+    gain = found.gain - max(plain.gain if plain else 0, 0)
+    return replace(found, gain=gain) if gain >= least else None
 
 
 def _opinion(
     whittle: Whittle, fitted: Process, kind: type[Model], hint: Hint, bounds: Bounds
 ) -> Opinion | None:
-    problem = Problem(whittle, Space(kind, hint, {}, bounds, noise_axis(whittle.series)))
+    problem = Problem(whittle, Space(kind, hint, {}, bounds, {NOISE: noise_axis(whittle.series)}))
     if not (starts := evaluated(problem, problem.space.starts(hint))):
         return None
     best = descend(problem, starts[0], 2e-4, iterations=25)

@@ -63,6 +63,14 @@ def draw_seasonal_variance(ax: Axes, result: CheckResult) -> None:
     )
 
 
+def draw_lagged_correlation(ax: Axes, result: CheckResult) -> None:
+    _draw_envelope(ax, result, "lagged_correlation", "")
+    ax.axhline(0, color=style.FAINT, lw=0.6)
+    ax.axvline(0, color=style.FAINT, lw=0.6)
+    label = f"Lead of the second record ({style.time_units(result.fit.series)})"
+    style.finish(ax, label, "Correlation", "above", 3)
+
+
 def draw_curve_check(ax: Axes, result: CheckResult) -> None:
     lags, colour = result.envelopes["autocovariance"].at, style.colour_of(result.fit.model.name)
     ax.axhline(0, color=style.FAINT, lw=0.6)

@@ -53,8 +53,9 @@ def _curves(comparison: Comparison) -> list[record.Curve]:
     series = comparison.anomalies
     count = int(default_max_lag(series, main_hint(series)) / series.step + 1e-6) + 1
     pairs, curves = moments.valid_pairs(series.valid), []
-    for rank, entry in enumerate(each for each in comparison.entries if each.process):
-        model, noise = entry.process  # type: ignore[misc]
+    fitted = ((each, each.process) for each in comparison.entries if each.process)
+    for rank, (entry, process) in enumerate(fitted):
+        model, noise = process.model, process.mean_noise(series)
         window = 0 if entry.name == ARMA else series.window
         acv = model.modes().sampled_acv(series.step, count, window, noise)
         spectrum = model.modes().expected_periodogram(series.step, pairs, window, noise)
