@@ -33,6 +33,7 @@ from .models.modes import Modes as Modes
 from .models.quasi_cycle import QuasiCycle as QuasiCycle
 from .models.recharge import Recharge as Recharge
 from .models.red_noise import RedNoise as RedNoise
+from .models.seasonal_recharge import SeasonalRecharge as SeasonalRecharge
 from .reporting.plot import plot as plot
 from .reporting.report import report as report
 from .series import TimeSeries as TimeSeries

@@ -8,11 +8,21 @@ from ensofit.models.hopf_exact import HopfExact, HopfShear
 from ensofit.models.quasi_cycle import QuasiCycle
 from ensofit.models.recharge import Recharge
 from ensofit.models.red_noise import RedNoise
+from ensofit.models.seasonal_recharge import SeasonalRecharge
 
 # Each comes after the models that are nested in it.
 MODELS: dict[str, type[Model]] = {
     model.name: model
-    for model in (RedNoise, QuasiCycle, Recharge, Delayed, Hopf, HopfExact, HopfShear)
+    for model in (
+        RedNoise,
+        QuasiCycle,
+        Recharge,
+        Delayed,
+        Hopf,
+        HopfExact,
+        HopfShear,
+        SeasonalRecharge,
+    )
 }
 ARMA = "arma"
 

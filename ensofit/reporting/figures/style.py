@@ -23,6 +23,7 @@ _COLOURS = {
     "recharge": "#cc79a7",
     "delayed": "#332288",
     "red-noise": "#d55e00",
+    "seasonal-recharge": "#aa4499",
     "arma": "#999933",
 }
 _OTHER_MODEL = "#882255"

@@ -1,0 +1,124 @@
+"""The recharge oscillator with seasons (Jin 1997, Burgers et al. 2005, Stein et al. 2010)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.linalg import expm
+
+from ensofit.errors import InputError
+from ensofit.models.axes import Axis, Hint, linear, signed_logarithmic
+from ensofit.models.equation import Equation
+from ensofit.series import TimeSeries
+
+FEWEST_YEARS, FLOQUET_STEPS = 5, 96
+
+
+@dataclass(frozen=True)
+class SeasonalRecharge(Equation):
+    """A temperature T, which is observed, and the heat content h that recharges it.
+
+        dT = [(R + A cos 2π(t − t₀)) T + F₁h + bT² − cT³] dt + σ dW₁
+        dh = (−F₂T − εh) dt + σₕ dW₂
+
+    The fields are R, A, t₀, F₁, F₂, ε, b, c, σ and σₕ. `peak_month` is 1 in mid-January. From T
+    alone h has no scale, and ε cannot be told from R, so a fit then takes F₂ = F₁ and ε = 0.
+    """
+
+    signed = (
+        "growth_rate", "seasonal_swing", "peak_month", "coupling", "recharge_rate",
+        "heat_damping", "quadratic", "cubic", "heat_sigma", "focal_exponent",
+    )  # fmt: skip
+    cyclic: ClassVar[Mapping[str, float]] = {"peak_month": 12}
+    growth_rate: float
+    seasonal_swing: float
+    peak_month: float
+    coupling: float
+    recharge_rate: float
+    heat_damping: float
+    quadratic: float
+    cubic: float
+    sigma: float
+    heat_sigma: float
+
+    @property
+    def in_phase(self) -> float:
+        return self.seasonal_swing * math.cos(math.pi * (self.peak_month - 0.5) / 6)
+
+    @property
+    def in_quadrature(self) -> float:
+        return self.seasonal_swing * math.sin(math.pi * (self.peak_month - 0.5) / 6)
+
+    def drift(self, x: float, y: float, time: float) -> tuple[float, float]:
+        angle = 2 * math.pi * time
+        seasonal = self.in_phase * math.cos(angle) + self.in_quadrature * math.sin(angle)
+        growth = self.growth_rate + seasonal + (self.quadratic - self.cubic * x) * x
+        return growth * x + self.coupling * y, -self.recharge_rate * x - self.heat_damping * y
+
+    def noise(self, x: float, y: float, time: float) -> tuple[float, float]:
+        return self.sigma, self.heat_sigma
+
+    def derived(self) -> dict[str, float]:
+        """The larger real part of the Floquet exponents at rest. Above zero, rest is unstable."""
+        swing = self.seasonal_swing * np.cos(np.linspace(0, 2 * np.pi, FLOQUET_STEPS, False))
+        steady = [[self.growth_rate, 1], [-self.coupling * self.recharge_rate, -self.heat_damping]]
+        steps = expm((steady + np.multiply.outer(swing, [[1, 0], [0, 0]])) / FLOQUET_STEPS)
+        while len(steps) > 3:
+            steps = steps[1::2] @ steps[::2]
+        largest = np.abs(np.linalg.eigvals(steps[2] @ steps[1] @ steps[0])).max()
+        return {"focal_exponent": math.log(max(largest, 1e-300))}
+
+    def representative(self) -> Self:
+        return replace(self, peak_month=1.0)
+
+    @classmethod
+    def require_suited(cls, series: TimeSeries) -> None:
+        if not series.calendar or series.step > 1 / 3 + 1e-6 or series.duration < FEWEST_YEARS:
+            what = f"steps of {series.describe_step()} over {series.describe_time(series.duration)}"
+            raise InputError(
+                f"{cls.name} needs a dated record of {FEWEST_YEARS} years or more, with several "
+                f"values a year, and {series.name} has {what if series.calendar else 'no dates'}. "
+                "Date plain values with --start and --step, or use the model recharge."
+            )
+
+    @classmethod
+    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
+        decay = min(1 / hint.coherence_time, 6.0)
+        rate = min(math.hypot(2 * math.pi / hint.period, decay), 8.0)
+        size, kick = math.sqrt(hint.variance), math.sqrt(2 * hint.variance * decay)
+        heat = math.sqrt(hint.second_variance / hint.variance) or 1.0
+
+        def axis(unit: float, *starts: float, low: float = -100) -> Axis:
+            return Axis(
+                tuple(unit * n for n in starts), unit * low, unit * 100, signed_logarithmic(unit)
+            )
+
+        axes = {
+            # Any faster, and T would only stand in for the measurement noise.
+            "growth_rate": axis(2 * rate, -decay / rate, low=-max(12, 1 / hint.step) / (2 * rate)),
+            "seasonal_swing": axis(2 * rate, 0.3, low=0),
+            "peak_month": Axis((1, 4, 7, 10), -24, 36, linear(4)),
+            "coupling": axis(rate, 1, low=0),
+            "quadratic": axis(rate / size, 0),
+            "cubic": axis(rate / size**2, 0.05, 0.5, low=0),
+            "sigma": Axis((kick,), kick / 1e3, kick * 1e3),
+            "heat_sigma": Axis((kick * heat,), kick * heat / 1e3, kick * heat * 1e3),
+        }
+        if hint.second_variance:
+            axes |= {
+                "coupling": axis(rate / heat, 1, -1),
+                "recharge_rate": axis(rate * heat, 1, -1),
+            }
+            axes |= {"heat_damping": axis(rate, 0.1)}
+        return axes
+
+    @classmethod
+    def implied_by(cls, fixed: Mapping[str, float]) -> dict[str, float]:
+        return {"peak_month": 1.0} if fixed.get("seasonal_swing") == 0 else {}
+
+    @classmethod
+    def from_search(cls, values: dict[str, float]) -> Self:
+        alone = {"recharge_rate": values["coupling"], "heat_damping": 0.0}
+        return cls(**alone | values | {"peak_month": (values["peak_month"] - 0.5) % 12 + 0.5})
