@@ -66,7 +66,13 @@ def _outcome(task: Task, recipe: Recipe) -> Row:
             "notices": " ".join(dict.fromkeys(notice.code for notice in result.notices)),
         }
         if recipe.compare:
-            comparison = compare(series, held_out=False, regime=False, **recipe.preparing)
+            comparison = compare(
+                series,
+                held_out=False,
+                regime=False,
+                noise_change=recipe.fitting.get("noise_change"),
+                **recipe.preparing,
+            )
             row["best_model"] = comparison.best
             row |= {
                 f"aic_{each.name}": each.aic
@@ -75,6 +81,7 @@ def _outcome(task: Task, recipe: Recipe) -> Row:
         if recipe.regime:
             verdict = regime(series, row["seed"], **recipe.preparing)
             row |= {"verdict": verdict.verdict, "oscillation_p": verdict.p_value}
+            row |= {"growth_verdict": verdict.growth.verdict} if verdict.growth else {}
             row |= dict(zip(("regime_low", "regime_high"), verdict.interval or (), strict=False))
     except Exception as error:  # One series must not stop the others, whatever is wrong with it.
         reason = (

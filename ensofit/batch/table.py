@@ -12,7 +12,7 @@ from ensofit.files import replacing, write_atomically
 from ensofit.tables import to_csv
 from ensofit.version import FORMAT_VERSION, __version__
 
-_TEXT_COLUMNS = ("reason", "undetermined", "notices", "best_model", "verdict")
+_TEXT_COLUMNS = ("reason", "undetermined", "notices", "best_model", "verdict", "growth_verdict")
 _ALWAYS = (
     "series",
     "status",

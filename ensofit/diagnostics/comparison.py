@@ -129,7 +129,7 @@ class Comparison(Result):
             for each in self.entries
         ]
         verdict = (
-            [f"Regime: {self.regime.verdict}.", *self.regime.explanation] if self.regime else []
+            [f"Regime: {self.regime.headline}.", *self.regime.sentences()] if self.regime else []
         )
         return Summary(
             f"Models for {self.anomalies.name}, {self.anomalies.span}",

@@ -13,6 +13,7 @@ from ensofit.diagnostics.amplitude import (
     simulated_unsteadiness,
     unsteadiness,
 )
+from ensofit.diagnostics.growth import growth_of
 from ensofit.diagnostics.oscillation import LEVEL, RECORDS, OscillationTest, find_oscillation
 from ensofit.diagnostics.sequential import MARGIN, is_clear_of, simulate_until
 from ensofit.diagnostics.verdict import Calibration, RegimeResult, describe_interval
@@ -31,6 +32,7 @@ from ensofit.models.axes import Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.cycle_on_red_noise import CycleOnRedNoise
 from ensofit.models.normal_form import bifurcation_for, kurtosis_at
+from ensofit.models.process import NOISE
 from ensofit.models.quasi_cycle import QuasiCycle
 from ensofit.models.recharge import Recharge
 from ensofit.models.red_noise import RedNoise
@@ -68,7 +70,8 @@ def regime(
     """Test for an oscillation, and then place it by ξ: above zero it sustains itself.
 
     Second moments hardly know ξ, but a limit cycle avoids small amplitudes. So the spread of the
-    record's amplitudes is compared with simulations along ξ. The other arguments are as in `fit`.
+    record's amplitudes is compared with simulations along ξ. A dated record also gets a second
+    answer, from the seasonal recharge equation. The other arguments are as in `fit`.
     """
     record, preprocessing = anomalies_of(
         as_series(series), anomalies, base_period, detrend, transform
@@ -118,7 +121,8 @@ def regime_of(record: TimeSeries, preprocessing: Preprocessing, seed: int) -> Re
         )
         advice = "Try another transform" if preprocessing.transform else advice
         outside = f"But it is strongly skewed ({skewness:.2f}), which no Hopf oscillator is."
-        return replace(blank, explanation=(found, outside, f"{advice}, and test again."))
+        explanation = (found, outside, f"{advice}, and test again.")
+        return replace(blank, explanation=explanation, growth=growth_of(level, preprocessing))
     if level.count * level.step < FEWEST_CYCLES * test.period:
         return replace(
             blank, explanation=(found, "But it holds too few cycles to judge their amplitudes.")
@@ -127,7 +131,8 @@ def regime_of(record: TimeSeries, preprocessing: Preprocessing, seed: int) -> Re
     nuisance = _nuisance(
         whittle, replace(hint, period=test.period, coherence_time=test.coherence_time)
     )
-    return replace(blank, **_from_amplitudes(level, preprocessing, nuisance, seed, found))
+    by_amplitudes = _from_amplitudes(level, preprocessing, nuisance, seed, found)
+    return replace(blank, **by_amplitudes, growth=growth_of(level, preprocessing))
 
 
 def _at_the_cycles_scale(record: TimeSeries) -> TimeSeries:
@@ -162,7 +167,9 @@ def _without_oscillation(test: OscillationTest) -> dict[str, Any]:
 def _best(
     whittle: Whittle, kind: type[Model], hints: list[Hint], bounds: Bounds | None = None
 ) -> Candidate:
-    problem = Problem(whittle, Space(kind, hints[0], {}, bounds or {}, noise_axis(whittle.series)))
+    problem = Problem(
+        whittle, Space(kind, hints[0], {}, bounds or {}, {NOISE: noise_axis(whittle.series)})
+    )
     starts = filter(None, (problem.at(at) for hint in hints for at in problem.space.starts(hint)))
     return min((descend(problem, start, 1e-5) for start in starts), key=lambda each: each.misfit)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ensofit.arrays import Floats
 from ensofit.errors import Notice
-from ensofit.results import Result, Summary, format_bounds
+from ensofit.results import Result, Summary, format_bounds, format_estimate
 from ensofit.series import TimeSeries
 
 if TYPE_CHECKING:
@@ -24,6 +24,37 @@ class Calibration:
     high: Floats
 
 
+@dataclass(frozen=True)
+class Growth:
+    """The verdict from the sign of `seasonal-recharge`'s focal exponent, with its 95% interval."""
+
+    verdict: str
+    focal_exponent: float
+    interval: tuple[float, float]
+
+    def explanation(self, by_amplitudes: str) -> list[str]:
+        value, interval = format_estimate(self.focal_exponent, *self.interval)
+        reading = {
+            "limit-cycle": "grow, so the cycle sustains itself",
+            "damped": "die away, so the oscillation is damped",
+            "undecided": "may grow or die away",
+        }[self.verdict]
+        verdicts = {self.verdict, by_amplitudes}
+        relation = "The two tests agree."
+        if "undecided" in verdicts:
+            relation = "Undecided means only that a test cannot tell, so the two do not conflict."
+        elif len(verdicts) > 1:
+            relation = "The two tests disagree, so the assumptions of at least one fail here."
+        return [
+            "A second test assumes more, and can be sharper. In the seasonal recharge equation, "
+            f"small anomalies {reading}: their rate of growth is {value} a year ({interval}).",
+            "That takes the equation to be right, with steady parameters and white forcing. Red "
+            "forcing lowers the rate, so one just below zero counts as undecided. If the growth "
+            "rate drifts, the verdict may hold for part of the record only.",
+            relation,
+        ]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class RegimeResult(Result):
     """Whether a record is a self-sustained cycle.
@@ -38,6 +69,9 @@ class RegimeResult(Result):
         The 95% interval of ξ, or None if the record gives none that can be trusted.
     calibration
         What that interval was read from, if the test got so far.
+    growth
+        A second answer, from the seasonal recharge equation, for a dated record that oscillates.
+        `verdict` is that of the amplitudes alone.
     """
 
     verdict: str
@@ -49,11 +83,25 @@ class RegimeResult(Result):
     anomalies: TimeSeries
     seed: int
     notices: tuple[Notice, ...]
+    growth: Growth | None = None
+
+    @property
+    def headline(self) -> str:
+        if self.growth is None:
+            return self.verdict
+        if self.growth.verdict == self.verdict:
+            return f"{self.verdict}, by its amplitudes and by the seasonal equation"
+        second = f"{self.growth.verdict} if the seasonal equation holds"
+        return f"{self.verdict} by its amplitudes alone, {second}"
+
+    def sentences(self) -> list[str]:
+        """The `explanation`, and then that of the second answer."""
+        return [*self.explanation, *(self.growth.explanation(self.verdict) if self.growth else ())]
 
     def summary(self) -> Summary:
         return Summary(
-            f"Regime of {self.anomalies.name}, {self.anomalies.span}: {self.verdict}",
-            self.explanation,
+            f"Regime of {self.anomalies.name}, {self.anomalies.span}: {self.headline}",
+            self.sentences(),
         )
 
     def to_frame(self) -> "pd.DataFrame":
@@ -67,7 +115,7 @@ class RegimeResult(Result):
 
     def _fields(self) -> Mapping[str, Any]:
         names = ("verdict", "explanation", "p_value", "interval", "calibration", "skewness", "seed")
-        return {"kind": "regime", **{name: getattr(self, name) for name in names}}
+        return {"kind": "regime", **{name: getattr(self, name) for name in (*names, "growth")}}
 
 
 def describe_interval(low: float, high: float) -> str:

@@ -11,7 +11,6 @@ from ensofit.errors import Notice
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.setup import LEAST_SQUARES
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
-from ensofit.fitting.units import dimension_of
 from ensofit.loaders.choosing import NINO_34
 from ensofit.loaders.words import simplified
 from ensofit.reporting.analysis import Analysis
@@ -85,7 +84,7 @@ def _cell(fit: FitResult, name: str, unit: TimeUnit) -> str:
 
 
 def _label(fit: FitResult, name: str, unit: TimeUnit) -> str:
-    label = dimension_of(name, fit.model).label(fit.anomalies, unit)
+    label = fit.dimension(name).label(fit.anomalies, unit)
     return _LABELS.get(name, name) + (f", {label}" if label else "")
 
 
@@ -283,7 +282,7 @@ def rivals_section(analysis: Analysis) -> Section:
         ]
     if regime := analysis.regime:
         parts += [
-            f"Regime: {regime.verdict}. {' '.join(regime.explanation)}",
+            f"Regime: {regime.headline}. {' '.join(regime.sentences())}",
             *_fresh(analysis, regime.notices),
         ]
         if regime.calibration:
