@@ -5,11 +5,8 @@ measurement variance of 0.02.
 Usage: filter_calibration.py intervals|compare [RECORDS [ROW ...]]
 """
 
-import sys
-from concurrent.futures import ProcessPoolExecutor
-
 import numpy as np
-from measuring import hopf_sde
+from measuring import hopf_sde, print_table
 
 import ensofit
 from ensofit.simulation.blocks import single_threaded
@@ -26,14 +23,14 @@ COMPARED = {
 
 
 def measured(values, missing, seed):
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng([seed, 7])
     values = values + random.normal(0, np.sqrt(0.02), values.size)
     values[1:-1][random.random(values.size - 2) < missing] = np.nan
     return ensofit.load(values, step=1 / 12, window=1)
 
 
-def fit_one(job):
-    (xi, months, missing), seed = job
+def fit_one(row, seed):
+    xi, months, missing = row
     truth = hopf_sde(xi, variance=1)
     with single_threaded():
         x, y = ensofit.simulate(truth, months / 12, seed=seed, window=1, coordinates="xy")[0].T
@@ -55,11 +52,10 @@ def interval_row(row, outcomes):
     for at in range(1, len(NAMES)):
         error = 100 * (np.median(value[:, at]) / truth[at] - 1)
         cells.append(f"{error:+.1f}, **{covered[at]:.0f}**" if at < 3 or row[0] >= 1 else "")
-    return [*map(str, row), *cells, f"{100 * wrong_side.mean():g}", f"{100 * np.mean(inside):.1f}"]
+    return [*row, *cells, f"{100 * wrong_side.mean():g}", f"{100 * np.mean(inside):.1f}"]
 
 
-def best_of(job):
-    name, seed = job
+def best_of(name, seed):
     values = ensofit.simulate(COMPARED[name], 137, seed=seed, window=1)[0]
     with single_threaded():
         return ensofit.compare(measured(values, 0, seed), held_out=False, regime=False).best
@@ -69,16 +65,9 @@ def compare_row(name, outcomes):
     return [name, f"{100 * np.mean([best in ('hopf-exact', 'hopf-shear') for best in outcomes]):g}"]
 
 
-PARTS = {
-    "intervals": (ROWS, fit_one, interval_row, "ξ | months | missing | ξ | σ | period | r | λ | wrong side | hidden"),  # noqa: E501
-    "compare": (list(COMPARED), best_of, compare_row, "record | a Hopf equation is first"),
-}  # fmt: skip
-
 if __name__ == "__main__":
-    rows, one, cells, header = PARTS[sys.argv[1]]
-    records = int(sys.argv[2]) if len(sys.argv) > 2 else 200
-    print(f"| {header} |\n" + "|---" * (header.count("|") + 1) + "|")
-    with ProcessPoolExecutor() as pool:
-        for at in map(int, sys.argv[3:] or range(len(rows))):
-            jobs = [(rows[at], 1000 * at + seed) for seed in range(records)]
-            print(f"| {' | '.join(cells(rows[at], list(pool.map(one, jobs))))} |", flush=True)
+    header = "ξ | months | missing | ξ | σ | period | r | λ | wrong side | hidden"
+    print_table(
+        intervals=(header, ROWS, fit_one, interval_row),
+        compare=("record | a Hopf equation is first", list(COMPARED), best_of, compare_row),
+    )

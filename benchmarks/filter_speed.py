@@ -76,7 +76,7 @@ def likelihood():
 def fresh_fit(series, model, intervals):
     def action():
         # A repeat would otherwise find these ready.
-        for cached in (galerkin._converged_modes, equations.survey, equation_modes.modes_of):
+        for cached in (galerkin._converged_modes, equations.survey, equation_modes.curves_of):
             cached.cache_clear()
         return ensofit.fit(series, model, "filter", intervals=intervals)
 
@@ -88,6 +88,7 @@ def fits():
         f"hopf-exact, ξ = {xi}": (record(hopf_sde(xi, variance=1)), "hopf-exact")
         for xi in (2.5, 1, -4)
     }
+    cases["seasonal-recharge, bundled record"] = (ensofit.load(), "seasonal-recharge")
     for name, (series, model) in cases.items():
         arima = ARIMA(series.values, order=(2, 0, 2))
         actions = (fresh_fit(series, model, intervals) for intervals in (False, True))

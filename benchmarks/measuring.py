@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 # Before NumPy loads in any worker: the matrices are small, and spare threads would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -52,3 +53,18 @@ def show(what, ours, theirs, at_most=None, at_least=None, unit="s"):
             f"{'met' if met else 'MISSED'}"
         )
     print(f"{what}: {ours:.4g} / {theirs:.4g} {unit} = {ratio:.3g}{target}", flush=True)
+
+
+def print_table(**parts):
+    """The part that the command line names: its header, its rows, and two functions.
+
+    The first takes a row and a seed, and the second makes cells of a row and its outcomes.
+    """
+    header, rows, outcome, cells = parts[sys.argv[1]]
+    records = int(sys.argv[2]) if len(sys.argv) > 2 else 200
+    print(f"| {header} |\n" + "|---" * (header.count("|") + 1) + "|")
+    with ProcessPoolExecutor() as pool:
+        for at in map(int, sys.argv[3:] or range(len(rows))):
+            seeds = range(1000 * at, 1000 * at + records)
+            outcomes = list(pool.map(outcome, [rows[at]] * records, seeds))
+            print(f"| {' | '.join(map(str, cells(rows[at], outcomes)))} |", flush=True)
