@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from ensofit.errors import InputError, Notice
-from ensofit.models.axes import Axis, Hint
+from ensofit.models.axes import Axis, Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.dimensions import natural_axes
 from ensofit.models.modes import Modes
@@ -70,6 +70,16 @@ class Equation(Model):
     def representative(self) -> Self:
         """An equation with the same curves. Sharing one gives them the same simulation error."""
         return self
+
+    def safer_bounds(self) -> Bounds:
+        """What to search within instead, should the paths of this equation run away."""
+        return {}
+
+    def runs_away(self) -> bool:
+        try:
+            return math.isfinite(self._curves().escape_time)
+        except InputError:
+            return True
 
     def notices(self) -> tuple[Notice, ...]:
         if self.has_exact_modes() or math.isinf(time := self._curves().escape_time):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ensofit.errors import InputError
-from ensofit.models.axes import Axis, Hint, linear, signed_logarithmic
+from ensofit.models.axes import Axis, Bounds, Hint, linear, signed_logarithmic
 from ensofit.models.equation import Equation
 from ensofit.series import TimeSeries
 
@@ -69,6 +69,11 @@ class SeasonalRecharge(Equation):
             steps = steps[1::2] @ steps[::2]
         largest = np.abs(np.linalg.eigvals(steps[2] @ steps[1] @ steps[0])).max()
         return {"focal_exponent": math.log(max(largest, 1e-300))}
+
+    def safer_bounds(self) -> Bounds:
+        """The two terms then add at most half the angular frequency to the growth rate."""
+        least = self.quadratic**2 / (2 * math.sqrt(abs(self.coupling * self.recharge_rate)) + 1e-9)
+        return {"cubic": (least, None)} if self.cubic < least else {}
 
     def representative(self) -> Self:
         return replace(self, peak_month=1.0)

@@ -38,6 +38,9 @@ class Block:
         numbers = self._compiled.numbers(equations, LANES).ravel()
         self._state = np.concatenate([np.zeros(kernels.NUMBERS), numbers])
 
+    def reseed(self, seed: int, block: int) -> None:
+        self._generators, self.uniforms = seed_block(seed, block)
+
     @property
     def places(self) -> Floats:
         """(2, lanes), to read or to set."""

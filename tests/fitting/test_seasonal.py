@@ -261,3 +261,13 @@ def test_a_rare_runaway_is_reported_and_spoils_no_curve(codes):
     assert loose.estimates()["variance"] < 2 * replace(loose, cubic=0.2).estimates()["variance"]
     with pytest.raises(InputError, match="blow up"):
         ensofit.simulate(loose, 5000, paths=32)
+
+
+def test_a_fit_that_would_run_away_is_limited_unless_the_user_chose():
+    # A long warm tail asks for a quadratic term, and for no cubic one to hold it.
+    values = ensofit.simulate(replace(TRUTH, **SEASONS), 60, window=1)[0]
+    record = monthly(np.exp(0.7 * values))
+    chosen = fit(record, MODEL, fix={"cubic": 0, "quadratic": 1.5})
+    limited = fit(record, MODEL, fix={"quadratic": 1.5})
+    assert chosen.model.runs_away() and not limited.model.runs_away()
+    assert any("cubic was kept" in notice.message for notice in limited.notices)

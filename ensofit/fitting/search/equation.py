@@ -14,13 +14,14 @@ from ensofit.fitting.objectives.equation import EquationLikelihood
 from ensofit.fitting.search.descent import descend, polish
 from ensofit.fitting.search.optimum import FINE, ROUGH, Optimum, by_misfit, evaluated
 from ensofit.fitting.search.problem import NO_SUCH_MODEL, Problem
+from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Hint
 from ensofit.models.equation import Equation
 from ensofit.models.process import Process
 from ensofit.simulation.compiled import compiled
 from ensofit.simulation.equations import survey
 
-DESCENTS, MOST_SUBSTEPS = 3, 128
+DESCENTS, MOST_SUBSTEPS, MOST_TAMINGS = 3, 128, 3
 # A substep times the equation's fastest rate. Beyond this the filter's outer points are unstable.
 STIFFEST = 1.6
 # In -log L.
@@ -90,6 +91,10 @@ def search_equation(
         problem = problem.with_substeps(4 * problem.objective.filter.substeps)
     found = [descend(problem, each, ROUGH) for each in starts]
     best = min(found, key=by_misfit)
+    for _ in range(MOST_TAMINGS):
+        if not (tamed := _tamed(problem, best, space)):
+            break
+        problem, best, found = tamed[0], descend(*tamed, ROUGH), []
     while (finer := finer_problem(problem, best.process)) and (there := finer.at(best.position)):
         problem, best, found = finer, descend(finer, there, ROUGH), []
     return problem, Optimum(*polish(problem, descend(problem, best, FINE)), (), tuple(found))
@@ -102,6 +107,19 @@ def _apart(starts: list[Candidate]) -> list[Candidate]:
         if all(np.abs(start.position - other.position).max(initial=0) > 0.6 for other in chosen):
             chosen.append(start)
     return chosen[:DESCENTS]
+
+
+def _tamed(
+    problem: EquationProblem, best: Candidate, users: Space
+) -> tuple[EquationProblem, Candidate] | None:
+    """A likelihood sees only the record's range, and may choose an equation that leaves it."""
+    equation, space = cast(Equation, best.process.model), problem.space
+    safer = equation.safer_bounds()
+    if not safer or safer.keys() - (users.axes.keys() - users.bounds) or not equation.runs_away():
+        return None
+    problem = replace(problem, space=space.with_bounds(safer))
+    start = problem.at(problem.space.position_of(space.values_at(best.position)))
+    return (problem, start) if start else None
 
 
 def finer_problem(problem: EquationProblem, process: Process) -> EquationProblem | None:

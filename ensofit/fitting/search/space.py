@@ -65,6 +65,11 @@ class Space:
         fix = {name: value for name, value in self.fixed.items() if name not in self.bounds}
         return Space(self.kind, self.hint, fix, self.bounds, {NOISE: noise})
 
+    def with_bounds(self, more: Bounds) -> "Space":
+        fix = {name: value for name, value in self.fixed.items() if name not in self.bounds}
+        arguments = (self.measuring, self._axes_for, self._noise_change)
+        return Space(self.kind, self.hint, fix, {**self.bounds, **more}, *arguments)
+
     @property
     def ridge(self) -> int | None:
         """The index of the free coordinate that second moments may hardly determine."""

@@ -20,7 +20,13 @@ def caveats(
 ) -> Iterator[Notice]:
     """`unknown` is all that is not determined, and `unidentified` what no misfit made so."""
     optimum, estimates = found.optimum, found.estimates
-    space, series = setup.problem.space, setup.problem.objective.series
+    space, series = found.problem.space, setup.problem.objective.series
+    if added := space.bounds.keys() - setup.problem.space.bounds:
+        message = (
+            f"At the best fit the equation's paths run away, so {listed(sorted(added))} was kept "
+            "from going so low. Bound or fix it yourself to lift the limit."
+        )
+        yield Notice("paths-escape", message)
     if unidentified:
         known = [name for name in CORE if name in estimates.keys() - unknown]
         advice = f" Quote {in_words(known)} instead." if known else ""
