@@ -152,15 +152,20 @@ class TimeSeries(Result):
             return dates.format_month(round(time * 12))
         return f"{time:.{max(2, 1 - math.floor(math.log10(self.step)))}f}".rstrip("0").rstrip(".")
 
-    def between(self, start: Moment | None = None, end: Moment | None = None) -> "TimeSeries":
-        """The part from `start` to `end`, both included: years, or dates like "1950-03"."""
+    def indices_between(self, start: Moment | None, end: Moment | None) -> Integers:
+        """The steps from `start` to `end`, both included: years, or dates like "1950-03"."""
         index = np.arange(len(self))
         time = dates.days_to_years(self._days(index)) if self.calendar == "gregorian" else self.time
         scale = (self.time_unit, self.step, self.calendar)
         low = -math.inf if start is None else extent_of(start, *scale)[0]
         high = math.inf if end is None else extent_of(end, *scale)[1]
         slack = self.step * 1e-3
-        kept = index[(time >= low - slack) & (time < high - slack) & self.valid]
+        return index[(time >= low - slack) & (time < high - slack)]
+
+    def between(self, start: Moment | None = None, end: Moment | None = None) -> "TimeSeries":
+        """The part from `start` to `end`, both included: years, or dates like "1950-03"."""
+        kept = self.indices_between(start, end)
+        kept = kept[self.valid[kept]]
         if kept.size == 0:
             raise InputError(
                 f"{self.name} has no values between start ({start}) and end ({end}). "
@@ -191,13 +196,16 @@ class TimeSeries(Result):
         return f"{format_number(time / unit.length, digits)} {unit.plural}"
 
     def describe_step(self) -> str:
+        return self.describe_steps(1)
+
+    def describe_steps(self, count: int) -> str:
         if self.calendar == "gregorian":
             days = self.step * dates.DAYS_PER_YEAR
             unit = suited_to(2.01 * self.step) if days < 0.999 else TimeUnit("day", IN_YEARS["day"])
-            return _counted(self.step / unit.length, unit.name)
+            return _counted(count * self.step / unit.length, unit.name)
         if self.time_unit == "year" and self.step < 1 and _is_whole(self.step * 12):
-            return _counted(self.step * 12, "month")
-        return _counted(self.step, self.time_unit)
+            return _counted(count * self.step * 12, "month")
+        return _counted(count * self.step, self.time_unit)
 
     def summary(self) -> Summary:
         gaps = int(np.sum(np.diff(self.valid.astype(np.int8)) < 0))

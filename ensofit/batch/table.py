@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ensofit.batch.rows import Row
-from ensofit.files import replacing, write_atomically
+from ensofit.files import write_atomically
+from ensofit.loaders.netcdf import write_netcdf
 from ensofit.tables import to_csv
 from ensofit.version import FORMAT_VERSION, __version__
 
@@ -57,5 +58,4 @@ def write_table(table: pd.DataFrame, path: Path, coordinates: dict[str, Any]) ->
 
     variables = {name: gridded(table[name]) for name in table if name not in coordinates}
     about = {"source": f"ensofit {__version__}", "format_version": FORMAT_VERSION}
-    with replacing(path) as temporary:
-        xr.Dataset(variables, coordinates, about).to_netcdf(temporary)
+    write_netcdf(xr.Dataset(variables, coordinates, about), path)

@@ -15,7 +15,7 @@ from ensofit.loaders.missing import mask_missing
 from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, Times, row_number
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.request import Request
-from ensofit.loaders.sources import Opened, open_source
+from ensofit.loaders.sources import Opened, open_source, series_variables
 from ensofit.loaders.words import simplified
 from ensofit.series import Moment, TimeSeries, extent_of
 
@@ -93,6 +93,19 @@ def load(
 
 def as_series(source: Readable) -> TimeSeries:
     return source if isinstance(source, TimeSeries) else load(source)
+
+
+def load_all(source: Readable) -> list[TimeSeries]:
+    """Every series of a source: each column of a table, or each variable along time alone."""
+    if isinstance(source, TimeSeries):
+        return [source]
+    if names := series_variables(source):
+        return [load(source, column=name) for name in names]
+    request = Request.of()
+    opened = open_source(source, request.options)
+    if opened.entry:
+        return [assemble(opened, *_choose(opened, None)[:2], request)]
+    return [assemble(opened, t, column, request) for t in opened.tables for column in t.columns]
 
 
 def _choose(opened: Opened, wanted: str | int | None) -> tuple[RawTable, Column, list[Notice]]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ensofit.errors import InputError, Notice, listed
+from ensofit.files import replacing
 from ensofit.loaders.cf_time import find_time_dimension, read_times
 from ensofit.loaders.choosing import NINO_34, choose_column, chosen_notice
 from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, ReadOptions
@@ -167,3 +168,8 @@ def text_of(value: object) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
     return f"{value:g}" if isinstance(value, (float, np.floating)) else str(value).strip()
+
+
+def write_netcdf(data: Any, path: Path) -> None:
+    with replacing(path) as temporary:
+        data.to_netcdf(temporary)

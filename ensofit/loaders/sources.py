@@ -67,6 +67,15 @@ def open_source(source: Any, options: ReadOptions) -> Opened:
     return Opened([read_array(source)], "The array", "series", Source())
 
 
+def series_variables(source: Any) -> list[str]:
+    """The variables with one dimension, if `source` is a Dataset or a NetCDF file."""
+    if isinstance(source, (str, os.PathLike)) and is_netcdf_file(path := Path(source).expanduser()):
+        with open_netcdf(path, path.name) as data:
+            return series_variables(data)
+    variables = getattr(source, "data_vars", {})
+    return [str(n) for n, each in variables.items() if each.ndim == 1 and each.dtype.kind in "fiu"]
+
+
 def is_url(text: str) -> bool:
     return text.lower().startswith(("http://", "https://"))
 

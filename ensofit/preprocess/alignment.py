@@ -24,7 +24,7 @@ def at_step_of(series: TimeSeries, other: TimeSeries) -> TimeSeries:
             f"{other.name} has a step of {other.describe_step()}, and {series.name} one of "
             f"{series.describe_step()}. Average the finer one to match, with --step."
         )
-    if abs((shift := _steps_between(series, other)) - round(shift)) > 0.25:
+    if abs((shift := steps_between(series, other)) - round(shift)) > 0.25:
         raise InputError(
             f"The times of {other.name} fall between those of {series.name}. Average both to a "
             "longer --step, or give them the same dates."
@@ -34,12 +34,12 @@ def at_step_of(series: TimeSeries, other: TimeSeries) -> TimeSeries:
 
 def values_on(series: TimeSeries, other: TimeSeries) -> Floats:
     """The values of `other` at each time of `series`, and NaN where it has none."""
-    index = np.arange(len(series)) - round(_steps_between(series, other))
+    index = np.arange(len(series)) - round(steps_between(series, other))
     inside = (index >= 0) & (index < len(other))
     return np.where(inside, other.values[np.where(inside, index, 0)], np.nan)
 
 
-def _steps_between(series: TimeSeries, other: TimeSeries) -> float:
+def steps_between(series: TimeSeries, other: TimeSeries) -> float:
     if series.calendar != "gregorian":
         return (other.start - series.start) / series.step
     first, second = dates.years_to_days([series.start, other.start])

@@ -11,8 +11,7 @@ from ensofit.errors import Notice
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.setup import LEAST_SQUARES
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
-from ensofit.loaders.choosing import NINO_34
-from ensofit.loaders.words import simplified
+from ensofit.loaders.indices import is_nino34
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import check, inference, record
 from ensofit.reporting.page import WIDE, Part, Picture, Section, Table
@@ -155,11 +154,7 @@ def _profile(analysis: Analysis) -> list[Part]:
 
 def _published(analysis: Analysis) -> list[Part]:
     series, fits = analysis.series, [analysis.fits.get(method) for method in ("acv", "psd")]
-    names = (series.name, series.source.location.replace("\\", "/").rpartition("/")[2])
-    if len(series.source.columns) > 1:
-        names = names[:1]  # type: ignore[assignment]
-    is_nino34 = series.calendar and any(NINO_34.search(simplified(name)) for name in names)
-    if not (is_nino34 and fits[0] and fits[1]):
+    if not (is_nino34(series) and fits[0] and fits[1]):
         return []
     years = TimeUnit("year")
     rows = [
