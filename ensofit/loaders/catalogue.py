@@ -49,6 +49,26 @@ CATALOGUE = {
         "NOAA CPC",
         column="ANOM",
     ),
+    "nino34-oisst": Entry(
+        "Niño 3.4 anomaly, OISST, from 1982",
+        _CPC + "sstoi.indices",
+        "NOAA CPC",
+        column="NINO3.4 ANOM",
+    ),
+    "rnino34": Entry("Relative Niño 3.4 anomaly, monthly", _CPC + "Rnino34.ascii.txt", "NOAA CPC"),
+    "wwv": Entry(
+        "Warm water volume anomaly, 120°E to 80°W",
+        "https://www.pmel.noaa.gov/tao/wwv/data/wwv.dat",
+        "NOAA PMEL, TAO Project Office (Meinen and McPhaden 2000)",
+        units="m³",
+        column="Anomaly",
+    ),
+    "heat-content": Entry(
+        "Upper-ocean temperature anomaly, 180°W to 100°W",
+        "https://www.cpc.ncep.noaa.gov/products/analysis_monitoring/ocean/index/heat_content_index.txt",
+        "NOAA CPC",
+        column="180W-100W",
+    ),
 }
 
 
