@@ -1,0 +1,163 @@
+"""A fitted model's paths onward from any step of its record."""
+
+from dataclasses import dataclass, replace
+from typing import Self, cast
+
+import numpy as np
+
+from ensofit.arrays import Floats, Integers
+from ensofit.filtering import kernels
+from ensofit.filtering.equation import Filter
+from ensofit.filtering.linear import factorised, rounding_of
+from ensofit.fitting.objectives.likelihood import Gaussian
+from ensofit.fitting.search.equation import EquationProblem
+from ensofit.fitting.search.problem import Problem
+from ensofit.models.equation import Equation
+from ensofit.models.process import Process
+from ensofit.simulation import equations
+from ensofit.simulation.equation_kernels import Clock
+from ensofit.simulation.normals import LANES
+from ensofit.simulation.records import STEP_MARGIN
+from ensofit.simulation.simulate import running_mean
+
+# A coordinate that the record leaves open is drawn no more widely than this.
+WIDEST = 0.5
+
+
+@dataclass(frozen=True)
+class Continuation:
+    """`draws` are `LANES` processes, scattered about `process` as its estimate is."""
+
+    problem: Problem
+    process: Process
+    draws: tuple[Process, ...]
+
+    @classmethod
+    def around(cls, problem: Problem, position: Floats, process: Process, seed: int) -> Self:
+        """By Fisher's information. A model of curves has the Gaussian likelihood's."""
+        space, series = problem.space, problem.objective.series
+        if not isinstance(problem, EquationProblem) and not isinstance(problem.objective, Gaussian):
+            problem = Problem(Gaussian(series, rounding_of(series)), space)
+        if not position.size:
+            return cls(problem, process, (process,) * LANES)
+        here = problem.candidate(position, process)
+        curvature = problem.normal_equations(here, range(position.size))[1]
+        information = (
+            curvature * here.residuals.size / here.misfit + np.eye(position.size) / WIDEST**2
+        )
+        normals = np.random.default_rng([seed, 2]).standard_normal((LANES // 2, position.size))
+        moves = np.linalg.solve(np.linalg.cholesky(information).T, normals.T).T
+        positions = np.clip(position + np.vstack([moves, -moves]), space.low, space.high)
+        return cls(
+            problem,
+            process,
+            tuple(each.process if each else process for each in problem.many(list(positions))),
+        )
+
+    def paths(
+        self,
+        values: Floats,
+        second: Floats | None,
+        starts: Integers,
+        leads: int,
+        count: int,
+        seed: int,
+    ) -> Floats:
+        """Anomalies (starts, count, leads) as they would be measured, given `values`."""
+        values = values[: starts.max() + 1]
+        if isinstance(self.problem, EquationProblem):
+            filter = self.problem.objective.filter
+            observed = filter.observed(values, None if second is None else second[: len(values)])
+            return _integrated(filter, self, observed, starts, leads, count, seed)
+        return np.array([self._conditioned(values[: at + 1], leads, count, seed) for at in starts])
+
+    def _conditioned(self, values: Floats, leads: int, count: int, seed: int) -> Floats:
+        """The known innovations, and then drawn ones, coloured by the model's covariance."""
+        objective, present = (
+            cast(Gaussian, self.problem.objective),
+            np.flatnonzero(~np.isnan(values)),
+        )
+        memory = self.process.model.modes().coherence_time
+        present = present[-max(int(40 * memory / objective.series.step), 2000) :]
+        index = np.append(present, len(values) + np.arange(leads))
+        normals = _balanced(np.random.default_rng([seed, 5, len(values)]), count, leads)
+        found, distinct = np.empty((count, leads)), list(dict.fromkeys(self.draws))
+        for turn, process in enumerate(distinct):
+            covariance = factorised(process, objective.series, index, objective.rounding)
+            known = covariance.innovations(np.append(values[present], np.zeros(leads)))
+            rows = np.arange(count) // 2 % len(distinct) == turn
+            columns = np.tile((known / np.sqrt(covariance.variances))[:, None], rows.sum())
+            columns[-leads:] = normals[rows].T
+            found[rows] = covariance.colour(columns)[-leads:].T if rows.any() else 0
+        return found
+
+
+def _balanced(random: np.random.Generator, count: int, size: int) -> Floats:
+    """Normals in mirrored pairs, whose covariance is exact if there are enough of them."""
+    half = random.standard_normal((-(-count // 2), size))
+    if len(half) > 2 * size:
+        half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
+    return np.stack([half, -half], axis=1).reshape(-1, size)[:count]
+
+
+def _integrated(
+    filter: Filter,
+    fitted: Continuation,
+    observed: Floats,
+    starts: Integers,
+    leads: int,
+    count: int,
+    seed: int,
+) -> Floats:
+    series, draws, width = filter.series, fitted.draws, max(filter.series.window, 1)
+    kept = len(observed) - (starts.min() + width - 1)
+    groups = (draws[at : at + kernels.LANES] for at in range(0, LANES, kernels.LANES))
+    histories = [filter.run(group, observed, kept)[1] for group in groups]
+    # x, y, and the latest steps' noisy means, which the next running means share.
+    entries = [0, 1, *range(kernels.CORE, kernels.CORE + width - 1)]
+    steps = starts - starts.min()
+    means = np.concatenate([each.means[steps, 1][:, entries] for each in histories], axis=-1)
+    covariances = np.concatenate(
+        [each.covariances[steps, 1][:, entries][:, :, entries] for each in histories], axis=-1
+    )
+    means, covariances = np.moveaxis(means, -1, 1), np.moveaxis(covariances, -1, 1)
+    typical = cast(Equation, fitted.process.model)
+    survey = equations.survey(typical, typical.epoch)
+    # A wild value can throw the filter, and then nothing is known of the state but its climate.
+    lost = ~(np.isfinite(covariances).all(axis=(2, 3)) & np.isfinite(means).all(axis=2))
+    means[lost], covariances[lost] = (
+        0,
+        np.diag(survey.cloud.var(axis=0)[[0, 1, *[0] * (width - 1)]]),
+    )
+    scales = np.sqrt(np.abs(np.einsum("...ii->...i", covariances))) + 1e-150
+    strengths, directions = np.linalg.eigh(covariances / scales[..., None] / scales[..., None, :])
+    roots = scales[..., None] * directions * np.sqrt(np.maximum(strengths, 0))[..., None, :]
+
+    substeps = equations.substeps_for(
+        replace(survey, rate=STEP_MARGIN * survey.rate), series.step, None, series.window > 0
+    )
+    block, blocks = (
+        survey.block([cast(Equation, each.model) for each in draws], seed, 0),
+        -(-count // LANES),
+    )
+    noises = np.sqrt([[each.noise_variance * width] for each in draws])
+    found = np.empty((len(starts), blocks, LANES, width - 1 + leads))
+    rounding = np.zeros((len(starts), blocks * LANES, leads))
+    for row, start in enumerate(starts.tolist()):
+        random = np.random.default_rng([seed, 6, start])
+        block.reseed(seed, 1 + start)
+        states = means[row] + np.einsum(
+            "lij,blj->bli", roots[row], random.standard_normal((blocks, LANES, len(entries)))
+        )
+        clock = Clock(series.onset + (start + width) * series.step, series.step / substeps)
+        for paths, state in zip(found[row], states, strict=True):
+            block.places[:], paths[:, : width - 1] = state[:, :2].T, state[:, :1:-1]
+            paths[:, width - 1 :] = block.fill(
+                np.empty((LANES, leads, 1)), clock, substeps, series.window > 0
+            )[..., 0]
+        found[row, ..., width - 1 :] += noises * random.standard_normal((blocks, LANES, leads))
+        rounding[row] = random.normal(0, np.sqrt(filter.rounding), rounding.shape[1:])
+    measured = (
+        running_mean(found.reshape(-1, found.shape[-1]), width).reshape(rounding.shape) + rounding
+    )
+    return measured[:, :count]

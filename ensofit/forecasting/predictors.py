@@ -1,0 +1,99 @@
+"""Other records that may help to forecast one, read and laid on its times."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.errors import InputError, Notice, listed
+from ensofit.forecasting.baseline import Baseline
+from ensofit.loaders.load import load, load_all
+from ensofit.loaders.readable import Readable
+from ensofit.preprocess.alignment import at_step_of, values_on
+from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.series import TimeSeries
+
+Predictors: TypeAlias = Readable | Sequence[Readable] | Mapping[str, Readable]
+FEWEST_SHARED = 48
+# What was guessed in reading a predictor matters. That it has gaps does not.
+_UNREMARKABLE = {"gaps", "window-inferred"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """The predictors' values (steps, predictors) at the times of the record."""
+
+    names: tuple[str, ...]
+    values: Floats
+    notices: tuple[Notice, ...] = ()
+
+    def anomalies(self, past: TimeSeries, detrend: bool) -> "Table":
+        """At every step, about the baselines of the `past` alone, of those that it can use."""
+        found, size = {}, len(past)
+        for name, values in zip(self.names, self.values.T, strict=True):
+            known = values[:size][past.valid & ~np.isnan(values[:size])]
+            if known.size >= FEWEST_SHARED and np.ptp(known) > 0:
+                first = int(np.argmax(~np.isnan(values)))
+                series = replace(past, name=name, values=values[:size])
+                baseline = Baseline.of(series, *anomalies_of(series, detrend=detrend))
+                found[name] = baseline.anomalies(values, -first)
+        return Table(tuple(found), np.reshape(list(found.values()), (-1, len(self.values))).T)
+
+
+def read_predictors(series: TimeSeries, source: Predictors) -> Table:
+    columns: dict[str, Floats] = {}
+    notices: list[Notice] = []
+    for other in _each(source):
+        whole, other = other, at_step_of(series, other)
+        name, values = other.name, values_on(series, other)
+        shared = series.valid & ~np.isnan(values)
+        if not shared.any():
+            raise InputError(
+                f"The predictor {name} ({whole.span}) does not overlap {series.name} "
+                f"({series.span}). Choose one that does, or check its dates."
+            )
+        if reason := _useless(series.values[shared], values[shared]):
+            notices.append(Notice("predictor-unused", f"{name} {reason}, and is left out."))
+            continue
+        remarks = (each for each in other.notices if each.code not in _UNREMARKABLE)
+        notices += [replace(each, message=f"{name}: {each.message}") for each in remarks]
+        columns[name if name not in columns else f"{name} ({len(columns) + 1})"] = values
+    if source is not None and not columns:
+        reasons = listed(each.message for each in notices) or "There are none."
+        raise InputError(f"No predictor can be used. {reasons} Give others, or leave them out.")
+    values = np.reshape(list(columns.values()), (-1, len(series))).T
+    return Table(tuple(columns), values, tuple(notices))
+
+
+def _useless(record: Floats, values: Floats) -> str:
+    if values.size < FEWEST_SHARED:
+        return f"shares only {values.size} times with the record, where it takes {FEWEST_SHARED}"
+    if np.ptp(values) <= 1e-14 * np.abs(values).max():
+        return "is constant"
+    return "is the record itself" if abs(np.corrcoef(record, values)[0, 1]) > 1 - 1e-7 else ""
+
+
+def _each(source: Any) -> Iterator[TimeSeries]:
+    if source is None:
+        return
+    if isinstance(source, Mapping) and not hasattr(source, "dims"):
+        for name, item in source.items():
+            yield replace(item if isinstance(item, TimeSeries) else load(item), name=str(name))
+    elif isinstance(source, (list, tuple)) and not (source and isinstance(source[0], Real)):
+        for item in source:
+            yield from _each(item)
+    elif isinstance(source, (str, os.PathLike)) and (parts := _with_column(str(source))):
+        yield load(parts[0], column=parts[1])
+    else:
+        yield from load_all(source)
+
+
+def _with_column(text: str) -> tuple[str, str] | None:
+    """A source and one of its columns, from "indices.nc:WWV"."""
+    source, _, column = text.rpartition(":")
+    is_whole = os.path.exists(text) or len(source) < 2 or set(column) & set("/\\")  # noqa: PTH110
+    return None if is_whole else (source, column)
