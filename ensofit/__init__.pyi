@@ -20,6 +20,10 @@ from .fitting.profile import Profile as Profile
 from .fitting.profile import profile as profile
 from .fitting.result import FitResult as FitResult
 from .fitting.saved import load_fit as load_fit
+from .forecasting.forecast import forecast as forecast
+from .forecasting.hindcast import hindcast as hindcast
+from .forecasting.outlook import Forecast as Forecast
+from .forecasting.skill import Hindcast as Hindcast
 from .loaders.load import load as load
 from .models.base import Model as Model
 from .models.curves import AutocovarianceModel as AutocovarianceModel

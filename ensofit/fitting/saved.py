@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,19 @@ def load_fit(
         ) from None
     held = listed(f"{each['model']} by {each['method']}" for each in saved)
     raise InputError(f"{label} has no such fit. It holds: {held or 'none'}.")
+
+
+def is_saved_fit(source: object) -> bool:
+    """Whether this is a report's folder, or a file of ensofit's own JSON."""
+    if not isinstance(source, (str, os.PathLike)):
+        return False
+    with suppress(OSError, ValueError):
+        if (path := Path(source).expanduser()).is_dir():
+            return (path / "results.json").is_file()
+        # Reading from a pipe would use it up.
+        if path.is_file() and path.suffix.lower() == ".json":
+            return b'"format_version"' in path.read_bytes().replace(b"\0", b"")
+    return False
 
 
 def as_fit(result: FitResult | PathLike, purpose: str) -> FitResult:

@@ -18,11 +18,15 @@ from ensofit.diagnostics.verdict import RegimeResult
 from ensofit.errors import InputError, require_choice
 from ensofit.fitting.profile import Profile
 from ensofit.fitting.result import FitResult
+from ensofit.forecasting.outlook import Forecast
+from ensofit.forecasting.skill import Hindcast
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
+from ensofit.preprocess.anomalies import has_seasons
 from ensofit.reporting.figures import (
     batch,
     check,
+    forecast,
     inference,
     record,
     states,
@@ -34,7 +38,18 @@ from ensofit.series import TimeSeries
 
 Panels = dict[str, Callable[[Axes], None]]
 # These run along time, and get a row of their own.
-WIDE_PANELS = ("series", "example", "paths", "map", "period", "coherence", "phase", "amplitude")
+WIDE_PANELS = (
+    "series",
+    "example",
+    "paths",
+    "map",
+    "period",
+    "coherence",
+    "phase",
+    "amplitude",
+    "fan",
+    "chances",
+)
 
 
 def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **options: Any) -> Figure:
@@ -125,6 +140,24 @@ def _(result: States) -> Panels:
         "phase": _bound(states.draw_phase, result),
         "amplitude": _bound(states.draw_amplitude, result),
     }
+
+
+@panels_of.register
+def _(result: Forecast) -> Panels:
+    chances = {"chances": _bound(forecast.draw_chances, result)} if result.chances else {}
+    return {"fan": _bound(forecast.draw_fan, result), **chances}
+
+
+@panels_of.register
+def _(result: Hindcast) -> Panels:
+    drawers = {
+        "error": forecast.draw_error,
+        "correlation": forecast.draw_correlation,
+        "coverage": forecast.draw_coverage,
+    }
+    if result.series.calendar and has_seasons(result.series):
+        drawers["months"] = forecast.draw_by_month
+    return {name: _bound(draw, result) for name, draw in drawers.items()}
 
 
 @panels_of.register

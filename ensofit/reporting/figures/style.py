@@ -13,6 +13,7 @@ from ensofit.series import TimeSeries
 
 DATA = "#333333"
 FAINT = "#b4b4b4"
+COLD, WARM = "#56a0d3", "#e2814b"
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness,
 # with two colours from Paul Tol's.
 _COLOURS = {

@@ -1,0 +1,173 @@
+"""`forecast`: what comes next."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from ensofit import dates
+from ensofit.arrays import read_only
+from ensofit.errors import InputError, Notice, listed, require_count
+from ensofit.fitting.result import FitResult
+from ensofit.fitting.saved import is_saved_fit, load_fit
+from ensofit.forecasting.chances import Threshold, chances_of, checked_threshold
+from ensofit.forecasting.forecaster import Forecaster, Plan
+from ensofit.forecasting.outlook import Forecast
+from ensofit.forecasting.predictors import Predictors, read_predictors
+from ensofit.loaders.indices import is_enso_index
+from ensofit.loaders.load import as_series
+from ensofit.loaders.readable import Readable
+from ensofit.models.base import Model
+from ensofit.models.registry import model_class
+from ensofit.preprocess.alignment import at_step_of, steps_between, values_on
+from ensofit.seeds import checked_seed
+from ensofit.series import TimeSeries
+from ensofit.simulation.plan import require_memory
+
+MOST_LEADS = 2000
+TODAY = "ensofit forecast nino34-cpc --predictors wwv"
+# A record is out of date after this many years, and as many steps.
+STALE_YEARS, STALE_STEPS = 0.5, 3
+
+
+def forecast(
+    series: Readable | FitResult = None,
+    leads: int = 18,
+    predictors: Predictors = None,
+    model: str | type[Model] | FitResult | None = None,
+    seed: int | None = 0,
+    *,
+    paths: int = 1024,
+    threshold: Threshold = None,
+    anomalies: str = "auto",
+    base_period: tuple[float, float] | None = None,
+    detrend: bool | None = None,
+    transform: str | None = None,
+) -> Forecast:
+    """Continue a record from its last value, as an ensemble.
+
+    Parameters
+    ----------
+    series
+        Anything that `load` reads, or a fit, saved or not, whose own record is then continued.
+    leads
+        How many steps ahead.
+    predictors
+        Other records, which are aligned by date: a table, a Dataset, a list or a dict. A source
+        gives all of its columns, and "file.nc:WWV" gives one.
+    model
+        A model to fit, or a fit to use as it stands. By default one is chosen by AIC, and with
+        `predictors` a regression is used.
+    threshold
+        A level, or a low and a high one, for which to give the chances. An ENSO index has ±0.5.
+    detrend, transform
+        As in `fit`, and put back in the forecast. By default a clear trend is carried on, and
+        skewed counts are transformed. False and "none" prevent that.
+
+    Examples
+    --------
+    >>> outlook = forecast(model="recharge", leads=6)
+    >>> outlook.paths.shape, outlook.chances.labels[0]
+    ((1024, 6), 'AMJ 2022')
+    """
+    seed, ends = checked_seed(seed), checked_threshold(threshold)
+    if is_saved_fit(series):
+        series, model = load_fit(series, model), None  # type: ignore[arg-type]
+    if isinstance(series, FitResult):
+        if model is not None:
+            raise InputError("A fit has its own model. Give a record, or leave model out.")
+        model = series
+        series = model.series
+    record = as_series(series)
+    model = load_fit(model) if is_saved_fit(model) else model  # type: ignore[arg-type]
+    require_ensemble(record, leads, paths, model, predictors)
+    table = read_predictors(record, predictors)
+    if isinstance(model, FitResult):
+        if (anomalies, base_period, transform) != ("auto", None, None) or detrend is not None:
+            raise InputError("A fit has its own preprocessing. Leave those options out.")
+        record = _from_start_of(model.series, record)
+        forecaster = Forecaster.of_fit(model, record, seed)
+    else:
+        plan = Plan(model and model_class(model), anomalies, base_period, detrend, transform, seed)  # type: ignore[arg-type]
+        forecaster = Forecaster.learn(record, table, plan)
+
+    last = len(record) - 1
+    found = forecaster.paths(record.values, np.array([last]), leads, paths, seed)[0]
+    normal = forecaster.baseline.restored(np.zeros(leads + 1), last + np.arange(leads + 1))
+    return Forecast(
+        series=record,
+        paths=read_only(found),
+        model=forecaster.name,
+        predictors=forecaster.predictors.names if forecaster.predictors else (),
+        chances=chances_of(record, found, normal, ends),
+        seed=seed,
+        notices=(*forecaster.notices, *table.notices, *_caveats(record, forecaster)),
+    )
+
+
+def require_ensemble(
+    series: TimeSeries, leads: int, paths: int, model: object, predictors: object
+) -> None:
+    require_count("leads", leads)
+    require_count("paths", paths, least=2)
+    if leads > (most := min(len(series), MOST_LEADS)):
+        raise InputError(
+            f"{leads:,} leads are too many: they count steps of {series.describe_step()}, and the "
+            f"limit for this record is {most:,}. Ask for fewer, or average it with --step."
+        )
+    require_memory(4.0 * leads * paths)
+    if model is not None and predictors is not None:
+        raise InputError(
+            "Predictors enter through a regression, so no model can be named with them. Leave one "
+            "out. For an equation with a second record, forecast from fit(..., second=...)."
+        )
+
+
+def _from_start_of(fitted: TimeSeries, series: TimeSeries) -> TimeSeries:
+    """The record on the fitted one's grid, so that its baseline and its clock carry on."""
+    if series is fitted:
+        return series
+    series = at_step_of(fitted, series)
+    size = round(steps_between(fitted, series)) + len(series)
+    if series.window != fitted.window or size < 2:
+        raise InputError(
+            f"The fit is of {fitted.name}, {fitted.span}, with a window of {fitted.window}. It can "
+            "continue only a record with that window, which ends after that one begins."
+        )
+    grid = replace(fitted, values=np.append(fitted.values[0], np.zeros(size - 1)))
+    values = values_on(grid, series)
+    # A series begins with a value. The fitted one's lies too far back to matter, if it is needed.
+    values[0] = fitted.values[0] if np.isnan(values[0]) else values[0]
+    return replace(series, values=values, start=fitted.start, step=fitted.step)
+
+
+def _caveats(series: TimeSeries, forecaster: Forecaster) -> Iterator[Notice]:
+    end, learned = series.label(len(series) - 1), forecaster.record
+    today = dates.days_to_years((date.today() - date(1970, 1, 1)).days)
+    if series.calendar and today - series.time[-1] > max(STALE_YEARS, STALE_STEPS * series.step):
+        advice = f"For today's forecast, run: {TODAY}"
+        advice = advice if is_enso_index(series) else "Bring it up to date for today's forecast."
+        yield Notice(
+            "record-ended", f"The record ends in {end}, so this forecasts the past. {advice}"
+        )
+    if len(series) > len(learned):
+        message = f"The start, {end}, lies beyond the record that was fitted, {learned.span}."
+        yield Notice("beyond-fit", f"{message} Fit again to learn from the later values.")
+
+    earlier = learned.values[: min(len(learned), len(series) - 1)]
+    latest = {series.name: (forecaster.baseline.anomalies(series.values)[-1], earlier)}
+    if used := forecaster.predictors:
+        latest |= {n: (v[-1], v[:-1]) for n, v in zip(used.names, used.values.T, strict=True)}
+        if late := [
+            n for n, v in zip(used.names, used.values.T, strict=True) if np.isnan(v[-3:]).all()
+        ]:
+            message = f"{listed(late)} has no values for the last three steps or more"
+            yield Notice("predictor-ended", f"{message}, and so says little about {end}.")
+    if beyond := [
+        n for n, (now, past) in latest.items() if now > np.nanmax(past) or now < np.nanmin(past)
+    ]:
+        message = (
+            f"The latest anomaly of {listed(beyond)} lies beyond all that the model was fitted on"
+        )
+        yield Notice("beyond-fit", f"{message}, so the forecast extrapolates.")

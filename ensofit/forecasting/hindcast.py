@@ -1,0 +1,151 @@
+"""`hindcast`: the forecast repeated from every past start, and scored."""
+
+from collections import Counter
+
+import numpy as np
+
+from ensofit.arrays import Floats, Integers, read_only
+from ensofit.errors import InputError, Notice, listed
+from ensofit.fitting.result import FitResult
+from ensofit.fitting.saved import is_saved_fit
+from ensofit.forecasting.forecast import require_ensemble
+from ensofit.forecasting.forecaster import Forecaster, Plan
+from ensofit.forecasting.predictors import Predictors, read_predictors
+from ensofit.forecasting.scores import crps
+from ensofit.forecasting.skill import Hindcast, observed_after
+from ensofit.loaders.load import as_series
+from ensofit.loaders.readable import Readable
+from ensofit.models.base import Model
+from ensofit.models.registry import model_class
+from ensofit.preprocess import moments
+from ensofit.results import FrozenDict
+from ensofit.seeds import checked_seed
+from ensofit.series import Moment, TimeSeries
+from ensofit.simulation.blocks import Progress
+from ensofit.simulation.plan import require_memory
+
+# By default the later half is scored, and no more than this many starts.
+MOST_STARTS = 600
+FEWEST_STARTS = 30
+# A record without years to go by is fitted again whenever it has grown by this share.
+REFIT_GROWTH = 0.05
+CLIMATE_QUANTILES = (np.arange(100) + 0.5) / 100
+
+
+def hindcast(
+    series: Readable = None,
+    leads: int = 12,
+    predictors: Predictors = None,
+    model: str | type[Model] | None = None,
+    seed: int | None = 0,
+    *,
+    first: Moment | None = None,
+    last: Moment | None = None,
+    paths: int = 256,
+    anomalies: str = "auto",
+    base_period: tuple[float, float] | None = None,
+    detrend: bool | None = None,
+    transform: str | None = None,
+    progress: Progress | None = None,
+) -> Hindcast:
+    """Forecast from each step of the years `first` to `last`, and score the forecasts.
+
+    Everything is learned again each January, from the earlier values alone. By default the later
+    half of the record is scored, up to 600 starts. The other arguments are those of `forecast`.
+    """
+    if any(isinstance(each, FitResult) or is_saved_fit(each) for each in (series, model)):
+        raise InputError(
+            "A fit has seen the values that a hindcast would score. Give the record, and name the "
+            "model."
+        )
+    record, seed = as_series(series), checked_seed(seed)
+    require_ensemble(record, leads, paths, model, predictors)
+    plan = Plan(model and model_class(model), anomalies, base_period, detrend, transform, seed)  # type: ignore[arg-type]
+    table, starts = read_predictors(record, predictors), _starts(record, first, last)
+    require_memory(3.0 * starts.size * paths * leads)
+
+    parts, names, choice, done = [], Counter[str](), None, 0
+    for size, batch in _batches(record, starts):
+        forecaster = Forecaster.learn(record.part(0, max(size, 1)), table, plan, choice)
+        choice, done = forecaster.choice or choice, done + batch.size
+        found = forecaster.paths(record.values, batch, leads, paths, seed)
+        parts.append((found, *_references(record, forecaster, batch, leads)))
+        names[forecaster.name] += batch.size
+        if progress:
+            progress(done / starts.size)
+
+    found, climate, persistence, damped, climate_crps, cycle = (
+        read_only(np.concatenate(each)) for each in zip(*parts, strict=True)
+    )
+    remarks = [*forecaster.notices, *table.notices]
+    if len(names) > 1:
+        shares = listed(f"{name} for {count}" for name, count in names.most_common())
+        remarks.append(Notice("model-changed", f"The choice changed between starts: {shares}."))
+    if starts.size < max(FEWEST_STARTS, 3 * leads):
+        remarks.append(Notice("few-starts", f"With {starts.size} starts, every score is rough."))
+    return Hindcast(
+        series=record,
+        index=read_only(starts, int),
+        paths=found,
+        references=FrozenDict(
+            climatology=climate, persistence=persistence, damped_persistence=damped
+        ),
+        climate_crps=climate_crps,
+        cycle=cycle,
+        model=names.most_common(1)[0][0],
+        predictors=forecaster.predictors.names if forecaster.predictors else (),
+        seed=seed,
+        notices=tuple(remarks),
+    )
+
+
+def _starts(series: TimeSeries, first: Moment | None, last: Moment | None) -> Integers:
+    index = series.indices_between(first, last)
+    if first is None:
+        index = index[index.size // 2 :][-MOST_STARTS:]
+    if not index.size or index[0] == len(series) - 1:
+        raise InputError(
+            f"There is nothing to score from first ({first}) to last ({last}). {series.name} runs "
+            f"from {series.span}: choose years inside it."
+        )
+    return index
+
+
+def _batches(series: TimeSeries, starts: Integers) -> list[tuple[int, Integers]]:
+    """The starts that share a fit, after the number of steps that it learns from."""
+    if series.calendar and starts[0] * series.step >= 1 / REFIT_GROWTH / 4:
+        years = series.months // 12
+        sizes = np.searchsorted(years, years[starts])
+    else:
+        rungs = np.floor(np.log(np.maximum(starts, 1)) / np.log1p(REFIT_GROWTH))
+        sizes = np.minimum(np.ceil((1 + REFIT_GROWTH) ** rungs).astype(int), starts)
+    return [(int(size), starts[sizes == size]) for size in np.unique(sizes)]
+
+
+def _references(
+    series: TimeSeries, forecaster: Forecaster, starts: Integers, leads: int
+) -> tuple[Floats, ...]:
+    """Climatology, persistence, damped persistence, climatology's CRPS, and the known cycle."""
+    baseline, past = forecaster.baseline, forecaster.record
+    ahead = starts[:, None] + np.arange(1, leads + 1)
+    latest = np.maximum.accumulate(np.arange(len(series)) * series.valid)[starts]
+    anomaly = baseline.anomalies(series.values)[latest, None]
+    lags = ahead - latest[:, None]
+    acv = np.nan_to_num(moments.autocovariance(past.values, min(int(lags.max()), len(past) - 1)))
+    memory = np.append(acv / acv[0], 0)[np.minimum(lags, acv.size)]
+    # Under a transform, the mean of the values is not the restored mean of the anomalies.
+    scatter = np.nanquantile(past.values, CLIMATE_QUANTILES)[:, None]
+    scatter -= scatter.mean()
+    climate = baseline.restored(scatter, ahead[:, None])
+    damped = baseline.restored(
+        (memory * anomaly)[:, None] + np.sqrt(np.maximum(1 - memory**2, 0))[:, None] * scatter,
+        ahead[:, None],
+    )
+    varies = baseline.has_trend or baseline.cycles_per_step.size > 0
+    return (
+        climate.mean(axis=1),
+        baseline.restored(anomaly, ahead),
+        damped.mean(axis=1),
+        crps(climate, observed_after(series, starts, leads)),
+        climate.mean(axis=1) * varies,
+    )

@@ -1,0 +1,135 @@
+"""The outcome of `forecast`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ensofit.arrays import Floats
+from ensofit.errors import InputError, Notice, listed
+from ensofit.forecasting.chances import Chances
+from ensofit.forecasting.labelled import as_labelled
+from ensofit.results import Result, Summary, format_estimate
+from ensofit.series import TimeSeries
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
+MOST_ROWS = 18
+
+
+def quantile_of(paths: Floats, share: ArrayLike) -> Floats:
+    """Over the second last axis, such that a new path falls below it with that chance."""
+    if not np.all((np.asarray(share) >= 0) & (np.asarray(share) <= 1)):
+        raise InputError(f"A quantile lies between 0 and 1, so it cannot be {share!r}.")
+    return np.quantile(paths, np.asarray(share, float), axis=-2, method="weibull")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Result):
+    """An ensemble that continues a record, in the record's own terms.
+
+    Attributes
+    ----------
+    paths
+        (paths, leads), where lead 1 is the step after the last value. They hold the uncertainty
+        of the state and of the parameters, and the measurement noise.
+    model, predictors
+        The names of what made it.
+    chances
+        Of El Niño, neutral and La Niña for an ENSO index, or of the sides of a threshold.
+    """
+
+    series: TimeSeries
+    paths: Floats
+    model: str
+    predictors: tuple[str, ...]
+    chances: Chances | None
+    seed: int
+    notices: tuple[Notice, ...]
+
+    @property
+    def time(self) -> Floats:
+        return self.series.start + self.series.step * self._ahead
+
+    @property
+    def mean(self) -> Floats:
+        return self.paths.mean(axis=0)
+
+    def quantile(self, share: ArrayLike) -> Floats:
+        return quantile_of(self.paths, share)
+
+    @property
+    def _ahead(self) -> Floats:
+        return len(self.series) + np.arange(float(self.paths.shape[1]))
+
+    @property
+    def _labels(self) -> list[str]:
+        return [self.series.label(int(at)) for at in self._ahead]
+
+    def summary(self) -> Summary:
+        series, chances, leads = self.series, self.chances, self.paths.shape[1]
+        seasons = chances is not None and chances.labels[0] != self._labels[0]
+        (low, high), mean, labels, rows = self.quantile([0.1, 0.9]), self.mean, self._labels, []
+        for at in np.unique(
+            np.linspace(0, leads - 1, min(leads, MOST_ROWS)).round().astype(int)
+        ).tolist():
+            row = [str(at + 1), labels[at], *format_estimate(mean[at], low[at], high[at])]
+            if chances and at < len(chances.labels):
+                row += [chances.labels[at]] * seasons + [f"{p:.0%}" for p in chances.values[at]]
+            rows.append(row)
+        header = ["lead", "time", f"mean, {series.units}".rstrip(", "), "80% range"]
+        header += ["season"] * seasons + list(chances.names if chances else ())
+        sentences = [
+            f"The record ends in {series.label(len(series) - 1)}, at {series.values[-1]:.4g}."
+        ]
+        sentences += [f"Predictors: {listed(self.predictors)}."] * bool(self.predictors)
+        if chances and seasons:
+            cold, warm = chances.thresholds
+            sentences.append(
+                f"The chances are of a season's anomaly below {cold:g} or above {warm:g}."
+            )
+        sentences.append(
+            f"{len(self.paths)} paths, seed {self.seed}. `ensofit hindcast` measures the skill."
+        )
+        rows = [row + [""] * (len(header) - len(row)) for row in rows]
+        return Summary(f"Forecast of {series.name} by {self.model}", sentences, header, rows)
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = {"date": self._labels, "time": self.time, "mean": self.mean}
+        columns |= {
+            f"q{100 * q:g}": row for q, row in zip(QUANTILES, self.quantile(QUANTILES), strict=True)
+        }
+        frame = pd.DataFrame(columns, pd.RangeIndex(1, self.paths.shape[1] + 1, name="lead"))
+        if not (chances := self.chances):
+            return frame
+        more = pd.DataFrame(chances.values, frame.index[: len(chances.labels)], chances.names)
+        return frame.join(more.assign(season=chances.labels)[["season", *chances.names]])
+
+    def to_xarray(self) -> "xr.DataArray":
+        """With climpred's dimensions: one `init`, and `lead` and `member`."""
+        return as_labelled(
+            self.series, np.array([len(self.series) - 1]), self.paths[None], self.model
+        )
+
+    def _fields(self) -> Mapping[str, Any]:
+        return {
+            "kind": "forecast",
+            "model": self.model,
+            "predictors": self.predictors,
+            "last_time": self.series.label(len(self.series) - 1),
+            "dates": self._labels,
+            "time": self.time,
+            "mean": self.mean,
+            "quantiles": dict(zip(map(str, QUANTILES), self.quantile(QUANTILES), strict=True)),
+            "chances": self.chances,
+            "paths": len(self.paths),
+            "seed": self.seed,
+            "series": self.series,
+        }

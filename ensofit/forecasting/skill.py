@@ -1,0 +1,193 @@
+"""The outcome of `hindcast`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ensofit.arrays import Floats, Integers
+from ensofit.errors import InputError, Notice, listed
+from ensofit.forecasting import scores
+from ensofit.forecasting.labelled import as_labelled
+from ensofit.forecasting.outlook import MOST_ROWS, quantile_of
+from ensofit.preprocess.anomalies import has_seasons
+from ensofit.results import FrozenDict, Result, Summary, format_number
+from ensofit.series import TimeSeries
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hindcast(Result):
+    """Forecasts from past starts, each made without what came after it.
+
+    Attributes
+    ----------
+    index
+        The place in the record of each start, which is the last value that was seen.
+    paths
+        (starts, paths, leads), in the record's own terms.
+    references
+        (starts, leads) for "climatology", "persistence" and "damped_persistence".
+    climate_crps
+        (starts, leads), the score of the distribution of the past.
+    cycle
+        (starts, leads), the annual cycle and the trend. Correlations leave those out.
+    """
+
+    series: TimeSeries
+    index: Integers
+    paths: Floats
+    references: FrozenDict[Floats]
+    climate_crps: Floats
+    cycle: Floats
+    model: str
+    predictors: tuple[str, ...]
+    seed: int
+    notices: tuple[Notice, ...]
+
+    @property
+    def starts(self) -> Floats:
+        return self.series.time[self.index]
+
+    @property
+    def mean(self) -> Floats:
+        return self.paths.mean(axis=1)
+
+    def quantile(self, share: ArrayLike) -> Floats:
+        return quantile_of(self.paths, share)
+
+    @property
+    def observed(self) -> Floats:
+        """(starts, leads), and NaN in a gap or beyond the record."""
+        return observed_after(self.series, self.index, self.paths.shape[2])
+
+    @cached_property
+    def _scores(self) -> dict[str, Floats]:
+        observed, mean, leads = self.observed, self.mean, self.paths.shape[2]
+        weights = scores.block_weights(len(mean), max(2 * leads, 12), self.seed)
+        low, high = self.quantile([0.1, 0.9])
+        inside = np.where(np.isnan(observed), np.nan, (low <= observed) & (observed <= high))
+        errors = {n: scores.rmse(weights, each, observed) for n, each in self.references.items()}
+        resampled = {
+            "correlation": scores.correlation(weights, mean - self.cycle, observed - self.cycle),
+            "rmse": (rmse := scores.rmse(weights, mean, observed)),
+            "crps": scores.average(weights, scores.crps(self.paths, observed)),
+            "coverage": scores.average(weights, inside),
+            "skill": 1 - rmse / errors["climatology"],
+        }
+        found = {name: values[0] for name, values in resampled.items()}
+        for name, values in resampled.items():
+            # A lead that a resample never verifies counts there as it does in the whole.
+            filled = np.where(np.isnan(values), values[0], values)[1:]
+            found[f"{name}_low"], found[f"{name}_high"] = np.quantile(
+                filled, [0.025, 0.975], axis=0
+            )
+        found |= {f"{name}_rmse": each[0] for name, each in errors.items()}
+        anomalies = self.references["persistence"] - self.cycle, observed - self.cycle
+        found["persistence_correlation"] = scores.correlation(weights[:1], *anomalies)[0]
+        found["climatology_crps"] = scores.average(weights[:1], self.climate_crps)[0]
+        return found | {"count": np.sum(~np.isnan(observed), axis=0)}
+
+    @property
+    def useful_lead(self) -> int:
+        """Up to which lead the whole 95% interval of the skill over climatology is above zero."""
+        return int(np.argmin(np.append(self._scores["skill_low"] > 0, False)))
+
+    def conclusion(self) -> str:
+        lead, leads = self.useful_lead, self.paths.shape[2]
+        if lead == 0:
+            return "The forecast does not clearly beat climatology, even one step ahead."
+        ahead = f"{self.series.describe_steps(lead)} ahead"
+        if lead == leads:
+            return f"The forecast beats climatology at every lead tried, up to {ahead} (95%)."
+        return f"The forecast beats climatology up to {ahead} (95%), and not clearly beyond."
+
+    def by_month(self) -> "pd.DataFrame":
+        """The correlation by the calendar month of the start, and by lead."""
+        import pandas as pd
+
+        if not (self.series.calendar and has_seasons(self.series)):
+            raise InputError("Skill by month needs a dated record with several values a year.")
+        months = self.series.months[self.index] % 12 + 1
+        chosen = np.equal.outer(present := np.unique(months), months) * 1.0
+        values = scores.correlation(chosen, self.mean - self.cycle, self.observed - self.cycle)
+        return pd.DataFrame(values, pd.Index(present, name="month"), self.to_frame().index)
+
+    def summary(self) -> Summary:
+        series, found, leads = self.series, self._scores, self.paths.shape[2]
+
+        def cells(at: int) -> list[str]:
+            skill, low, high = (found[f"skill{end}"][at] for end in ("", "_low", "_high"))
+            sizes = ("rmse", "crps", *(f"{name}_rmse" for name in self.references))
+            rmse, crps, *others = (format_number(found[name][at], 2) for name in sizes)
+            held = f"{found['coverage'][at]:.0%}"
+            return [
+                str(at + 1),
+                f"{found['correlation'][at]:.2f}",
+                rmse,
+                crps,
+                held,
+                f"{skill:.2f} ({low:.2f} to {high:.2f})",
+                *others,
+            ]
+
+        shown = np.unique(np.linspace(0, leads - 1, min(leads, MOST_ROWS)).round().astype(int))
+        span = f"{series.label(int(self.index[0]))} to {series.label(int(self.index[-1]))}"
+        sentences = [
+            self.conclusion(),
+            f"Over all leads, the RMSE averages {format_number(float(np.nanmean(found['rmse'])))}"
+            f" and the 80% range held {np.nanmean(found['coverage']):.0%} of the time.",
+            "Skill is the share of climatology's RMSE that the forecast removes. The last three "
+            "columns are the RMSE of simple forecasts.",
+            *[f"Predictors: {listed(self.predictors)}."] * bool(self.predictors),
+        ]
+        header = (
+            "lead",
+            "correlation",
+            "RMSE",
+            "CRPS",
+            "80% held",
+            "skill (95%)",
+            "climatology",
+            "persistence",
+            "damped",
+        )
+        title = f"Hindcast of {series.name} by {self.model}, {self.index.size} starts, {span}"
+        return Summary(title, sentences, header, [cells(at) for at in shown if found["count"][at]])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The skill by lead."""
+        import pandas as pd
+
+        return pd.DataFrame(self._scores, pd.RangeIndex(1, self.paths.shape[2] + 1, name="lead"))
+
+    def to_xarray(self) -> "xr.DataArray":
+        """The paths, with climpred's dimensions `init`, `lead` and `member`."""
+        return as_labelled(self.series, self.index, self.paths, self.model)
+
+    def _fields(self) -> Mapping[str, Any]:
+        return {
+            "kind": "hindcast",
+            "model": self.model,
+            "predictors": self.predictors,
+            "first_start": self.series.label(int(self.index[0])),
+            "last_start": self.series.label(int(self.index[-1])),
+            "starts": self.index.size,
+            "skill": self._scores,
+            "useful_lead": self.useful_lead,
+            "conclusion": self.conclusion(),
+            "paths": self.paths.shape[1],
+            "seed": self.seed,
+            "series": self.series,
+        }
+
+
+def observed_after(series: TimeSeries, starts: Integers, leads: int) -> Floats:
+    padded = np.append(series.values, np.full(leads, np.nan))
+    return padded[starts[:, None] + np.arange(1, leads + 1)]

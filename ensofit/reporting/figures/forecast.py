@@ -1,0 +1,110 @@
+"""A forecast's fan and chances, and a hindcast's skill."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ensofit.dates import MONTH_NAMES
+from ensofit.forecasting.chances import ENSO_NAMES
+from ensofit.forecasting.outlook import Forecast
+from ensofit.forecasting.skill import Hindcast
+from ensofit.reporting.figures import style
+from ensofit.series import TimeSeries
+
+_OWN = "#0072b2"
+_REFERENCES = {"climatology": ":", "persistence": "--", "damped_persistence": "-."}
+
+
+def draw_fan(ax: Axes, result: Forecast) -> None:
+    series, leads = result.series, result.time.size
+    shown = np.arange(max(len(series) - max(2 * leads, 24), 0), len(series))
+    time, last = np.append(series.time[-1], result.time), series.values[-1]
+    for share, strength in ((0.95, 0.15), (0.8, 0.3), (0.5, 0.45)):
+        low, high = (np.append(last, result.quantile((1 + sign * share) / 2)) for sign in (-1, 1))
+        tint = 1 - strength * (1 - np.array(to_rgb(_OWN)))
+        ax.fill_between(time, low, high, color=tuple(tint), lw=0, label=f"{share:.0%}")
+    ax.plot(time, np.append(last, result.mean), color=_OWN, lw=2, label="mean")
+    ax.plot(
+        series.time[shown], series.values[shown], ".-", color=style.DATA, lw=1, ms=3, label="record"
+    )
+    if result.chances and (result.chances.names != ENSO_NAMES or np.nanmean(series.values) < 10):
+        for level in result.chances.thresholds:
+            ax.axhline(level, color=style.DATA, lw=0.6, ls=":")
+    steps = shown.size + leads
+    stride = next((n for n in (3, 6, 12, 24, 60) if steps <= 7 * n), steps // 6)
+    marks = np.arange(shown[0], len(series) + leads)
+    marks = marks[
+        (marks + (series.months[0] if series.calendar == "decimal" and series.step < 1 else 0))
+        % stride
+        == 0
+    ]
+    ax.set_xticks(series.start + marks * series.step, [series.label(int(at))[:16] for at in marks])
+    ax.margins(x=0.01)
+    label = f"{style.literal(series.name, 28)}\n({style.value_units(series)})"
+    style.finish(
+        ax, "" if series.calendar else f"Time ({style.time_units(series)})", label, "above", 5
+    )
+
+
+def draw_chances(ax: Axes, result: Forecast) -> None:
+    assert result.chances is not None
+    names, labels, values = result.chances.names, result.chances.labels, result.chances.values
+    colours = (style.COLD, style.FAINT, style.WARM) if len(names) == 3 else (style.COLD, style.WARM)
+    places, bottoms = np.arange(len(labels)), values.cumsum(axis=1) - values
+    for name, colour, height, bottom in zip(names, colours, values.T, bottoms.T, strict=True):
+        ax.bar(places, height, 0.85, bottom, color=colour, label=name)
+    every = len(labels) // (19 if len(labels[0]) <= 8 else 8) + 1
+    ax.set_xticks(
+        places[::every], [each.replace(" ", "\n") for each in labels[::every]], size="x-small"
+    )
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(ylim=(0, 1), xlim=(-0.6, len(labels) - 0.4))
+    style.finish(ax, "", "Chance", "above", 3)
+
+
+def _lead_label(series: TimeSeries) -> str:
+    count, _, unit = series.describe_steps(2).partition(" ")
+    return f"Lead ({style.literal(unit if count == '2' else f'steps of {series.describe_step()}')})"
+
+
+def _draw_score(ax: Axes, result: Hindcast, name: str, label: str) -> None:
+    table = result.to_frame()
+    ax.fill_between(
+        table.index, table[f"{name}_low"], table[f"{name}_high"], color=_OWN, alpha=0.2, lw=0
+    )
+    ax.plot(table[name], "o-", color=_OWN, ms=3, label="forecast")
+    for reference, dashes in _REFERENCES.items():
+        if (column := f"{reference}_{name}") in table:
+            ax.plot(
+                table[column], dashes, color=style.DATA, lw=1, label=reference.replace("_", " ")
+            )
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.finish(ax, _lead_label(result.series), label, "above", 2)
+
+
+def draw_error(ax: Axes, result: Hindcast) -> None:
+    _draw_score(ax, result, "rmse", f"RMSE ({style.value_units(result.series)})")
+    ax.set_ylim(bottom=0)
+
+
+def draw_correlation(ax: Axes, result: Hindcast) -> None:
+    ax.axhline(0, color=style.FAINT, lw=0.6)
+    _draw_score(ax, result, "correlation", "Correlation")
+
+
+def draw_coverage(ax: Axes, result: Hindcast) -> None:
+    ax.axhline(0.8, color=style.DATA, lw=1, ls=":", label="as it should")
+    _draw_score(ax, result, "coverage", "How often the 80% range held")
+    ax.set_ylim(min(0.5, ax.get_ylim()[0]), 1)
+    ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+
+
+def draw_by_month(ax: Axes, result: Hindcast) -> None:
+    table = result.by_month()
+    mesh = ax.pcolormesh(table.columns, np.arange(len(table)), table, cmap="YlGnBu", vmin=0, vmax=1)
+    ax.figure.colorbar(mesh, ax=ax, label="Correlation", extend="min", pad=0.02)
+    ax.set_yticks(range(len(table)), [MONTH_NAMES[month - 1] for month in table.index])
+    ax.invert_yaxis()
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.finish(ax, _lead_label(result.series), "Last month seen", legend=None)

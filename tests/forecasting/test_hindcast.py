@@ -1,0 +1,150 @@
+import json
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import scoringrules
+import xarray as xr
+
+import ensofit
+from ensofit.forecasting import scores
+
+RECHARGE = ensofit.SeasonalRecharge(-1.5, 1.7, 10, 1.9, 1.9, 0, 0, 0, 0.7, 1.2)
+
+
+def monthly(values, name="T", window=1):
+    return ensofit.load(values, step=1 / 12, start=1950, window=window, name=name)
+
+
+@pytest.fixture(scope="module")
+def truth():
+    x, y = ensofit.simulate(RECHARGE, 70, window=1, coordinates="xy")[0].T
+    time = np.arange(840) / 12
+    return 20 + x + np.cos(2 * np.pi * time) + time / 20, y
+
+
+@pytest.fixture(scope="module")
+def past(truth):
+    return ensofit.hindcast(
+        monthly(truth[0]), predictors=[monthly(truth[1], "h")], first=1980, detrend=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "window"),
+    [({}, 1), ({"model": "recharge"}, 3), ({"predictors": True}, 1)],
+    ids=["chosen", "modes", "regression"],
+)
+def test_nothing_after_a_start_reaches_its_forecast(truth, options, window):
+    cut = 12 * 31 + 5  # the last value that is left alone
+    random = np.random.default_rng(1)
+    x, y = (each.copy() for each in truth)
+    y[cut - 1 : cut + 1] = np.nan
+    later = [np.append(each[: cut + 1], 500 + 90 * random.normal(size=70)) for each in (x, y)]
+    later[0][cut + 2] = np.nan
+
+    def run(x, y):
+        given = options | ({"predictors": [monthly(y, "h")]} if "predictors" in options else {})
+        return ensofit.hindcast(
+            monthly(x, window=window), 6, first=1980, last=1981, paths=32, **given
+        )
+
+    plain, changed = run(x, y), run(*later)
+    before = plain.index <= cut
+    np.testing.assert_allclose(changed.paths[before], plain.paths[before], rtol=1e-12)
+    for name, values in plain.references.items():
+        np.testing.assert_allclose(changed.references[name][before], values[before], rtol=1e-12)
+    assert not np.isclose(changed.mean, plain.mean)[~before].any()
+
+
+def test_starts_and_observations_line_up(past, truth):
+    assert past.starts[[0, -1]].tolist() == pytest.approx([1980, 2019 + 11 / 12])
+    assert past.observed[0].tolist() == truth[0][361:373].tolist()
+    assert np.isnan(past.observed[-3]).tolist() == [False] * 2 + [True] * 10
+
+
+def test_the_range_holds_and_the_forecast_beats_the_references(past):
+    table = past.to_frame()
+    # 480 starts hold some 60 independent outcomes at long leads, and 250 on average.
+    assert table["coverage"].mean() == pytest.approx(0.8, abs=0.06)
+    assert (table["rmse"] < table["damped_persistence_rmse"])[:9].all()
+    assert (table["damped_persistence_rmse"] < table["persistence_rmse"]).all()
+    assert (table["crps"] < table["climatology_crps"])[:9].all()
+    assert f"up to {past.useful_lead} months" in past.conclusion()
+    assert (table["skill_low"][: past.useful_lead] > 0).all()
+
+
+def test_skill_by_month_is_the_correlation_of_that_months_starts(past):
+    march = past.series.months[past.index] % 12 == 2
+    forecast, observed = ((each - past.cycle)[march, 4] for each in (past.mean, past.observed))
+    expected = pd.Series(forecast).corr(pd.Series(observed))
+    assert past.by_month().loc[3, 5] == pytest.approx(expected)
+
+
+def test_noise_cannot_be_forecast():
+    noise = monthly(np.random.default_rng(0).normal(size=360))
+    result = ensofit.hindcast(noise, 3, model="red-noise", paths=64)
+    assert result.useful_lead == 0
+    assert "does not clearly beat" in result.conclusion()
+
+
+def test_crps_is_that_of_scoringrules(past):
+    theirs = scoringrules.crps_ensemble(past.observed, past.paths.swapaxes(1, 2), backend="numpy")
+    np.testing.assert_allclose(past.to_frame()["crps"], np.nanmean(theirs, axis=0))
+
+
+def test_climpred_finds_the_same_rmse(truth, monkeypatch):
+    import climpred
+
+    # climpred would otherwise download a table of standard names, for attributes alone.
+    target = "cf_xarray.accessor.CFAccessor.add_canonical_attributes"
+    monkeypatch.setattr(target, lambda self, **options: self._obj)
+
+    past = ensofit.hindcast(monthly(truth[0]), 3, model="red-noise", first=2000, last=2004, paths=8)
+    observed = xr.DataArray(
+        truth[0], {"time": pd.date_range("1950", periods=840, freq="MS")}, name="T"
+    )
+    with warnings.catch_warnings(action="ignore"):
+        ensemble = climpred.HindcastEnsemble(past.to_xarray()).add_observations(observed)
+        theirs = ensemble.verify(metric="rmse", comparison="e2o", dim="init", alignment="maximize")
+    np.testing.assert_allclose(past.to_frame()["rmse"], theirs["T"])
+
+
+def test_the_bootstrap_allows_for_correlation():
+    red = ensofit.simulate(ensofit.RedNoise(1, 3), 600, step=1, paths=100)
+    means = scores.average(scores.block_weights(600, 24, 0), red.T)[1:]
+    rho = np.exp(-1 / 3)
+    # Blocks of eight coherence times lose an eighth of the variance.
+    assert means.var(axis=0).mean() == pytest.approx(0.875 * (1 + rho) / (1 - rho) / 600, rel=0.1)
+
+
+def test_a_hindcast_prints_saves_and_draws(past):
+    assert "climatology" in repr(pickle.loads(pickle.dumps(past)))
+    saved = json.loads(json.dumps(past.to_dict(), allow_nan=False))
+    assert saved["skill"]["rmse"] == past.to_frame()["rmse"].tolist()
+    assert ensofit.plot(past, kind="months").axes[0].collections
+
+
+def test_an_undated_record_is_scored_with_progress():
+    values, shares = ensofit.simulate(ensofit.QuasiCycle(1, 10, 20), 200, step=1)[0], []
+    result = ensofit.hindcast(values, 5, model="quasi-cycle", paths=32, progress=shares.append)
+    assert (result.starts[0], result.useful_lead, shares[-1]) == (100, 5, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"first": 1872}, "too little to learn from"), ({"first": 2050}, "nothing to score")],
+)
+def test_years_that_cannot_be_scored_say_why(options, cause):
+    with pytest.raises(ensofit.InputError, match=cause):
+        ensofit.hindcast(**options)
+
+
+@pytest.mark.realdata
+def test_two_indices_beat_xro(real_data):
+    file = real_data / "XRO_indices_oras5.nc"
+    table = ensofit.hindcast(file, predictors=f"{file}:WWV", first=2002, last=2024).to_frame()
+    assert table["rmse"].mean() < 0.585
+    assert 0.75 < table["coverage"].mean() < 0.85
