@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import ensofit
 from ensofit.cli.batch import batch
+from ensofit.cli.forecasting import forecast, hindcast
 from ensofit.cli.options import (
     Beside,
     Figure,
@@ -228,6 +229,8 @@ def regime(
     show(ensofit.regime(reading.load(source), seed, **vars(preparing)), json)
 
 
+command(forecast)
+command(hindcast)
 command(simulate)
 command(batch)
 

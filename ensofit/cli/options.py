@@ -125,12 +125,6 @@ class Fitting:
         }
 
 
-def is_saved_fit(source: str | None) -> bool:
-    return source is not None and (
-        source.lower().endswith(".json") or Path(source, "results.json").is_file()
-    )
-
-
 def saved_or_fitted(
     source: str | None,
     fitting: Fitting,
@@ -141,6 +135,8 @@ def saved_or_fitted(
     **defaults: Any,
 ) -> "FitResult":
     """The saved fit that `source` names, or else a fit of that record."""
+    from ensofit.fitting.saved import is_saved_fit
+
     if not (source and is_saved_fit(source)):
         options = defaults | fitting.keywords() | vars(ranges) | vars(preparing) | vars(beside)
         return ensofit.fit(reading.load(source), intervals=False, **options)

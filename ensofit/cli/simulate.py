@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import ensofit
-from ensofit.cli.options import Json, Seed, assignments, flag, is_saved_fit
+from ensofit.cli.options import Json, Seed, assignments, flag
 from ensofit.cli.output import progress_bar, tell
 from ensofit.errors import InputError, Notice, listed, require_choice
 from ensofit.version import FORMAT_VERSION
@@ -105,6 +105,7 @@ def _model(
     source: str | None, name: str | None, values: dict[str, float]
 ) -> tuple["Model", str, list[Notice]]:
     """The model to simulate, its unit of time, and what the user should know about it."""
+    from ensofit.fitting.saved import is_saved_fit
     from ensofit.models.registry import model_class
 
     if source is None and values:

@@ -114,3 +114,21 @@ def test_states_of_a_record_and_of_its_saved_fit(run, write, tmp_path):
     table = np.genfromtxt(tmp_path / "states.csv", delimiter=",", names=True)
     np.testing.assert_allclose(table["phase"], direct["phase"], atol=1e-6)
     assert (tmp_path / "s.png").stat().st_size
+
+
+def test_forecasts_are_written_in_each_format(run, tmp_path):
+    import xarray as xr
+
+    options = ["--start", 1990, "--model", "recharge", "--leads", 4, "--paths", 16]
+    printed = strict(
+        run("forecast", *options, "--json", "--out", "f.nc", "--figure", "f.svg").stdout
+    )
+    assert xr.load_dataarray(tmp_path / "f.nc").mean("member")[0].values.tolist() == pytest.approx(
+        printed["mean"]
+    )
+    assert "El Niño" in run("forecast", *options, "--out", "f.csv").stdout
+    table = np.genfromtxt(tmp_path / "f.csv", delimiter=",", names=True, encoding="utf-8")
+    assert table["mean"].tolist() == pytest.approx(printed["mean"])
+    assert "climatology" in run("hindcast", *options, "--first", 2018, "--out", "h.json").stdout
+    assert strict((tmp_path / "h.json").read_text())["starts"] == 52
+    assert run("forecast", "--out", "f.txt").exit_code == 2

@@ -154,3 +154,51 @@ def test_fetch_lists_the_catalogue():
     assert {"nino34-ersst", "oni", "mei", "qbo"} <= set(
         CliRunner().invoke(app, ["fetch"]).stdout.split()
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "path", "body", "values"),
+    [
+        (
+            "wwv",
+            "/tao/wwv/data/wwv.dat",
+            b"Warm Water Volume (m**3)\n\n date Volume Anomaly\n198001 0.26E+16 0.76E+14\n"
+            b"198002 0.25E+16 -.70E+14\n",
+            [0.76e14, -0.7e14],
+        ),
+        (
+            "heat-content",
+            "/products/analysis_monitoring/ocean/index/heat_content_index.txt",
+            b"YR MON 130E-80W 160E-80W 180W-100W\n1979 1 .1 .2 .3\n1979 2 .4 .5 .6\n",
+            [0.3, 0.6],
+        ),
+        (
+            "nino34-oisst",
+            "/data/indices/sstoi.indices",
+            b"YR MON NINO3 ANOM NINO3.4 ANOM\n1982 1 25 .1 26 .2\n1982 2 26 .3 27 .4\n",
+            [0.2, 0.4],
+        ),
+        (
+            "rnino34",
+            "/data/indices/Rnino34.ascii.txt",
+            b"YR MTH ANOM\n1950 1 -1\n1950 2 .5\n",
+            [-1, 0.5],
+        ),
+    ],
+)
+def test_an_index_for_forecasts_takes_its_own_column(server, name, path, body, values):
+    server.script = [answer(body=body)]
+    series = ensofit.load(name)
+    assert (server.requests[0].path, series.values.tolist(), series.window) == (path, values, 1)
+
+
+def test_todays_forecast_is_one_command(server):
+    model = ensofit.SeasonalRecharge(-1.5, 1.7, 10, 1.9, 1.9, 0, 0, 0, 0.7, 1.2)
+    rows = list(enumerate(ensofit.simulate(model, 30, window=1, coordinates="xy")[0]))
+    index = [f"{1990 + n // 12} {n % 12 + 1} {27 + x:.2f} 27 {x:.2f}" for n, (x, _) in rows]
+    volume = [f"{1990 + n // 12}{n % 12 + 1:02d} {25 + y:.3f}E14 {y:.3f}E14" for n, (_, y) in rows]
+    tables = (["YR MON TOTAL ClimAdjust ANOM", *index], ["date Volume Anomaly", *volume[:-1]])
+    server.script = [answer(body="\n".join(lines).encode()) for lines in tables]
+    outcome = CliRunner().invoke(app, ["forecast", "nino34-cpc", "--predictors", "wwv"])
+    assert "by seasonal regression" in outcome.stdout
+    assert "DJF 2020" in outcome.stdout
