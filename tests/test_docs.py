@@ -10,7 +10,7 @@ from matplotlib import pyplot
 from typer.testing import CliRunner
 
 from ensofit.cli.commands import app
-from ensofit.loaders.catalogue import bundled_file
+from ensofit.loaders.remote.catalogue import bundled_file
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

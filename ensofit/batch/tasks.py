@@ -17,12 +17,12 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import EnsofitError, InputError, Notice
-from ensofit.loaders.cf_time import read_times
 from ensofit.loaders.containers import is_netcdf_file
 from ensofit.loaders.load import assemble, load
-from ensofit.loaders.netcdf import choose_variable, open_netcdf, text_of, units_of
+from ensofit.loaders.netcdf.cf_time import read_times
+from ensofit.loaders.netcdf.reading import choose_variable, open_netcdf, text_of, units_of
+from ensofit.loaders.netcdf.regions import box_mean, find_axis
 from ensofit.loaders.raw import Column, RawTable
-from ensofit.loaders.regions import box_mean, find_axis
 from ensofit.loaders.request import Request
 from ensofit.loaders.sources import Opened, file_digest, is_url, open_source
 from ensofit.loaders.text.strips import Strips

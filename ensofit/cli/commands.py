@@ -84,7 +84,7 @@ def fetch(
     json: Json = False,
 ) -> None:
     """List the named indices, or download one."""
-    from ensofit.loaders.catalogue import CATALOGUE
+    from ensofit.loaders.remote.catalogue import CATALOGUE
     from ensofit.results import Summary, to_json
 
     if name is None:

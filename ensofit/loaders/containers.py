@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from ensofit.errors import InputError
-from ensofit.loaders.netcdf import read_netcdf
+from ensofit.loaders.netcdf.reading import read_netcdf
 from ensofit.loaders.raw import MOST_BYTES, RawTable, ReadOptions
 from ensofit.loaders.text.table import read_text
 from ensofit.loaders.workbook import sheets_as_text

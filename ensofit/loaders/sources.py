@@ -11,7 +11,6 @@ from urllib.parse import urlsplit
 
 from ensofit.errors import InputError, Notice, require_choice
 from ensofit.files import PathLike, write_atomically
-from ensofit.loaders.catalogue import BUNDLED, CATALOGUE, Entry, bundled_file
 from ensofit.loaders.containers import (
     NETCDF_SIGNATURES,
     is_netcdf_file,
@@ -21,8 +20,9 @@ from ensofit.loaders.containers import (
 )
 from ensofit.loaders.grid import to_grid
 from ensofit.loaders.memory import read_array, read_pandas
-from ensofit.loaders.netcdf import open_netcdf, read_netcdf, read_xarray
+from ensofit.loaders.netcdf.reading import open_netcdf, read_netcdf, read_xarray
 from ensofit.loaders.raw import MOST_BYTES, RawTable, ReadOptions
+from ensofit.loaders.remote.catalogue import BUNDLED, CATALOGUE, Entry, bundled_file
 from ensofit.series import Source
 
 _INDEX_URLS = {entry.url for entry in CATALOGUE.values()}
@@ -130,7 +130,7 @@ def _open_named(name: str, options: ReadOptions) -> Opened:
 
 def _open_url(url: str, options: ReadOptions, any_content: bool = False) -> Opened:
     """With `any_content`, a NetCDF file need only open, as no variable is asked for yet."""
-    from ensofit.loaders.download import obtain
+    from ensofit.loaders.remote.download import obtain
 
     try:
         label = PurePosixPath(urlsplit(url).path).name or "download"

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import ensofit
 from ensofit import DownloadError, InputError
 from ensofit.cli.commands import app
-from ensofit.loaders import download
+from ensofit.loaders.remote import download
 
 BODY = b" 1870 1871\n" + b"".join(b"%d" % year + b" 0.5 -0.5" * 6 + b"\n" for year in (1870, 1871))
 NEWER = BODY.replace(b"0.5", b"0.7")

@@ -10,10 +10,10 @@ import numpy as np
 
 from ensofit.errors import InputError, Notice, listed
 from ensofit.files import replacing
-from ensofit.loaders.cf_time import find_time_dimension, read_times
 from ensofit.loaders.choosing import NINO_34, choose_column, chosen_notice
+from ensofit.loaders.netcdf.cf_time import find_time_dimension, read_times
+from ensofit.loaders.netcdf.regions import box_mean, find_axis
 from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, ReadOptions
-from ensofit.loaders.regions import box_mean, find_axis
 from ensofit.loaders.words import simplified
 
 if TYPE_CHECKING:

@@ -14,10 +14,10 @@ import requests
 import urllib3
 
 from ensofit.errors import DownloadError, InputError, Notice
-from ensofit.loaders.cache import Download, read_cache, write_cache
-from ensofit.loaders.catalogue import BUNDLED, CATALOGUE
 from ensofit.loaders.containers import too_large
 from ensofit.loaders.raw import MOST_BYTES
+from ensofit.loaders.remote.cache import Download, read_cache, write_cache
+from ensofit.loaders.remote.catalogue import BUNDLED, CATALOGUE
 from ensofit.version import __version__
 
 ATTEMPTS = 3

@@ -76,4 +76,4 @@ def bundled_file() -> Path:
     """A wheel carries the record beside this module. A checkout has it under data/raw."""
     here = Path(__file__).resolve()
     packaged = here.with_name(f"{BUNDLED}.csv")
-    return packaged if packaged.exists() else here.parents[2] / "data" / "raw" / packaged.name
+    return packaged if packaged.exists() else here.parents[3] / "data" / "raw" / packaged.name

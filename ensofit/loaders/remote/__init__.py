@@ -1,0 +1,1 @@
+"""Named indices, their download and its cache."""
