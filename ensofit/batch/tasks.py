@@ -24,7 +24,7 @@ from ensofit.loaders.netcdf.reading import choose_variable, open_netcdf, text_of
 from ensofit.loaders.netcdf.regions import box_mean, find_axis
 from ensofit.loaders.raw import Column, RawTable
 from ensofit.loaders.request import Request
-from ensofit.loaders.sources import Opened, file_digest, is_url, open_source
+from ensofit.loaders.sources import Opened, file_digest, is_url, naming, open_source
 from ensofit.loaders.text.strips import Strips
 from ensofit.series import Source, TimeSeries
 
@@ -75,15 +75,17 @@ def find_tasks(source: Any, reading: dict[str, Any], closing: ExitStack) -> Task
     if isinstance(source, TimeSeries):
         return Tasks(lambda: iter([_whole(source.name, source, reading)]))
     if _is_path(source) and is_netcdf_file(path := Path(source).expanduser()):
-        return _members(closing.enter_context(open_netcdf(path, path.name)), path.name, request)
+        with naming(source):
+            return _members(closing.enter_context(open_netcdf(path)), path.name, request)
     if hasattr(source, "dims"):
         return _members(source, "The data", request)
     if request.options.column is not None or getattr(source, "ndim", 2) == 1 or source is None:
         return find_tasks(load(source, **reading), {}, closing)
     if _is_path(source) and (strips := Strips.of(path, request.options, VALUES_IN_CHUNK)):
         first = next(iter(strips))
-        return _columns(strips, Opened([first], path.name, path.stem, Source(str(path))), request)
-    opened = open_source(source, request.options)
+        return _columns(strips, Opened([first], path.stem, Source(str(path))), request)
+    with naming(source):
+        opened = open_source(source, request.options)
     return _columns(opened.tables, opened, request)
 
 
@@ -174,7 +176,7 @@ def _columns(tables: Iterable[RawTable], opened: Opened, request: Request) -> Ta
                 declared_missing=table.declared_missing,
             )
             shared = _Shared(
-                Opened([bare], opened.label, opened.stem * alone, opened.source, opened.entry),
+                Opened([bare], opened.stem * alone, opened.source, opened.entry),
                 request,
             )
             times = shared.times_digest()
@@ -194,14 +196,14 @@ def _columns(tables: Iterable[RawTable], opened: Opened, request: Request) -> Ta
     return Tasks(each, [*opened.notices, *opened.tables[0].notices])
 
 
-def _members(data: Any, label: str, request: Request) -> Tasks:
+def _members(data: Any, location: str, request: Request) -> Tasks:
     """A task for each point of a variable's other dimensions."""
-    array, time, notices = choose_variable(data, label, request.options)
-    times, remarks = read_times(data, time, label)
+    array, time, notices = choose_variable(data, request.options)
+    times, remarks = read_times(data, time)
     region, plane = request.options.region, {find_axis(array, "lat"), find_axis(array, "lon")}
     dimensions = [str(d) for d in array.dims if d != time and (region is None or d not in plane)]
     coordinates = {name: array[name].variable.load() for name in dimensions}
-    shared = _Shared(Opened([RawTable([], times)], label, str(array.name), Source(label)), request)
+    shared = _Shared(Opened([RawTable([], times)], str(array.name), Source(location)), request)
     digest, units = shared.times_digest(), units_of(array, data)
 
     def rows() -> Iterator[Floats]:
@@ -209,9 +211,7 @@ def _members(data: Any, label: str, request: Request) -> Tasks:
         if region is not None or not dimensions:
             for place in np.ndindex(*(array.sizes[name] for name in dimensions)):
                 member = array.isel(dict(zip(dimensions, place, strict=True)))
-                yield (
-                    member if region is None else box_mean(member, time, region, label)[0]
-                ).to_numpy()
+                yield (member if region is None else box_mean(member, time, region)[0]).to_numpy()
             return
         *outer, last = dimensions
         chunk = max(VALUES_IN_CHUNK // array.sizes[time], 1)

@@ -49,9 +49,7 @@ def find_by_name(items: Sequence[Item], wanted: str | int, flag: str) -> Item:
     raise InputError(f"{flag} {text} matches nothing. Choose by position or name from: {options}.")
 
 
-def choose_column(
-    columns: list[Column], wanted: str | int | None, label: str
-) -> tuple[Column, list[Notice]]:
+def choose_column(columns: list[Column], wanted: str | int | None) -> tuple[Column, list[Notice]]:
     if wanted is not None:
         return find_by_name(columns, wanted, "--column"), []
     if len(columns) == 1:
@@ -68,7 +66,7 @@ def choose_column(
         if len(found) == 1:
             return found[0], [chosen_notice(title_of(found[0]), reason, len(columns))]
     raise InputError(
-        f"{label} has {len(varying)} columns that could be the series: "
+        f"{len(varying)} columns could be the series: "
         f"{listed(map(title_of, varying), 30)}. Choose one with --column."
     )
 

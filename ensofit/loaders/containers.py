@@ -17,21 +17,21 @@ from ensofit.loaders.workbook import sheets_as_text
 NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
-def too_large(label: str) -> InputError:
+def too_large() -> InputError:
     return InputError(
-        f"{label} is larger than the limit of {MOST_BYTES // 10**6} MB, once decompressed. "
+        f"The file is larger than the limit of {MOST_BYTES // 10**6} MB, once decompressed. "
         "Keep only the columns and years that you need, or use NetCDF."
     )
 
 
-def read_limited(stream: IO[bytes] | gzip.GzipFile, label: str, expected: int = 0) -> bytes:
+def read_limited(stream: IO[bytes] | gzip.GzipFile, expected: int = 0) -> bytes:
     """All of a stream. If `expected` is its size, it is read in one piece and never copied."""
     chunks, size = [], 0
     while chunk := stream.read(max(expected - size, 1 << 22)):
         chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
         size += len(chunk)
         if size > MOST_BYTES:
-            raise too_large(label)
+            raise too_large()
     return b"".join(chunks)
 
 
@@ -43,41 +43,41 @@ def is_netcdf_file(path: Path) -> bool:
         return stream.read(4) in NETCDF_SIGNATURES
 
 
-def read_content(content: bytes, label: str, options: ReadOptions) -> list[RawTable]:
+def read_content(content: bytes, options: ReadOptions) -> list[RawTable]:
     """The tables in a file's bytes. Its kind is told by its content, never by its name."""
     if content.startswith(b"\x1f\x8b"):
         try:
-            content = read_limited(gzip.GzipFile(fileobj=io.BytesIO(content)), label)
+            content = read_limited(gzip.GzipFile(fileobj=io.BytesIO(content)))
         except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{label} is a damaged gzip file ({error}). Get it again.") from None
+            raise InputError(f"The file is a damaged gzip file ({error}). Get it again.") from None
     if content.startswith(NETCDF_SIGNATURES):
-        return [read_netcdf(content, label, options)]
+        return [read_netcdf(content, options)]
     if options.select or options.region is not None:
         raise InputError(
-            f"--select and --region are for NetCDF, and {label} is a table. Use --column."
+            "--select and --region are for NetCDF, and the file is a table. Use --column."
         )
     if content.startswith(b"PK\x03\x04"):
-        return _read_zip(content, label, options)
+        return _read_zip(content, options)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{label} is an old-style Excel file. Save it as .xlsx or CSV.")
-    return read_text(content, label, options)
+        raise InputError("The file is an old-style Excel file. Save it as .xlsx or CSV.")
+    return read_text(content, options)
 
 
-def _read_zip(content: bytes, label: str, options: ReadOptions) -> list[RawTable]:
+def _read_zip(content: bytes, options: ReadOptions) -> list[RawTable]:
     try:
         members = zipfile.ZipFile(io.BytesIO(content)).infolist()
     except zipfile.BadZipFile:
-        raise InputError(f"{label} is a damaged workbook or archive. Get it again.") from None
+        raise InputError("The file is a damaged workbook or archive. Get it again.") from None
     if sum(member.file_size for member in members) > MOST_BYTES:
-        raise too_large(label)
+        raise too_large()
     if not any(member.filename.startswith("xl/") for member in members):
         raise InputError(
-            f"{label} is an archive, not an .xlsx workbook. Unpack it, or save it as CSV."
+            "The file is an archive, not an .xlsx workbook. Unpack it, or save it as CSV."
         )
     failures = []
-    for text, notices in sheets_as_text(content, label, options.sheet):
+    for text, notices in sheets_as_text(content, options.sheet):
         try:
-            tables = read_text(text, label, replace(options, encoding="utf-8"))
+            tables = read_text(text, replace(options, encoding="utf-8"))
         except InputError as error:
             # A sheet of notes is passed over, but a sheet of data with a flaw in it is not.
             if sum(character in b"0123456789" for character in text[:20_000]) > 200:
@@ -85,4 +85,4 @@ def _read_zip(content: bytes, label: str, options: ReadOptions) -> list[RawTable
             failures.append(error)
         else:
             return [replace(table, notices=notices + table.notices) for table in tables]
-    raise failures[0] if failures else InputError(f"{label} has no sheets. Choose another file.")
+    raise failures[0] if failures else InputError("The file has no sheets. Choose another file.")

@@ -79,7 +79,7 @@ def _in_order(times: Times, values: Floats, place: Place) -> tuple[Rows, list[No
             remedy = "The file may hold several series, or need a column with the full date."
         more = f", as do {clash.size - 1} more rows" if clash.size > 1 else ""
         raise InputError(
-            f"Duplicate times: {place(numbers[at - 1]).split(' of ')[0]} and {place(numbers[at])} "
+            f"Duplicate times: {place(numbers[at - 1])} and {place(numbers[at])} "
             f"have the same time but different values ({values[at - 1]:g} and {values[at]:g})"
             f"{more}. {remedy}"
         )

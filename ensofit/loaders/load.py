@@ -15,7 +15,7 @@ from ensofit.loaders.missing import mask_missing
 from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, Times, row_number
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.request import Request
-from ensofit.loaders.sources import Opened, open_source, series_variables
+from ensofit.loaders.sources import Opened, naming, open_source, series_variables
 from ensofit.loaders.words import simplified
 from ensofit.series import Moment, TimeSeries, extent_of
 
@@ -86,9 +86,11 @@ def load(
         if request.time_unit and source.time_unit == "year":
             source = source.with_notices(*_shown_in(request.time_unit))
         return _finish(_regridded(source, request.options.step), request)
-    opened = open_source(source, request.options)
-    table, chosen, notices = _choose(opened, column)
-    return assemble(replace(opened, notices=(*opened.notices, *notices)), table, chosen, request)
+    with naming(source):
+        opened = open_source(source, request.options)
+        table, chosen, notices = _choose(opened, column)
+        opened = replace(opened, notices=(*opened.notices, *notices))
+        return assemble(opened, table, chosen, request)
 
 
 def as_series(source: Readable) -> TimeSeries:
@@ -102,10 +104,11 @@ def load_all(source: Readable) -> list[TimeSeries]:
     if names := series_variables(source):
         return [load(source, column=name) for name in names]
     request = Request.of()
-    opened = open_source(source, request.options)
-    if opened.entry:
-        return [assemble(opened, *_choose(opened, None)[:2], request)]
-    return [assemble(opened, t, column, request) for t in opened.tables for column in t.columns]
+    with naming(source):
+        opened = open_source(source, request.options)
+        if opened.entry:
+            return [assemble(opened, *_choose(opened, None)[:2], request)]
+        return [assemble(opened, t, each, request) for t in opened.tables for each in t.columns]
 
 
 def _choose(opened: Opened, wanted: str | int | None) -> tuple[RawTable, Column, list[Notice]]:
@@ -114,7 +117,7 @@ def _choose(opened: Opened, wanted: str | int | None) -> tuple[RawTable, Column,
         wanted = None
     elif wanted is None and opened.entry:
         wanted = opened.entry.column
-    chosen, notices = choose_column(columns, wanted, opened.label)
+    chosen, notices = choose_column(columns, wanted)
     return next(table for table in opened.tables if chosen in table.columns), chosen, notices
 
 
@@ -129,9 +132,7 @@ def assemble(opened: Opened, table: RawTable, column: Column, request: Request) 
         )
     values, markers, remarks = mask_missing(values, table.declared_missing, request.missing_numbers)
     if np.isnan(values).all():
-        raise InputError(
-            f"{opened.label} is empty: all of its values are missing. Check the source."
-        )
+        raise InputError("The source is empty: all of its values are missing. Check the source.")
 
     times = table.times
     if times is None:
@@ -175,10 +176,10 @@ def _without_times(
     opened: Opened, values: Floats, step: float | None, start: Moment | None
 ) -> Grid:
     if values.size > MOST_GRID_POINTS:
-        raise InputError(f"{opened.label} has over 10 million values, which is the limit.")
+        raise InputError("The source has over 10 million values, which is the limit.")
     if step is None and not opened.in_memory:
         raise InputError(
-            f"{opened.label} has no column of times. Give the spacing of its values with --step "
+            "The source has no column of times. Give the spacing of its values with --step "
             "(in years: 1/12 for months), or name the column with --time-column."
         )
     if step is None:

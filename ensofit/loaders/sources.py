@@ -2,7 +2,10 @@
 
 import hashlib
 import os
+import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path, PurePosixPath
@@ -30,10 +33,9 @@ _INDEX_URLS = {entry.url for entry in CATALOGUE.values()}
 
 @dataclass(frozen=True)
 class Opened:
-    """`label` names the source in messages, and `stem` names a series that has no name."""
+    """`stem` names a series that has no name."""
 
     tables: list[RawTable]
-    label: str
     stem: str
     source: Source
     entry: Entry | None = None
@@ -43,6 +45,25 @@ class Opened:
     @property
     def in_memory(self) -> bool:
         return self.source.location == Source.location
+
+
+@contextmanager
+def naming(source: Any) -> Iterator[None]:
+    """Begin any complaint about a file or an address with its name, so that no reader need."""
+    try:
+        yield
+    except InputError as error:
+        name = _file_name(str(source)) if isinstance(source, (str, os.PathLike)) else "-"
+        if name == "-" or str(error).startswith("No such file"):
+            raise
+        raise InputError(f"{name}: {error}") from None
+
+
+def _file_name(location: str) -> str:
+    if is_url(location):
+        path = re.split("[?#]", location)[0].split("/")[3:]
+        return path[-1] if path and path[-1] else "download"
+    return Path(location).name
 
 
 def open_source(source: Any, options: ReadOptions) -> Opened:
@@ -58,19 +79,19 @@ def open_source(source: Any, options: ReadOptions) -> Opened:
     if isinstance(source, (str, os.PathLike)):
         return _open_file(Path(source).expanduser(), options)
     if hasattr(source, "dims"):
-        return Opened([read_xarray(source, "The data", options)], "The data", "series", Source())
+        return Opened([read_xarray(source, options)], "series", Source())
 
     if hasattr(source, "iloc"):
-        return Opened([read_pandas(source, options)], "The table", "series", Source())
+        return Opened([read_pandas(source, options)], "series", Source())
     if hasattr(source, "read"):
         return _open_stream(source, "stream", options)
-    return Opened([read_array(source)], "The array", "series", Source())
+    return Opened([read_array(source)], "series", Source())
 
 
 def series_variables(source: Any) -> list[str]:
     """The variables with one dimension, if `source` is a Dataset or a NetCDF file."""
     if isinstance(source, (str, os.PathLike)) and is_netcdf_file(path := Path(source).expanduser()):
-        with open_netcdf(path, path.name) as data:
+        with open_netcdf(path) as data:
             return series_variables(data)
     variables = getattr(source, "data_vars", {})
     return [str(n) for n, each in variables.items() if each.ndim == 1 and each.dtype.kind in "fiu"]
@@ -84,33 +105,32 @@ def _stem(name: str) -> str:
     return PurePosixPath(name.removesuffix(".gz")).stem or "series"
 
 
-def _open_stream(stream: Any, label: str, options: ReadOptions, size: int = 0) -> Opened:
-    content = read_limited(stream, label, size)
-    source = Source(label, hashlib.sha256(content).hexdigest())
-    return Opened(read_content(content, label, options), label, "series", source)
+def _open_stream(stream: Any, location: str, options: ReadOptions, size: int = 0) -> Opened:
+    content = read_limited(stream, size)
+    source = Source(location, hashlib.sha256(content).hexdigest())
+    return Opened(read_content(content, options), "series", source)
 
 
 def _open_file(path: Path, options: ReadOptions) -> Opened:
-    label = path.name
     try:
         size = path.stat().st_size
         if is_netcdf_file(path):
-            table = read_netcdf(path, label, options)
-            return Opened([table], label, _stem(label), Source(str(path), file_digest(path)))
+            table = read_netcdf(path, options)
+            return Opened([table], _stem(path.name), Source(str(path), file_digest(path)))
         if size > MOST_BYTES:
-            raise too_large(label)
+            raise too_large()
         with path.open("rb") as stream:
-            opened = _open_stream(stream, label, options, size)
+            opened = _open_stream(stream, str(path), options, size)
     except FileNotFoundError:
-        close = get_close_matches(label.lower(), CATALOGUE, n=1)
+        close = get_close_matches(path.name.lower(), CATALOGUE, n=1)
         hint = f"Did you mean {close[0]}?" if close else "Check the path."
         raise InputError(
             f"No such file: {path} does not exist, and is not the name of an index. {hint} "
             "`ensofit fetch` lists the names."
         ) from None
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Name a readable file.") from None
-    return replace(opened, stem=_stem(label), source=replace(opened.source, location=str(path)))
+        raise InputError(f"Cannot read it: {error.strerror}. Name a readable file.") from None
+    return replace(opened, stem=_stem(path.name))
 
 
 def file_digest(path: Path) -> str | None:
@@ -125,7 +145,7 @@ def _open_named(name: str, options: ReadOptions) -> Opened:
     entry = CATALOGUE[name]
     opened = _open_url(entry.url, options) if entry.url else _open_file(bundled_file(), options)
     source = replace(opened.source, location=name, credit=entry.credit)
-    return replace(opened, label=name, stem=name, source=source, entry=entry)
+    return replace(opened, stem=name, source=source, entry=entry)
 
 
 def _open_url(url: str, options: ReadOptions, any_content: bool = False) -> Opened:
@@ -133,18 +153,18 @@ def _open_url(url: str, options: ReadOptions, any_content: bool = False) -> Open
     from ensofit.loaders.remote.download import obtain
 
     try:
-        label = PurePosixPath(urlsplit(url).path).name or "download"
+        urlsplit(url)
     except ValueError as error:
         raise InputError(f"{url} is not a valid address: {error}.") from None
 
     def parse(content: bytes) -> list[RawTable]:
         if any_content and content.startswith(NETCDF_SIGNATURES):
-            with open_netcdf(content, label):
+            with open_netcdf(content):
                 return []
-        tables = read_content(content, label, options)
+        tables = read_content(content, options)
         # An error message can have a number in it, and still is no record.
         if tables[0].times is None and (url in _INDEX_URLS or content.count(b"\n") < 10):
-            raise InputError(f"{label} holds no time series. Check the address.")
+            raise InputError("The file holds no time series. Check the address.")
         if url in _INDEX_URLS:
             values = tables[0].columns[-1].read(())[0]
             to_grid(tables[0].times, values, None, tables[0].place)  # type: ignore[arg-type]
@@ -152,17 +172,19 @@ def _open_url(url: str, options: ReadOptions, any_content: bool = False) -> Open
 
     download, tables, notices = obtain(url, parse)
     source = Source(download.url, download.sha256, download.url, download.retrieved.isoformat())
-    return Opened(tables, label, _stem(label), source, None, tuple(notices), download.content)
+    return Opened(tables, _stem(_file_name(url)), source, None, tuple(notices), download.content)
 
 
 def save_source(name: str, folder: PathLike) -> tuple[Path, Opened]:
     """Save a named index or a URL into `folder`, as the provider publishes it."""
     if is_url(name):
-        opened = _open_url(name, ReadOptions(), any_content=True)
-        file_name = opened.label
+        with naming(name):
+            opened = _open_url(name, ReadOptions(), any_content=True)
+        file_name = _file_name(name)
     else:
         require_choice("index", name.lower(), CATALOGUE)
-        opened = _open_named(name.lower(), ReadOptions())
+        with naming(name):
+            opened = _open_named(name.lower(), ReadOptions())
         file_name = PurePosixPath(CATALOGUE[name.lower()].url or bundled_file().name).name
     path = Path(folder) / file_name
     write_atomically(path, opened.content or bundled_file().read_bytes())

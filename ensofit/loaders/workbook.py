@@ -17,7 +17,7 @@ class Sheet(NamedTuple):
 
 
 def sheets_as_text(
-    content: bytes, label: str, wanted: str | int | None
+    content: bytes, wanted: str | int | None
 ) -> Iterator[tuple[bytes, list[Notice]]]:
     """The sheet that is wanted, or else each sheet in turn."""
     import openpyxl
@@ -31,7 +31,7 @@ def sheets_as_text(
             cells = book.worksheets[sheet.position - 1]
             cells.reset_dimensions()
             with warnings.catch_warnings(action="ignore", category=UserWarning):
-                rows = _rows(cells.iter_rows(values_only=True), label)
+                rows = _rows(cells.iter_rows(values_only=True))
             width = max(map(len, rows), default=0)
             text = "\n".join("\t".join(row) + "\t" * (width - len(row)) for row in rows)
             message = f"Of {len(sheets)} sheets, read {sheet.name}. Choose another with --sheet."
@@ -41,11 +41,11 @@ def sheets_as_text(
         raise
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError) as error:
         raise InputError(
-            f"{label} is not a workbook that can be read ({error}). Save it again as .xlsx or CSV."
+            f"The file is not a workbook that can be read ({error}). Save it again as .xlsx or CSV."
         ) from None
 
 
-def _rows(values: Iterator[tuple[object, ...]], label: str) -> list[list[str]]:
+def _rows(values: Iterator[tuple[object, ...]]) -> list[list[str]]:
     rows, widest = [], 0
     for row in values:
         cells = [
@@ -56,5 +56,5 @@ def _rows(values: Iterator[tuple[object, ...]], label: str) -> list[list[str]]:
         rows.append(cells)
         widest = max(widest, len(cells))
         if len(rows) * widest > MOST_GRID_POINTS:
-            raise InputError(f"{label} spans more than 10 million cells. Save the table as CSV.")
+            raise InputError("The file spans more than 10 million cells. Save the table as CSV.")
     return rows

@@ -63,10 +63,10 @@ def test_layouts(write, text, span, values):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("date,nino12,nino3,nino34,nino4\n1950-01,1,2,3,4\n1950-02,2,3,4,5\n", "4 columns that could be the series: nino12, nino3, nino34, nino4"),
+        ("date,nino12,nino3,nino34,nino4\n1950-01,1,2,3,4\n1950-02,2,3,4,5\n", "4 columns could be the series: nino12, nino3, nino34, nino4"),
         ("date,v\n1950-01,1\n1950-02,2\n1950-01,3\n", "line 2 and line 4"),
         ("date,v\n1950-01,1\n19x0-02,2\n1950-03,3\n", "Line 3"),
-        ("date,v\n1950-02-27,1\n1950-02-28,2\n1950-02-30,3\n", "line 4 .* does not exist"),
+        ("date,v\n1950-02-27,1\n1950-02-28,2\n1950-02-30,3\n", "data.csv: The date on line 4 does not exist"),
         ("date,v\n1950-01,1\n1950-02,0,5\n1950-03,3\n", "Line 3 .* 3 cells"),
         ("date,v\n01/02/2000,1\n02/03/2000,2\n03/04/2000,3\n", "--date-order"),
         (f"1950 {ROW}\n1951 1 2 3 4 5 6 7 8 9 1 2\n1952 {ROW}\n", "Line 2 .* 12 cells"),

@@ -14,7 +14,7 @@ from ensofit.loaders.words import role_of
 _DAYS_IN_YEAR = {"noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366, "360_day": 360}
 
 
-def find_time_dimension(data: Any, label: str) -> str:
+def find_time_dimension(data: Any) -> str:
     def evidence(dimension: str) -> int:
         coordinate = data[dimension]
         stamped = coordinate.dtype.kind == "M" or hasattr(coordinate.to_numpy()[0], "calendar")
@@ -28,13 +28,13 @@ def find_time_dimension(data: Any, label: str) -> str:
     best = max(dimensions, key=lambda d: (evidence(d), data.sizes[d]), default=None)
     if best is None or (evidence(best) == 0 and len(dimensions) > 1):
         raise InputError(
-            f"{label} has no time dimension with any values. Its dimensions are: "
+            f"The data have no time dimension with any values. Its dimensions are: "
             f"{listed(data.dims) or 'none'}. Rename the right one to time."
         )
     return str(best)
 
 
-def read_times(data: Any, dimension: str, label: str) -> tuple[Times | None, list[Notice]]:
+def read_times(data: Any, dimension: str) -> tuple[Times | None, list[Notice]]:
     if dimension not in data.coords:
         return None, []
     coordinate = data[dimension]
@@ -50,7 +50,7 @@ def read_times(data: Any, dimension: str, label: str) -> tuple[Times | None, lis
     if hasattr(values[0], "calendar"):
         return _from_model_dates(values), []
     if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
-        raise InputError(f"The times in {label} are not all numbers or dates. Repair {dimension}.")
+        raise InputError(f"The times are not all numbers or dates. Repair {dimension}.")
 
     values, units = values.astype(float), str(coordinate.attrs.get("units", ""))
     counted = re.match(r"\s*(month|year)s? since (\d+)(?:-(\d+))?", units)
@@ -67,9 +67,7 @@ def read_times(data: Any, dimension: str, label: str) -> tuple[Times | None, lis
     try:
         stamps = cftime.num2date(values, units, "360_day" if calendar == "360" else calendar)
     except (ValueError, OverflowError) as error:
-        raise InputError(
-            f"Cannot read the times in {label} ({error}). Repair their units."
-        ) from None
+        raise InputError(f"Cannot read the times ({error}). Repair their units.") from None
     return _from_model_dates(np.asarray(stamps)), []
 
 

@@ -27,14 +27,14 @@ class Variable(NamedTuple):
 
 
 @contextmanager
-def open_netcdf(source: Path | bytes, label: str) -> Iterator["xr.Dataset"]:
+def open_netcdf(source: Path | bytes) -> Iterator["xr.Dataset"]:
     """The file as a lazy dataset, with its times left as numbers."""
     try:
         import netCDF4
         import xarray as xr
     except ImportError:
         raise InputError(
-            f"{label} is a NetCDF file, which needs an extra. Install it with: "
+            "The file is a NetCDF file, which needs an extra. Install it with: "
             "pip install 'ensofit[netcdf]' (in a clone: pip install '.[netcdf]')."
         ) from None
     try:
@@ -46,40 +46,40 @@ def open_netcdf(source: Path | bytes, label: str) -> Iterator["xr.Dataset"]:
         ) as data:
             yield data
     except (OSError, RuntimeError) as error:
-        raise InputError(f"{label} is a damaged NetCDF file ({error}). Get it again.") from None
+        raise InputError(f"The file is a damaged NetCDF file ({error}). Get it again.") from None
 
 
-def read_netcdf(source: Path | bytes, label: str, options: ReadOptions) -> RawTable:
-    with open_netcdf(source, label) as data:
-        return read_xarray(data, label, options)
+def read_netcdf(source: Path | bytes, options: ReadOptions) -> RawTable:
+    with open_netcdf(source) as data:
+        return read_xarray(data, options)
 
 
-def read_xarray(data: Any, label: str, options: ReadOptions) -> RawTable:
-    array, time, notices = choose_variable(data, label, options)
+def read_xarray(data: Any, options: ReadOptions) -> RawTable:
+    array, time, notices = choose_variable(data, options)
     if options.region is not None:
-        array, remarks = box_mean(array, time, options.region, label)
+        array, remarks = box_mean(array, time, options.region)
         notices += remarks
     for dimension in array.dims:
         if dimension == time:
             continue
         if dimension in (find_axis(array, "lat"), find_axis(array, "lon")):
             raise InputError(
-                f"{label} is a grid. Choose a box to average with --region, for example "
+                "The data are a grid. Choose a box to average with --region, for example "
                 "--region nino34, or a point with --select."
             )
         labels = [text_of(value) for value in array[dimension].to_numpy()]
         raise InputError(
-            f"{label} has {len(labels)} series along {dimension}: {listed(labels)}. "
+            f"The data have {len(labels)} series along {dimension}: {listed(labels)}. "
             f"Choose one with --select {dimension}={labels[0]}."
         )
-    times, remarks = read_times(data, time, label)
+    times, remarks = read_times(data, time)
     values = array.to_numpy().astype(float)
     name = " ".join([str(array.name or ""), *(str(value) for value in options.select.values())])
     column = Column(name.strip(), 1, lambda missing: (values, []), units_of(array, data))
     return RawTable(
         [column],
         times,
-        lambda row: f"time step {row + 1} of {label}",
+        lambda row: f"time step {row + 1}",
         notices=notices + remarks,
         column_is_chosen=True,
     )
@@ -89,20 +89,20 @@ def units_of(array: "xr.DataArray", data: Any) -> str:
     return str(array.attrs.get("units", data.attrs.get("units", "")))
 
 
-def choose_variable(data: Any, label: str, options: ReadOptions) -> Variable:
+def choose_variable(data: Any, options: ReadOptions) -> Variable:
     """The variable to read, still lazy, with `select` applied and dimensions of one dropped."""
-    time = find_time_dimension(data, label)
+    time = find_time_dimension(data)
     if data.sizes[time] > MOST_GRID_POINTS:
         raise InputError(
-            f"{label} has over 10 million times, which is the limit. Cut it into parts."
+            "The data have over 10 million times, which is the limit. Cut it into parts."
         )
     notices: list[Notice] = []
     array = data
     if hasattr(data, "data_vars"):
-        name, notices = _variable_name(data, time, label, options.column)
+        name, notices = _variable_name(data, time, options.column)
         array = data[name]
     for dimension, wanted in options.select.items():
-        array, remarks = _selected(array, dimension, wanted, label)
+        array, remarks = _selected(array, dimension, wanted)
         notices += remarks
     keep = (
         {time, find_axis(array, "lat"), find_axis(array, "lon")}
@@ -117,7 +117,7 @@ def choose_variable(data: Any, label: str, options: ReadOptions) -> Variable:
 
 
 def _variable_name(
-    data: "xr.Dataset", time: str, label: str, wanted: str | int | None
+    data: "xr.Dataset", time: str, wanted: str | int | None
 ) -> tuple[str, list[Notice]]:
     names = [
         str(name)
@@ -127,25 +127,25 @@ def _variable_name(
         and not re.search(r"bnds|bounds|^(time|year|month|date)$", str(name))
     ]
     if not names:
-        raise InputError(f"{label} has no numeric variable along {time}. Choose another file.")
+        raise InputError(f"The data have no numeric variable along {time}. Choose another file.")
     matches = [name for name in names if NINO_34.search(simplified(name))]
     if wanted is None and len(matches) == 1 < len(names):
         return matches[0], [chosen_notice(matches[0], "the Niño 3.4 index", len(names))]
     columns = [
         Column(name, at, lambda missing: (np.empty(0), [])) for at, name in enumerate(names, 1)
     ]
-    column, notices = choose_column(columns, wanted, label)
+    column, notices = choose_column(columns, wanted)
     return column.name, notices
 
 
 def _selected(
-    array: "xr.DataArray", dimension: str, wanted: object, label: str
+    array: "xr.DataArray", dimension: str, wanted: object
 ) -> tuple["xr.DataArray", list[Notice]]:
     if (dimension not in array.coords and dimension not in array.dims) or array[
         dimension
     ].ndim != 1:
         raise InputError(
-            f"{label} has no dimension {dimension!r} to select from. It has: {listed(array.dims)}."
+            f"The data have no dimension {dimension!r} to select from. It has: {listed(array.dims)}."
         )
     values, along = array[dimension].to_numpy(), array[dimension].dims[0]
     labels = [text_of(value) for value in values]
@@ -161,7 +161,7 @@ def _selected(
             nearest = int(distance.argmin())
             message = f"Took {dimension} = {labels[nearest]}, the nearest to {wanted}."
             return array.isel({along: nearest}), [Notice("nearest-selected", message)]
-    raise InputError(f"{label} has no {dimension} {wanted!r}. Choose from: {listed(labels, 60)}.")
+    raise InputError(f"There is no {dimension} {wanted!r}. Choose from: {listed(labels, 60)}.")
 
 
 def text_of(value: object) -> str:

@@ -53,15 +53,13 @@ def parse_region(region: object) -> tuple[float, float, float, float]:
     return south, north, west, east
 
 
-def cut_to_box(
-    array: "xr.DataArray", region: object, label: str
-) -> tuple[str, str, Integers, Integers]:
+def cut_to_box(array: "xr.DataArray", region: object) -> tuple[str, str, Integers, Integers]:
     """The two axes, and the indices along each of the cells whose centres lie in the box."""
     south, north, west, east = parse_region(region)
     latitude, longitude = find_axis(array, "lat"), find_axis(array, "lon")
     if latitude is None or longitude is None:
         raise InputError(
-            f"--region needs a regular grid of latitude and longitude, and {label} has the "
+            f"--region needs a regular grid of latitude and longitude, and the data have the "
             f"dimensions {listed(array.dims)}. Regrid it first, or leave --region out."
         )
     lat, lon = array[latitude].to_numpy().astype(float), array[longitude].to_numpy().astype(float)
@@ -70,19 +68,19 @@ def cut_to_box(
     columns = np.flatnonzero((lon - west + 1e-4) % 360 <= width + 2e-4)
     if not (rows.size and columns.size):
         raise InputError(
-            f"No cell of {label} lies in that region. The grid covers latitudes {lat.min():g} to "
+            f"No cell lies in that region. The grid covers latitudes {lat.min():g} to "
             f"{lat.max():g} and longitudes {lon.min():g} to {lon.max():g}. Choose a box inside it."
         )
     return latitude, longitude, rows, columns
 
 
 def box_mean(
-    array: "xr.DataArray", time: str, region: object, label: str
+    array: "xr.DataArray", time: str, region: object
 ) -> tuple["xr.DataArray", list[Notice]]:
     """The mean over the box, leaving out land. Only the box is read, a few times at once."""
     import xarray as xr
 
-    latitude, longitude, rows, columns = cut_to_box(array, region, label)
+    latitude, longitude, rows, columns = cut_to_box(array, region)
     if array.ndim > 3:
         # The caller asks for a member, and nothing has been read in vain.
         return array.isel({latitude: 0, longitude: 0}), []

@@ -112,7 +112,7 @@ def _attempt(url: str, cached: Download | None) -> Download:
             if status != 200:
                 raise DownloadError(reason)
             validators = (response.headers.get(name) for name in ("ETag", "Last-Modified"))
-            return Download(_body(response, url), _shown(url), now, *validators)
+            return Download(_body(response), _shown(url), now, *validators)
     except (requests.Timeout, urllib3.exceptions.TimeoutError):
         raise _TemporaryError(f"the server timed out after {_timeout():g} s") from None
     except requests.exceptions.SSLError:
@@ -125,16 +125,16 @@ def _attempt(url: str, cached: Download | None) -> Download:
         raise DownloadError(str(error).rstrip(".")) from None
 
 
-def _body(response: requests.Response, url: str) -> bytes:
+def _body(response: requests.Response) -> bytes:
     announced = response.headers.get("Content-Length", "")
     if announced.isdigit() and int(announced) > MOST_BYTES:
-        raise too_large(_shown(url))
+        raise too_large()
     allowed = TIMEOUTS_IN_DOWNLOAD * _timeout()
     deadline, body = time.monotonic() + allowed, io.BytesIO()
     while chunk := response.raw.read1(1 << 16, decode_content=True):
         body.write(chunk)
         if body.tell() > MOST_BYTES:
-            raise too_large(_shown(url))
+            raise too_large()
         if time.monotonic() > deadline:
             raise DownloadError(f"it took more than {allowed:g} s (ENSOFIT_TIMEOUT scales that)")
     return body.getvalue()

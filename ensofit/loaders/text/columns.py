@@ -30,7 +30,7 @@ Cells = NDArray[Any]
 BULK_CELLS = 100_000
 
 
-def split_columns(lines: Lines, layout: Layout, rows: Integers, label: str) -> list[Cells]:
+def split_columns(lines: Lines, layout: Layout, rows: Integers) -> list[Cells]:
     width = len(layout.usual)
     present = np.flatnonzero(np.bincount(lines.shape_of[rows]))
     if rows.size * width > BULK_CELLS and _is_uniform(lines, layout, present):
@@ -39,7 +39,7 @@ def split_columns(lines: Lines, layout: Layout, rows: Integers, label: str) -> l
     table = [split_cells(lines[row], layout.delimiter) for row in rows]
     for index, cells in enumerate(table):
         if len(cells) != width:
-            table[index] = _fitted(cells, lines, layout, rows, index, label)
+            table[index] = _fitted(cells, lines, layout, rows, index)
     return list(np.array(table, dtype=object).reshape(rows.size, width).T)
 
 
@@ -107,7 +107,7 @@ def _split_in_bulk(body: bytes, layout: Layout, **options: Any) -> list[Cells]:
 
 
 def _fitted(
-    cells: list[str], lines: Lines, layout: Layout, rows: Integers, index: int, label: str
+    cells: list[str], lines: Lines, layout: Layout, rows: Integers, index: int
 ) -> list[str]:
     """A row of another width, with each cell put in its own column."""
     width, line = len(layout.usual), lines[rows[index]]
@@ -124,7 +124,7 @@ def _fitted(
         if _lacks_its_end(cells, layout) or index == _newest(lines, rows):
             return cells + [""] * (width - len(cells))
     raise InputError(
-        f"Line {rows[index] + 1} of {label} has {len(cells)} cells where the other rows have "
+        f"Line {rows[index] + 1} has {len(cells)} cells where the other rows have "
         f"{width}: {line.strip()[:80]!r}. Correct it, and write NaN for a missing value."
     )
 

@@ -23,7 +23,7 @@ _LOOKALIKES = {
 _QUOTED_BREAK = re.compile(rb'(?<![^,;\t\n])"[^",;\t\n][^"\n]*\n[^"]{0,200}"(?=[,;\t\n])')
 
 
-def decode(content: bytes, label: str, encoding: str | None) -> tuple[bytes, list[Notice]]:
+def decode(content: bytes, encoding: str | None) -> tuple[bytes, list[Notice]]:
     notices = []
     if encoding is None:
         encoding = _unicode_encoding(content)
@@ -36,7 +36,7 @@ def decode(content: bytes, label: str, encoding: str | None) -> tuple[bytes, lis
             text = content.decode(encoding)
         except (LookupError, UnicodeError) as error:
             raise InputError(
-                f"Cannot read {label} as {encoding}: {error}. Name its encoding with --encoding."
+                f"Cannot read the file as {encoding}: {error}. Name its encoding with --encoding."
             ) from None
         for characters, plain in _LOOKALIKES.items():
             for character in characters:
@@ -45,11 +45,11 @@ def decode(content: bytes, label: str, encoding: str | None) -> tuple[bytes, lis
     content = content.rstrip(b"\x00\x1a")
     if b"\x00" in content:
         raise InputError(
-            f"{label} is binary data of an unknown kind. Save it as text, .xlsx or NetCDF."
+            "The file is binary data of an unknown kind. Save it as text, .xlsx or NetCDF."
         )
     if re.match(rb"\s*<(!doctype|html|\?xml|head|body)", content[:1000], re.IGNORECASE):
         raise InputError(
-            f"{label} is a web page, not a data file. Use the address of the raw file."
+            "The file is a web page, not a data file. Use the address of the raw file."
         )
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -50,7 +50,7 @@ class Shape(NamedTuple):
         return self.kinds.count(NUMBER) + self.kinds.count(DATE)
 
 
-def find_layout(lines: Lines, label: str) -> Layout:
+def find_layout(lines: Lines) -> Layout:
     counts = np.bincount(lines.shape_of)
     common = [
         index
@@ -62,7 +62,7 @@ def find_layout(lines: Lines, label: str) -> Layout:
     shapes = [Shape(len(row), tuple(map(kind_of, row[:CELLS_EXAMINED]))) for row in split]
     usual = _usual_shape([(shapes[i], int(counts[i])) for i in common])
     if NUMBER not in usual.kinds:
-        raise _no_table(label)
+        raise _no_table()
 
     def lines_that(test: Callable[[Shape], bool]) -> Mask:
         return np.array([test(shape) for shape in shapes])[lines.shape_of]
@@ -75,7 +75,7 @@ def find_layout(lines: Lines, label: str) -> Layout:
     keyed = fits & lines_that(lambda shape: shape.kinds[key : key + 1] in ((NUMBER,), (DATE,)))
     solid = keyed & lines_that(lambda shape: 2 * shape.filled > usual.filled)
     if not solid.any():
-        raise _no_table(label)
+        raise _no_table()
     first, last = np.flatnonzero(solid)[[0, -1]]
 
     # A row may leave its year to the one above, as merged cells do.
@@ -91,7 +91,7 @@ def find_layout(lines: Lines, label: str) -> Layout:
     strays = np.flatnonzero(~is_row & ~empty)
     numbers = max(usual.kinds.count(NUMBER) // 2, int(usual.width > 1))
     suspects = strays[lines_that(lambda shape: shape.kinds.count(NUMBER) >= numbers)[strays]]
-    _require_no_damaged_rows(lines, rows, strays, suspects, label)
+    _require_no_damaged_rows(lines, rows, strays, suspects)
     blocks = _split_blocks(rows, strays, cells_of)
     if usual.width == 1:
         blocks = [_with_empty_rows(lines, Block(rows, blocks[0].above), empty)]
@@ -113,9 +113,9 @@ def find_layout(lines: Lines, label: str) -> Layout:
     )
 
 
-def _no_table(label: str) -> InputError:
+def _no_table() -> InputError:
     return InputError(
-        f"{label} holds no table of numbers: it is empty, or its values are not numeric. "
+        "The file holds no table of numbers: it is empty, or its values are not numeric. "
         "It needs a row for each time, such as 1950-01,-1.53."
     )
 
@@ -168,14 +168,14 @@ def _holds_data(cells: list[str]) -> bool:
 
 
 def _require_no_damaged_rows(
-    lines: Lines, rows: Integers, strays: Integers, suspects: Integers, label: str
+    lines: Lines, rows: Integers, strays: Integers, suspects: Integers
 ) -> None:
     """Between rows, a line with numbers in it may only be the header again."""
     header = {lines[index].strip() for index in strays[strays < rows[0]]}
     for index in suspects[(suspects > rows[0]) & (suspects < rows[-1])]:
         if lines[index].strip() not in header:
             raise InputError(
-                f"Line {index + 1} of {label} is not numeric like the rows around it: "
+                f"Line {index + 1} is not numeric like the rows around it: "
                 f"{lines[index].strip()[:80]!r}. Correct it, or begin it with # to leave it out."
             )
 

@@ -17,21 +17,21 @@ _MASK_DIGITS = bytes.maketrans(b"123456789", b"0" * 9)
 _CHUNK = 1 << 20
 
 
-def require_few_enough_rows(content: bytes, label: str) -> None:
+def require_few_enough_rows(content: bytes) -> None:
     characters = np.frombuffer(content, np.uint8)
     chunks = (characters[at : at + _CHUNK] for at in range(0, characters.size, _CHUNK))
     # The allowance is for headers and footers.
     if sum(np.count_nonzero(chunk == ord("\n")) for chunk in chunks) > MOST_GRID_POINTS + 10_000:
         raise InputError(
-            f"{label} has more than 10 million rows, which is the limit. "
+            "The file has more than 10 million rows, which is the limit. "
             "Average it to a longer step, or cut it into parts."
         )
 
 
 class Lines:
-    def __init__(self, content: bytes, label: str) -> None:
+    def __init__(self, content: bytes) -> None:
         self.content = content if content.endswith(b"\n") else content + b"\n"
-        require_few_enough_rows(content, label)
+        require_few_enough_rows(content)
         known: dict[bytes, int] = defaultdict(itertools.count().__next__)
         codes, start = [], 0
         while start < len(self.content):

@@ -64,7 +64,7 @@ class Strips:
             return None
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES) + file.readline(HEAD_BYTES)
-            if b"\0" in head or not (shape := _plain_shape(head, path.name, options)):
+            if b"\0" in head or not (shape := _plain_shape(head, options)):
                 return None
             delimiter, width = shape
             file.seek(0)
@@ -97,15 +97,15 @@ class Strips:
                     file.seek(start)
                     parts.append(file.read(end - start))
                 parts.append(b"\n")
-        return read_text(b"".join(parts), self.path.name, self.options)
+        return read_text(b"".join(parts), self.options)
 
 
-def _plain_shape(head: bytes, label: str, options: ReadOptions) -> tuple[str, int] | None:
+def _plain_shape(head: bytes, options: ReadOptions) -> tuple[str, int] | None:
     """The delimiter and the width of a wide table, unless a column's name depends on another's."""
     if head.count(b"\n") > len(head) // (4 * LEAD):
         return None
-    lines = Lines(decode(head, label, options.encoding)[0], label)
-    layout = find_layout(lines, label)
+    lines = Lines(decode(head, options.encoding)[0])
+    layout = find_layout(lines)
     above = (split_cells(lines[index], layout.delimiter) for index in layout.blocks[0].above)
     headers = [[cell for cell in row if cell] for row in above if len(row) > LEAD]
     if len(headers) > 1 or any(len(set(names)) < len(names) for names in headers):

@@ -34,17 +34,17 @@ from ensofit.loaders.text.wide import unfold
 HEAD_BYTES = 1 << 16
 
 
-def read_text(content: bytes, label: str, options: ReadOptions) -> list[RawTable]:
+def read_text(content: bytes, options: ReadOptions) -> list[RawTable]:
     """The file's tables. Most files have one."""
-    content, notices = decode(content, label, options.encoding)
+    content, notices = decode(content, options.encoding)
     if not content or content.isspace():
-        raise InputError(f"{label} is empty. It needs a row for each time, such as 1950-01,-1.53.")
-    lines, layout, columns = _clean_table(content, label) or _any_table(content, label)
+        raise InputError("The file is empty. It needs a row for each time, such as 1950-01,-1.53.")
+    lines, layout, columns = _clean_table(content) or _any_table(content)
     prose = [lines[index] for index in layout.prose]
     # Long lines are a file's processing history, which names many things that it is not.
     description = "\n".join(line for line in prose if len(line) < 1000)
     tables = [
-        _read_block(lines, layout, block, cells, label, description, options)
+        _read_block(lines, layout, block, cells, description, options)
         for block, cells in zip(layout.blocks, columns, strict=True)
     ]
     if len(tables) > 1:
@@ -56,19 +56,19 @@ def read_text(content: bytes, label: str, options: ReadOptions) -> list[RawTable
     ]
 
 
-def _any_table(content: bytes, label: str) -> tuple[Lines, Layout, list[list[Cells]]]:
-    lines = Lines(content, label)
-    layout = find_layout(lines, label)
-    return lines, layout, [split_columns(lines, layout, b.rows, label) for b in layout.blocks]
+def _any_table(content: bytes) -> tuple[Lines, Layout, list[list[Cells]]]:
+    lines = Lines(content)
+    layout = find_layout(lines)
+    return lines, layout, [split_columns(lines, layout, b.rows) for b in layout.blocks]
 
 
-def _clean_table(content: bytes, label: str) -> tuple[Lines, Layout, list[list[Cells]]] | None:
+def _clean_table(content: bytes) -> tuple[Lines, Layout, list[list[Cells]]] | None:
     if len(content) < 8 * HEAD_BYTES:
         return None
-    require_few_enough_rows(content, label)
-    head = Lines(content[: content.rfind(b"\n", 0, HEAD_BYTES) + 1], label)
+    require_few_enough_rows(content)
+    head = Lines(content[: content.rfind(b"\n", 0, HEAD_BYTES) + 1])
     try:
-        layout = find_layout(head, label)
+        layout = find_layout(head)
     except InputError:
         return None
     if not (columns := split_clean_table(content, head, layout)):
@@ -82,7 +82,6 @@ def _read_block(
     layout: Layout,
     block: Block,
     split: list[Cells],
-    label: str,
     description: str,
     options: ReadOptions,
 ) -> RawTable:
@@ -93,7 +92,7 @@ def _read_block(
     rows, per_row = block.rows, wide.per_row if wide else 1
 
     def place(row: int) -> str:
-        return f"line {rows[row // per_row] + 1} of {label}"
+        return f"line {rows[row // per_row] + 1}"
 
     def column(header: str, position: int, cells: Cells) -> Column:
         name, units = name_and_units(header, description)
@@ -109,7 +108,7 @@ def _read_block(
     values = [each for each in numeric if not restates_time(each, axis.times)]
     if not values:
         raise InputError(
-            f"{label} has times but no numeric column of values. Check that the values are "
+            "The file has times but no numeric column of values. Check that the values are "
             "numbers, and that no text follows them in their cells."
         )
     empty = tuple(each.name for each in fields if each.kind == BLANK and each.name)
