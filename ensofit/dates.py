@@ -47,6 +47,11 @@ def datetimes_to_days(stamps: NDArray[Any]) -> Floats:
     return days
 
 
+def are_fixed_steps(days: Floats) -> bool:
+    """Whether steps of a month or more are a fixed number of days, apart from gaps."""
+    return bool(days.size > 12 and 1 < days.min() < 360 and not np.any(days % days.min()))
+
+
 def format_month(month: int) -> str:
     return f"{month // 12:04d}-{month % 12 + 1:02d}"
 

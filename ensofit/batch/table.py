@@ -9,7 +9,7 @@ import pandas as pd
 
 from ensofit.batch.rows import Row
 from ensofit.files import write_atomically
-from ensofit.loaders.netcdf.reading import write_netcdf
+from ensofit.loaders.netcdf.files import write_netcdf
 from ensofit.tables import to_csv
 from ensofit.version import FORMAT_VERSION, __version__
 

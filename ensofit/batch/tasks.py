@@ -1,10 +1,10 @@
 """Splitting a source into one task for each series, without holding them all at once."""
 
-import glob
 import hashlib
 import itertools
 import os
 import pickle
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -17,14 +17,26 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import EnsofitError, InputError, Notice
-from ensofit.loaders.containers import is_netcdf_file
 from ensofit.loaders.load import assemble, load
-from ensofit.loaders.netcdf.cf_time import read_times
-from ensofit.loaders.netcdf.reading import choose_variable, open_netcdf, text_of, units_of
-from ensofit.loaders.netcdf.regions import box_mean, find_axis
+from ensofit.loaders.netcdf.files import is_netcdf_file, open_netcdf
+from ensofit.loaders.netcdf.reading import (
+    choose_variable,
+    other_dimensions,
+    text_of,
+    units_of,
+    values_of,
+)
+from ensofit.loaders.netcdf.regions import plane_of
 from ensofit.loaders.raw import Column, RawTable
 from ensofit.loaders.request import Request
-from ensofit.loaders.sources import Opened, file_digest, is_url, naming, open_source
+from ensofit.loaders.sources import (
+    Opened,
+    file_digest,
+    is_pattern,
+    matching,
+    naming,
+    open_source,
+)
 from ensofit.loaders.text.strips import Strips
 from ensofit.series import Source, TimeSeries
 
@@ -57,14 +69,14 @@ def find_tasks(source: Any, reading: dict[str, Any], closing: ExitStack) -> Task
     request = Request.of(**reading)
     if isinstance(source, (list, tuple)) and len(source) == 1 and _is_path(source[0]):
         source = source[0]
-    if _is_pattern(source):
+    if is_pattern(source):
         source = [source]
     if (
         isinstance(source, (list, tuple, np.ndarray))
         and len(source)
         and isinstance(source[0], Real)
     ):
-        source = load(source, **reading)
+        source, reading = load(source, **reading), {}
     if isinstance(source, (list, tuple, np.ndarray, Mapping)):
         named = (
             {str(key): item for key, item in source.items()}
@@ -93,25 +105,14 @@ def _is_path(item: Any) -> bool:
     return isinstance(item, (str, os.PathLike))
 
 
-def _is_pattern(item: Any) -> bool:
-    text = str(item) if _is_path(item) else ""
-    return bool(set(text) & set("*?[")) and not is_url(text) and not Path(text).exists()
-
-
 def _named(items: list[Any]) -> dict[str, Any]:
     """Files go by their names, in alphabetical order, and anything else by its own or by number."""
     if not all(map(_is_path, items)):
         names = [str(getattr(item, "name", None) or "") for item in items]
         distinct = all(names) and len(set(names)) == len(names)
         return dict(zip(names if distinct else map(str, range(len(items))), items, strict=True))
-    paths: set[str] = set()
-    for item in map(str, items):
-        pattern = str(Path(item).expanduser())
-        # pathlib's glob takes no absolute pattern.
-        matches = glob.glob(pattern, recursive=True) if _is_pattern(item) else [item]  # noqa: PTH207
-        if not matches:
-            raise InputError(f"No file matches {item}. Check the pattern.")
-        paths.update(matches)
+    matches = (matching(item) if is_pattern(item) else [item] for item in map(str, items))
+    paths = set(itertools.chain(*matches))
     short = len({Path(path).name for path in paths}) == len(paths)
     return dict(sorted((Path(path).name if short else path, path) for path in paths))
 
@@ -185,7 +186,7 @@ def _columns(tables: Iterable[RawTable], opened: Opened, request: Request) -> Ta
                 try:
                     values = column.read(request.missing_words)[0]
                 except InputError as error:
-                    yield _skipped(name, {}, "failed", str(error))
+                    yield _skipped(name, {}, "failed", _with_file(str(error), opened))
                 else:
                     yield shared.task(name, {}, values, column.units, times)
             for name in table.empty_columns:
@@ -196,22 +197,27 @@ def _columns(tables: Iterable[RawTable], opened: Opened, request: Request) -> Ta
     return Tasks(each, [*opened.notices, *opened.tables[0].notices])
 
 
+def _with_file(reason: str, opened: Opened) -> str:
+    """A reason is part of a journal's digest, so its wording must stay as it is."""
+    name = Path(opened.source.location).name
+    return re.sub(r" on line \d+(?= is not a number)", lambda at: f"{at[0]} of {name}", reason)
+
+
 def _members(data: Any, location: str, request: Request) -> Tasks:
     """A task for each point of a variable's other dimensions."""
-    array, time, notices = choose_variable(data, request.options)
-    times, remarks = read_times(data, time)
-    region, plane = request.options.region, {find_axis(array, "lat"), find_axis(array, "lon")}
-    dimensions = [str(d) for d in array.dims if d != time and (region is None or d not in plane)]
+    options = request.options
+    array, time, times, notices = choose_variable(data, options)
+    dimensions, plane = other_dimensions(array, time, options), set(plane_of(array))
     coordinates = {name: array[name].variable.load() for name in dimensions}
     shared = _Shared(Opened([RawTable([], times)], str(array.name), Source(location)), request)
     digest, units = shared.times_digest(), units_of(array, data)
 
     def rows() -> Iterator[Floats]:
         """Each series' values, in the order of `np.ndindex`."""
-        if region is not None or not dimensions:
+        if options.region is not None or not dimensions:
             for place in np.ndindex(*(array.sizes[name] for name in dimensions)):
                 member = array.isel(dict(zip(dimensions, place, strict=True)))
-                yield (member if region is None else box_mean(member, time, region)[0]).to_numpy()
+                yield values_of(member, time, options)[0]
             return
         *outer, last = dimensions
         chunk = max(VALUES_IN_CHUNK // array.sizes[time], 1)
@@ -220,7 +226,7 @@ def _members(data: Any, location: str, request: Request) -> Tasks:
                 part = array.isel(
                     {**dict(zip(outer, place, strict=True)), last: slice(first, first + chunk)}
                 )
-                yield from part.load().transpose(last, time).to_numpy()
+                yield from values_of(part, time, options)[0]
 
     def each() -> Iterator[Task]:
         points = itertools.product(*(coordinate.to_numpy() for coordinate in coordinates.values()))
@@ -241,7 +247,7 @@ def _members(data: Any, location: str, request: Request) -> Tasks:
                     name or str(array.name), labels, values.astype(float), units, digest
                 )
 
-    return Tasks(each, notices + remarks, coordinates)
+    return Tasks(each, notices, coordinates)
 
 
 def in_windows(tasks: Tasks, length: float, stride: float) -> Tasks:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,15 @@ Item = TypeVar("Item", bound=Named)
 NINO_34 = re.compile(r"nin[oa]34|^n34|nino.*34")
 _ANOMALY = re.compile(r"anom|ssta")
 _ANOMALY_INGREDIENT = re.compile(r"total|clim.*|mean|sst")
+
+
+class Choice(NamedTuple):
+    name: str
+    position: int
+
+
+def numbered(names: Sequence[str]) -> list[Choice]:
+    return [Choice(name, at) for at, name in enumerate(names, 1)]
 
 
 def title_of(item: Named) -> str:

@@ -5,23 +5,14 @@ import io
 import zipfile
 import zlib
 from dataclasses import replace
-from pathlib import Path
 from typing import IO
 
 from ensofit.errors import InputError
+from ensofit.loaders.netcdf.files import SIGNATURES
 from ensofit.loaders.netcdf.reading import read_netcdf
-from ensofit.loaders.raw import MOST_BYTES, RawTable, ReadOptions
+from ensofit.loaders.raw import MOST_BYTES, RawTable, ReadOptions, too_large
 from ensofit.loaders.text.table import read_text
 from ensofit.loaders.workbook import sheets_as_text
-
-NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-
-
-def too_large() -> InputError:
-    return InputError(
-        f"The file is larger than the limit of {MOST_BYTES // 10**6} MB, once decompressed. "
-        "Keep only the columns and years that you need, or use NetCDF."
-    )
 
 
 def read_limited(stream: IO[bytes] | gzip.GzipFile, expected: int = 0) -> bytes:
@@ -35,14 +26,6 @@ def read_limited(stream: IO[bytes] | gzip.GzipFile, expected: int = 0) -> bytes:
     return b"".join(chunks)
 
 
-def is_netcdf_file(path: Path) -> bool:
-    # Only a regular file can be looked at and then read again. A pipe cannot.
-    if not path.is_file():
-        return False
-    with path.open("rb") as stream:
-        return stream.read(4) in NETCDF_SIGNATURES
-
-
 def read_content(content: bytes, options: ReadOptions) -> list[RawTable]:
     """The tables in a file's bytes. Its kind is told by its content, never by its name."""
     if content.startswith(b"\x1f\x8b"):
@@ -50,7 +33,7 @@ def read_content(content: bytes, options: ReadOptions) -> list[RawTable]:
             content = read_limited(gzip.GzipFile(fileobj=io.BytesIO(content)))
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"The file is a damaged gzip file ({error}). Get it again.") from None
-    if content.startswith(NETCDF_SIGNATURES):
+    if content.startswith(SIGNATURES):
         return [read_netcdf(content, options)]
     if options.select or options.region is not None:
         raise InputError(

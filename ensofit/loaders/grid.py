@@ -96,9 +96,7 @@ def _as_months(rows: Rows) -> Rows:
     if rows.times.kind != "days" or days.size < 2 or np.median(np.diff(days[:1000])) < 27:
         return rows
     months = dates.month_of(days)
-    steps = np.diff(days)
-    fixed_days = steps.size > 12 and np.ptp(steps) == 0 and steps[0] < 360
-    if fixed_days or np.any(np.diff(months) == 0):
+    if dates.are_fixed_steps(np.diff(days)) or np.any(np.diff(months) == 0):
         return rows
     return replace(rows, times=replace(rows.times, values=months.astype(float), kind="months"))
 
@@ -140,7 +138,8 @@ def _regular(rows: Rows) -> Grid | None:
         # Pentads and the like are close to a whole number of days, but must not be rounded to it.
         rounded = [np.round(step * 86400) / 86400]
     else:
-        rounded = [*_USUAL_STEPS, float(f"{step:.3g}")]
+        is_exact = np.ptp(times - slots * step) < 1e-7 * step
+        rounded = [*_USUAL_STEPS, float(f"{step:.{9 if is_exact else 3}g}")]
     near = [usual for usual in rounded if abs(usual - step) * slots[-1] < 0.25 * step]
     step = near[0] if near and abs(near[0] / step - 1) < 0.02 else step
     offsets = times - times[0] - slots * step

@@ -48,7 +48,8 @@ def load(
     ----------
     source
         The name of an index, a path, a URL, "-" for standard input, an array, or a pandas or
-        xarray object. By default, the bundled Niño 3.4 record.
+        xarray object. A pattern or a list of NetCDF files is one run, joined in time. By default,
+        the bundled Niño 3.4 record.
     column, time_column, sheet
         A name, or a position counted from 1. In NetCDF, `column` is the variable.
     start, end
@@ -83,6 +84,10 @@ def load(
     """
     request = Request.of(**{key: value for key, value in locals().items() if key != "source"})
     if isinstance(source, TimeSeries):
+        request.options.require_only("a record that is already loaded")
+        if request.options.missing:
+            values = mask_missing(source.values, (), request.options.missing)[0]
+            source = replace(source, values=values)
         if request.time_unit and source.time_unit == "year":
             source = source.with_notices(*_shown_in(request.time_unit))
         return _finish(_regridded(source, request.options.step), request)
@@ -130,9 +135,11 @@ def assemble(opened: Opened, table: RawTable, column: Column, request: Request) 
             f"There is an infinite value on {table.place(infinite[0])}. "
             "Correct it, or mark it as missing with NaN."
         )
-    values, markers, remarks = mask_missing(values, table.declared_missing, request.missing_numbers)
+    values, markers, remarks = mask_missing(values, table.declared_missing, request.options.missing)
     if np.isnan(values).all():
-        raise InputError("The source is empty: all of its values are missing. Check the source.")
+        raise InputError(
+            f"{opened.noun} is empty: all of its values are missing. Check the source."
+        )
 
     times = table.times
     if times is None:
@@ -176,10 +183,10 @@ def _without_times(
     opened: Opened, values: Floats, step: float | None, start: Moment | None
 ) -> Grid:
     if values.size > MOST_GRID_POINTS:
-        raise InputError("The source has over 10 million values, which is the limit.")
+        raise InputError(f"{opened.noun} has over 10 million values, which is the limit.")
     if step is None and not opened.in_memory:
         raise InputError(
-            "The source has no column of times. Give the spacing of its values with --step "
+            f"{opened.noun} has no column of times. Give the spacing of its values with --step "
             "(in years: 1/12 for months), or name the column with --time-column."
         )
     if step is None:

@@ -9,6 +9,7 @@ from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.choosing import find_by_name
+from ensofit.loaders.numeric_time import from_durations
 from ensofit.loaders.raw import Column, RawTable, ReadOptions, Times, row_number
 from ensofit.loaders.text.cells import DATE, NUMBER, TEXT, kind_of
 from ensofit.loaders.text.columns import NotNumericError, to_numbers
@@ -17,7 +18,7 @@ from ensofit.loaders.text.time_axis import TimeAxis, find_time_axis, restates_ti
 from ensofit.loaders.text.wide import unfold
 
 
-def read_array(data: Any) -> RawTable:
+def read_array(data: Any, options: ReadOptions) -> RawTable:
     try:
         array = np.ma.asarray(data)
     except ValueError:
@@ -31,10 +32,16 @@ def read_array(data: Any) -> RawTable:
         )
     if array.size == 0:
         raise InputError("The array is empty. Give at least one value.")
+    if array.ndim == 2 and array.shape[1] == 2 < len(array):
+        pairs = np.ma.filled(array.astype(object), np.nan)
+        table = read_pandas(pd.DataFrame(pairs, columns=["", ""]).infer_objects(), options)
+        if table.times:
+            return table
+    options.require_only("an array of values")
     if array.size != max(array.shape):
         raise InputError(
             f"The array has the shape {array.shape}, and a series has one dimension. Pass one "
-            "row or column, or a pandas DataFrame."
+            "row or column, two columns of times and values, or a pandas DataFrame."
         )
     numeric = array.dtype.kind in "iufb"
     cells = np.ma.filled(array.astype(float if numeric else object), np.nan).ravel()
@@ -42,6 +49,7 @@ def read_array(data: Any) -> RawTable:
 
 
 def read_pandas(data: pd.Series | pd.DataFrame, options: ReadOptions) -> RawTable:
+    options.require_only("a table of numbers", "column", "time_column", "date_order")
     frame = data.to_frame("" if data.name is None else data.name) if data.ndim == 1 else data
     if frame.empty:
         raise InputError("The table is empty. Give at least one value.")
@@ -55,7 +63,7 @@ def read_pandas(data: pd.Series | pd.DataFrame, options: ReadOptions) -> RawTabl
         index = frame.index
         counts_rows = index.dtype.kind in "iu" and index.name is None and index.min() < 100
         own = [] if counts_rows else [_field(index.to_series(name=index.name or "time"), 0)]
-        if wide := unfold(own + fields):
+        if options.time_column is None and (wide := unfold(own + fields)):
             return RawTable([_column("", 1, wide.cells)], wide.times, notices=wide.notices)
         axis = find_time_axis(own + fields, options, row_number)
         if axis.times is None and counts_rows and np.any(np.diff(index) > 1):
@@ -88,6 +96,8 @@ def _times_of(stamps: pd.Index | pd.Series) -> Times | None:
             months = periods.asfreq("M", how="start")
             return Times(np.asarray(12.0 * months.year + months.month - 1), "months")
         stamps = periods.to_timestamp()
+    if stamps.dtype.kind == "m":
+        return from_durations(stamps.to_numpy())
     if stamps.dtype.kind != "M":
         return None
     index = pd.DatetimeIndex(stamps)
@@ -103,7 +113,7 @@ def _field(column: pd.Series, position: int) -> Field:
     name = " ".join(map(str, column.name)) if isinstance(column.name, tuple) else str(column.name)
     if column.dtype.kind in "iuf":
         return Field(name, position, NUMBER, column.to_numpy(float, na_value=np.nan))
-    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
+    if column.dtype.kind in "Mm" or isinstance(column.dtype, pd.PeriodDtype):
         return Field(name, position, TEXT, np.empty(0))
     kinds = pd.Series([kind_of(str(cell)) for cell in column.dropna().iloc[:200]], dtype=object)
     kind = next((k for k in (NUMBER, DATE) if (kinds == k).sum() > (kinds == TEXT).sum()), TEXT)

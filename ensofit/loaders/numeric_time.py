@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
@@ -124,6 +125,17 @@ def from_numbers(
     if is_whole(numbers) and np.mean(np.diff(numbers, prepend=np.nan) == 0) > 0.6:
         return _spread_over_year(numbers, step)
     return Times(numbers, "years"), notices
+
+
+def from_durations(durations: NDArray[np.timedelta64]) -> Times:
+    """In the longest unit of which a step is at least one."""
+    seconds = durations / np.timedelta64(1, "s")
+    if np.isnan(seconds).any():
+        raise InputError(f"There is no time on row {np.argmax(np.isnan(seconds)) + 1}. Remove it.")
+    step = np.median(np.abs(np.diff(seconds))) if seconds.size > 1 else 1
+    lengths = {"day": 86400, "hour": 3600, "minute": 60}
+    unit = next((name for name, length in lengths.items() if step >= length), "second")
+    return Times(seconds / lengths.get(unit, 1), "elapsed", unit)
 
 
 def _spread_over_year(years: Floats, step: float | None) -> tuple[Times, list[Notice]]:

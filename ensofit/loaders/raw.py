@@ -5,10 +5,18 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ensofit.arrays import Floats
-from ensofit.errors import Notice
+from ensofit.errors import InputError, Notice
 
 MOST_BYTES = 200_000_000
 MOST_GRID_POINTS = 10_000_000
+TABLE_OPTIONS = ("column", "time_column", "date_order", "decimal")
+
+
+def too_large() -> InputError:
+    return InputError(
+        f"The file is larger than the limit of {MOST_BYTES // 10**6} MB, once decompressed. "
+        "Keep only the columns and years that you need, or use NetCDF."
+    )
 
 
 @dataclass(frozen=True)
@@ -79,3 +87,13 @@ class ReadOptions:
     select: dict[str, object] = field(default_factory=dict)
     region: object = None
     step: float | None = None
+    missing: tuple[float, ...] | None = None
+
+    def require_only(self, source: str, *used: str) -> None:
+        """Refuse any option that the reader of this kind of `source` would pass over."""
+        for name, value in vars(self).items():
+            is_given = bool(value) if name == "select" else value is not None
+            if is_given and name not in (*used, "step", "missing"):
+                remedy = "It is for NetCDF" if name in ("select", "region") else "Leave it out"
+                flag = "--" + name.replace("_", "-")
+                raise InputError(f"{flag} does not apply to {source}. {remedy}.")

@@ -17,12 +17,11 @@ _STEPS = IN_YEARS | {"season": 1 / 4, "quarter": 1 / 4}
 
 @dataclass(frozen=True)
 class Request:
-    """`missing_numbers` is None where markers are to be inferred. `labels` go onto the series."""
+    """`options.missing` is None where markers are to be inferred. `labels` go onto the series."""
 
     options: ReadOptions
     start: Moment | None
     end: Moment | None
-    missing_numbers: tuple[float, ...] | None
     missing_words: tuple[str, ...]
     time_unit: str | None
     labels: dict[str, Any]
@@ -43,16 +42,18 @@ class Request:
         )
         if isinstance(unit, str) and unit.lower().removesuffix("s") in IN_YEARS:
             unit = unit.lower().removesuffix("s")
+        numbers, words = parse_missing(missing)
         given |= {
+            "missing": numbers,
             "step": parse_step(given.get("step")),
             "select": parse_select(given.get("select")),
         }
-        return cls(ReadOptions(**given), start, end, *parse_missing(missing), unit, labels)
+        return cls(ReadOptions(**given), start, end, words, unit, labels)
 
     def as_flags(self) -> dict[str, Any]:
         """The arguments as they would be written in a command, apart from the span."""
         options, region = self.options, self.options.region
-        nothing = ("none",) if self.missing_numbers == () else ()
+        nothing = ("none",) if options.missing == () else ()
         return (
             vars(options)
             | self.labels
@@ -64,9 +65,7 @@ class Request:
                 if isinstance(region, (tuple, list))
                 else region,
                 "missing": tuple(
-                    dict.fromkeys(
-                        [*map(str, self.missing_numbers or ()), *self.missing_words, *nothing]
-                    )
+                    dict.fromkeys([*map(str, options.missing or ()), *self.missing_words, *nothing])
                 ),
                 "time_unit": self.time_unit,
             }

@@ -1,5 +1,6 @@
 """From whatever the user named to its tables, with a record of where they came from."""
 
+import glob
 import hashlib
 import os
 import re
@@ -14,17 +15,12 @@ from urllib.parse import urlsplit
 
 from ensofit.errors import InputError, Notice, require_choice
 from ensofit.files import PathLike, write_atomically
-from ensofit.loaders.containers import (
-    NETCDF_SIGNATURES,
-    is_netcdf_file,
-    read_content,
-    read_limited,
-    too_large,
-)
+from ensofit.loaders.containers import read_content, read_limited
 from ensofit.loaders.grid import to_grid
 from ensofit.loaders.memory import read_array, read_pandas
-from ensofit.loaders.netcdf.reading import open_netcdf, read_netcdf, read_xarray
-from ensofit.loaders.raw import MOST_BYTES, RawTable, ReadOptions
+from ensofit.loaders.netcdf.files import SIGNATURES, is_netcdf_file, open_netcdf
+from ensofit.loaders.netcdf.reading import read_in_parts, read_netcdf, read_xarray
+from ensofit.loaders.raw import MOST_BYTES, RawTable, ReadOptions, too_large
 from ensofit.loaders.remote.catalogue import BUNDLED, CATALOGUE, Entry, bundled_file
 from ensofit.series import Source
 
@@ -41,6 +37,7 @@ class Opened:
     entry: Entry | None = None
     notices: tuple[Notice, ...] = ()
     content: bytes | None = None
+    noun: str = "The file"
 
     @property
     def in_memory(self) -> bool:
@@ -54,9 +51,12 @@ def naming(source: Any) -> Iterator[None]:
         yield
     except InputError as error:
         name = _file_name(str(source)) if isinstance(source, (str, os.PathLike)) else "-"
-        if name == "-" or str(error).startswith("No such file"):
+        if name == "-" or str(error).startswith(("No such file", "No file matches")):
             raise
         raise InputError(f"{name}: {error}") from None
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"Cannot read {source}: {reason}. Name a readable file.") from None
 
 
 def _file_name(location: str) -> str:
@@ -76,16 +76,20 @@ def open_source(source: Any, options: ReadOptions) -> Opened:
             return _open_url(source, options)
         if source.lower() in CATALOGUE and not Path(source).is_file():
             return _open_named(source.lower(), options)
+    if is_pattern(source):
+        return _open_parts(matching(str(source)), str(source), options)
+    if isinstance(source, (list, tuple)) and source and all(map(_is_file, source)):
+        return _open_parts(list(map(str, source)), str(source[0]), options)
     if isinstance(source, (str, os.PathLike)):
         return _open_file(Path(source).expanduser(), options)
     if hasattr(source, "dims"):
-        return Opened([read_xarray(source, options)], "series", Source())
+        return Opened([read_xarray(source, options)], "series", Source(), noun="The data")
 
     if hasattr(source, "iloc"):
-        return Opened([read_pandas(source, options)], "series", Source())
+        return Opened([read_pandas(source, options)], "series", Source(), noun="The table")
     if hasattr(source, "read"):
         return _open_stream(source, "stream", options)
-    return Opened([read_array(source)], "series", Source())
+    return Opened([read_array(source, options)], "series", Source(), noun="The array")
 
 
 def series_variables(source: Any) -> list[str]:
@@ -99,6 +103,37 @@ def series_variables(source: Any) -> list[str]:
 
 def is_url(text: str) -> bool:
     return text.lower().startswith(("http://", "https://"))
+
+
+def _is_file(item: Any) -> bool:
+    return isinstance(item, (str, os.PathLike)) and Path(item).expanduser().is_file()
+
+
+def is_pattern(item: Any) -> bool:
+    text = str(item) if isinstance(item, (str, os.PathLike)) else ""
+    return bool(set(text) & set("*?[")) and not (is_url(text) or Path(text).expanduser().exists())
+
+
+def matching(pattern: str) -> list[str]:
+    # pathlib's glob takes no absolute pattern.
+    matches = glob.glob(str(Path(pattern).expanduser()), recursive=True)  # noqa: PTH207
+    if not matches:
+        raise InputError(f"No file matches {pattern}. Check the pattern.")
+    return sorted(matches)
+
+
+def _open_parts(names: list[str], location: str, options: ReadOptions) -> Opened:
+    paths = [Path(name).expanduser() for name in names]
+    if len(paths) == 1:
+        return _open_file(paths[0], options)
+    if not all(map(is_netcdf_file, paths)):
+        raise InputError(
+            "Only NetCDF files can be joined into one record. Name one file, or fit each with "
+            "`ensofit batch`."
+        )
+    digests = [file_digest(path) or "" for path in paths]
+    digest = hashlib.sha256("".join(digests).encode()).hexdigest() if all(digests) else None
+    return Opened([read_in_parts(paths, options)], _stem(paths[0].name), Source(location, digest))
 
 
 def _stem(name: str) -> str:
@@ -128,8 +163,6 @@ def _open_file(path: Path, options: ReadOptions) -> Opened:
             f"No such file: {path} does not exist, and is not the name of an index. {hint} "
             "`ensofit fetch` lists the names."
         ) from None
-    except OSError as error:
-        raise InputError(f"Cannot read it: {error.strerror}. Name a readable file.") from None
     return replace(opened, stem=_stem(path.name))
 
 
@@ -158,7 +191,7 @@ def _open_url(url: str, options: ReadOptions, any_content: bool = False) -> Open
         raise InputError(f"{url} is not a valid address: {error}.") from None
 
     def parse(content: bytes) -> list[RawTable]:
-        if any_content and content.startswith(NETCDF_SIGNATURES):
+        if any_content and content.startswith(SIGNATURES):
             with open_netcdf(content):
                 return []
         tables = read_content(content, options)

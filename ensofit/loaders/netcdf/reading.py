@@ -1,19 +1,25 @@
 """NetCDF files and xarray objects: an index, one member of an ensemble, or a box of a grid."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, listed
-from ensofit.files import replacing
 from ensofit.loaders.choosing import NINO_34, choose_column, chosen_notice
-from ensofit.loaders.netcdf.cf_time import find_time_dimension, read_times
-from ensofit.loaders.netcdf.regions import box_mean, find_axis
-from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, ReadOptions
+from ensofit.loaders.netcdf.cf_time import (
+    find_time_dimension,
+    read_times,
+    tells_time,
+    with_one_time,
+)
+from ensofit.loaders.netcdf.files import HDF5_LOCK, open_netcdf
+from ensofit.loaders.netcdf.masking import Mask
+from ensofit.loaders.netcdf.regions import box_mean, find_axis, plane_of, with_geometry
+from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, ReadOptions, Times
 from ensofit.loaders.words import simplified
 
 if TYPE_CHECKING:
@@ -23,30 +29,8 @@ if TYPE_CHECKING:
 class Variable(NamedTuple):
     array: "xr.DataArray"
     time: str
+    times: Times | None
     notices: list[Notice]
-
-
-@contextmanager
-def open_netcdf(source: Path | bytes) -> Iterator["xr.Dataset"]:
-    """The file as a lazy dataset, with its times left as numbers."""
-    try:
-        import netCDF4
-        import xarray as xr
-    except ImportError:
-        raise InputError(
-            "The file is a NetCDF file, which needs an extra. Install it with: "
-            "pip install 'ensofit[netcdf]' (in a clone: pip install '.[netcdf]')."
-        ) from None
-    try:
-        in_memory = isinstance(source, bytes)
-        file = netCDF4.Dataset("memory", memory=source) if in_memory else netCDF4.Dataset(source)  # type: ignore[arg-type]
-        store = xr.backends.NetCDF4DataStore(file)
-        with xr.open_dataset(
-            store, decode_times=False, decode_timedelta=False, cache=False
-        ) as data:
-            yield data
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"The file is a damaged NetCDF file ({error}). Get it again.") from None
 
 
 def read_netcdf(source: Path | bytes, options: ReadOptions) -> RawTable:
@@ -54,28 +38,48 @@ def read_netcdf(source: Path | bytes, options: ReadOptions) -> RawTable:
         return read_xarray(data, options)
 
 
-def read_xarray(data: Any, options: ReadOptions) -> RawTable:
-    array, time, notices = choose_variable(data, options)
-    if options.region is not None:
-        array, remarks = box_mean(array, time, options.region)
-        notices += remarks
-    for dimension in array.dims:
-        if dimension == time:
-            continue
-        if dimension in (find_axis(array, "lat"), find_axis(array, "lon")):
-            raise InputError(
-                "The data are a grid. Choose a box to average with --region, for example "
-                "--region nino34, or a point with --select."
-            )
-        labels = [text_of(value) for value in array[dimension].to_numpy()]
+def read_in_parts(paths: list[Path], options: ReadOptions) -> RawTable:
+    """One run that is split over several files in time."""
+    tables = []
+    for path in paths:
+        try:
+            tables.append(read_netcdf(path, options))
+        except InputError as error:
+            raise InputError(f"{path.name}: {error}") from None
+    times = [table.times for table in tables if table.times and table.times.kind != "elapsed"]
+    kinds = {(each.columns[0].name, each.columns[0].units) for each in tables}
+    if len(times) < len(paths) or len({each.kind for each in times}) > 1 or len(kinds) > 1:
         raise InputError(
-            f"The data have {len(labels)} series along {dimension}: {listed(labels)}. "
-            f"Choose one with --select {dimension}={labels[0]}."
+            "The files are not parts of one run: each needs dates of one kind, and the same "
+            "variable in the same units. Name fewer files, or fit each with `ensofit batch`."
         )
-    times, remarks = read_times(data, time)
-    values = array.to_numpy().astype(float)
-    name = " ".join([str(array.name or ""), *(str(value) for value in options.select.values())])
-    column = Column(name.strip(), 1, lambda missing: (values, []), units_of(array, data))
+    values = np.concatenate([table.columns[0].read(())[0] for table in tables])
+    months = [each.month_of_row for each in times if each.month_of_row is not None]
+    joined = Times(
+        np.concatenate([each.values for each in times]),
+        times[0].kind,
+        month_of_row=np.concatenate(months) if len(months) == len(times) else None,
+    )
+    ends = np.cumsum([each.values.size for each in times])
+    return replace(
+        tables[0],
+        columns=[replace(tables[0].columns[0], read=lambda missing: (values, []))],
+        times=joined,
+        place=lambda row: f"a time step of {paths[np.searchsorted(ends, row, 'right')].name}",
+        notices=list(dict.fromkeys(notice for table in tables for notice in table.notices)),
+    )
+
+
+def read_xarray(data: Any, options: ReadOptions) -> RawTable:
+    with HDF5_LOCK:  # The user's own object may be lazy too.
+        array, time, times, notices = choose_variable(data, options)
+        if others := other_dimensions(array, time, options):
+            raise _several(array, others[0])
+        values, remarks = values_of(array, time, options)
+    region = options.region if isinstance(options.region, str) else "box"
+    labels = [array.name or "", *[region] * (options.region is not None), *options.select.values()]
+    name = " ".join(map(str, labels)).strip()
+    column = Column(name, 1, lambda missing: (values, []), units_of(array, data))
     return RawTable(
         [column],
         times,
@@ -85,46 +89,70 @@ def read_xarray(data: Any, options: ReadOptions) -> RawTable:
     )
 
 
+def other_dimensions(array: "xr.DataArray", time: str, options: ReadOptions) -> list[str]:
+    """Those along which there are several series."""
+    averaged = plane_of(array) if options.region is not None else []
+    return [str(name) for name in array.dims if name not in (time, *averaged)]
+
+
+def values_of(
+    array: "xr.DataArray", time: str, options: ReadOptions
+) -> tuple[Floats, list[Notice]]:
+    """Masked, and then averaged over any region. Time is the last axis."""
+    if options.region is not None:
+        return box_mean(array, time, options)
+    # A series keeps the user's markers for now, since its source records those that occurred.
+    mask = Mask(array, () if options.missing == () else None)
+    return mask.applied(array.variable.compute().transpose(..., time).to_numpy()), mask.notices
+
+
+def _several(array: "xr.DataArray", dimension: str) -> InputError:
+    if dimension in plane_of(array):
+        return InputError(
+            "This is a grid. Choose a box to average with --region, for example "
+            "--region nino34, or a point with --select."
+        )
+    labels = [text_of(value) for value in array[dimension].to_numpy()]
+    return InputError(
+        f"There are {len(labels)} series along {dimension}: {listed(labels)}. "
+        f"Choose one with --select {dimension}={labels[0]}."
+    )
+
+
 def units_of(array: "xr.DataArray", data: Any) -> str:
     return str(array.attrs.get("units", data.attrs.get("units", "")))
 
 
 def choose_variable(data: Any, options: ReadOptions) -> Variable:
     """The variable to read, still lazy, with `select` applied and dimensions of one dropped."""
-    time = find_time_dimension(data)
+    named = ["column"] * (hasattr(data, "data_vars") or options.column == data.name)
+    options.require_only("NetCDF or xarray data", "time_column", "select", "region", *named)
+    data = with_one_time(data, options)
+    time = find_time_dimension(data, options.time_column)
     if data.sizes[time] > MOST_GRID_POINTS:
         raise InputError(
             "The data have over 10 million times, which is the limit. Cut it into parts."
         )
-    notices: list[Notice] = []
+    times, notices = read_times(data, time, options.time_column)
     array = data
     if hasattr(data, "data_vars"):
-        name, notices = _variable_name(data, time, options.column)
-        array = data[name]
+        name, remarks = _variable_name(data, time, options)
+        array, notices = with_geometry(data, name), notices + remarks
     for dimension, wanted in options.select.items():
         array, remarks = _selected(array, dimension, wanted)
         notices += remarks
-    keep = (
-        {time, find_axis(array, "lat"), find_axis(array, "lon")}
-        if options.region is not None
-        else {time}
-    )
-    return Variable(
-        array.squeeze([d for d in array.dims if array.sizes[d] == 1 and d not in keep]),
-        time,
-        notices,
-    )
+    single = [name for name in other_dimensions(array, time, options) if array.sizes[name] == 1]
+    return Variable(array.squeeze(single), time, times, notices)
 
 
-def _variable_name(
-    data: "xr.Dataset", time: str, wanted: str | int | None
-) -> tuple[str, list[Notice]]:
+def _variable_name(data: "xr.Dataset", time: str, options: ReadOptions) -> tuple[str, list[Notice]]:
+    wanted = options.column
     names = [
         str(name)
         for name, variable in data.data_vars.items()
         if time in variable.dims
         and variable.dtype.kind in "iuf"
-        and not re.search(r"bnds|bounds|^(time|year|month|date)$", str(name))
+        and not (tells_time(data, str(name)) or name == options.time_column)
     ]
     if not names:
         raise InputError(f"The data have no numeric variable along {time}. Choose another file.")
@@ -144,9 +172,7 @@ def _selected(
     if (dimension not in array.coords and dimension not in array.dims) or array[
         dimension
     ].ndim != 1:
-        raise InputError(
-            f"The data have no dimension {dimension!r} to select from. It has: {listed(array.dims)}."
-        )
+        raise InputError(f"There is no dimension {dimension!r}. Select from: {listed(array.dims)}.")
     values, along = array[dimension].to_numpy(), array[dimension].dims[0]
     labels = [text_of(value) for value in values]
     for normal in (str, str.lower):
@@ -168,8 +194,3 @@ def text_of(value: object) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
     return f"{value:g}" if isinstance(value, (float, np.floating)) else str(value).strip()
-
-
-def write_netcdf(data: Any, path: Path) -> None:
-    with replacing(path) as temporary:
-        data.to_netcdf(temporary)

@@ -1,11 +1,14 @@
-"""Area-weighted means over a box of a regular grid."""
+"""Area-weighted means over a box of a regular or a curvilinear grid."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ensofit.arrays import Integers
+from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, listed
+from ensofit.loaders.missing import mask_missing
+from ensofit.loaders.netcdf.masking import Mask
+from ensofit.loaders.raw import ReadOptions
 from ensofit.loaders.words import simplified
 
 if TYPE_CHECKING:
@@ -18,23 +21,37 @@ REGIONS = {
     "nino34": (-5.0, 5.0, 190.0, 240.0),
     "nino4": (-5.0, 5.0, 160.0, 210.0),
 }
-VALUES_IN_CHUNK = 4_000_000
-# Some products mark sea ice and land with these, without declaring them.
-_UNDECLARED_FILLS = (-999.0, -1000.0, -9999.0, -32768.0)
+VALUES_IN_CHUNK = 1_000_000
 
 
 def find_axis(array: "xr.DataArray", which: str) -> str | None:
-    """The dimension that is latitude ("lat") or longitude ("lon")."""
+    """The coordinate that is latitude ("lat") or longitude ("lon"), along one dimension or two."""
     full, direction = {"lat": ("latitude", "n"), "lon": ("longitude", "e")}[which]
-    for dimension in array.dims:
-        if dimension not in array.coords:
-            continue
-        attributes = array[dimension].attrs
+    planes = [name for name, each in array.coords.items() if each.ndim == 2]
+    for name in (*planes, *(dimension for dimension in array.dims if dimension in array.coords)):
+        attributes = array[name].attrs
         units = simplified(str(attributes.get("units", ""))).replace("degrees", "degree")
-        names = (str(dimension).lower(), attributes.get("standard_name"))
-        if {which, full} & set(names) or units.startswith(f"degree{direction}"):
-            return str(dimension)
+        names = (str(name).lower(), attributes.get("standard_name"))
+        if {which, full, f"nav_{which}"} & set(names) or units.startswith(f"degree{direction}"):
+            return str(name)
     return None
+
+
+def plane_of(array: "xr.DataArray") -> list[str]:
+    """The dimensions that run over the Earth's surface."""
+    axes = filter(None, (find_axis(array, which) for which in ("lat", "lon")))
+    return list(dict.fromkeys(str(dimension) for axis in axes for dimension in array[axis].dims))
+
+
+def with_geometry(data: "xr.Dataset", name: str) -> "xr.DataArray":
+    """A variable, with the positions and areas of its cells where the file has those apart."""
+    array = data[name]
+    fixed = {
+        key: each.variable
+        for key, each in data.data_vars.items()
+        if each.ndim == 2 < array.ndim and set(each.dims) < set(array.dims)
+    }
+    return array.assign_coords(fixed)
 
 
 def parse_region(region: object) -> tuple[float, float, float, float]:
@@ -53,71 +70,80 @@ def parse_region(region: object) -> tuple[float, float, float, float]:
     return south, north, west, east
 
 
-def cut_to_box(array: "xr.DataArray", region: object) -> tuple[str, str, Integers, Integers]:
-    """The two axes, and the indices along each of the cells whose centres lie in the box."""
-    south, north, west, east = parse_region(region)
-    latitude, longitude = find_axis(array, "lat"), find_axis(array, "lon")
-    if latitude is None or longitude is None:
+def _positions(array: "xr.DataArray") -> tuple[Floats, Floats]:
+    """Latitudes and longitudes that broadcast to the plane."""
+    axes, plane = [find_axis(array, which) for which in ("lat", "lon")], plane_of(array)
+    if None in axes or len(plane) != 2:
         raise InputError(
-            f"--region needs a regular grid of latitude and longitude, and the data have the "
-            f"dimensions {listed(array.dims)}. Regrid it first, or leave --region out."
+            "--region needs a grid with latitudes and longitudes, and the data have the "
+            f"dimensions {listed(array.dims)}. Regrid them first, or leave --region out."
         )
-    lat, lon = array[latitude].to_numpy().astype(float), array[longitude].to_numpy().astype(float)
+    lat, lon = (array[axis].variable.set_dims(plane).to_numpy().astype(float) for axis in axes)
+    return lat, lon
+
+
+def _areas(array: "xr.DataArray", lat: Floats, lon: Floats) -> Floats:
+    """Those that the file gives, or else those between the cells' centres."""
+    plane = plane_of(array)
+    measures = str({**array.encoding, **array.attrs}.get("cell_measures", "")).split()
+    for name, each in array.coords.items():
+        is_area = name in measures or str(name).lower() in ("areacello", "areacella", "tarea")
+        if is_area and set(each.dims) == set(plane):
+            return np.nan_to_num(each.transpose(*plane).to_numpy().astype(float))
+    if lat.shape[1] == 1 or lat.shape[0] == 1:
+        heights = np.abs(np.gradient(lat.ravel())) if lat.size > 1 else np.ones(1)
+        return np.cos(np.radians(lat)) * heights.reshape(lat.shape)
+    north, east = np.radians(lat), np.radians(lon)
+    points = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    down, across = np.gradient(points, axis=(1, 2))
+    areas = np.linalg.norm(np.cross(down, across, axis=0), axis=0)
+    # Some models leave out the positions of land.
+    return np.nan_to_num(areas, nan=np.nanmedian(areas))
+
+
+def box_mean(array: "xr.DataArray", time: str, options: ReadOptions) -> tuple[Floats, list[Notice]]:
+    """The mean over the cells whose centres lie in the box. Only the box is read, in pieces."""
+    south, north, west, east = parse_region(options.region)
+    (lat, lon), plane = _positions(array), plane_of(array)
     width = 360.0 if east - west >= 360 else (east - west) % 360
-    rows = np.flatnonzero((lat >= south - 1e-4) & (lat <= north + 1e-4))
-    columns = np.flatnonzero((lon - west + 1e-4) % 360 <= width + 2e-4)
-    if not (rows.size and columns.size):
+    eastward = (lon - west + 1e-4) % 360
+    inside = ((lat >= south - 1e-4) & (lat <= north + 1e-4)) & (eastward <= width + 2e-4)
+    if not inside.any():
         raise InputError(
-            f"No cell lies in that region. The grid covers latitudes {lat.min():g} to "
-            f"{lat.max():g} and longitudes {lon.min():g} to {lon.max():g}. Choose a box inside it."
+            f"No cell lies in that region. The grid covers latitudes {np.nanmin(lat):g} to "
+            f"{np.nanmax(lat):g} and longitudes {np.nanmin(lon):g} to {np.nanmax(lon):g}. "
+            "Choose a box inside it."
         )
-    return latitude, longitude, rows, columns
-
-
-def box_mean(
-    array: "xr.DataArray", time: str, region: object
-) -> tuple["xr.DataArray", list[Notice]]:
-    """The mean over the box, leaving out land. Only the box is read, a few times at once."""
-    import xarray as xr
-
-    latitude, longitude, rows, columns = cut_to_box(array, region)
-    if array.ndim > 3:
-        # The caller asks for a member, and nothing has been read in vain.
-        return array.isel({latitude: 0, longitude: 0}), []
-    lat, lon = array[latitude].to_numpy().astype(float), array[longitude].to_numpy().astype(float)
-    heights = np.abs(np.gradient(lat)) if lat.size > 1 else np.ones(1)
-    weights = (np.cos(np.radians(lat)) * heights)[rows][:, None]
+    rows, columns = (np.flatnonzero(inside.any(axis=axis)) for axis in (1, 0))
+    cell_areas = np.broadcast_to(_areas(array, lat, lon), inside.shape)
     sums, areas = np.zeros((2, array.sizes[time]))
-    fills: set[float] = set()
+    mask, guessed = Mask(array, options.missing), set[float]()
     chunk = max(VALUES_IN_CHUNK // (rows.size * columns.size), 1)
     # A box across the grid's seam is two runs of columns, and each is read as a plain slice.
     for run in np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1):
-        box = array.isel(
-            {latitude: slice(rows[0], rows[-1] + 1), longitude: slice(run[0], run[-1] + 1)}
-        )
+        part = slice(rows[0], rows[-1] + 1), slice(run[0], run[-1] + 1)
+        box: Any = array.variable.isel(dict(zip(plane, part, strict=True)))
+        weights = cell_areas[part][inside[part]]
         for first in range(0, sums.size, chunk):
             during = slice(first, first + chunk)
-            values = box.isel({time: during}).load().transpose(time, latitude, longitude).to_numpy()
-            filled = np.isin(values, _UNDECLARED_FILLS) | (np.abs(values) > 1e19)
-            fills |= set(values[filled].tolist())
-            sea = ~np.isnan(values) & ~filled
-            sums[during] += (np.where(sea, values, 0) * weights).sum(axis=(1, 2))
-            areas[during] += (sea * weights).sum(axis=(1, 2))
+            cells = box.isel({time: during}).load().transpose(time, *plane).to_numpy()
+            values = mask.applied(cells[:, inside[part]])
+            if options.missing is None:
+                flat, markers, _ = mask_missing(values.ravel(), (), None)
+                values, guessed = flat.reshape(values.shape), guessed | set(markers)
+            sums[during] += np.nan_to_num(values) @ weights
+            areas[during] += ~np.isnan(values) @ weights
 
+    north_of, east_of = (np.broadcast_to(each, inside.shape)[inside] for each in (lat, eastward))
     message = (
-        f"Averaged {rows.size} × {columns.size} cells by area, with centres from latitude "
-        f"{lat[rows].min():.4g} to {lat[rows].max():.4g}."
+        f"Averaged {north_of.size:,} cells by area, with centres from latitude "
+        f"{north_of.min():.4g} to {north_of.max():.4g}."
     )
-    south, north, west, east = parse_region(region)
-    spacing = np.median(np.abs(np.diff(lon))) if lon.size > 1 else 0
-    if (columns.size + 1) * spacing < (east - west) % 360 or (rows.size + 1) * heights[
-        rows
-    ].max() < north - south:
+    sides = ((north_of, rows.size, north - south), (east_of, columns.size, width))
+    if any(np.ptp(at) * (n + 1) < side * (n - 1) for at, n, side in sides):
         message += " The grid covers only part of the region."
-    notices = [Notice("region-averaged", message)]
-    if fills:
-        message = f"Took {listed(f'{fill:g}' for fill in sorted(fills))} as missing in the grid."
+    notices = [Notice("region-averaged", message), *mask.notices]
+    if guessed:
+        message = f"Took {listed(f'{fill:g}' for fill in sorted(guessed))} as missing in the grid."
         notices.append(Notice("missing-inferred", message))
-    name = f"{array.name} {region if isinstance(region, str) else 'box'}"
-    means = sums / np.where(areas > 0, areas, np.nan)
-    return xr.DataArray(means, dims=[time], name=name, attrs=array.attrs), notices
+    return sums / np.where(areas > 0, areas, np.nan), notices

@@ -14,8 +14,7 @@ import requests
 import urllib3
 
 from ensofit.errors import DownloadError, InputError, Notice
-from ensofit.loaders.containers import too_large
-from ensofit.loaders.raw import MOST_BYTES
+from ensofit.loaders.raw import MOST_BYTES, too_large
 from ensofit.loaders.remote.cache import Download, read_cache, write_cache
 from ensofit.loaders.remote.catalogue import BUNDLED, CATALOGUE
 from ensofit.version import __version__
