@@ -1,6 +1,5 @@
 """The ARMA baseline, through statsmodels, with a small search over orders."""
 
-import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from operator import attrgetter
@@ -14,6 +13,7 @@ from ensofit.errors import InputError, NumericalError
 from ensofit.fitting.objectives.likelihood import Gaussian
 from ensofit.models.arma import Arma, arma_coefficients
 from ensofit.models.process import EARLY_NOISE, NOISE, Process
+from ensofit.quiet import quietly
 from ensofit.series import TimeSeries
 
 # Each order comes after those that are nested in it.
@@ -101,7 +101,7 @@ def fit_order(record: TimeSeries, p: int, q: int, start: Start) -> ArmaFit | Non
     scale = float(np.nanstd(record.values))
     ar, ma = ([*part, *[0.0] * size][:size] for part, size in zip(start, (p, q), strict=True))
     # statsmodels warns of every slow descent. A poor optimum simply loses the comparison.
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with quietly(), np.errstate(all="ignore"):
         model = SARIMAX(record.values / scale, order=(p, 0, q), concentrate_scale=True)
         try:
             coefficients = model.fit(np.array(ar + ma), disp=False, return_params=True, maxiter=100)

@@ -7,7 +7,6 @@ class and no function, so numba can cache the kernel on disk.
 import hashlib
 import marshal
 import threading
-import warnings
 from collections import namedtuple
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -23,6 +22,7 @@ from ensofit.arrays import Floats
 from ensofit.errors import InputError
 from ensofit.models.equation import Equation
 from ensofit.models.probing import POINTS, terms
+from ensofit.quiet import quietly
 from ensofit.simulation.compiling import OPTIONS, inlined, kernel
 
 Tag = np.void
@@ -135,7 +135,7 @@ def _require_compiles(equation: Equation, found: Compiled) -> None:
     terms(equation, POINTS[0])
     for stub, call in found.methods.items():
         try:
-            with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+            with quietly(numba.NumbaWarning):
                 inlined(call)(found.tag, found.numbers([equation], 1).ravel(), 0, 1, *POINTS[0])
         except Exception as error:  # numba has many kinds of error for what it cannot compile.
             lines = (line.strip() for line in str(error).splitlines())

@@ -1,7 +1,6 @@
 """Integrators for any SDE with additive noise, and for its reduction to phase and deviation."""
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, require_positive
+from ensofit.quiet import quietly
 from ensofit.simulation.blocks import Job, Progress, run_jobs
 from ensofit.simulation.compiling import OPTIONS, inlined, kernel
 from ensofit.simulation.normals import fill_normals, seed_block
@@ -194,7 +194,7 @@ def _jitted(f: Callable[[Floats], Any], n: int, sources: int) -> tuple[Any, Any]
 
 
 def _compile(f: Callable[[Floats], Any], noise: Floats, state: Floats, run: Run) -> Any:
-    with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+    with quietly(numba.NumbaWarning):
         # numba freezes the globals that f reads, and the user may have changed them since.
         frozen = _jitted(f, *noise.shape)[0](state.copy())
         if not np.allclose(frozen, f(state.copy()), rtol=1e-9, atol=0):
