@@ -67,10 +67,14 @@ def choose_column(columns: list[Column], wanted: str | int | None) -> tuple[Colu
     varying = [column for column in columns if not column.constant] or columns
     anomalies = [column for column in varying if _ANOMALY.search(simplified(column.name))]
     rest = [simplified(column.name) for column in varying if column not in anomalies]
+    # A column that is called only "anomaly" is that of the one beside it.
+    bare = (simplified(c.name) in ("anom", "anomaly") and not c.stacked for c in anomalies)
+    of_the_other = len(rest) == 1 and all(bare)
+    beside_own = of_the_other or all(map(_ANOMALY_INGREDIENT.fullmatch, rest))
     for reason, found in (
         ("the only one that varies", varying),
         ("the Niño 3.4 anomaly", [c for c in anomalies if NINO_34.search(simplified(c.name))]),
-        ("the anomaly", anomalies if all(map(_ANOMALY_INGREDIENT.fullmatch, rest)) else []),
+        ("the anomaly", anomalies if beside_own else []),
     ):
         if len(found) == 1:
             return found[0], [chosen_notice(title_of(found[0]), reason, len(columns))]
@@ -89,6 +93,8 @@ def running_mean_months(name: str, description: str, file_name: str, values: Flo
     """How many months a monthly index averages, by what it is called. 0 if nothing says."""
 
     def by_index_name(text: str) -> int:
+        # Between April and June, Mei is the Dutch or Indonesian May.
+        text = re.sub(r"(?i)\bmei(?=\W+jun)", "", text)
         words, plain = set(words_of(text)), simplified(text)
         if words & {"oni", "roni"} or "oceanicninoindex" in plain:
             return 3

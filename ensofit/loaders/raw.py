@@ -2,14 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
 
+Rows = list[list[Any]]
 MOST_BYTES = 200_000_000
 MOST_GRID_POINTS = 10_000_000
 TABLE_OPTIONS = ("column", "time_column", "date_order", "decimal")
+
+
+def too_many_cells() -> InputError:
+    return InputError("The table has too many cells: the limit is 10 million. Save it as CSV.")
 
 
 def too_large() -> InputError:
@@ -54,6 +59,7 @@ class Column:
     read: Callable[[tuple[str, ...]], tuple[Floats, list[Notice]]]
     units: str = ""
     constant: bool = False
+    stacked: bool = False
 
 
 def row_number(row: int) -> str:

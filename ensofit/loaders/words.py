@@ -1,4 +1,4 @@
-"""The words that tables use for months, seasons and their columns, in five languages."""
+"""The words that tables use for months, seasons and their columns."""
 
 import re
 import unicodedata
@@ -15,21 +15,23 @@ _MONTHS = [
     )
 ]
 _ROLES = {
-    "year": r"y|yy|yyyy|yrs?|years?|an|anos?|anio|anno|annees?|jahre?",
-    "month": r"m|mm|mo|mon|mth|mnth|months?|monmmm|mes|meses|mois|monat|seas|seasons?|quarter|qtr",
-    "day": r"d|dd|dy|days?|dia|jour|tag",
+    "year": r"y|yy|yyyy|yrs?|years?|an|anos?|anio|anno|annees?|jahre?|jaar|tahun|год|年份?|년",
+    "month": r"m|mm|mn|mo|mon|mth|mnth|months?|monmmm|mes|meses|mois|monat|maand|bulan|месяц|月份?"
+    r"|월|seas|seasons?|quarter|qtr",
+    "day": r"d|dd|dy|days?|dia|jour|tag|день|日|일",
     "day_of_year": r"doy|yday|jday|dayofyear|julianday",
     "hour": r"h|hh|hr|hours?|hora|heure|stunde",
     "time": r"t|ds|times?|timestamp|datetime|dates?|data|fecha|datum|zeit|temps|tiempo|tempo|week"
-    r"|periode?o?|age|dec(imal)?(year|date)|frac\w*year|yearfrac\w*|yearmonth|yyyymm(dd)?",
+    r"|periode?o?|age|dec(imal)?(year|date)|frac\w*year|yearfrac\w*|yearmonth|(yy)?yymm(dd)?"
+    r"|tanggal|дата|日期|日付|年月日?|날짜",
 }
 
 
 @cache
 def words_of(text: str) -> tuple[str, ...]:
-    """Lower-case runs of letters or digits, without accents."""
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
-    return tuple(re.findall(r"[a-z]+|\d+", plain))
+    """Lower-case runs of letters or digits, in any script and without accents."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", plain).lower()))
 
 
 def simplified(text: str) -> str:

@@ -1,5 +1,6 @@
 """`report`: the whole analysis of one record, as a page."""
 
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
@@ -128,6 +129,7 @@ def _guarded(build: Callable[[Analysis], Section], analysis: Analysis) -> Sectio
 def _slug(name: str) -> list[str]:
     """The name as safe parts of a folder's name. Letters and digits that touch stay together."""
     parts = (
-        "".join(words_of(part)) for part in name[:80].replace("-", " ").replace("_", " ").split()
+        "".join(words_of(unicodedata.normalize("NFKD", part).encode("ascii", "ignore").decode()))
+        for part in name[:80].replace("-", " ").replace("_", " ").split()
     )
     return [part for part in parts if part]

@@ -78,8 +78,8 @@ def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
 def kind_of(cell: str) -> str:
     if is_missing(cell):
         return BLANK
-    # A number in brackets or with a flag marks a numeric column, and is refused when it is read.
-    if _NUMBER.fullmatch(cell.removeprefix("(").rstrip(")*%-")):
+    # A number in brackets marks a numeric column, and is refused when it is read.
+    if _NUMBER.fullmatch(cell.removeprefix("(").rstrip(")*#%-")):
         return NUMBER
     date, clock = split_clock(cell)
     if clock and not date:

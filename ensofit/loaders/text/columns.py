@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from typing import Any
 
 import numpy as np
@@ -24,10 +23,15 @@ from ensofit.loaders.text.cells import (
 )
 from ensofit.loaders.text.layout import Layout
 from ensofit.loaders.text.lines import Lines
+from ensofit.quiet import quietly
 
 # Text, or numbers where pandas has already read them.
 Cells = NDArray[Any]
 BULK_CELLS = 100_000
+
+
+class RaggedError(InputError):
+    """A row whose cells cannot be told to their columns."""
 
 
 def split_columns(lines: Lines, layout: Layout, rows: Integers) -> list[Cells]:
@@ -91,9 +95,8 @@ def _split_in_bulk(body: bytes, layout: Layout, **options: Any) -> list[Cells]:
     options.setdefault(
         "dtype", {i: object for i, kind in enumerate(layout.usual) if kind != NUMBER}
     )
-    with warnings.catch_warnings():
-        # A column of mixed types is read cell by cell later, so pandas need not warn of it.
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+    # A column of mixed types is read cell by cell later, so pandas need not warn of it.
+    with quietly(pd.errors.DtypeWarning):
         frame = pd.read_csv(
             io.BytesIO(body),
             sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
@@ -123,7 +126,7 @@ def _fitted(
             return aligned
         if _lacks_its_end(cells, layout) or index == _newest(lines, rows):
             return cells + [""] * (width - len(cells))
-    raise InputError(
+    raise RaggedError(
         f"Line {rows[index] + 1} has {len(cells)} cells where the other rows have "
         f"{width}: {line.strip()[:80]!r}. Correct it, and write NaN for a missing value."
     )
@@ -177,8 +180,14 @@ def to_numbers(
     absent = {word.lower() for word in missing}
     texts = ["nan" if is_missing(text) or text.lower() in absent else text for text in texts]
     notices: list[Notice] = []
+    if flagged := [at for at, text in enumerate(texts) if text[-1] in "*#"]:
+        count = np.count_nonzero(np.isin(codes, flagged))
+        message = f"Kept {count:,} flagged values, such as {texts[flagged[0]][:20]}, as they stand."
+        notices.append(Notice("flags-ignored", message))
+        texts = [text.rstrip("*#") or text for text in texts]
     if decimal is None:
-        decimal, notices = _find_decimal_mark(texts)
+        decimal, guesses = _find_decimal_mark(texts)
+        notices += guesses
     thousands = re.compile(rf"[{'.' if decimal == ',' else ','}' ](?=\d{{3}}(\D|$))")
     numbers = np.full(len(texts) + 1, np.nan)  # the last one is for the code -1, an empty cell
     for index, text in enumerate(texts):

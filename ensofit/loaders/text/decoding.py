@@ -44,9 +44,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[bytes, list[Notice]]:
         content = text.replace("\u2028", "\n").replace("\x85", "\n").encode()
     content = content.rstrip(b"\x00\x1a")
     if b"\x00" in content:
-        raise InputError(
-            "The file is binary data of an unknown kind. Save it as text, .xlsx or NetCDF."
-        )
+        raise InputError("The file is binary data of an unknown kind. Save it as CSV or NetCDF.")
     if re.match(rb"\s*<(!doctype|html|\?xml|head|body)", content[:1000], re.IGNORECASE):
         raise InputError(
             "The file is a web page, not a data file. Use the address of the raw file."

@@ -55,8 +55,8 @@ class Field:
 
     @property
     def has_vague_name(self) -> bool:
-        """Whether the name could as well be a value's: y, T, or Portuguese and English "data"."""
-        return len(self.name) < 2 or self.name.lower() == "data"
+        """Whether the name could as well be a value's: y, T, Mn, or the Portuguese "data"."""
+        return (len(self.name) < 2 and self.name.isascii()) or self.name.lower() in ("data", "mn")
 
     @property
     def is_clock(self) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 
 from ensofit.loaders.text.cells import DATE, NUMBER, is_comment, kind_of, split_cells
+from ensofit.loaders.text.fixed_width import placed, spans_of
 from ensofit.loaders.text.layout import Block, Layout
 from ensofit.loaders.text.lines import Lines
 from ensofit.loaders.words import calendar_word, role_of
@@ -23,13 +24,19 @@ def column_names(lines: Lines, layout: Layout, block: Block) -> list[str]:
     if not plain and above:
         commented = _cells(above[-1].lstrip(" \t#%!/"), layout)
         if len(commented) == width and (role_of(commented[0]) or layout.delimiter != " "):
-            return commented
+            return [name.rstrip(",") for name in commented]
     rows = [_cells(line, layout) for line in plain[-2:]]
     counters = [split_cells(lines[row], layout.delimiter)[:1] for row in block.rows[:3]]
     if rows and len(rows[-1]) == width - 1 and counters == [["1"], ["2"], ["3"]][: len(counters)]:
         return ["", *rows[-1]]  # R writes row numbers, and no name over them
     if not rows or not (names := _aligned(rows[-1], layout)):
-        return [""] * width
+        if len(rows) < 2 or len(rows[0]) != width or not role_of(rows[0][0]):
+            return [""] * width
+        # Units stand under some of the names.
+        columns = spans_of(plain[-2])
+        if layout.delimiter != " " or len(columns) != width or len(rows[1]) > width:
+            return rows[0]
+        names = placed(plain[-1], columns)
     return _with_upper_line(rows[0], names, layout) if len(rows) == 2 else names
 
 

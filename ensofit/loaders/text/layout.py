@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ensofit.arrays import Integers, Mask
-from ensofit.errors import InputError, Notice
+from ensofit.errors import InputError, Notice, listed
 from ensofit.loaders.text.cells import BLANK, DATE, NUMBER, TEXT, is_comment, kind_of, split_cells
 from ensofit.loaders.text.delimiter import find_delimiter
 from ensofit.loaders.text.lines import Lines
@@ -81,10 +81,15 @@ def find_layout(lines: Lines) -> Layout:
     # A row may leave its year to the one above, as merged cells do.
     unkeyed = fits & lines_that(lambda s: s.kinds[key : key + 1] == (BLANK,) and NUMBER in s.kinds)
     is_row = keyed | (unkeyed & (np.arange(len(lines)) > first))
-    for index in np.flatnonzero(keyed & ~solid).tolist():
-        if not first < index < last:
-            neighbour = cells_of(first if index < first else last)
-            is_row[index] = _continues(cells_of(index), neighbour, usual.width)
+    # Sparse rows join the table outwards, each beside the last one that did.
+    sparse = np.flatnonzero(keyed & ~solid)
+    for neighbour, outwards in (
+        (first, sparse[sparse < first][::-1]),
+        (last, sparse[sparse > last]),
+    ):
+        for index in outwards.tolist():
+            is_row[index] = _continues(cells_of(index), cells_of(neighbour), usual.width)
+            neighbour = index if is_row[index] else neighbour
     rows = np.flatnonzero(is_row)
 
     empty = lines_that(lambda shape: set(shape.kinds) <= {BLANK})
@@ -92,25 +97,36 @@ def find_layout(lines: Lines) -> Layout:
     numbers = max(usual.kinds.count(NUMBER) // 2, int(usual.width > 1))
     suspects = strays[lines_that(lambda shape: shape.kinds.count(NUMBER) >= numbers)[strays]]
     _require_no_damaged_rows(lines, rows, strays, suspects)
-    blocks = _split_blocks(rows, strays, cells_of)
+    comments = np.flatnonzero(np.array([is_comment(text) for text in lines.shapes])[lines.shape_of])
+    # In a single column, a value that comes again after a comment is no new beginning.
+    breaks = np.union1d(strays, comments) if usual.width > 1 else strays
+    blocks = _split_blocks(rows, breaks, cells_of)
     if usual.width == 1:
         blocks = [_with_empty_rows(lines, Block(rows, blocks[0].above), empty)]
 
-    comments = np.array([is_comment(text) for text in lines.shapes])[lines.shape_of]
-    beside = [
-        i for i in np.intersect1d(suspects, rows[[0, -1]] + [-1, 1]) if _holds_data(cells_of(i))
+    near = np.isin(strays, np.intersect1d(suspects, rows[[0, -1]] + [-1, 1])) | keyed[strays]
+    for block in blocks:
+        near |= (strays > block.rows[0]) & (strays < block.rows[-1])
+    header = {lines[index] for index in blocks[0].above}
+    numeric = strays[near & lines_that(lambda shape: NUMBER in shape.kinds)[strays]].tolist()
+    skipped = [
+        i for i in numeric if (i < rows[0] or lines[i] not in header) and _holds_data(cells_of(i))
     ]
     return Layout(
         delimiter,
         usual.kinds + (NUMBER,) * (usual.width - len(usual.kinds)),
         np.array([shape.width for shape in shapes]),
         blocks,
-        prose=np.union1d(strays, np.flatnonzero(comments))[:MOST_PROSE_LINES].tolist(),
-        notices=[
-            Notice("line-skipped", f"Line {i + 1} was not read as data: {lines[i].strip()[:60]!r}.")
-            for i in beside
-        ],
+        prose=np.union1d(strays, comments)[:MOST_PROSE_LINES].tolist(),
+        notices=[_skipped_notice(lines, skipped)] if skipped else [],
     )
+
+
+def _skipped_notice(lines: Lines, skipped: list[int]) -> Notice:
+    first, *others = skipped
+    message = f"Line {first + 1} was not read as data: {lines[first].strip()[:60]!r}."
+    more = f" Nor were these: {listed(index + 1 for index in others)}." if others else ""
+    return Notice("line-skipped", message + more)
 
 
 def _no_table() -> InputError:
@@ -164,7 +180,8 @@ def _holds_data(cells: list[str]) -> bool:
     """Whether a line that is not a row has values in it, unlike a header of 1 to 12."""
     numbers = [cell for cell in cells if kind_of(cell) == NUMBER]
     counts_up = [cell.lstrip("0") for cell in numbers] == [str(n + 1) for n in range(len(numbers))]
-    return len(cells) > 1 and not counts_up and not (len(numbers) == len(cells) == 2)
+    is_span = len(cells) == 2 and all(re.fullmatch(r"\d{4}", cell) for cell in cells)
+    return len(cells) > 1 and not counts_up and not is_span
 
 
 def _require_no_damaged_rows(

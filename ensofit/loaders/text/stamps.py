@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from ensofit import dates
-from ensofit.arrays import Floats, Integers
+from ensofit.arrays import Floats, Integers, Mask
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.raw import Times
 from ensofit.loaders.text.cells import clean, date_parts, split_clock
@@ -154,6 +154,9 @@ def to_times(stamps: Stamps, order: str | None, place: Place) -> tuple[Times, li
         starts = dates.first_day(np.arange(months.min(), months.max() + 2))
         index = months - months.min()
         wrong = (stamps.day < 1) | (stamps.day > np.diff(starts)[index])
+        if wrong.any() and (times := _of_360_days(stamps, months, wrong)):
+            message = "February has 30 days here, so the dates were read in a 360-day calendar."
+            return times, [*notices, Notice("time-inferred", message)]
     if wrong.any():
         row = int(np.argmax(wrong))
         remedy = ", or give the order with --date-order" if stamps.swappable else ""
@@ -169,6 +172,19 @@ def to_times(stamps: Stamps, order: str | None, place: Place) -> tuple[Times, li
     if np.ptp(stamps.utc_offset) > 0 and np.median(np.abs(np.diff(days))) < 0.9:
         days = days - np.round(np.asarray(stamps.utc_offset, dtype=float) * 1440) / 1440
     return Times(days, "days"), notices
+
+
+def _of_360_days(stamps: Stamps, months: Integers, wrong: Mask) -> Times | None:
+    """A model's calendar, if the impossible dates keep its steps. A typing error would not."""
+    days = 30 * months + stamps.day - 1 + np.asarray(stamps.clock)
+    steps = np.diff(days)
+    if steps.size < 12 or stamps.day.max() > 30 or stamps.day.min() < 1:
+        return None
+    if not np.allclose(steps[wrong[1:] | wrong[:-1]], np.median(steps)):
+        return None
+    if np.all(np.diff(months)):
+        return Times(months.astype(float), "months")
+    return Times(days / 360, "years", month_of_row=months.astype(float))
 
 
 def with_century(years: Integers) -> tuple[Integers, list[Notice]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ensofit.arrays import Integers
 from ensofit.errors import InputError
-from ensofit.loaders.raw import RawTable, ReadOptions
+from ensofit.loaders.raw import TABLE_OPTIONS, RawTable, ReadOptions
 from ensofit.loaders.text.cells import split_cells
 from ensofit.loaders.text.decoding import decode
 from ensofit.loaders.text.layout import CELLS_EXAMINED, find_layout
@@ -36,9 +36,10 @@ class Strips:
     @classmethod
     def of(cls, path: Path, options: ReadOptions, cells: int) -> Self | None:
         """Strips of about `cells` cells, or None if the file is small, or cannot be cut safely."""
-        if options.select or options.region is not None or options.time_column is not None:
+        if options.time_column is not None:
             return None
         try:
+            options.require_only("a text file", "encoding", *TABLE_OPTIONS)
             strips = cls._cut(path, options, cells)
             # Without the time in the lead, most strips would have none.
             return strips if strips and strips._lead_holds_time() else None
@@ -64,7 +65,8 @@ class Strips:
             return None
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES) + file.readline(HEAD_BYTES)
-            if b"\0" in head or not (shape := _plain_shape(head, options)):
+            is_plain = b"\0" not in head and head.lstrip()[:1] not in b"[{"
+            if not is_plain or not (shape := _plain_shape(head, options)):
                 return None
             delimiter, width = shape
             file.seek(0)

@@ -9,16 +9,18 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.raw import Column, RawTable, ReadOptions
-from ensofit.loaders.text.cells import BLANK, NUMBER
+from ensofit.loaders.text.cells import BLANK, NUMBER, is_comment
 from ensofit.loaders.text.columns import (
     Cells,
     NotNumericError,
+    RaggedError,
     split_clean_table,
     split_columns,
     to_numbers,
 )
 from ensofit.loaders.text.decoding import decode
 from ensofit.loaders.text.fields import Field
+from ensofit.loaders.text.fixed_width import with_tabs
 from ensofit.loaders.text.header import (
     column_names,
     declared_markers,
@@ -27,6 +29,7 @@ from ensofit.loaders.text.header import (
 )
 from ensofit.loaders.text.layout import Block, Layout, find_layout
 from ensofit.loaders.text.lines import Lines, require_few_enough_rows
+from ensofit.loaders.text.notations import in_plain_notation
 from ensofit.loaders.text.stamps import Place
 from ensofit.loaders.text.time_axis import find_time_axis, restates_time
 from ensofit.loaders.text.wide import unfold
@@ -39,6 +42,7 @@ def read_text(content: bytes, options: ReadOptions) -> list[RawTable]:
     content, notices = decode(content, options.encoding)
     if not content or content.isspace():
         raise InputError("The file is empty. It needs a row for each time, such as 1950-01,-1.53.")
+    content = in_plain_notation(content)
     lines, layout, columns = _clean_table(content) or _any_table(content)
     prose = [lines[index] for index in layout.prose]
     # Long lines are a file's processing history, which names many things that it is not.
@@ -59,7 +63,14 @@ def read_text(content: bytes, options: ReadOptions) -> list[RawTable]:
 def _any_table(content: bytes) -> tuple[Lines, Layout, list[list[Cells]]]:
     lines = Lines(content)
     layout = find_layout(lines)
-    return lines, layout, [split_columns(lines, layout, b.rows) for b in layout.blocks]
+    try:
+        return lines, layout, [split_columns(lines, layout, block.rows) for block in layout.blocks]
+    except RaggedError:
+        if layout.delimiter != " " or not (tabbed := with_tabs(lines, layout)):
+            raise
+    lines = Lines(tabbed)
+    layout = find_layout(lines)
+    return lines, layout, [split_columns(lines, layout, block.rows) for block in layout.blocks]
 
 
 def _clean_table(content: bytes) -> tuple[Lines, Layout, list[list[Cells]]] | None:
@@ -131,14 +142,21 @@ def _read_values(
 def _named_by_title(tables: list[RawTable], lines: Lines, layout: Layout) -> list[RawTable]:
     """Several tables in one file are told apart by the title lines that they do not share."""
     titles = [[" ".join(lines[index].split()) for index in block.above] for block in layout.blocks]
+    # Where only comments divide the tables, the file is still one set of columns to the eye.
+    commented = all(is_comment(line) or not line for own in titles[1:] for line in own)
     renamed, count = [], 0
     for number, (table, own) in enumerate(zip(tables, titles, strict=True), 1):
         distinct = [t for t in own if re.search(r"[^\W\d]", t) and sum(t in o for o in titles) == 1]
-        title = distinct[-1].strip(" #,;")[:40] if distinct else f"table {number}"
+        title = distinct[-1].strip(" #%!,;")[:40] if distinct else f"table {number}"
         columns = [
-            replace(column, name=f"{title} {column.name}".strip(), position=count + rank)
+            replace(
+                column,
+                name=f"{title} {column.name}".strip(),
+                position=count + (column.position if commented else rank),
+                stacked=True,
+            )
             for rank, column in enumerate(table.columns, 1)
         ]
-        count += len(columns)
+        count = columns[-1].position
         renamed.append(replace(table, columns=columns))
     return renamed

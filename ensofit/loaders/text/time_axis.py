@@ -21,6 +21,7 @@ from ensofit.loaders.text.cells import DATE, NUMBER
 from ensofit.loaders.text.columns import NotNumericError
 from ensofit.loaders.text.fields import Field
 from ensofit.loaders.text.stamps import Place, Stamps, column_of_years, read_stamps, to_times
+from ensofit.loaders.words import simplified
 
 _PART_RANGES = {
     "year": (0, 9999),
@@ -106,6 +107,11 @@ def _from_dates(column: Field, fields: list[Field], options: ReadOptions, place:
 def _from_one_number(column: Field, options: ReadOptions, place: Place) -> TimeAxis:
     numbers = _complete(column, place, fill=False)
     named_date = column.role == "time" and not re.fullmatch(r"t|time.*", column.name.lower())
+    if simplified(column.name) in ("yymm", "yymmdd") and is_whole(numbers):
+        months, days = np.divmod(numbers.astype(int), 100 if "dd" in column.name.lower() else 1)
+        stamps = Stamps(months // 100, months % 100, days, short_years=True)
+        times, notices = to_times(stamps, None, place)
+        return TimeAxis(times, [column], notices)
     guesses: list[Notice] = []
     if column.role == "year" and is_whole(numbers):
         years, guesses = column_of_years(numbers.astype(int), column.name)
@@ -152,7 +158,8 @@ def _from_separate_columns(fields: list[Field], place: Place) -> TimeAxis | None
     month = words or _find_part(fields, "month", [year])
     if month is None or (yearly and not month.role and not words):
         day = None if yearly else _find_part(fields, "day_of_year", [year])
-        if day is None:
+        # Without a name, only a count that runs on through the year is its day.
+        if day is None or not (day.role or np.mean(np.diff(_complete(day, place)) > 0) > 0.8):
             return None
         days = dates.first_day(12 * years) + _complete(day, place) - 1
         return TimeAxis(Times(days, "days"), [year, day], guesses)

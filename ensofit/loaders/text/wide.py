@@ -14,6 +14,8 @@ from ensofit.loaders.text.fields import Field
 from ensofit.loaders.text.stamps import column_of_years
 from ensofit.loaders.words import calendar_word, simplified
 
+_LEVEL = re.compile(r"hpa|mb|mbar|(p?lev(el)?|pres(sure)?|depth|height|alt(itude)?)[a-z]*")
+
 
 @dataclass(frozen=True)
 class Unfolded:
@@ -56,6 +58,16 @@ def unfold(fields: list[Field]) -> Unfolded | None:
         message = f"Read each row as a year and its 12 months{extra}."
         notices.append(Notice("layout-inferred", message))
 
+    steps = np.diff(np.unique(year.numbers))
+    unlike_years = (
+        steps.size > 1 and np.median(steps) > 1 and not year.whole_numbers_within(1001, 2500)
+    )
+    if year.role != "year" and (unlike_years or _LEVEL.fullmatch(simplified(year.name))):
+        raise InputError(
+            f"The rows are levels or the like, not years: {year.name or 'their first column'} runs "
+            f"from {year.numbers.min():g} to {year.numbers.max():g}. Save one level, with a row "
+            "for each year. If these are years, head their column with the word year."
+        )
     order = list(months)
     if order != sorted(order) and np.all(np.diff(order) % 12 == 1):
         raise InputError(
