@@ -1,60 +1,127 @@
-"""Excel workbooks, turned into tab-separated text so that they are read like any other table."""
+"""The sheets of a workbook, as rows of cells."""
 
 import io
-import warnings
+import re
 import zipfile
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
-from ensofit.errors import InputError, Notice
-from ensofit.loaders.choosing import find_by_name
-from ensofit.loaders.raw import MOST_GRID_POINTS
+from ensofit.errors import InputError, Notice, listed
+from ensofit.loaders.choosing import find_by_name, numbered
+from ensofit.loaders.raw import MOST_GRID_POINTS, ReadOptions, Rows, too_many_cells
+from ensofit.quiet import quietly
 
-
-class Sheet(NamedTuple):
-    name: str
-    position: int
+Sheets = Iterator[tuple[Rows, list[Notice]]]
 
 
-def sheets_as_text(
-    content: bytes, wanted: str | int | None
-) -> Iterator[tuple[bytes, list[Notice]]]:
+def _chosen(names: list[str], wanted: str | int | None) -> Iterator[tuple[int, list[Notice]]]:
     """The sheet that is wanted, or else each sheet in turn."""
+    sheets = numbered(names)
+    for sheet in sheets if wanted is None else [find_by_name(sheets, wanted, "--sheet")]:
+        message = f"Of {len(sheets)} sheets, read {sheet.name}. Choose another with --sheet."
+        guessed = wanted is None and len(sheets) > 1
+        yield sheet.position - 1, [Notice("sheet-chosen", message)] if guessed else []
+
+
+def _unreadable(error: BaseException) -> InputError:
+    return InputError(f"This workbook cannot be read ({error}). Save it again as .xlsx or CSV.")
+
+
+def excel_sheets(content: bytes, options: ReadOptions) -> Sheets:
     import openpyxl
 
-    try:
+    def rows_of(book: Any, at: int, cell: Callable[[Any], Any]) -> Rows:
+        book.worksheets[at].reset_dimensions()
         # openpyxl warns about styles and extensions, which have no bearing on the values.
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = [Sheet(sheet.title, at) for at, sheet in enumerate(book.worksheets, 1)]
-        for sheet in sheets if wanted is None else [find_by_name(sheets, wanted, "--sheet")]:
-            cells = book.worksheets[sheet.position - 1]
-            cells.reset_dimensions()
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                rows = _rows(cells.iter_rows(values_only=True))
-            width = max(map(len, rows), default=0)
-            text = "\n".join("\t".join(row) + "\t" * (width - len(row)) for row in rows)
-            message = f"Of {len(sheets)} sheets, read {sheet.name}. Choose another with --sheet."
-            guessed = wanted is None and len(sheets) > 1
-            yield text.encode(), [Notice("sheet-chosen", message)] if guessed else []
+        with quietly(UserWarning):
+            return _within_limit(map(cell, row) for row in book.worksheets[at].iter_rows())
+
+    def opened(data_only: bool) -> Any:
+        with quietly(UserWarning):
+            return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
+
+    try:
+        book, archive = opened(True), zipfile.ZipFile(io.BytesIO(content))
+        parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+        has_formulas = any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts)
+        for at, notices in _chosen([sheet.title for sheet in book.worksheets], options.sheet):
+            rows = rows_of(book, at, _value)
+            if has_formulas:
+                formulas = rows_of(opened(False), at, lambda cell: cell.data_type == "f" or None)
+                notices += _uncalculated(rows, formulas, options)
+            yield rows, notices
     except InputError:
         raise
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError) as error:
-        raise InputError(
-            f"The file is not a workbook that can be read ({error}). Save it again as .xlsx or CSV."
-        ) from None
+        raise _unreadable(error) from None
 
 
-def _rows(values: Iterator[tuple[object, ...]]) -> list[list[str]]:
+def _value(cell: Any) -> Any:
+    """A formula that gave an empty text has a value, unlike one that was never calculated."""
+    return "" if cell.value is None and cell.data_type in ("s", "str") else cell.value
+
+
+def _uncalculated(rows: Rows, formulas: Rows, options: ReadOptions) -> list[Notice]:
+    lost = [
+        at + 1
+        for row, marks in zip(rows, formulas, strict=False)
+        for at, is_formula in enumerate(marks)
+        if is_formula and (at >= len(row) or row[at] is None)
+    ]
+    message = (
+        f"Column {listed(sorted(set(lost)))} holds formulas that were never calculated. Open the "
+        "workbook in a spreadsheet program, and save it again."
+    )
+    if options.column is None and any(2 * lost.count(at) > len(rows) for at in set(lost)):
+        raise InputError(f"{message} Or choose another with --column.")
+    return [Notice("line-skipped", message)] if lost else []
+
+
+def other_sheets(content: bytes, options: ReadOptions) -> Sheets:
+    """Those of .xls and .ods."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        for at, notices in _chosen(book.sheet_names, options.sheet):
+            sheet = book.get_sheet_by_index(at)
+            if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MOST_GRID_POINTS:
+                raise too_many_cells()
+            rows: Rows = sheet.to_python(skip_empty_area=False)  # type: ignore[assignment]
+            yield [[_whole_if_so(cell) for cell in row] for row in rows], notices
+    except CalamineError as error:
+        raise _unreadable(error) from None
+
+
+def _whole_if_so(cell: Any) -> Any:
+    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
+
+
+def require_small_spreadsheet(xml: bytes) -> None:
+    """An .ods file can repeat a cell a billion times in one tag, and is unpacked as it opens."""
+    row = column = height = width = 0
+    for tag in re.finditer(rb"<table:(table-row|(?:covered-)?table-cell|table)\s?([^>]*)", xml):
+        repeated = re.search(rb"-repeated\s*=\s*[\"'](\d+)", tag[2])
+        count = int(repeated[1][:12]) if repeated else 1
+        if tag[1] == b"table":
+            row = height
+        elif tag[1] == b"table-row":
+            row, column = row + count, 0
+        else:
+            column += count
+            if b"office:value" in tag[2] or b"formula" in tag[2]:
+                height, width = row, max(width, column)
+        if height * width > MOST_GRID_POINTS:
+            raise too_many_cells()
+
+
+def _within_limit(values: Iterable[Iterable[Any]]) -> Rows:
     rows, widest = [], 0
-    for row in values:
-        cells = [
-            "" if cell is None else " ".join(str(cell).split()).replace('"', "'") for cell in row
-        ]
-        while cells and not cells[-1]:
-            cells.pop()
-        rows.append(cells)
-        widest = max(widest, len(cells))
+    for row in map(list, values):
+        while row and row[-1] is None:
+            row.pop()
+        rows.append(row)
+        widest = max(widest, len(row))
         if len(rows) * widest > MOST_GRID_POINTS:
-            raise InputError("The file spans more than 10 million cells. Save the table as CSV.")
+            raise too_many_cells()
     return rows

@@ -73,7 +73,8 @@ def test_layouts(write, text, span, values):
         (monthly(NOISE) + "2960-01,0.5\n", "line 122 .* away from all the others"),
         ("0.5\n0.1\n0.7\n", "--step"),
         ("<!DOCTYPE html><p>404</p>", "web page"),
-        (b"\x89PNG\x00\x01\x02\x00\xff", "binary"),
+        (b"\x89PNG\x00\x01\x02\x00\xff", "an image"),
+        (b"\x07\x00\x01\x02\x00\xff", "binary"),
         (gzip.compress(b"1950,1\n" * 100, mtime=0)[:-9], "damaged"),
     ],
 )  # fmt: skip
