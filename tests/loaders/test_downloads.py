@@ -1,5 +1,6 @@
 """Downloads, against a real server on loopback."""
 
+import gzip
 import hashlib
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from ensofit.loaders.remote import download
 
 BODY = b" 1870 1871\n" + b"".join(b"%d" % year + b" 0.5 -0.5" * 6 + b"\n" for year in (1870, 1871))
 NEWER = BODY.replace(b"0.5", b"0.7")
+PACKED = gzip.compress(NEWER)
 PAGE = b"<html><body>Down for maintenance until 2027</body></html>"
 
 
@@ -43,7 +45,8 @@ def server(monkeypatch):
                 return
             self.send_response(status)
             for name, value in ({"Content-Length": len(body)} | headers).items():
-                self.send_header(name, str(value))
+                if value is not None:
+                    self.send_header(name, str(value))
             self.end_headers()
             self.wfile.write(body)
 
@@ -99,6 +102,8 @@ FAILURES = [
     (answer(429, Retry_After=3600), "wait 3600 s", 1),
     (answer("stall"), "timed out", 3),
     (answer(body=NEWER[:80], Content_Length=len(NEWER)), "cut short", 3),
+    (answer(body=PACKED[:-12], Content_Length=None, Content_Encoding="gzip"), "cut short", 3),
+    (answer(302, b"", Location="http://[127.0.0.1/"), "malformed", 1),
     (answer(body=PAGE), "web page", 1),
     (answer(body=b"503\n"), "no time series", 1),
     (answer(Content_Length=10**9), "200 MB", 1),
@@ -202,3 +207,21 @@ def test_todays_forecast_is_one_command(server):
     outcome = CliRunner().invoke(app, ["forecast", "nino34-cpc", "--predictors", "wwv"])
     assert "by seasonal regression" in outcome.stdout
     assert "DJF 2020" in outcome.stdout
+
+
+def test_a_body_of_unstated_length_must_be_whole(server, codes):
+    unstated = {"Content_Length": None}
+    server.script = [
+        answer(body=PACKED, Content_Encoding="gzip", **unstated),
+        answer(body=NEWER[:-20], **unstated),
+    ]
+    first, second = ensofit.load("nino34"), ensofit.load("nino34")
+    assert (first.count, second.count, codes(second) - codes(first)) == (24, 24, {"cache-used"})
+
+
+def test_validators_go_only_to_the_mirror_that_gave_them(server, monkeypatch):
+    server.script = [answer(ETag='"v1"')]
+    ensofit.load("nino34")
+    monkeypatch.setenv("ENSOFIT_MIRROR", server.url + "/other")
+    ensofit.load("nino34")
+    assert "If-None-Match" not in server.requests[1].headers

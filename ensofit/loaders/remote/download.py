@@ -14,6 +14,7 @@ import requests
 import urllib3
 
 from ensofit.errors import DownloadError, InputError, Notice
+from ensofit.loaders.containers import DamagedError, gunzipped
 from ensofit.loaders.raw import MOST_BYTES, too_large
 from ensofit.loaders.remote.cache import Download, read_cache, write_cache
 from ensofit.loaders.remote.catalogue import BUNDLED, CATALOGUE
@@ -95,7 +96,10 @@ def _download(url: str, cached: Download | None) -> Download:
 
 
 def _attempt(url: str, cached: Download | None) -> Download:
-    headers = {"User-Agent": f"ensofit/{__version__}"}
+    headers = {"User-Agent": f"ensofit/{__version__}", "Accept-Encoding": "gzip"}
+    # Validators mean something only to the server that gave them.
+    if cached and cached.url != _shown(url):
+        cached = None
     if cached:
         conditions = {"If-None-Match": cached.etag, "If-Modified-Since": cached.last_modified}
         headers |= {name: value for name, value in conditions.items() if value}
@@ -111,7 +115,11 @@ def _attempt(url: str, cached: Download | None) -> Download:
             if status != 200:
                 raise DownloadError(reason)
             validators = (response.headers.get(name) for name in ("ETag", "Last-Modified"))
-            return Download(_body(response), _shown(url), now, *validators)
+            return Download(_whole_body(response, cached), _shown(url), now, *validators)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise DownloadError(f"the address, or its redirect, is malformed ({error})") from None
     except (requests.Timeout, urllib3.exceptions.TimeoutError):
         raise _TemporaryError(f"the server timed out after {_timeout():g} s") from None
     except requests.exceptions.SSLError:
@@ -124,13 +132,30 @@ def _attempt(url: str, cached: Download | None) -> Download:
         raise DownloadError(str(error).rstrip(".")) from None
 
 
-def _body(response: requests.Response) -> bytes:
+def _whole_body(response: requests.Response, cached: Download | None) -> bytes:
+    """Without a stated length, a lost connection looks like the end of the file."""
+    # urllib3 would unpack half of a gzip stream without complaint.
+    packed = response.headers.get("Content-Encoding", "").lower() in ("gzip", "x-gzip")
+    body = _body(response, decode=not packed)
+    try:
+        body = gunzipped(body) if packed else body
+    except DamagedError:
+        raise _TemporaryError("the transfer was cut short") from None
+    delimited = packed or any(
+        n in response.headers for n in ("Content-Length", "Transfer-Encoding")
+    )
+    if cached and not delimited and cached.content.startswith(body) and body != cached.content:
+        raise _TemporaryError("the transfer was cut short")
+    return body
+
+
+def _body(response: requests.Response, decode: bool) -> bytes:
     announced = response.headers.get("Content-Length", "")
     if announced.isdigit() and int(announced) > MOST_BYTES:
         raise too_large()
     allowed = TIMEOUTS_IN_DOWNLOAD * _timeout()
     deadline, body = time.monotonic() + allowed, io.BytesIO()
-    while chunk := response.raw.read1(1 << 16, decode_content=True):
+    while chunk := response.raw.read1(1 << 16, decode_content=decode):
         body.write(chunk)
         if body.tell() > MOST_BYTES:
             raise too_large()
