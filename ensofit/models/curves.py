@@ -10,30 +10,42 @@ from ensofit.arrays import Floats
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
 
-# lmfit's bounds are inclusive, and a model is undefined at zero.
 _SMALLEST = 1e-100
+
+
+class _Curve:
+    """The function that lmfit calls. Unlike a closure, it can be sent to another process."""
+
+    def __init__(self, kind: type[Model], curve: str) -> None:
+        self.kind, self.curve = kind, curve
+        self.__name__ = f"{kind.name}_{curve}".replace("-", "_")
+        # lmfit learns the names of the parameters from the signature.
+        names = ("x", *kind.parameter_names())
+        self.__signature__ = inspect.Signature(
+            [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+        )
+
+    def __call__(self, x: ArrayLike, **parameters: float) -> Floats:
+        # A bound at zero would not do: lmfit adds 1 to a bounded value, which loses a small one.
+        given = {name: float(parameters[name]) for name in self.kind.parameter_names()}
+        values = {
+            n: v if n in self.kind.signed else max(abs(v), _SMALLEST) for n, v in given.items()
+        }
+        return getattr(self.kind(**values), self.curve)(x)
 
 
 class _CurveModel(lmfit.Model):
     curve: str
 
     def __init__(self, model: str | type[Model] = "hopf", **kwargs: Any) -> None:
-        kind = model_class(model)
-        names = kind.parameter_names()
-        curve = getattr(kind, self.curve)
+        super().__init__(_Curve(model_class(model), self.curve), independent_vars=["x"], **kwargs)
 
-        def evaluate(x: ArrayLike, **parameters: float) -> Floats:
-            return curve(kind(**{name: float(parameters[name]) for name in names}), x)
-
-        # lmfit learns the names of the parameters from the signature.
-        evaluate.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-            [inspect.Parameter(n, inspect.Parameter.POSITIONAL_OR_KEYWORD) for n in ("x", *names)]
-        )
-        evaluate.__name__ = f"{kind.name}_{self.curve}".replace("-", "_")
-        super().__init__(evaluate, independent_vars=["x"], **kwargs)
-        for name in names:
-            if name not in kind.signed:
-                self.set_param_hint(name, min=_SMALLEST)
+    def post_fit(self, fitresult: Any) -> None:
+        kind = self.func.kind
+        for name in set(kind.parameter_names()) - set(kind.signed):
+            parameter = fitresult.params[self.prefix + name]
+            if parameter.vary:
+                parameter.value = abs(parameter.value)
 
 
 class AutocovarianceModel(_CurveModel):
