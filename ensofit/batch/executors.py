@@ -29,11 +29,17 @@ def run_tasks(
     if scheduler is None and workers == 1:
         return (fit_rows(batch, recipe) for batch in batches)
     if scheduler is None:
-        return _bounded(_local(workers, closing), batches, recipe, lambda: workers)
+        return _bounded(_local(workers, closing), batches, recipe, lambda: workers, BrokenExecutor)
     client = _client(scheduler, closing)
+    from distributed import KilledWorker
+
     # A cluster can grow while the run lasts, so it is asked each time.
     return _bounded(
-        client.get_executor(pure=False), batches, recipe, lambda: sum(client.nthreads().values())
+        client.get_executor(pure=False),
+        batches,
+        recipe,
+        lambda: sum(client.nthreads().values()),
+        KilledWorker,
     )
 
 
@@ -66,7 +72,11 @@ def _client(scheduler: Any, closing: ExitStack) -> Any:
 
 
 def _bounded(
-    executor: Executor, batches: Iterator[list[Task]], recipe: Recipe, workers: Callable[[], int]
+    executor: Executor,
+    batches: Iterator[list[Task]],
+    recipe: Recipe,
+    workers: Callable[[], int],
+    death: type[Exception],
 ) -> Iterator[list[Row]]:
     running: set[Future[list[Row]]] = set()
     try:
@@ -79,10 +89,10 @@ def _bounded(
                 return
             done, running = wait(running, return_when=FIRST_COMPLETED)
             yield from (future.result() for future in done)
-    except BrokenExecutor as error:
+    except death as error:
         raise EnsofitError(
             "A worker process died, perhaps for lack of memory. Run the same command with fewer "
-            "--workers. With --out, it goes on where it stopped."
+            "workers, or more memory for each. With --out, it goes on where it stopped."
         ) from error
     finally:
         for future in running:

@@ -3,6 +3,8 @@
 import os
 import sys
 
+from ensofit.cli.symbols import IN_WORDS
+
 
 def main() -> None:
     # The matrices here are small, and BLAS threads would only spin against the simulator's.
@@ -10,7 +12,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors=IN_WORDS)
 
     from ensofit.cli.commands import app
 

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import ensofit
 from ensofit.cli.options import Figure, Fitting, Json, Preparing, Ranges, Reading, Seed, flag
-from ensofit.cli.output import progress_bar, require_figure, save_figure, tell
+from ensofit.cli.output import emit, progress_bar, require_figure, save_figure, tell
 from ensofit.errors import listed
 from ensofit.version import FORMAT_VERSION
 
@@ -67,7 +67,7 @@ def batch(
         )
     notices = table.attrs["notices"]
     if json:
-        print(
+        emit(
             to_json(
                 {
                     "format_version": FORMAT_VERSION,
@@ -76,9 +76,10 @@ def batch(
                     "notices": notices,
                 }
             )
+            + "\n"
         )
     elif not out:
-        sys.stdout.write(to_csv(table).decode())
+        emit(to_csv(table).decode())
     save_figure(table, figure, observed=marked)
     tell(notices)
     counts = listed(f"{count} {status}" for status, count in table["status"].value_counts().items())

@@ -3,6 +3,7 @@
 import functools
 import io
 import json
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 import ensofit
+from ensofit.cli.symbols import IN_WORDS
 from ensofit.errors import EnsofitError, InputError, Notice, require_choice
 from ensofit.files import write_atomically
 
@@ -19,10 +21,29 @@ if TYPE_CHECKING:
     from ensofit.results import Result
 
 
+def emit(data: str) -> None:
+    """JSON or CSV, which is UTF-8 whatever the terminal's encoding."""
+    _write(data.encode())
+
+
+def say(text: str) -> None:
+    """Text for people, with words for any symbol that the terminal lacks."""
+    _write(f"{text}\n".replace("\n", os.linesep).encode(sys.stdout.encoding or "utf-8", IN_WORDS))
+
+
+def _write(content: bytes) -> None:
+    sys.stdout.flush()
+    rest = memoryview(content)
+    # Unbuffered, a write may take only a part, and say so only by its count.
+    while rest:
+        rest = rest[sys.stdout.buffer.write(rest) or 0 :]
+    sys.stdout.buffer.flush()
+
+
 def show(result: "Result", as_json: bool) -> None:
     from ensofit.results import to_json
 
-    print(to_json(result) if as_json else result.summary().text(), flush=True)
+    emit(to_json(result) + "\n") if as_json else say(result.summary().text())
     tell(result.notices)
 
 
@@ -31,12 +52,10 @@ def show_report(page: Path, as_json: bool) -> None:
 
     text = page.with_name("results.json").read_text(encoding="utf-8")
     results = json.loads(text)
-    print(
-        text.rstrip()
-        if as_json
-        else printable(f"{wrapped(' '.join(results['findings']))}\n\nWrote {page}"),
-        flush=True,
-    )
+    if as_json:
+        emit(text)
+    else:
+        say(printable(f"{wrapped(' '.join(results['findings']))}\n\nWrote {page}"))
     tell(Notice(**notice) for notice in results["notices"])
     tell(
         Notice("section-failed", f"The {step} failed. {why}")
@@ -90,5 +109,21 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
             print(f"Error: {printable(str(error))}", file=sys.stderr)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            place = error.filename or "the output, or numba's cache (NUMBA_CACHE_DIR sets that)"
+            remedy = "Check the disk's free space, and the permissions."
+            print(f"Error: {error.strerror or error}: {place}. {remedy}", file=sys.stderr)
+            _discard_output()
+            raise typer.Exit(1) from None
 
     return guarded
+
+
+def _discard_output() -> None:
+    """Python would try again to write it at exit, and fail with another status."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

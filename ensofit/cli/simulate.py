@@ -1,6 +1,5 @@
 """The simulate command."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +7,7 @@ from typer import Argument, Option
 
 import ensofit
 from ensofit.cli.options import Json, Seed, assignments, flag
-from ensofit.cli.output import progress_bar, tell
+from ensofit.cli.output import emit, progress_bar, tell
 from ensofit.errors import InputError, Notice, listed, require_choice
 from ensofit.version import FORMAT_VERSION
 
@@ -78,7 +77,7 @@ def simulate(
             "seed": seed,
             "step": spacing,
         }
-        print(
+        emit(
             to_json(
                 {
                     "format_version": FORMAT_VERSION,
@@ -88,6 +87,7 @@ def simulate(
                     "paths": samples,
                 }
             )
+            + "\n"
         )
     if out or not json:
         names = [
@@ -98,7 +98,7 @@ def simulate(
         )
         table.insert(0, f"time ({unit})", spacing * np.arange(len(table)))
         text = table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
-        write_atomically(out, text.encode()) if out else sys.stdout.write(text)
+        write_atomically(out, text.encode()) if out else emit(text)
 
 
 def _model(

@@ -1,12 +1,16 @@
 """Replacing a report in its folder, all at once, and without touching anyone else's files."""
 
+import hashlib
 import json
+import os
 import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+
+from filelock import FileLock
 
 from ensofit.errors import InputError
 from ensofit.files import write_atomically, writing_to
@@ -36,7 +40,24 @@ def require_own(folder: Path, names: Iterable[str]) -> set[str]:
     return own
 
 
+def require_writable(folder: Path) -> None:
+    with writing_to(folder):
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
+
+
 def publish(folder: Path, files: Mapping[str, bytes]) -> None:
+    """One report at a time, so that two which race for a folder do not mix their files."""
+    # Kept elsewhere, since a lock's file may have to stay when the lock is gone.
+    name = hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:16]
+    with (
+        writing_to(folder),
+        FileLock(Path(tempfile.gettempdir(), f"ensofit-{name}.lock"), mode=0o666),
+    ):
+        _swap_in(folder, files)
+
+
+def _swap_in(folder: Path, files: Mapping[str, bytes]) -> None:
     """Stage every file, then swap them in, and swap back if that is interrupted."""
     own = require_own(folder, files)
     with writing_to(folder):

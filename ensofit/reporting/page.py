@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ensofit.errors import Notice, require_choice
-from ensofit.reporting.folder import require_own
+from ensofit.quiet import quietly
+from ensofit.reporting.folder import require_own, require_writable
 from ensofit.tables import to_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
@@ -66,6 +66,7 @@ def require_destination(folder: Path, figure_format: str) -> None:
     """Refuse now, and not after the work, what could not be written."""
     require_choice("figure format", figure_format, FIGURE_FORMATS)
     require_own(folder, ["index.html", "results.json"])
+    require_writable(folder)
 
 
 def render(
@@ -105,8 +106,8 @@ def render(
 
 def _images(picture: Picture, formats: set[str]) -> dict[str, bytes]:
     settings = ["default", {"svg.hashsalt": "ensofit", "pdf.fonttype": 42}]
-    with matplotlib_style.context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    # The warning is of letters that the font lacks.
+    with matplotlib_style.context(settings), quietly(UserWarning):  # type: ignore[arg-type]
         figure = Figure(figsize=picture.size, layout="constrained")
         picture.draw(figure.subplots(*picture.grid))
         images = {}
