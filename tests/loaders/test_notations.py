@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import ensofit
@@ -97,6 +97,7 @@ def test_every_line_with_numbers_is_read_or_reported(write, first, sparse, damag
     ]
     if damaged is not None:
         at = sparse[0] + damaged
+        assume(0 < at < len(rows) - 1 or "see" not in damage)  # or else it is a title or a footer
         rows[at] = damage.format(first + at, f"{7 * at}.5")
     try:
         series = ensofit.load(write("\n".join(["year,a,b,c,d,e", *rows])), column=2)

@@ -42,10 +42,9 @@ def column_names(lines: Lines, layout: Layout, block: Block) -> list[str]:
 
 def _has_values(line: str, layout: Layout) -> bool:
     """Whether a line is a damaged row, whose numbers must not be taken for names."""
-    values = [
-        cell for cell in split_cells(line, layout.delimiter) if re.fullmatch(r"-?\d+[.,]\d+", cell)
-    ]
-    return 2 * len(values) >= len(layout.usual)
+    cells = split_cells(line, layout.delimiter)
+    values = [cell for cell in cells if re.fullmatch(r"-?\d+[.,]\d+", cell)]
+    return 2 * len(values) >= len(layout.usual) or (bool(values) and cells[0].isdigit())
 
 
 def _cells(line: str, layout: Layout) -> list[str]:

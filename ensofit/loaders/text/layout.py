@@ -104,21 +104,22 @@ def find_layout(lines: Lines) -> Layout:
     if usual.width == 1:
         blocks = [_with_empty_rows(lines, Block(rows, blocks[0].above), empty)]
 
-    near = np.isin(strays, np.intersect1d(suspects, rows[[0, -1]] + [-1, 1])) | keyed[strays]
-    for block in blocks:
-        near |= (strays > block.rows[0]) & (strays < block.rows[-1])
+    # Farther out, a line that is unlike a row is a title or a footer.
+    several = lines_that(lambda shape: shape.kinds.count(NUMBER) >= min(2, usual.width))
+    beside = np.isin(strays, rows[[0, -1]] + [-1, 1]) & several[strays]
+    beside |= np.isin(strays, np.intersect1d(suspects, rows[[0, -1]] + [-1, 1])) | keyed[strays]
+    skipped = [index for index in strays[beside].tolist() if _holds_data(cells_of(index))]
     header = {lines[index] for index in blocks[0].above}
-    numeric = strays[near & lines_that(lambda shape: NUMBER in shape.kinds)[strays]].tolist()
-    skipped = [
-        i for i in numeric if (i < rows[0] or lines[i] not in header) and _holds_data(cells_of(i))
-    ]
+    for block in blocks:
+        among = strays[(strays > block.rows[0]) & (strays < block.rows[-1])].tolist()
+        skipped += [i for i in among if lines[i] not in header and re.search(r"\d", lines[i])]
     return Layout(
         delimiter,
         usual.kinds + (NUMBER,) * (usual.width - len(usual.kinds)),
         np.array([shape.width for shape in shapes]),
         blocks,
         prose=np.union1d(strays, comments)[:MOST_PROSE_LINES].tolist(),
-        notices=[_skipped_notice(lines, skipped)] if skipped else [],
+        notices=[_skipped_notice(lines, sorted(set(skipped)))] if skipped else [],
     )
 
 
