@@ -9,7 +9,7 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, listed
 from ensofit.loaders.raw import Column
-from ensofit.loaders.words import simplified, words_of
+from ensofit.loaders.words import calendar_word, simplified, words_of
 
 
 class Named(Protocol):
@@ -93,8 +93,9 @@ def running_mean_months(name: str, description: str, file_name: str, values: Flo
     """How many months a monthly index averages, by what it is called. 0 if nothing says."""
 
     def by_index_name(text: str) -> int:
-        # Between April and June, Mei is the Dutch or Indonesian May.
-        text = re.sub(r"(?i)\bmei(?=\W+jun)", "", text)
+        # Among the months, Mei is the Dutch or Indonesian May.
+        lines = text.splitlines()
+        text = " ".join(x for x in lines if sum(bool(calendar_word(w)) for w in words_of(x)) < 6)
         words, plain = set(words_of(text)), simplified(text)
         if words & {"oni", "roni"} or "oceanicninoindex" in plain:
             return 3

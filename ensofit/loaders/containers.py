@@ -29,6 +29,7 @@ from ensofit.loaders.workbook import Sheets, excel_sheets, other_sheets, require
 
 MOST_WRAPPINGS = 2
 _NOT_DATA = re.compile(r"/$|(^|/)(\.|__MACOSX|readme|licen[cs]e)", re.IGNORECASE)
+_JSON = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*[\[{]")
 _NOT_READ = {
     rb"%PDF-": "a PDF",
     rb"GRIB.{3}[\x01\x02]": "GRIB",
@@ -83,7 +84,7 @@ def read_content(content: bytes, options: ReadOptions, depth: int = 0) -> list[R
     for signature, name in _NOT_READ.items():
         if re.match(signature, content[:300], re.DOTALL):
             raise InputError(f"This is {name}, which is not read. Save its table as CSV or NetCDF.")
-    if re.match(rb"(\xef\xbb\xbf)?\s*[\[{]", content) and (found := json_rows(content)):
+    if _JSON.match(content) and (found := json_rows(content)):
         options.require_only("JSON", *TABLE_OPTIONS)
         return _read_rows(*found, options)
     options.require_only("a text file", "encoding", *TABLE_OPTIONS)

@@ -83,6 +83,7 @@ def matlab(**arrays):
 YEARS = 1990 + np.arange(30) / 12
 FILES = {
     "records": lambda: json.dumps({"title": "x", "data": TEXTS.to_dict("records")}),
+    "UTF-16": lambda: TEXTS.to_json(orient="records").encode("utf-16"),
     "lines": lambda: TEXTS.to_json(orient="records", lines=True),
     "columns": lambda: json.dumps({"monthly": TEXTS.to_dict("list")}),
     "split": lambda: TEXTS.to_json(orient="split"),

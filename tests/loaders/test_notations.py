@@ -107,3 +107,17 @@ def test_every_line_with_numbers_is_read_or_reported(write, first, sparse, damag
     reported = " ".join(n.message for n in series.notices if n.code == "line-skipped")
     for n in range(len(rows)):
         assert 7 * n + 0.5 in series.values or f"Line {n + 2} " in reported
+
+
+def test_sparse_rows_are_read_where_the_time_comes_last(write):
+    rows = (f"{'NA,NA,NA' if n < 5 else '1,2,3'},{7 * n}.5,{1950 + n}\n" for n in range(30))
+    assert ensofit.load(write("a,b,c,d,year\n" + "".join(rows)), column="d").count == 30
+
+
+def test_months_in_any_order_and_dates_in_a_code_page(write):
+    rows = (line.split() for line in FILES["Indonesian"][0].splitlines())
+    backwards = ensofit.load(write("\n".join(",".join(row[::-1]) for row in rows)))
+    chinese = ensofit.load(write(FILES["Chinese"][0].encode("gbk")), column="水温")
+    for series in (backwards, chinese):
+        assert series.window == 1
+        np.testing.assert_array_equal(series.values, VALUES)

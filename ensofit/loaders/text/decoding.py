@@ -89,6 +89,9 @@ def _code_page(content: bytes) -> str:
         )
         return len(re.findall(r"[^\x00-\x7f\xa0°º±µ²©‰“”’]", text))
 
+    for eastern in ("gb18030", "shift_jis", "euc_kr", "big5"):
+        if re.search(r"\d{4}[年년]", sample.decode(eastern, errors="replace")):
+            return eastern
     western = min(("cp1252", "mac_roman", "cp850"), key=oddities)
     if oddities(western) == 0:
         return western

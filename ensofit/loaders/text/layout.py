@@ -81,6 +81,12 @@ def find_layout(lines: Lines) -> Layout:
     # A row may leave its year to the one above, as merged cells do.
     unkeyed = fits & lines_that(lambda s: s.kinds[key : key + 1] == (BLANK,) and NUMBER in s.kinds)
     is_row = keyed | (unkeyed & (np.arange(len(lines)) > first))
+    # Where the time is not the first column, a sparse row can begin with a blank.
+    bare = unkeyed & lines_that(lambda s: s.width == usual.width and TEXT not in s.kinds)
+    for index in range(first - 1, -1, -1):
+        if not (bare[index] and _holds_data(cells_of(index))):
+            break
+        is_row[index] = True
     # Sparse rows join the table outwards, each beside the last one that did.
     sparse = np.flatnonzero(keyed & ~solid)
     for neighbour, outwards in (

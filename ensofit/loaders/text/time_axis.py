@@ -76,7 +76,7 @@ def _numeric_time_column(fields: list[Field]) -> Field | None:
     ]
     # Of a year and a decimal year, the one that tells more rows apart is the time.
     if named:
-        return max(named, key=lambda each: len(set(each.cells[:60])))
+        return max(named, key=lambda each: (len(set(each.cells[:60])), not each.has_vague_name))
     if looks_like_time(numeric[0].numbers if numeric else None):
         return numeric[0]
     # Elsewhere than first, only years or packed dates are taken for the time.

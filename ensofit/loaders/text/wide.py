@@ -14,6 +14,9 @@ from ensofit.loaders.text.fields import Field
 from ensofit.loaders.text.stamps import column_of_years
 from ensofit.loaders.words import calendar_word, simplified
 
+# Dutch, Indonesian and Italian months. Anywhere but over a wide table they could be other words.
+_HEADINGS = {"mrt": "mar", "mei": "may", "agu": "aug", "des": "dec", "gen": "jan"}
+_HEADINGS |= {"mag": "may", "giu": "jun", "lug": "jul", "ott": "oct"}
 _LEVEL = re.compile(r"hpa|mb|mbar|(p?lev(el)?|pres(sure)?|depth|height|alt(itude)?)[a-z]*")
 
 
@@ -68,6 +71,11 @@ def unfold(fields: list[Field]) -> Unfolded | None:
             f"from {year.numbers.min():g} to {year.numbers.max():g}. Save one level, with a row "
             "for each year. If these are years, head their column with the word year."
         )
+    if len(months) < 12 and not season:
+        message = (
+            f"Read {len(months)} columns as months. Head any other month with its English name."
+        )
+        notices.append(Notice("layout-inferred", message))
     order = list(months)
     if order != sorted(order) and np.all(np.diff(order) % 12 == 1):
         raise InputError(
@@ -90,7 +98,7 @@ def _named_months(fields: list[Field]) -> tuple[dict[int, Field], int]:
         return dict(enumerate(fields[:12])), 0
     by_season: dict[int, dict[int, Field]] = {}
     for each in fields:
-        if found := calendar_word(each.name):
+        if found := calendar_word(_HEADINGS.get(simplified(each.name), each.name)):
             by_season.setdefault(found[1], {}).setdefault(found[0], each)
     # Where a table has both, its months come before the seasonal means made from them.
     for season, months in sorted(by_season.items()):
