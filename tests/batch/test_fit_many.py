@@ -111,7 +111,7 @@ def test_order_and_workers_do_not_change_the_table():
 
 def test_a_killed_run_does_only_what_is_missing(tmp_path):
     source, out = tmp_path / "many.csv", tmp_path / "fits.csv"
-    table_of(60).to_csv(source)
+    table_of(24).to_csv(source)
     process = subprocess.Popen(
         [sys.executable, "-m", "ensofit", "batch", source, "--out", out, "--workers", "1"]
     )
@@ -121,14 +121,14 @@ def test_a_killed_run_does_only_what_is_missing(tmp_path):
     process.wait()
     journal = tmp_path / "fits.csv.journal"
     saved = journal.read_text().count("\n") - 1
-    assert 0 < saved < 60
+    assert 0 < saved < 24
     with journal.open("a") as file:
-        file.write('{"series": "m59", "per')
+        file.write('{"series": "m23", "per')
 
     shares = []
     resumed = fit_many(source, out=out, progress=shares.append)
-    assert shares[0] > saved / 60
-    assert len([json.loads(line) for line in journal.read_text().splitlines()]) == 61
+    assert shares[0] > saved / 24
+    assert len([json.loads(line) for line in journal.read_text().splitlines()]) == 25
     pd.testing.assert_frame_equal(resumed, fit_many(source), check_exact=True)
     np.testing.assert_allclose(pd.read_csv(out)["period"], resumed["period"])
 

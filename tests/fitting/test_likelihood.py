@@ -56,8 +56,8 @@ def test_whittle_equals_its_definition_with_gaps():
 
 
 @pytest.mark.parametrize("method", ["acv", "psd", "joint", "whittle", "mle"])
-@pytest.mark.parametrize("name", MODELS)
-def test_every_model_works_with_every_method(bundled, name, method):
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "seasonal-recharge"])
+def test_every_model_of_modes_works_with_every_method(bundled, name, method):
     result = ensofit.fit(bundled.between(1980), name, method, intervals=method == "whittle")
     assert result.estimates["variance"] == pytest.approx(
         bundled.between(1980).values.var(), rel=0.4

@@ -271,3 +271,9 @@ def test_a_fit_that_would_run_away_is_limited_unless_the_user_chose():
     limited = fit(record, MODEL, fix={"quadratic": 1.5})
     assert chosen.model.runs_away() and not limited.model.runs_away()
     assert any("cubic was kept" in notice.message for notice in limited.notices)
+
+
+@pytest.mark.parametrize("method", ["acv", "psd", "joint", "whittle", "mle"])
+def test_a_method_of_curves_points_to_the_filter(bundled, method):
+    with pytest.raises(InputError, match="method filter"):
+        fit(bundled, MODEL, method)

@@ -165,9 +165,11 @@ def is_bent(problem: EquationProblem, process: Process) -> bool:
     equation, kept = cast(Equation, process.model), min(len(observed), 500)
     history, found = filter.run([process], observed, kept)[1], []
     for at in range(0, kept, kept // 23 + 1):
-        mean, covariance = history.means[at, 1, :2, 0], history.covariances[at, 1, :2, :2, 0]
+        # An exact observation leaves a variance of zero, which rounding can make negative.
+        before, after = history.covariances[at, :, :2, :2, 0].diagonal(axis1=1, axis2=2)
+        mean, variances = history.means[at, 1, :2, 0], np.maximum(after, 1e-12 * before)
         time = filter.series.onset + (len(observed) - kept + at + 1) * filter.series.step
-        spreads, middle = np.sqrt(covariance.diagonal()) + 1e-300, terms(equation, (*mean, time))
+        spreads, middle = np.sqrt(variances) + 1e-300, terms(equation, (*mean, time))
         rates = np.maximum((middle[2:] / spreads) ** 2, 1 / filter.memory)
         for offset in np.diag(1.7 * spreads):
             sides = (terms(equation, (*(mean + sign * offset), time)) for sign in (1, -1))
