@@ -262,8 +262,9 @@ def rivals_section(analysis: Analysis) -> Section:
             Picture(
                 "comparison-acv",
                 partial(inference.draw_rival_acv, comparison=comparison),
-                "Every model over the sample autocovariance. The solid curve has the lowest AIC.",
-                "Sample autocovariance with the curves of all models",
+                "The models that differ most, over the sample autocovariance. The solid curve has "
+                "the lowest AIC.",
+                "Sample autocovariance with the curves of four models",
                 (4.8, 4.2),
             ),
             Picture(
@@ -271,7 +272,7 @@ def rivals_section(analysis: Analysis) -> Section:
                 partial(inference.draw_rival_spectra, comparison=comparison),
                 "The same over the periodogram. AR(1) noise exceeds the dotted level at "
                 "one frequency in twenty.",
-                "Periodogram with the spectra of all models and the red-noise significance level",
+                "Periodogram with the spectra of four models and the red-noise significance level",
                 (4.8, 4.2),
             ),
         ]

@@ -62,7 +62,17 @@ def _curves(comparison: Comparison) -> list[record.Curve]:
         # Nested models often coincide, and only dashes let one show through another.
         dashes = "-" if rank == 0 else (rank, (3, 2 + rank % 3))
         curves.append(record.Curve(entry.name, entry.name, acv, spectrum, dashes))
-    return curves
+    return _most_unlike(curves)
+
+
+def _most_unlike(curves: list[record.Curve], most: int = 4) -> list[record.Curve]:
+    """The best, and each time the farthest from those taken. More would hide each other."""
+    gaps = np.array([[np.abs(one.acv - other.acv).max() for one in curves] for other in curves])
+    taken = [0]
+    while len(taken) < min(most, len(curves)):
+        rest = [at for at in range(len(curves)) if at not in taken]
+        taken.append(max(rest, key=lambda at: gaps[at, taken].min()))
+    return [curves[at] for at in sorted(taken)]
 
 
 def draw_rival_acv(ax: Axes, comparison: Comparison) -> None:
@@ -80,7 +90,7 @@ def draw_rival_spectra(ax: Axes, comparison: Comparison) -> None:
     )
     curve = record.Curve("red-noise", "red noise, 95% level", np.empty(0), level, ":")
     record.draw_spectrum(ax, series, [*_curves(comparison), curve])
-    style.legend_above(ax, 3)
+    style.legend_above(ax, 2)
 
 
 def draw_regime(ax: Axes, result: RegimeResult) -> None:
