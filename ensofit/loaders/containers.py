@@ -25,7 +25,13 @@ from ensofit.loaders.raw import (
     too_many_cells,
 )
 from ensofit.loaders.text.table import read_text
-from ensofit.loaders.workbook import Sheets, excel_sheets, other_sheets, require_small_spreadsheet
+from ensofit.loaders.workbook import (
+    Sheets,
+    excel_sheets,
+    old_excel_sheets,
+    open_document_sheets,
+    require_small_spreadsheet,
+)
 
 MOST_WRAPPINGS = 2
 _NOT_DATA = re.compile(r"/$|(^|/)(\.|__MACOSX|readme|licen[cs]e)", re.IGNORECASE)
@@ -76,7 +82,7 @@ def read_content(content: bytes, options: ReadOptions, depth: int = 0) -> list[R
     if content.startswith(SIGNATURES):
         return [read_netcdf(content, options)]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return _read_sheets(other_sheets(content, options), options)
+        return _read_sheets(old_excel_sheets(content, options), options)
     if content.startswith(b"MATLAB 5.0"):
         return [read_pandas(read_matlab(content), options)]
     if content.startswith(b"PAR1") and b"\0" in content[:100]:
@@ -110,7 +116,7 @@ def _read_zip(content: bytes, options: ReadOptions, depth: int) -> list[RawTable
             return _read_sheets(excel_sheets(content, options), options)
         if {"mimetype", "content.xml"} <= set(names):
             require_small_spreadsheet(archive.read("content.xml"))
-            return _read_sheets(other_sheets(content, options), options)
+            return _read_sheets(open_document_sheets(content, options), options)
         files = [name for name in names if not _NOT_DATA.search(name)]
         if len(files) != 1:
             raise InputError(

@@ -77,17 +77,36 @@ def _uncalculated(rows: Rows, formulas: Rows, options: ReadOptions) -> list[Noti
     return [Notice("line-skipped", message)] if lost else []
 
 
-def other_sheets(content: bytes, options: ReadOptions) -> Sheets:
-    """Those of .xls and .ods."""
+def old_excel_sheets(content: bytes, options: ReadOptions) -> Sheets:
+    """By xlrd, which can open one sheet at a time. calamine would lay out every one in full."""
+    import xlrd
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return None if cell.ctype == xlrd.XL_CELL_ERROR else _whole_if_so(cell.value)
+
+    try:
+        book = xlrd.open_workbook(
+            file_contents=content, logfile=io.StringIO(), on_demand=True, ragged_rows=True
+        )
+        for at, notices in _chosen(book.sheet_names(), options.sheet):
+            rows = _within_limit(map(value, row) for row in book.sheet_by_index(at).get_rows())
+            book.unload_sheet(at)
+            yield rows, notices
+    except InputError:
+        raise
+    except Exception as error:  # xlrd meets a damaged file with errors of any kind.
+        raise _unreadable(error) from None
+
+
+def open_document_sheets(content: bytes, options: ReadOptions) -> Sheets:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for at, notices in _chosen(book.sheet_names, options.sheet):
-            sheet = book.get_sheet_by_index(at)
-            if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MOST_GRID_POINTS:
-                raise too_many_cells()
-            rows: Rows = sheet.to_python(skip_empty_area=False)  # type: ignore[assignment]
+            rows = book.get_sheet_by_index(at).to_python(skip_empty_area=False)
             yield [[_whole_if_so(cell) for cell in row] for row in rows], notices
     except CalamineError as error:
         raise _unreadable(error) from None

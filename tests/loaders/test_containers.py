@@ -53,7 +53,8 @@ def xls(cells):
     book = xlwt.Workbook()
     sheet = book.add_sheet("data")
     for place, cell in cells:
-        sheet.write(*place, cell)
+        dated = isinstance(cell, pd.Timestamp)
+        sheet.write(*place, cell, xlwt.easyxf(num_format_str="YYYY-MM-DD" if dated else "General"))
     return written(book.save)
 
 
@@ -94,6 +95,7 @@ FILES = {
     "zip": lambda: zipped({"data/a.csv": CSV, "README.txt": "1", "__MACOSX/._a.csv": "x"}),
     "zipped workbook": lambda: zipped({"a.xlsx": xlsx(ROWS)}),
     "xls": lambda: xls(np.ndenumerate(np.array(ROWS, object))),
+    "xls dates": lambda: xls(np.ndenumerate(FRAME.to_numpy(object))),
     "ods": lambda: ods(ROWS),
     "vectors": lambda: matlab(t=YEARS, sst=VALUES, version=2),
     "matrix": lambda: matlab(record=np.column_stack([YEARS, VALUES])),
@@ -136,7 +138,7 @@ REFUSED = {
     "3 million": lambda: "[" + "[]," * 2_000_000 + "[]]",
     "too many cells": lambda: json.dumps([{f"a{n}": 1} for n in range(5000)]),
     "many cells": lambda: ods([[1.0]], 10**6, 10**3),
-    "cells": lambda: xls([((65535, 255), 1.0)]),
+    "cells": lambda: xls([((0, 0), 1.0), ((65535, 255), 1.0)]),
     "limit is 10": lambda: matlab(x=np.zeros(10_000_001, "u1")),
     "10 million": pd.DataFrame({"x": np.zeros(10_000_001, bool)}).to_parquet,
 }
