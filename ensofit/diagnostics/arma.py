@@ -1,5 +1,6 @@
 """The ARMA baseline, through statsmodels, with a small search over orders."""
 
+import threading
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from operator import attrgetter
@@ -20,6 +21,8 @@ from ensofit.series import TimeSeries
 ORDERS = ((1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 1), (3, 2))
 Start = tuple[Collection[float], Collection[float]]
 _cost = attrgetter("cost")
+# Its fits swap the process's warning filters, which two threads at once would leave swapped.
+_STATSMODELS = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,7 @@ def fit_order(record: TimeSeries, p: int, q: int, start: Start) -> ArmaFit | Non
     scale = float(np.nanstd(record.values))
     ar, ma = ([*part, *[0.0] * size][:size] for part, size in zip(start, (p, q), strict=True))
     # statsmodels warns of every slow descent. A poor optimum simply loses the comparison.
-    with quietly(), np.errstate(all="ignore"):
+    with _STATSMODELS, quietly(), np.errstate(all="ignore"):
         model = SARIMAX(record.values / scale, order=(p, 0, q), concentrate_scale=True)
         try:
             coefficients = model.fit(np.array(ar + ma), disp=False, return_params=True, maxiter=100)

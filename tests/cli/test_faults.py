@@ -120,3 +120,14 @@ def test_an_lmfit_model_pickles_and_fits_at_any_scale(scale):
     start = curve.make_params(variance=3 * scale**2, period=9, coherence_time=5)
     found = curve.fit(ensofit.QuasiCycle(scale**2, 10, 7).acv(lags), start, x=lags).best_values
     assert found["variance"] / scale**2 == pytest.approx(1, rel=1e-5)
+
+
+def test_comparing_in_threads_leaves_the_warning_filters_as_they_were(bundled):
+    def compare(_):
+        ensofit.compare(bundled.between(2012), ["red-noise", "arma"], regime=False, held_out=False)
+
+    compare(0)  # Imports add filters of their own.
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(compare, range(2)))
+    assert warnings.filters == before
