@@ -22,6 +22,11 @@ QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 MOST_ROWS = 18
 
 
+def shown_leads(leads: int) -> list[int]:
+    """The rows of a printed table, counted from 0."""
+    return np.unique(np.linspace(0, leads - 1, min(leads, MOST_ROWS)).round().astype(int)).tolist()
+
+
 def quantile_of(paths: Floats, share: ArrayLike) -> Floats:
     """Over the second last axis, such that a new path falls below it with that chance."""
     if not np.all((np.asarray(share) >= 0) & (np.asarray(share) <= 1)):
@@ -75,9 +80,7 @@ class Forecast(Result):
         series, chances, leads = self.series, self.chances, self.paths.shape[1]
         seasons = chances is not None and chances.labels[0] != self._labels[0]
         (low, high), mean, labels, rows = self.quantile([0.1, 0.9]), self.mean, self._labels, []
-        for at in np.unique(
-            np.linspace(0, leads - 1, min(leads, MOST_ROWS)).round().astype(int)
-        ).tolist():
+        for at in shown_leads(leads):
             row = [str(at + 1), labels[at], *format_estimate(mean[at], low[at], high[at])]
             if chances and at < len(chances.labels):
                 row += [chances.labels[at]] * seasons + [f"{p:.0%}" for p in chances.values[at]]

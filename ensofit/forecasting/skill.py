@@ -12,7 +12,7 @@ from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice, listed
 from ensofit.forecasting import scores
 from ensofit.forecasting.labelled import as_labelled
-from ensofit.forecasting.outlook import MOST_ROWS, quantile_of
+from ensofit.forecasting.outlook import quantile_of, shown_leads
 from ensofit.preprocess.anomalies import has_seasons
 from ensofit.results import FrozenDict, Result, Summary, format_number
 from ensofit.series import TimeSeries
@@ -137,7 +137,7 @@ class Hindcast(Result):
                 *others,
             ]
 
-        shown = np.unique(np.linspace(0, leads - 1, min(leads, MOST_ROWS)).round().astype(int))
+        shown = shown_leads(leads)
         span = f"{series.label(int(self.index[0]))} to {series.label(int(self.index[-1]))}"
         sentences = [
             self.conclusion(),

@@ -85,7 +85,7 @@ def least_extreme(problem: Problem, optimum: Optimum) -> Optimum:
     marks = np.array([axis.warp.forward(m) for m in axis.ridge if axis.low < m < axis.high])
 
     def level_at(near: Candidate, place: float) -> Candidate | None:
-        start = problem.at(np.where(np.arange(near.position.size) == ridge, place, near.position))
+        start = problem.moved(near, ridge, place)
         found = start and descend(problem, start, 10 * FINE, held=[ridge])
         return found if found and problem.objective.is_level(best, found) else None
 

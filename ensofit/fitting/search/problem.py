@@ -38,6 +38,10 @@ class Problem:
             return None
         return candidate if math.isfinite(candidate.misfit) else None
 
+    def moved(self, near: Candidate, index: int, place: float) -> Candidate | None:
+        """`near`, with one coordinate put at `place`."""
+        return self.at(np.where(np.arange(near.position.size) == index, place, near.position))
+
     def candidate(self, position: Floats, process: Process) -> Candidate:
         residuals = self.objective.residuals(process)
         return Candidate(position, process, residuals, float(residuals @ residuals))

@@ -62,13 +62,16 @@ class Space:
 
     def with_noise(self, noise: Axis) -> "Space":
         """The same space with one more coordinate, which comes last."""
-        fix = {name: value for name, value in self.fixed.items() if name not in self.bounds}
-        return Space(self.kind, self.hint, fix, self.bounds, {NOISE: noise})
+        return Space(self.kind, self.hint, self._fix, self.bounds, {NOISE: noise})
 
     def with_bounds(self, more: Bounds) -> "Space":
-        fix = {name: value for name, value in self.fixed.items() if name not in self.bounds}
         arguments = (self.measuring, self._axes_for, self._noise_change)
-        return Space(self.kind, self.hint, fix, {**self.bounds, **more}, *arguments)
+        return Space(self.kind, self.hint, self._fix, {**self.bounds, **more}, *arguments)
+
+    @property
+    def _fix(self) -> dict[str, float]:
+        """What is fixed, apart from what the bounds fix."""
+        return {name: value for name, value in self.fixed.items() if name not in self.bounds}
 
     @property
     def ridge(self) -> int | None:

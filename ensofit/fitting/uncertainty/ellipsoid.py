@@ -51,7 +51,7 @@ def along(problem: EquationProblem, best: Candidate, index: int) -> Iterator[Str
     space = problem.space
 
     def held_at(near: Candidate, place: float) -> Stretch | None:
-        start = problem.at(np.where(np.arange(near.position.size) == index, place, near.position))
+        start = problem.moved(near, index, place)
         found = start and descend(problem, start, 10 * TOLERANCE, held=[index], iterations=12)
         return Stretch(found, problem.objective.separation(best, found)) if found else None
 

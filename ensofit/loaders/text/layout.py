@@ -112,8 +112,8 @@ def find_layout(lines: Lines) -> Layout:
 
     # Farther out, a line that is unlike a row is a title or a footer.
     several = lines_that(lambda shape: shape.kinds.count(NUMBER) >= min(2, usual.width))
-    beside = np.isin(strays, rows[[0, -1]] + [-1, 1]) & several[strays]
-    beside |= np.isin(strays, np.intersect1d(suspects, rows[[0, -1]] + [-1, 1])) | keyed[strays]
+    adjacent = np.isin(strays, rows[[0, -1]] + [-1, 1])
+    beside = keyed[strays] | (adjacent & (several[strays] | np.isin(strays, suspects)))
     skipped = [index for index in strays[beside].tolist() if _holds_data(cells_of(index))]
     header = {lines[index] for index in blocks[0].above}
     for block in blocks:
