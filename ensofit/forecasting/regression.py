@@ -1,9 +1,7 @@
 """A seasonal regression with shrinkage, which steps a record and its predictors on together.
 
-Each standardised series changes over one step by a sum of terms: every series' level, that level
-times two harmonics of the year, and every series' latest changes. Terms are grouped by their
-kind, and by whether they come from the series itself, from the record or its leading predictor,
-or from another. Each group's penalty maximises the evidence, so useless groups drop out.
+Each standardised series changes over one step by a sum of `Terms`. These are grouped by their kind
+and their origin, and each group's penalty maximises the evidence, so useless groups drop out.
 """
 
 from dataclasses import dataclass, replace
@@ -16,9 +14,8 @@ from scipy.special import fdtrc
 
 from ensofit.arrays import Floats, Integers, Mask
 from ensofit.forecasting.shrinkage import Posterior, shrunk
+from ensofit.forecasting.terms import CHANGES, Products, Terms
 
-CHANGES, HARMONICS = 11, 2
-KINDS = 2 + HARMONICS
 DRAWS = 32
 # A predictor leads if its level alone improves the record's next step at this level, over all.
 LEADING_LEVEL = 0.01
@@ -35,54 +32,14 @@ USEFUL_GAIN = 4.0
 
 
 @dataclass(frozen=True)
-class Terms:
-    """Those of `width` series. `turn` is the share of a year in a step, or 0 without seasons."""
-
-    width: int
-    turn: float
-    changes: int = CHANGES
-
-    def seasons(self, index: Integers | int) -> Floats:
-        """1, and the cosines and sines. Each has a mean square of 1."""
-        most = min(HARMONICS, int(0.49 / self.turn)) if self.turn else 0
-        angles = 2 * np.pi * self.turn * np.multiply.outer(index, np.arange(1, most + 1))
-        waves = np.sqrt(2) * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-        flat = waves.reshape(*np.shape(index), 2 * most)
-        return np.concatenate([np.ones((*np.shape(index), 1)), flat], axis=-1)
-
-    def design(self, values: Floats) -> Floats:
-        """(steps, blocks, width): each block is the level times a season, or one past change."""
-        levels = self.seasons(np.arange(len(values)))[:, :, None] * values[:, None]
-        steps = np.vstack([np.zeros((self.changes, self.width)), np.diff(values, axis=0)])
-        past = [steps[self.changes - 1 - lag :][: len(values)] for lag in range(self.changes)]
-        return np.concatenate([levels, np.stack(past, axis=1)], axis=1)
-
-    def groups(self, own: int, leading: set[int]) -> Integers:
-        count = self.seasons(0).size
-        kinds = np.append((np.arange(count) + 1) // 2, np.full(self.changes, KINDS - 1))
-        sources = [0 if at == own else 1 if at in leading else 2 for at in range(self.width)]
-        return np.unique(np.add.outer(3 * kinds, sources).ravel(), return_inverse=True)[1]
-
-    def as_lags(self, coefficients: Floats, index: int) -> Floats:
-        """(..., lags × width, width): the next values from the latest ones, newest first."""
-        seasons = self.seasons(index)
-        blocks = coefficients.reshape(*coefficients.shape[:-2], -1, self.width, self.width)
-        levels, past = np.split(blocks, [seasons.size], axis=-3)
-        lags = np.zeros((*past.shape[:-3], self.changes + 1, self.width, self.width))
-        lags[..., :-1, :, :] = past
-        lags[..., 1:, :, :] -= past
-        lags[..., 0, :, :] += np.eye(self.width) + np.einsum("s,...sij->...ij", seasons, levels)
-        return lags.reshape(*lags.shape[:-3], -1, self.width)
-
-
-@dataclass(frozen=True)
 class Regression:
-    """Column 0 is the record. `coefficients` is (terms, width).
+    """Column 0 is the record. `coefficients` is (terms and then products, width).
 
     The noise has the factor `noise`, times spreads whose squares follow `noise_seasons`.
     """
 
     terms: Terms
+    products: Products
     scales: Floats
     coefficients: Floats
     posteriors: tuple[Posterior, ...]
@@ -104,21 +61,31 @@ class Regression:
         first = int(np.median(seen[:, 1:].argmax(axis=0))) if terms.width > 1 else 0
         rows = seen[:-1, 0] & (np.arange(len(design)) >= first + 3)
 
-        flat = design.reshape(len(design), -1)
-        leading, gram = _leading(design, rises[:, 0], rows), flat[rows].T @ flat[rows]
-        posteriors = tuple(
-            _regress(flat, rises[:, at], rows, terms.groups(at, {0, leading or 0}), gram)
-            for at in range(terms.width)
-        )
+        core = [0, *_leading(design, rises[:, 0], rows)]
+        products = Products.of(terms, core, filled[:-1][rows])
+        bends = products.design(filled[:-1], np.arange(len(design)))
+        flat = np.hstack([design.reshape(len(design), -1), bends])
+        gram, size = flat[rows].T @ flat[rows], design[0].size
+
+        def regressed(at: int) -> Posterior:
+            groups = terms.groups(at, core)
+            linear = _regress(flat[:, :size], rises[:, at], rows, groups, gram[:size, :size])
+            mean = np.pad(linear.mean, (0, bends.shape[1]))
+            if at not in core:
+                return linear._replace(mean=mean, root=np.pad(linear.root, (0, bends.shape[1])))
+            groups = np.append(groups, groups.max() + 1 + products.groups)
+            bent = _regress(flat, rises[:, at], rows, groups, gram)
+            # The evidence judges one step, and overrates products for many. Halfway does best.
+            return bent._replace(mean=(mean + bent.mean) / 2, log_evidence=linear.log_evidence)
+
+        posteriors = tuple(map(regressed, range(terms.width)))
         means = np.column_stack([each.mean for each in posteriors])
         inflation = [np.sqrt(rows.sum() / max(rows.sum() - each.freedom, 1)) for each in posteriors]
         errors = ((rises - flat @ means) * inflation)[rows][-NOISE_ROWS:]
         noise = _noise(errors, terms.seasons(np.flatnonzero(rows)[-NOISE_ROWS:])[:, :3])
-        alone = _regress(
-            design[:, :, 0], rises[:, 0], rows, replace(terms, width=1).groups(0, set())
-        )
+        alone = _regress(design[:, :, 0], rises[:, 0], rows, replace(terms, width=1).groups(0, [0]))
         is_useful = posteriors[0].log_evidence - alone.log_evidence > USEFUL_GAIN
-        found = cls(terms, scales, means, posteriors, *noise, int(rows.sum()), is_useful)
+        found = cls(terms, products, scales, means, posteriors, *noise, int(rows.sum()), is_useful)
         return replace(found, damping=min(SLOWEST / found.slowest(), 1))
 
     def slowest(self) -> float:
@@ -132,7 +99,7 @@ class Regression:
     def paths(
         self, anomalies: Floats, starts: Integers, leads: int, count: int, seed: int
     ) -> Floats:
-        """The record's anomalies (starts, count, leads). They come in mirrored pairs."""
+        """The record's anomalies (starts, count, leads). Their noise comes in mirrored pairs."""
         values, memory = anomalies / self.scales, self.terms.changes + 1
         padded: Floats = np.vstack([np.zeros((memory + LOOK_BACK, self.terms.width)), values])
         random, each = np.random.default_rng([seed, 3]), -(-count // DRAWS)
@@ -158,9 +125,9 @@ class Regression:
                 kicks = (
                     random.standard_normal((DRAWS // 2, each, self.terms.width)) + pushes
                 ) @ root.T
-                new = state @ lags_at(start + lead, lead < DRAWN_LEADS) + np.concatenate(
-                    [kicks, -kicks]
-                )
+                bends = self.products.design(state[..., : self.terms.width], start + lead)
+                new = state @ lags_at(start + lead, lead < DRAWN_LEADS)
+                new += bends @ drawn[:, -bends.shape[-1] :] + np.concatenate([kicks, -kicks])
                 if lead < 0:
                     new = _conditioned(new, known[lead], root @ root.T)
                 else:
@@ -174,7 +141,8 @@ class Regression:
 
     def _lags(self, coefficients: Floats, index: int) -> Floats:
         fading = np.repeat(self.damping ** np.arange(1.0, self.terms.changes + 2), self.terms.width)
-        return self.terms.as_lags(coefficients, index) * fading[:, None]
+        linear = coefficients[..., : -self.products.groups.size, :]
+        return self.terms.as_lags(linear, index) * fading[:, None]
 
     def _shifted(self, state: Floats, new: Floats) -> Floats:
         return np.concatenate([new, state[..., : -self.terms.width]], axis=-1)
@@ -193,16 +161,16 @@ def _regress(
     return shrunk(gram, wanted @ design, float(wanted @ wanted), int(used.sum()), groups)
 
 
-def _leading(design: Floats, rises: Floats, rows: Mask) -> int | None:
+def _leading(design: Floats, rises: Floats, rows: Mask) -> list[int]:
     """The predictor whose level adds most to the record's own values, if one clearly does."""
     rows = rows & ~np.isnan(rises)
     own, others = design[rows, :6, 0], np.column_stack([rises[rows], design[rows, 0, 1:]])
     rises, *levels = (others - own @ np.linalg.lstsq(own, others)[0]).T
     shares = [(each @ rises) ** 2 / (each @ each * (rises @ rises) + 1e-300) for each in levels]
     if not shares or (spare := len(rises) - 8) < 1:
-        return None
+        return []
     chance = fdtrc(1, spare, spare * max(shares) / max(1 - max(shares), 1e-12)) * len(shares)
-    return 1 + int(np.argmax(shares)) if chance < LEADING_LEVEL else None
+    return [1 + int(np.argmax(shares))] if chance < LEADING_LEVEL else []
 
 
 def _noise(errors: Floats, seasons: Floats) -> tuple[Floats, Floats]:

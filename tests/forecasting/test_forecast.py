@@ -178,6 +178,21 @@ def test_a_regression_on_a_growing_record_is_made_stable():
     assert np.abs(far[..., -1].mean()) < 1
 
 
+def test_a_product_in_the_record_is_learned_at_half_its_strength():
+    x = np.zeros(20_000)
+    for at, kick in enumerate(np.random.default_rng(0).normal(0, 0.5, x.size - 1)):
+        x[at + 1] = 0.6 * x[at] + 0.1 * (1.6 * np.tanh(x[at] / 1.6)) ** 2 + kick
+    found = Regression.fit((x - x.mean())[:, None], 0)
+
+    def after(value):
+        past = np.append(np.zeros(20), value)[:, None]
+        return found.paths(past, np.array([20]), 1, 64, 0).mean()
+
+    bends = np.array([1, -2, 1]) @ (1.6 * np.tanh((x.mean() + np.array([-1, 0, 1])) / 1.6)) ** 2
+    # The coefficient 0.1 has a standard error of 0.008.
+    assert after(-1) - 2 * after(0) + after(1) == pytest.approx(0.1 * bends / 2, rel=0.25)
+
+
 def test_predictors_are_aligned_by_date_in_any_container(pair):
     first, heat = pair
     months = pd.date_range("1950", periods=720, freq="MS")
