@@ -68,7 +68,9 @@ def likelihood():
         return lambda: -filter.innovations([process] * count, observed).densities.sum(axis=1)
 
     print(f"-log L: ours {ours(1)()[0]:.1f}, dynamax {theirs():.1f}")
-    slow, one, many = best_times(theirs, ours(1), ours(LANES), repeats=30)
+    # In runs of ten, as in a fit. Straight after the other library, a call finds the caches cold.
+    times = best_times(*[theirs] * 10, *[ours(1)] * 10, *[ours(LANES)] * 10, repeats=30)
+    slow, one, many = np.reshape(times, (3, 10)).min(axis=1)
     show("dynamax over one likelihood", slow, one, at_least=5)
     show("dynamax over each of a batch", slow, many / LANES, at_least=15)
 

@@ -20,9 +20,10 @@ from ensofit.simulation.compiling import inlined, kernel
 LANES, POINTS, CORE = 8, 9, 4
 CLOUD = POINTS * LANES
 # Rows of LANES: the mean, the covariance, its Cholesky factor, the derivative of the state by the
-# x and y at the step's start, the noises' variances, and the least spreads of x and y.
-MEAN, COVARIANCE, ROOT, SLOPE, FORCING, FLOOR, END = (
-    LANES * row for row in (0, 4, 20, 23, 31, 33, 35)
+# x and y at the step's start, the noises' variances, the least spreads of x and y, and an
+# observation's error and variance.
+MEAN, COVARIANCE, ROOT, SLOPE, FORCING, FLOOR, ERROR, VARIANCE, END = (
+    LANES * row for row in (0, 4, 20, 23, 31, 33, 35, 36, 37)
 )
 # Rows of CLOUD: the points, their gains in I and J, the noises' variances there, the parameters.
 X, Y, GAIN_I, GAIN_J, FORCE_X, FORCE_Y, NUMBERS = (END + CLOUD * row for row in range(7))
@@ -33,7 +34,8 @@ Nine = Any
 class Grid(NamedTuple):
     """The first `lead_in` steps come before the record, and bring the state to its steady spread.
 
-    A window of 0 observes an instant at the end of a step, and any other the mean over it.
+    A window of 0 observes an instant at the end of a step, and any other the mean over it. The
+    variances are those of the records, and 0 for a second one that is absent.
     """
 
     onset: float
@@ -42,6 +44,9 @@ class Grid(NamedTuple):
     lead_in: int
     window: int
     rounding: float
+    start: float
+    variance: float
+    second_variance: float
 
 
 class Noises(NamedTuple):
@@ -152,30 +157,45 @@ def _times(slopes: tuple[float, float], column: tuple[float, float]) -> float:
 
 
 @inlined
+def _centred(w: Floats, row: int, lane: int) -> tuple[float, Nine, tuple[float, float]]:
+    """The mean of a row of points, the points less that, and their slopes by x and y."""
+    mean = _mean(_points(w, row + lane, 0.0))
+    points = _points(w, row + lane, mean)
+    root = w[ROOT + lane], w[ROOT + LANES + lane], w[ROOT + 2 * LANES + lane]
+    return mean, points, _regression(points, *root)
+
+
+@inlined
 def _gather(w: Floats) -> None:
-    """The moments of the moved points. Only the covariance's upper triangle is kept."""
+    """The moments of the moved points' x, y and I. Only the covariance's upper triangle is kept."""
     for lane in range(LANES):
-        mean_x, mean_y = _mean(_points(w, X + lane, 0.0)), _mean(_points(w, Y + lane, 0.0))
-        gain_i = _mean(_points(w, GAIN_I + lane, 0.0))
-        gain_j = _mean(_points(w, GAIN_J + lane, 0.0))
-        x, y = _points(w, X + lane, mean_x), _points(w, Y + lane, mean_y)
-        i, j = _points(w, GAIN_I + lane, gain_i), _points(w, GAIN_J + lane, gain_j)
-        root = w[ROOT + lane], w[ROOT + LANES + lane], w[ROOT + 2 * LANES + lane]
-        of_x, of_y = _regression(x, *root), _regression(y, *root)
-        of_i, of_j = _regression(i, *root), _regression(j, *root)
+        (mean_x, x, of_x), (mean_y, y, of_y) = _centred(w, X, lane), _centred(w, Y, lane)
+        gain_i, i, of_i = _centred(w, GAIN_I, lane)
         with_i = w[_at(0, 2) + lane], w[_at(1, 2) + lane]
-        with_j = w[_at(0, 3) + lane], w[_at(1, 3) + lane]
 
         w[MEAN + lane], w[MEAN + LANES + lane] = mean_x, mean_y
         w[MEAN + 2 * LANES + lane] += gain_i
-        w[MEAN + 3 * LANES + lane] += gain_j
         w[_at(0, 0) + lane], w[_at(1, 1) + lane] = _inner(x, x), _inner(y, y)
         w[_at(0, 1) + lane] = _inner(x, y)
         w[_at(0, 2) + lane] = _inner(x, i) + _times(of_x, with_i)
         w[_at(1, 2) + lane] = _inner(y, i) + _times(of_y, with_i)
+        w[_at(2, 2) + lane] += _inner(i, i) + 2 * _times(of_i, with_i)
+        w[FORCING + lane] = _mean(_points(w, FORCE_X + lane, 0.0))
+        w[FORCING + LANES + lane] = _mean(_points(w, FORCE_Y + lane, 0.0))
+
+
+@inlined
+def _gather_more(w: Floats) -> None:
+    """The moments of J, and the slopes. It reads what `_gather` overwrites."""
+    for lane in range(LANES):
+        (_, x, of_x), (_, y, of_y) = _centred(w, X, lane), _centred(w, Y, lane)
+        (_, i, of_i), (gain_j, j, of_j) = _centred(w, GAIN_I, lane), _centred(w, GAIN_J, lane)
+        with_i = w[_at(0, 2) + lane], w[_at(1, 2) + lane]
+        with_j = w[_at(0, 3) + lane], w[_at(1, 3) + lane]
+
+        w[MEAN + 3 * LANES + lane] += gain_j
         w[_at(0, 3) + lane] = _inner(x, j) + _times(of_x, with_j)
         w[_at(1, 3) + lane] = _inner(y, j) + _times(of_y, with_j)
-        w[_at(2, 2) + lane] += _inner(i, i) + 2 * _times(of_i, with_i)
         w[_at(3, 3) + lane] += _inner(j, j) + 2 * _times(of_j, with_j)
         w[_at(2, 3) + lane] += _inner(i, j) + _times(of_i, with_j) + _times(of_j, with_i)
         for at in (SLOPE + lane, SLOPE + LANES + lane):
@@ -183,17 +203,20 @@ def _gather(w: Floats) -> None:
             w[at], w[at + 2 * LANES] = _times(of_x, column), _times(of_y, column)
             w[at + 4 * LANES] += _times(of_i, column)
             w[at + 6 * LANES] += _times(of_j, column)
-        w[FORCING + lane] = _mean(_points(w, FORCE_X + lane, 0.0))
-        w[FORCING + LANES + lane] = _mean(_points(w, FORCE_Y + lane, 0.0))
 
 
 @inlined
-def predict(tag: Tag, w: Floats, time: float, step: float, substeps: int) -> None:
-    """The noise enters between the substeps, with the weights of Simpson's rule."""
+def predict(tag: Tag, w: Floats, time: float, step: float, substeps: int, more: bool) -> None:
+    """The noise enters between the substeps, with the weights of Simpson's rule.
+
+    Without `more` it leaves out J and the slopes, which a plain likelihood does not need.
+    """
     h = step / substeps
     for at in range(substeps):
         _spread(w, h / 3 * (1 if at == 0 else 4 if at % 2 else 2))
         _flow(tag, w, time + at * h, h, 1 / substeps)
+        if more:
+            _gather_more(w)
         _gather(w)
     for lane in range(LANES):
         w[_at(0, 0) + lane] += h / 3 * w[FORCING + lane]
@@ -201,16 +224,68 @@ def predict(tag: Tag, w: Floats, time: float, step: float, substeps: int) -> Non
 
 
 @inlined
-def _begin_step(w: Floats, mean: Floats, covariance: Floats) -> None:
-    for at in range(ROOT):
+def _begin(tag: Tag, w: Floats, grid: Grid) -> None:
+    """At rest, with the records' variances. Without its own, y gets what an oscillation would."""
+    nudge = 1e-4 * math.sqrt(grid.variance)
+    for lane in range(LANES):
+        forward = back = 0.0
+        for side in (nudge, -nudge):
+            forward += side * drift(tag, w, NUMBERS + lane, CLOUD, 0.0, side, grid.start)[0]
+            back += side * drift(tag, w, NUMBERS + lane, CLOUD, side, 0.0, grid.start)[1]
+        second = grid.variance * (abs(back / forward) if back and forward else 1.0)
+        for axis, variance in enumerate((grid.variance, grid.second_variance or second)):
+            w[_at(axis, axis) + lane] = variance
+            w[FLOOR + axis * LANES + lane] = 1e-13 * variance
+
+
+@inlined
+def _begin_step(w: Floats) -> None:
+    """I and J start again from nothing, and the slopes from the identity."""
+    for at in range(2 * LANES):
+        w[MEAN + 2 * LANES + at] = w[_at(0, 2) + at] = 0.0
+    for at in range(_at(1, 2), FORCING):
         w[at] = 0.0
-    for at in range(SLOPE, FORCING):
-        w[at] = 0.0
+    for lane in range(LANES):
+        w[SLOPE + lane] = w[SLOPE + 3 * LANES + lane] = 1.0
+
+
+@inlined
+def _take_back(w: Floats, mean: Floats, covariance: Floats) -> None:
     for lane in range(LANES):
         w[MEAN + lane], w[MEAN + LANES + lane] = mean[0, lane], mean[1, lane]
         w[_at(0, 0) + lane], w[_at(1, 1) + lane] = covariance[0, 0, lane], covariance[1, 1, lane]
         w[_at(0, 1) + lane] = covariance[0, 1, lane]
-        w[SLOPE + lane] = w[SLOPE + 3 * LANES + lane] = 1.0
+
+
+@inlined
+def _condition_core(w: Floats, entry: int) -> None:
+    """`condition` for one entry of the core, in place. Its fixed rows let it vectorise."""
+    a, b, c, d = 1.0 * (entry == 0), 1.0 * (entry == 1), 1.0 * (entry == 2), 1.0 * (entry == 3)
+    for lane in range(LANES):
+        xx, xy, xi, xj = (
+            w[_at(0, 0) + lane],
+            w[_at(0, 1) + lane],
+            w[_at(0, 2) + lane],
+            w[_at(0, 3) + lane],
+        )
+        yy, yi, yj = w[_at(1, 1) + lane], w[_at(1, 2) + lane], w[_at(1, 3) + lane]
+        ii, ij, jj = w[_at(2, 2) + lane], w[_at(2, 3) + lane], w[_at(3, 3) + lane]
+        x, y = w[MEAN + lane], w[MEAN + LANES + lane]
+        i, j = w[MEAN + 2 * LANES + lane], w[MEAN + 3 * LANES + lane]
+        on_x, on_y = a * xx + b * xy + c * xi + d * xj, a * xy + b * yy + c * yi + d * yj
+        on_i, on_j = a * xi + b * yi + c * ii + d * ij, a * xj + b * yj + c * ij + d * jj
+        error = w[ERROR + lane] - (a * x + b * y + c * i + d * j)
+        variance = w[VARIANCE + lane] + (a * on_x + b * on_y + c * on_i + d * on_j)
+        w[ERROR + lane], w[VARIANCE + lane], over = error, variance, 1 / variance
+        gain_x, gain_y, gain_i, gain_j = on_x * over, on_y * over, on_i * over, on_j * over
+        w[MEAN + lane], w[MEAN + LANES + lane] = x + gain_x * error, y + gain_y * error
+        w[MEAN + 2 * LANES + lane] = i + gain_i * error
+        w[MEAN + 3 * LANES + lane] = j + gain_j * error
+        w[_at(0, 0) + lane], w[_at(0, 1) + lane] = xx - gain_x * on_x, xy - gain_x * on_y
+        w[_at(0, 2) + lane], w[_at(0, 3) + lane] = xi - gain_x * on_i, xj - gain_x * on_j
+        w[_at(1, 1) + lane], w[_at(1, 2) + lane] = yy - gain_y * on_y, yi - gain_y * on_i
+        w[_at(1, 3) + lane], w[_at(2, 2) + lane] = yj - gain_y * on_j, ii - gain_i * on_i
+        w[_at(2, 3) + lane], w[_at(3, 3) + lane] = ij - gain_i * on_j, jj - gain_j * on_j
 
 
 @inlined
@@ -295,7 +370,6 @@ def _record(
 def run(
     tag: Tag,
     w: Floats,
-    spreads: Floats,
     grid: Grid,
     noises: Noises,
     observed: Floats,
@@ -303,27 +377,27 @@ def run(
     variances: Floats,
     history: History,
 ) -> None:
-    """Filter `observed` (steps, 2), from a state at rest with the variances `spreads` (2, lanes).
+    """Filter `observed` (steps, 2).
 
     `errors` and `variances` (observations, lanes) get a row for each value that is not NaN.
     """
     size = CORE + grid.window * (grid.window > 1)
     mean, covariance = np.zeros((size, LANES)), np.zeros((size, size, LANES))
     gains, own = np.empty((size + 1, LANES)), np.empty(LANES)
-    error, variance = np.empty(LANES), np.empty(LANES)
-    for lane in range(LANES):
-        for axis in range(2):
-            covariance[axis, axis, lane] = spreads[axis, lane]
-            w[FLOOR + axis * LANES + lane] = 1e-13 * spreads[axis, lane]
+    error, variance = w[ERROR:VARIANCE], w[VARIANCE:END]
+    _begin(tag, w, grid)
     row, unkept = 0, len(observed) - len(history.means)
     for at in range(-grid.lead_in, len(observed)):
         for lane in range(LANES):
             own[lane] = noises.late[lane]
             if at < noises.change:
                 own[lane] = noises.early[lane]
-        _begin_step(w, mean, covariance)
-        predict(tag, w, grid.onset + at * grid.step, grid.step, grid.substeps)
-        _end_step(w, mean, covariance, own)
+        is_whole = size > CORE or at >= unkept
+        more = is_whole or (at >= 0 and not math.isnan(observed[at, 1]))
+        _begin_step(w)
+        predict(tag, w, grid.onset + at * grid.step, grid.step, grid.substeps, more)
+        if is_whole:
+            _end_step(w, mean, covariance, own)
         if at >= unkept:
             _record(mean, covariance, w, history, at - unkept, 0)
         for second in range(2 * (at >= 0)):
@@ -339,9 +413,14 @@ def run(
                 elif window > 1:
                     variance[lane] = grid.rounding
             first = CORE if window > 1 else 2 * window + second
-            condition(mean, covariance, first, max(window, 1), error, variance, gains)
+            if is_whole:
+                condition(mean, covariance, first, max(window, 1), error, variance, gains)
+            else:
+                _condition_core(w, first)
             for lane in range(LANES):
                 errors[row, lane], variances[row, lane] = error[lane], variance[lane]
             row += 1
+        if is_whole:
+            _take_back(w, mean, covariance)
         if at >= unkept:
             _record(mean, covariance, w, history, at - unkept, 1)

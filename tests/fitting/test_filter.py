@@ -11,6 +11,8 @@ from scipy.stats import binom
 
 import ensofit
 from ensofit import InputError
+from ensofit.filtering.equation import Filter
+from ensofit.models.process import Process
 
 FOCUS = Focus(decay=0.7, cycle_time=4, kick=1.1)
 
@@ -82,6 +84,16 @@ def test_a_hopf_likelihood_lies_near_a_particle_filters(xi, most):
     series = record(hopf(xi), years=50)
     lost = at(series, hopf(xi)).cost - particle_cost(series, hopf(xi))
     assert -4 < lost < most * 600 + 4
+
+
+@pytest.mark.parametrize("window", [0, 1])
+def test_the_short_way_gives_the_errors_of_the_whole_state(window):
+    filter = Filter(record(hopf(1), years=20, window=window), memory=1.4)
+    second = np.where(np.arange(240) % 3, np.nan, np.roll(filter.series.values, 12))
+    observed = filter.observed(filter.series.values, second)
+    processes = [Process.of(hopf(xi), {"second_noise_variance": 0.1}, None) for xi in (0, 2)]
+    short, whole = (filter.run(processes, observed, kept)[0] for kept in (0, 240))
+    np.testing.assert_allclose(short, whole, atol=1e-10)
 
 
 def test_the_likelihood_is_smooth():
