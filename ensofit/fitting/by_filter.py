@@ -11,7 +11,7 @@ from ensofit.fitting.search.equation import EquationProblem, finer_problem, sear
 from ensofit.fitting.setup import Setup
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95, estimates_of, unresolved
 from ensofit.fitting.uncertainty.calibration import Calibrator, Ellipsoid
-from ensofit.fitting.uncertainty.ellipsoid import Reader, Stretch, along, spread_at
+from ensofit.fitting.uncertainty.ellipsoid import Reader, Stretch, along, far_edges, spread_at
 from ensofit.fitting.uncertainty.solution import Solution
 from ensofit.models.process import Process
 from ensofit.preprocess.anomalies import Preprocessing
@@ -40,13 +40,15 @@ def solve(
             [Stretch(other, separation)] if separation < CHI_SQUARED_95 and is_apart else []
         )
 
-    method = None
+    method, edges = None, []
     draws: tuple[Process, ...] = ()
     if seed is not None:
         ellipsoid = calibrator.calibrated(ellipsoid, seed)
         method = "simulation around the estimate" + " and profiles" * bool(loose)
+        edges = list(far_edges(problem, best, ellipsoid))
         draws = scattered(problem, ellipsoid, DRAWS, seed)
-    spans = Reader(problem, estimates, seed is not None).intervals(best, ellipsoid, stretches)
+    reader = Reader(problem, estimates, seed is not None)
+    spans = reader.intervals(best, ellipsoid, stretches, edges)
     open_ends = unresolved(problem, estimates)
     for name, (open_low, open_high) in open_ends.items():
         spans[name] = (0.0 if open_low else spans[name][0], np.inf if open_high else spans[name][1])

@@ -145,6 +145,15 @@ def test_a_linear_record_bounds_xi_from_above_only():
     assert set(result.undetermined) == {"bifurcation", "saturation"}
 
 
+@pytest.mark.parametrize("seed", [50040, 50057, 50278])
+def test_a_lopsided_interval_keeps_what_the_likelihood_allows(seed):
+    """By its curvature alone, the likelihood of these short records would rule out their ξ."""
+    result = ensofit.fit(record(hopf(0), seed, years=50), "hopf-exact", "filter")
+    assert ensofit.profile(result, "bifurcation", [0]).separation[0] < 2
+    assert result.intervals["bifurcation"][0] == -np.inf
+    assert result.intervals["bifurcation"][1] > 0
+
+
 def test_the_estimate_depends_on_neither_the_seed_nor_the_units():
     series = record(hopf(1), years=60)
     plain = ensofit.fit(series, "hopf-exact", "filter", seed=3).estimates

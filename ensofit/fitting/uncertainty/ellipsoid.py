@@ -20,6 +20,7 @@ from ensofit.models.process import MEASURING
 LOOSEST = 0.7
 # In standard errors: 1.96, and some more since the spread and the centre are themselves estimates.
 REACH = 2.15
+SECANT_STEPS = 3
 Values = dict[str, float]
 
 
@@ -46,19 +47,22 @@ class Stretch:
     separation: float
 
 
+def _held_at(
+    problem: EquationProblem, best: Candidate, near: Candidate, index: int, place: float
+) -> Stretch | None:
+    start = problem.moved(near, index, place)
+    found = start and descend(problem, start, 10 * TOLERANCE, held=[index], iterations=12)
+    return Stretch(found, problem.objective.separation(best, found)) if found else None
+
+
 def along(problem: EquationProblem, best: Candidate, index: int) -> Iterator[Stretch]:
     """The last fit on each side of a loose coordinate that is about as good as the best."""
     space = problem.space
-
-    def held_at(near: Candidate, place: float) -> Stretch | None:
-        start = problem.moved(near, index, place)
-        found = start and descend(problem, start, 10 * TOLERANCE, held=[index], iterations=12)
-        return Stretch(found, problem.objective.separation(best, found)) if found else None
-
     for limit in (space.low[index], space.high[index]):
         last, stride, beyond = Stretch(best, 0.0), 1.0, None
         while (here := last.candidate.position[index]) != limit and stride > 0.3:
-            there = held_at(last.candidate, here + np.clip(limit - here, -stride, stride))
+            place = here + np.clip(limit - here, -stride, stride)
+            there = _held_at(problem, best, last.candidate, index, place)
             if there and there.separation < CHI_SQUARED_95:
                 last, stride = there, stride * (0.5 if beyond else 2)
             else:
@@ -66,6 +70,24 @@ def along(problem: EquationProblem, best: Candidate, index: int) -> Iterator[Str
         yield last
         if beyond and here != limit:
             yield beyond
+
+
+def far_edges(problem: EquationProblem, best: Candidate, ellipsoid: Ellipsoid) -> Iterator[Floats]:
+    """For each coordinate whose interval meets a limit, the profile's end on the other side.
+
+    The likelihood is lopsided there, and its curvature would put that end too near.
+    """
+    space, reaches = problem.space, REACH * np.linalg.norm(ellipsoid.root, axis=1)
+    away = (ellipsoid.centre - reaches < space.low) * 1 - (ellipsoid.centre + reaches > space.high)
+    for index in np.flatnonzero(away).tolist():
+        offset, found = away[index] * reaches[index], best
+        for _ in range(SECANT_STEPS):
+            place = np.clip(best.position[index] + offset, space.low[index], space.high[index])
+            if not (there := _held_at(problem, best, found, index, place)):
+                break
+            found = there.candidate
+            offset *= math.sqrt(CHI_SQUARED_95 / max(there.separation, CHI_SQUARED_95 / 4))
+        yield np.clip(ellipsoid.centre + found.position - best.position, space.low, space.high)
 
 
 class Reader:
@@ -81,7 +103,7 @@ class Reader:
         )
 
     def intervals(
-        self, best: Candidate, ellipsoid: Ellipsoid, stretches: list[Stretch]
+        self, best: Candidate, ellipsoid: Ellipsoid, stretches: list[Stretch], edges: list[Floats]
     ) -> dict[str, tuple[float, float]]:
         cheap = self._at(best.position, curves=False)
         names = [name for name in self._estimates if self._curves or name in cheap]
@@ -89,12 +111,13 @@ class Reader:
         slopes = [self._slopes(ellipsoid, middle, axis) for axis in ellipsoid.root.T]
         origin = self._at(best.position, self._curves) if stretches else {}
         others = [(each, self._at(each.candidate.position, self._curves)) for each in stretches]
+        at_edges = [self._at(each, curves=False) for each in edges]
         found = {name: (value, value) for name, value in self._estimates.items()}
         for name in names:
             own = self._forward(name, self._estimates[name])
             gradient = np.array([each.get(name, 0.0) for each in slopes])
             low, high = self._ends(name, ellipsoid, gradient, own, name not in cheap)
-            ends = [low, high]
+            ends = [low, high, *(each[name] for each in at_edges if name in each)]
             for stretch, values in others:
                 shift = values.get(name, math.nan) - origin.get(name, own)
                 left = math.sqrt(max(1 - stretch.separation / CHI_SQUARED_95, 0))
