@@ -20,14 +20,16 @@ TRUTHS = {"damped": DAMPED, "self-sustained": SUSTAINED}
 NAMES = ("focal_exponent", "seasonal_swing", "quadratic")
 
 
-def dated(values, random):
-    values = values + random.normal(0, NOISE, values.size)
+def dated(values, random, noise=NOISE):
+    values = values + random.normal(0, noise, values.size)
     return ensofit.load(values, step=1 / 12, start=1871, window=1)
 
 
-def both_records(name, seed):
+def both_records(name, seed, noise=NOISE):
     paths = ensofit.simulate(TRUTHS[name], 137, seed=seed, window=1, coordinates="xy", threads=1)
-    return [dated(each, np.random.default_rng([seed, at])) for at, each in enumerate(paths[0].T)]
+    return [
+        dated(each, np.random.default_rng([seed, at]), noise) for at, each in enumerate(paths[0].T)
+    ]
 
 
 def fit_one(row, seed):
@@ -50,11 +52,11 @@ def interval_cells(row, outcomes):
     ]
 
 
-def growth_rates(name, seed):
+def growth_rates(row, seed):
     import xarray as xr
     from XRO import XRO
 
-    first, second = both_records(name, seed)
+    first, second = both_records(row[0], seed, row[1])
     ours = ensofit.fit(first, "seasonal-recharge", second=second, intervals=False)
     times = xr.date_range("1871", periods=MONTHS, freq="MS", use_cftime=True)
     data = {"T": first.values - first.values.mean(), "h": second.values - second.values.mean()}
@@ -64,11 +66,11 @@ def growth_rates(name, seed):
     return ours.estimates["growth_rate"], float(theirs["Lac"][0, 0].mean())
 
 
-def growth_cells(name, outcomes):
-    errors = np.transpose(outcomes) - TRUTHS[name].growth_rate
+def growth_cells(row, outcomes):
+    errors = np.transpose(outcomes) - TRUTHS[row[0]].growth_rate
     return [
-        name,
-        *(f"{e.mean():+.2f} ± {e.std():.2f}, **{np.sqrt(np.mean(e**2)):.2f}**" for e in errors),
+        *row,
+        *(f"{e.mean():+.2f} ± {e.std():.2f}, **{np.sqrt(np.mean(e**2)):.3f}**" for e in errors),
     ]
 
 
@@ -134,7 +136,13 @@ if __name__ == "__main__":
             fit_one,
             interval_cells,
         ),
-        xro=("record | ours | XRO", list(TRUTHS), growth_rates, growth_cells),
+        xro=(
+            "record | measurement noise | ours | XRO",
+            # 0.155 is what a fit finds in HadISST.
+            [(name, noise) for noise in (NOISE, 0, 0.155) for name in TRUTHS],
+            growth_rates,
+            growth_cells,
+        ),
         regime=(
             "flaw | record | amplitudes: right | wrong | equation: right | wrong",
             REGIME_ROWS,
