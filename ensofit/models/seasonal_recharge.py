@@ -14,22 +14,25 @@ from ensofit.models.equation import Equation
 from ensofit.series import TimeSeries
 
 FEWEST_YEARS, FLOQUET_STEPS = 5, 96
+COUPLING_SEASONS = ("coupling_in_phase", "coupling_in_quadrature")
 
 
 @dataclass(frozen=True)
 class SeasonalRecharge(Equation):
     """A temperature T, which is observed, and the heat content h that recharges it.
 
-        dT = [(R + A cos 2π(t − t₀)) T + F₁h + bT² − cT³] dt + σ dW₁
+        dT = [(R + A cos θ) T + F₁(1 + p cos θ + q sin θ) h + bT² − cT³] dt + σ dW₁
         dh = (−F₂T − εh) dt + σₕ dW₂
 
-    The fields are R, A, t₀, F₁, F₂, ε, b, c, σ and σₕ. `peak_month` is 1 in mid-January. From T
-    alone h has no scale, and ε cannot be told from R, so a fit then takes F₂ = F₁ and ε = 0.
+    with θ = 2π(t − t₀). The fields are R, A, t₀, F₁, F₂, ε, b, c, σ, σₕ, p and q. `peak_month` is
+    1 in mid-January. From T alone h has no scale, and ε cannot be told from R, so a fit then takes
+    F₂ = F₁ and ε = 0.
     """
 
     signed = (
         "growth_rate", "seasonal_swing", "peak_month", "coupling", "recharge_rate",
         "heat_damping", "quadratic", "cubic", "heat_sigma", "focal_exponent",
+        "coupling_in_phase", "coupling_in_quadrature",
     )  # fmt: skip
     cyclic: ClassVar[Mapping[str, float]] = {"peak_month": 12}
     growth_rate: float
@@ -42,29 +45,44 @@ class SeasonalRecharge(Equation):
     cubic: float
     sigma: float
     heat_sigma: float
+    coupling_in_phase: float = 0.0
+    coupling_in_quadrature: float = 0.0
 
     @property
-    def in_phase(self) -> float:
-        return self.seasonal_swing * math.cos(math.pi * (self.peak_month - 0.5) / 6)
+    def peak_cosine(self) -> float:
+        return math.cos(math.pi * (self.peak_month - 0.5) / 6)
 
     @property
-    def in_quadrature(self) -> float:
-        return self.seasonal_swing * math.sin(math.pi * (self.peak_month - 0.5) / 6)
+    def peak_sine(self) -> float:
+        return math.sin(math.pi * (self.peak_month - 0.5) / 6)
 
     def drift(self, x: float, y: float, time: float) -> tuple[float, float]:
-        angle = 2 * math.pi * time
-        seasonal = self.in_phase * math.cos(angle) + self.in_quadrature * math.sin(angle)
-        growth = self.growth_rate + seasonal + (self.quadratic - self.cubic * x) * x
-        return growth * x + self.coupling * y, -self.recharge_rate * x - self.heat_damping * y
+        # The angle is split, so that every point of the filter shares one cosine and one sine.
+        c, s = math.cos(2 * math.pi * time), math.sin(2 * math.pi * time)
+        cos, sin = (
+            c * self.peak_cosine + s * self.peak_sine,
+            s * self.peak_cosine - c * self.peak_sine,
+        )
+        growth = (
+            self.growth_rate + self.seasonal_swing * cos + (self.quadratic - self.cubic * x) * x
+        )
+        season = 1 + self.coupling_in_phase * cos + self.coupling_in_quadrature * sin
+        return (
+            growth * x + self.coupling * season * y,
+            -self.recharge_rate * x - self.heat_damping * y,
+        )
 
     def noise(self, x: float, y: float, time: float) -> tuple[float, float]:
         return self.sigma, self.heat_sigma
 
     def derived(self) -> dict[str, float]:
         """The larger real part of the Floquet exponents at rest. Above zero, rest is unstable."""
-        swing = self.seasonal_swing * np.cos(np.linspace(0, 2 * np.pi, FLOQUET_STEPS, False))
-        steady = [[self.growth_rate, 1], [-self.coupling * self.recharge_rate, -self.heat_damping]]
-        steps = expm((steady + np.multiply.outer(swing, [[1, 0], [0, 0]])) / FLOQUET_STEPS)
+        angles = np.linspace(0, 2 * np.pi, FLOQUET_STEPS, endpoint=False)
+        cos, sin, rates = np.cos(angles), np.sin(angles), np.empty((FLOQUET_STEPS, 2, 2))
+        rates[:, 0, 0] = self.growth_rate + self.seasonal_swing * cos
+        rates[:, 0, 1] = 1 + self.coupling_in_phase * cos + self.coupling_in_quadrature * sin
+        rates[:, 1] = -self.coupling * self.recharge_rate, -self.heat_damping
+        steps = expm(rates / FLOQUET_STEPS)
         while len(steps) > 3:
             steps = steps[1::2] @ steps[::2]
         largest = np.abs(np.linalg.eigvals(steps[2] @ steps[1] @ steps[0])).max()
@@ -110,7 +128,7 @@ class SeasonalRecharge(Equation):
             "cubic": axis(rate / size**2, 0.05, 0.5, low=0),
             "sigma": Axis((kick,), kick / 1e3, kick * 1e3),
             "heat_sigma": Axis((kick * heat,), kick * heat / 1e3, kick * heat * 1e3),
-        }
+        } | dict.fromkeys(COUPLING_SEASONS, Axis((0,), -2, 2, linear()))
         if hint.second_variance:
             axes |= {
                 "coupling": axis(rate / heat, 1, -1),
@@ -121,7 +139,8 @@ class SeasonalRecharge(Equation):
 
     @classmethod
     def implied_by(cls, fixed: Mapping[str, float]) -> dict[str, float]:
-        return {"peak_month": 1.0} if fixed.get("seasonal_swing") == 0 else {}
+        unseasonal = {"peak_month": 1.0} | dict.fromkeys(COUPLING_SEASONS, 0.0)
+        return unseasonal if fixed.get("seasonal_swing") == 0 else {}
 
     @classmethod
     def from_search(cls, values: dict[str, float]) -> Self:

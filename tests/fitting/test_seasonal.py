@@ -12,8 +12,10 @@ from ensofit import InputError, SeasonalRecharge
 
 MODEL = "seasonal-recharge"
 TRUTH = SeasonalRecharge(-1.5, 1.7, 10, 1.9, 1.9, 0.4, 0.7, 0.2, 0.73, 1.16)
-SEASONS = {"quadratic": 0, "cubic": 0}
-LINEAR = SEASONS | {"seasonal_swing": 0}
+# The reference values are for a coupling without seasons.
+STEADY = {"coupling_in_phase": 0, "coupling_in_quadrature": 0}
+SEASONS = STEADY | {"quadratic": 0, "cubic": 0}
+LINEAR = {"quadratic": 0, "cubic": 0, "seasonal_swing": 0}
 
 
 def fit(*arguments, **options):
@@ -41,12 +43,17 @@ def pair():
         ({"fix": LINEAR}, 326.45, 5, {"growth_rate": -2.06, "coupling": 2.14, "heat_sigma": 1.41}),
         ({"fix": SEASONS}, 257.69, 7, {"growth_rate": -1.71, "seasonal_swing": 1.915}),
         (
-            {},
+            {"fix": STEADY},
             250.9,
             9,
             {"growth_rate": -1.76, "quadratic": 0.43, "cubic": 0.11, "peak_month": 9.97},
         ),
-        ({"noise_change": 1950}, 164.4, 10, {"sigma": 0.96, "early_noise_variance": 0.15**2}),
+        (
+            {"fix": STEADY, "noise_change": 1950},
+            164.4,
+            10,
+            {"sigma": 0.96, "early_noise_variance": 0.15**2},
+        ),
     ],
 )
 def test_reference_values_of_the_bundled_record(bundled, codes, options, cost, count, values):
@@ -62,8 +69,8 @@ def test_reference_values_of_the_bundled_record(bundled, codes, options, cost, c
     [
         ({"fix": LINEAR}, 295.54),
         ({"fix": SEASONS}, 241.43),
-        ({}, 227.7),
-        ({"noise_change": 1950}, 195.0),
+        ({"fix": STEADY}, 227.7),
+        ({"fix": STEADY, "noise_change": 1950}, 195.0),
     ],
 )
 def test_reference_values_of_hadisst(hadisst, options, cost):
@@ -80,6 +87,7 @@ def test_it_passes_the_check_on_nino34_at_its_own_estimates(bundled, codes):
 @pytest.mark.parametrize("coupling", [1.9, 3.14, 0.3])
 def test_the_focal_exponent_is_that_of_a_year_of_small_motions(coupling):
     model = replace(TRUTH, coupling=coupling, recharge_rate=coupling)
+    model = replace(model, coupling_in_phase=-0.4, coupling_in_quadrature=0.3)
     year = [
         integrate.solve_ivp(
             lambda t, y: model.drift(*y, t), (0, 1), start, rtol=1e-9, atol=1e-18
@@ -95,6 +103,15 @@ def test_shifting_the_dates_moves_the_peak_and_nothing_else(bundled):
     plain, later = (dict(fit(monthly(values, at), MODEL).estimates) for at in (1950, "1950-07"))
     assert (later.pop("peak_month") - plain.pop("peak_month")) % 12 == pytest.approx(6, abs=0.01)
     assert later == pytest.approx(plain, rel=2e-3, abs=1e-4)
+
+
+def test_a_seasonal_coupling_is_recovered():
+    truth = replace(TRUTH, heat_damping=0, coupling_in_phase=-0.3, coupling_in_quadrature=0.5)
+    # Three months after the growth rate's peak in mid-October, only q counts.
+    assert truth.drift(0, 1, 1 / 24)[0] == pytest.approx(1.9 * 1.5)
+    found = fit(monthly(ensofit.simulate(truth, 200, window=1)[0]), MODEL).estimates
+    # Each has a standard error of 0.06.
+    assert [found[name] for name in STEADY] == pytest.approx([-0.3, 0.5], abs=0.18)
 
 
 def test_a_running_mean_is_dated_by_its_middle(bundled):
