@@ -22,7 +22,7 @@ from ensofit.forecasting.outlook import Forecast
 from ensofit.forecasting.skill import Hindcast
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
-from ensofit.preprocess.anomalies import has_seasons
+from ensofit.preprocess.anomalies import anomalies_of, has_seasons
 from ensofit.reporting.figures import (
     batch,
     check,
@@ -33,6 +33,7 @@ from ensofit.reporting.figures import (
     style,
     theory,
     validation,
+    wavelet,
 )
 from ensofit.series import TimeSeries
 
@@ -49,6 +50,7 @@ WIDE_PANELS = (
     "amplitude",
     "fan",
     "chances",
+    "wavelet",
 )
 
 
@@ -60,13 +62,15 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
     ax
         An axes to draw one panel on. Without it, a new figure gets every panel.
     kind
-        The one panel to draw, such as "acv" or "spectrum". With `ax`, the first by default.
+        The one panel to draw, such as "acv" or "spectrum". With `ax`, the first by default. A
+        series and a fit also have "wavelet", which is drawn only when it is asked for.
     options
         For a table from `fit_many`: `observed` fits to mark among its rows, or the `quantity` to
         map. For a limit cycle: `sigma` and `coordinate`. For simulated paths: `step`.
     """
     panels = panels_of(result, **options)
     if kind is not None:
+        panels |= _on_request(result)
         require_choice("kind of panel", kind, panels)
         panels = {kind: panels[kind]}
     if ax is not None:
@@ -90,6 +94,14 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
     for name, axes in figure.subplot_mosaic(mosaic).items():
         panels[name](axes)
     return figure
+
+
+def _on_request(result: Any) -> Panels:
+    if isinstance(result, TimeSeries):
+        return {"wavelet": lambda ax: wavelet.draw_wavelet(ax, anomalies_of(result)[0])}
+    if isinstance(result, FitResult):
+        return {"wavelet": _bound(wavelet.draw_wavelet, result.anomalies)}
+    return {}
 
 
 @singledispatch

@@ -18,11 +18,21 @@ MOST_POINTS = 4000
 
 def draw_series(ax: Axes, series: TimeSeries) -> None:
     draw_line(ax, series.time, series.values, color=style.DATA)
-    if gaps := series.count < len(series):
-        edges = np.flatnonzero(np.diff(series.valid.astype(np.int8))).reshape(-1, 2)
-        spans = [(series.time[a] + series.step / 2, (b - a) * series.step) for a, b in edges[:2000]]
+    gaps = shade_gaps(ax, series)
+    ax.margins(x=0.005)
+    name = style.literal(series.name, 28)
+    label = f"{name}\n({style.value_units(series)})"
+    style.finish(ax, time_label(series), label, "above" if gaps else None)
+
+
+def shade_gaps(ax: Axes, series: TimeSeries, shortest: float = 0.0) -> bool:
+    """Whether there were any."""
+    edges = np.flatnonzero(np.diff(series.valid.astype(np.int8))).reshape(-1, 2)
+    edges = edges[np.diff(edges)[:, 0] * series.step > shortest][:2000]
+    if edges.size:
+        time = series.time + series.step / 2
         ax.broken_barh(
-            spans,
+            [(time[a], (b - a) * series.step) for a, b in edges],
             (0, 1),
             transform=ax.get_xaxis_transform(),
             color=style.FAINT,
@@ -30,10 +40,7 @@ def draw_series(ax: Axes, series: TimeSeries) -> None:
             lw=0,
             label="gaps",
         )
-    ax.margins(x=0.005)
-    name = style.literal(series.name, 28)
-    label = f"{name}\n({style.value_units(series)})"
-    style.finish(ax, time_label(series), label, "above" if gaps else None)
+    return bool(edges.size)
 
 
 def time_label(series: TimeSeries) -> str:
