@@ -7,6 +7,8 @@ from .diagnostics.comparison import Comparison as Comparison
 from .diagnostics.regime import regime as regime
 from .diagnostics.states import States as States
 from .diagnostics.states import states as states
+from .diagnostics.steadiness import Steadiness as Steadiness
+from .diagnostics.steadiness import steadiness as steadiness
 from .diagnostics.validation import ValidationResult as ValidationResult
 from .diagnostics.validation import validate as validate
 from .diagnostics.verdict import RegimeResult as RegimeResult

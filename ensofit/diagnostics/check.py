@@ -1,12 +1,12 @@
 """`check`: does the fitted model, when simulated, behave like the curve and like the data?"""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ensofit.arrays import Floats, Integers, read_only
 from ensofit.diagnostics.check_result import CheckResult
-from ensofit.diagnostics.envelopes import Envelope, simultaneous_envelopes
+from ensofit.diagnostics.envelopes import Envelope, simultaneous_envelopes, stacked
 from ensofit.diagnostics.features import features, lags_to_compare
 from ensofit.diagnostics.second_chance import equally_good_process
 from ensofit.errors import Notice, listed, require_count
@@ -115,9 +115,5 @@ def _simulate(
         parts.append(features(series, anomalies, lags, beside))
         if progress:
             progress(len(curves) / paths)
-    statistics = {
-        name: replace(first, values=np.vstack([part[name].values for part in parts]))
-        for name, first in parts[0].items()
-    }
     examples = anomalies[: max(200_000 // len(series), 1)]
-    return _Ensemble(simultaneous_envelopes(statistics), np.array(curves), examples)
+    return _Ensemble(simultaneous_envelopes(stacked(parts)), np.array(curves), examples)

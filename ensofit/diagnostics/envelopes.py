@@ -1,7 +1,7 @@
 """Simultaneous envelopes: one test of many statistics against a simulated ensemble."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import rankdata
@@ -47,6 +47,14 @@ class Statistic:
     at: Floats
     values: Floats
     positive: bool = False
+
+
+def stacked(parts: Sequence[Mapping[str, Statistic]]) -> dict[str, Statistic]:
+    """The same statistics of several sets of records, as those of one."""
+    return {
+        name: replace(first, values=np.vstack([part[name].values for part in parts]))
+        for name, first in parts[0].items()
+    }
 
 
 def simultaneous_envelopes(statistics: Mapping[str, Statistic]) -> dict[str, Envelope]:

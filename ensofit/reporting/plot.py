@@ -1,7 +1,7 @@
 """`plot`: the figure that suits a result."""
 
 from collections.abc import Callable, Sequence
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ensofit.cycles import CyclePaths, LimitCycle
 from ensofit.diagnostics.check_result import CheckResult
 from ensofit.diagnostics.comparison import Comparison
 from ensofit.diagnostics.states import States
+from ensofit.diagnostics.steadiness import Steadiness
 from ensofit.diagnostics.validation import ValidationResult
 from ensofit.diagnostics.verdict import RegimeResult
 from ensofit.errors import InputError, require_choice
@@ -152,6 +153,17 @@ def _(result: States) -> Panels:
         "phase": _bound(states.draw_phase, result),
         "amplitude": _bound(states.draw_amplitude, result),
     }
+
+
+@panels_of.register
+def _(result: Steadiness) -> Panels:
+    changes = {
+        name.replace("_", "-") if "_" in name else f"running-{name}": partial(
+            wavelet.draw_change, result=result, name=name
+        )
+        for name in result.envelopes
+    }
+    return _on_request(result.fit) | changes
 
 
 @panels_of.register

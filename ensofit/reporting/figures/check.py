@@ -5,11 +5,12 @@ from matplotlib.axes import Axes
 
 from ensofit.dates import MONTH_NAMES
 from ensofit.diagnostics.check_result import CheckResult
+from ensofit.diagnostics.steadiness import Steadiness
 from ensofit.errors import InputError
 from ensofit.reporting.figures import record, style
 
 
-def _draw_envelope(ax: Axes, result: CheckResult, name: str, marker: str) -> None:
+def draw_envelope(ax: Axes, result: CheckResult | Steadiness, name: str, marker: str) -> None:
     envelope, colour = result.envelopes[name], style.colour_of(result.fit.model.name)
     ax.fill_between(
         envelope.at,
@@ -30,18 +31,19 @@ def _draw_envelope(ax: Axes, result: CheckResult, name: str, marker: str) -> Non
             "x",
             color="black",
             ms=6,
+            markevery=int(outside.sum()) // 20 + 1,
             label="outside it",
         )
 
 
 def draw_acv_envelope(ax: Axes, result: CheckResult) -> None:
-    _draw_envelope(ax, result, "autocovariance", "")
+    draw_envelope(ax, result, "autocovariance", "")
     ax.margins(x=0.01)
     record.finish_acv(ax, result.fit.anomalies, 3)
 
 
 def draw_spectrum_envelope(ax: Axes, result: CheckResult) -> None:
-    _draw_envelope(ax, result, "spectrum", "o")
+    draw_envelope(ax, result, "spectrum", "o")
     at = result.envelopes["spectrum"].at
     record.finish_spectrum(ax, result.fit.anomalies, (at[0] / 1.1, at[-1] * 1.1))
 
@@ -49,7 +51,7 @@ def draw_spectrum_envelope(ax: Axes, result: CheckResult) -> None:
 def draw_seasonal_variance(ax: Axes, result: CheckResult) -> None:
     if "seasonal_variance" not in result.envelopes:
         raise InputError("This record is too coarse or too short to have a variance by month.")
-    _draw_envelope(ax, result, "seasonal_variance", "o")
+    draw_envelope(ax, result, "seasonal_variance", "o")
     dated = result.fit.series.calendar
     ax.set_xticks(
         range(1, 13), [name[0] if dated else str(n) for n, name in enumerate(MONTH_NAMES, 1)]
@@ -64,7 +66,7 @@ def draw_seasonal_variance(ax: Axes, result: CheckResult) -> None:
 
 
 def draw_lagged_correlation(ax: Axes, result: CheckResult) -> None:
-    _draw_envelope(ax, result, "lagged_correlation", "")
+    draw_envelope(ax, result, "lagged_correlation", "")
     ax.axhline(0, color=style.FAINT, lw=0.6)
     ax.axvline(0, color=style.FAINT, lw=0.6)
     label = f"Lead of the second record ({style.time_units(result.fit.series)})"

@@ -1,0 +1,44 @@
+"""How often the steadiness test rejects, on 137 years of monthly means. Each record is fitted.
+
+Usage: steadiness.py rejections [RECORDS [ROW ...]]
+"""
+
+import numpy as np
+from measuring import hopf_sde, print_table
+
+import ensofit
+from ensofit.simulation.blocks import single_threaded
+
+MONTHS = 1644
+MODELS = {
+    "seasonal recharge": ensofit.SeasonalRecharge(
+        -1.9, 1.7, 10, 1.95, 1.95, 0, 0.7, 0.2, 0.73, 1.16
+    ),
+    "linear recharge": ensofit.Recharge(0.6, 3.64, 1 / 1.4, 0.6),
+    "limit cycle, ξ = 2.5": hopf_sde(2.5),
+}
+
+
+def rejects(model, seed):
+    """A steady record, the same with its later half doubled, and one whose later half is faster."""
+    values = ensofit.simulate(MODELS[model], 137, seed=seed, window=1, threads=1)[0]
+    half, kind = MONTHS // 2, type(MODELS[model])
+    faster = ensofit.simulate(MODELS[model], 137, 1 / 8, seed=seed + 10**6, window=1, threads=1)[0]
+    noise, found = np.random.default_rng([seed, 7]).normal(0, 0.1, MONTHS), []
+    for later in (values[half:], 2 * values[half:], faster[:half]):
+        series = ensofit.load(
+            np.append(values[:half], later) + noise, step=1 / 12, start=1871, window=1
+        )
+        with single_threaded():
+            result = ensofit.fit(series, kind, "filter", intervals=False)
+            found.append(not ensofit.steadiness(result, seed + 2 * 10**6).is_steady)
+    return found
+
+
+def cells(model, outcomes):
+    return [model, *(f"{100 * share:g}" for share in np.mean(outcomes, axis=0))]
+
+
+if __name__ == "__main__":
+    header = "record | steady | amplitude doubles | period falls by a third"
+    print_table(rejections=(header, list(MODELS), rejects, cells))
