@@ -9,12 +9,12 @@ from ensofit.files import PathLike
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.words import words_of
-from ensofit.reporting import sections
 from ensofit.reporting.analysis import Analysis, analyse
 from ensofit.reporting.findings import findings
 from ensofit.reporting.folder import publish
 from ensofit.reporting.page import Section, render, require_destination
 from ensofit.reporting.provenance import provenance, provenance_section
+from ensofit.reporting.sections import data, models, paper
 from ensofit.results import to_json
 from ensofit.seeds import checked_seed
 from ensofit.simulation.blocks import Progress
@@ -109,10 +109,10 @@ def report(
 
 
 _BUILDERS = (
-    sections.data_section,
-    sections.paper_section,
-    sections.check_section,
-    sections.rivals_section,
+    data.data_section,
+    paper.paper_section,
+    models.check_section,
+    models.rivals_section,
 )
 
 
