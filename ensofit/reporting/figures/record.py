@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ensofit.arrays import Floats
 from ensofit.fitting.result import FitResult
 from ensofit.preprocess import moments
+from ensofit.preprocess.episodes import Episodes
 from ensofit.reporting.figures import style
 from ensofit.series import TimeSeries
 
@@ -23,6 +24,19 @@ def draw_series(ax: Axes, series: TimeSeries) -> None:
     name = style.literal(series.name, 28)
     label = f"{name}\n({style.value_units(series)})"
     style.finish(ax, time_label(series), label, "above" if gaps else None)
+
+
+def draw_episodes(ax: Axes, episodes: Episodes) -> None:
+    index = episodes.index
+    for during, colour, label in (
+        (episodes.el_nino, style.WARM, "El Niño"),
+        (episodes.la_nina, style.COLD, "La Niña"),
+    ):
+        ax.fill_between(index.time, index.values, where=during, color=colour, lw=0, label=label)
+    ax.axhline(0, color=style.FAINT, lw=0.6)
+    draw_series(ax, index)
+    ax.lines[-1].set_linewidth(0.4)
+    style.legend_above(ax, 3)
 
 
 def shade_gaps(ax: Axes, series: TimeSeries, shortest: float = 0.0) -> bool:
