@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ensofit.diagnostics.arma import fit_arma, refitted
-from ensofit.diagnostics.comparison import Comparison, Entry
+from ensofit.diagnostics.comparison import AIC_TIE, Comparison, Entry
 from ensofit.diagnostics.prediction import Predictor
 from ensofit.diagnostics.regime import regime_of
 from ensofit.errors import InputError, Notice, NumericalError, listed
@@ -48,6 +48,8 @@ def compare(
     progress: Progress | None = None,
 ) -> Comparison:
     """Fit each model by maximum likelihood, and rank them by AIC. An equation has its own.
+
+    An equation comes first only if it leads any linear model nested in it by 2 or more.
 
     Parameters
     ----------
@@ -96,7 +98,7 @@ def compare(
         raise InputError(f"No model could be fitted. {reasons}")
 
     changed = {n for each in fits.values() for n in each.notices if n.code == "method-changed"}
-    ranked = _ranked(entries)
+    ranked = _simpler_first(_ranked(entries), fits)
     # The best model's errors are the fairest witness.
     best = next((fits[each.name].notices for each in ranked if each.name in fits), ())
     suggested = [notice for notice in best if notice.code == "noise-changes"]
@@ -222,3 +224,16 @@ def _ranked(entries: list[Entry]) -> tuple[Entry, ...]:
         replace(each, weight=odd / sum(odds)) for each, odd in zip(fitted, odds, strict=True)
     ]
     return (*weighted, *(each for each in entries if each.error))
+
+
+def _simpler_first(ranked: tuple[Entry, ...], fits: dict[str, FitResult]) -> tuple[Entry, ...]:
+    """By AIC alone, one linear record in seven would be given to an equation that contains it."""
+    first = fits.get(ranked[0].name)
+    if first is None or not isinstance(first.model, Equation):
+        return ranked
+    for each in ranked[1:]:
+        model = fits[each.name].model if each.name in fits else None
+        is_tied = each.aic - ranked[0].aic < AIC_TIE
+        if is_tied and model and not isinstance(model, Equation) and first.model.embed(model):
+            return each, *(other for other in ranked if other is not each)
+    return ranked

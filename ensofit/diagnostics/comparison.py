@@ -1,7 +1,7 @@
 """The outcome of `compare`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -62,7 +62,7 @@ class Entry:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
-    """Models ranked by AIC.
+    """Models ranked by AIC, but a linear one wins a tie with an equation that contains it.
 
     Attributes
     ----------
@@ -89,14 +89,19 @@ class Comparison(Result):
     def best(self) -> str:
         return self.entries[0].name
 
-    def conclusion(self, detail: str = "") -> str:
-        """Which model is best, how clearly, and whether it describes the record."""
+    def conclusion(self, detail: str = "", name: Callable[[str], str] = str) -> str:
+        """Which model is best, how clearly, and whether it describes the record.
+
+        `detail` follows the best model's name, and `name` words each model's.
+        """
         first = self.entries[0]
         fitted = [each for each in self.entries if not each.error]
-        tied = [each.name for each in fitted[1:] if each.aic - first.aic < AIC_TIE]
-        sentence = f"Of {len(fitted)} models, {first.name}{detail} has the lowest AIC"
+        tied = [name(each.name) for each in fitted[1:] if each.aic - first.aic < AIC_TIE]
+        is_lowest = all(first.aic < each.aic + 1e-3 for each in fitted)
+        how = "has the lowest AIC" if is_lowest else "fits as well as the equation that contains it"
+        sentence = f"Of {len(fitted)} models, {name(first.name)}{detail} {how}"
         if len(fitted) == 1:
-            sentence = f"Only {first.name} was fitted"
+            sentence = f"Only {name(first.name)} was fitted"
         if tied:
             sentence += f", but the record cannot separate it from {in_words(tied, 'or')}"
         if first.whiteness < 0.01:

@@ -232,6 +232,22 @@ def test_second_moments_point_to_the_filter(bundled):
     )
 
 
+def test_a_linear_model_wins_a_tie_with_the_equation_that_contains_it():
+    leads = []
+    for seed in range(12):
+        found = ensofit.compare(
+            record(hopf(-1), seed, years=40),
+            ["quasi-cycle", "hopf-exact"],
+            held_out=False,
+            regime=False,
+        )
+        aic = found.to_frame()["aic"]
+        leads.append(aic["quasi-cycle"] - aic["hopf-exact"])
+        assert (found.best == "hopf-exact") == (leads[-1] >= 2)
+        assert ("lowest AIC" in found.conclusion()) != (0 < leads[-1] < 2)
+    assert set(np.digitize(leads, [0, 2])) == {0, 1, 2}
+
+
 def test_compare_prefers_the_equation_of_a_limit_cycle():
     names = ["quasi-cycle", "hopf", "hopf-exact"]
     for window in (1, 3):
