@@ -4,7 +4,7 @@ A missing sample drops out of every sum. Arrays hold one record, or one record t
 """
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import fft, ndimage, signal
 from statsmodels.tsa.stattools import acovf
 
 from ensofit.arrays import Floats, Mask
@@ -41,11 +41,13 @@ def autocovariance(anomalies: Floats, lags: int) -> Floats:
     """
     size = anomalies.shape[-1]
     pairs = valid_pairs(~np.isnan(np.atleast_2d(anomalies)[0]))[: lags + 1]
-    biased = np.apply_along_axis(
-        lambda record: acovf(record, demean=False, fft=True, nlag=lags),
-        -1,
-        np.nan_to_num(anomalies),
-    )
+    filled = np.nan_to_num(anomalies)
+    if anomalies.ndim == 1:
+        biased = acovf(filled, demean=False, fft=True, nlag=lags)
+    else:  # statsmodels takes one record at a time, which is slow for a thousand.
+        points = fft.next_fast_len(size + lags, real=True)
+        spectrum = fft.rfft(filled, points)
+        biased = fft.irfft(spectrum.real**2 + spectrum.imag**2, points)[..., : lags + 1] / size
     return biased * (size - np.arange(lags + 1)) / np.where(pairs > 0, pairs, np.nan)
 
 

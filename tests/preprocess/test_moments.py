@@ -18,6 +18,8 @@ def test_autocovariance_is_the_mean_over_valid_pairs(missing):
     values = record(80, missing)
     slow = [np.nanmean(values[: 80 - k] * values[k:]) * (1 - k / 80) for k in range(31)]
     np.testing.assert_allclose(moments.autocovariance(values, 30), slow, atol=1e-10)
+    both = moments.autocovariance(np.array([values, 2 * values]), 30)
+    np.testing.assert_allclose(both, np.outer([1, 4], slow), atol=1e-10)
 
 
 def test_a_lag_without_pairs_is_not_invented():
