@@ -13,7 +13,7 @@ from ensofit.fitting.noise_change import best_time, suggestion
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.descent import descend
-from ensofit.fitting.search.equation import EquationProblem, search_equation
+from ensofit.fitting.search.equation import EquationProblem, refit_equation, search_equation
 from ensofit.fitting.search.optimum import ROUGH, evaluated, search
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.setup import Settings, filters_equation, set_up
@@ -62,6 +62,11 @@ class Choice:
     settings: Settings
     size: int
     values: Mapping[str, float] = field(default_factory=dict)
+    substeps: int = 0
+
+    def at(self, problem: Problem, best: Candidate) -> Self:
+        substeps = problem.objective.filter.substeps if isinstance(problem, EquationProblem) else 0
+        return replace(self, values=problem.space.values_at(best.position), substeps=substeps)
 
 
 @dataclass(frozen=True)
@@ -153,7 +158,7 @@ class Forecaster:
             free, spread = spread_at(problem, best)
             position = Calibrator(problem, best, free, steps).corrected(spread).centre
             process = problem.process_at(position) or process
-        choice = replace(choice, values=problem.space.values_at(best.position))
+        choice = choice.at(problem, best)
         return replace(
             self, model=Continuation.around(problem, position, process, seed), choice=choice
         )
@@ -192,7 +197,7 @@ def _choose(
             if each is kinds[0]:
                 raise
             continue
-        choice = replace(choice, values=problem.space.values_at(best.position))
+        choice = choice.at(problem, best)
         scored.append(
             (problem.objective.cost(best.misfit) + best.position.size, choice, problem, best)
         )
@@ -213,13 +218,16 @@ def _fitted(record: TimeSeries, steps: Preprocessing, choice: Choice) -> tuple[P
     """By maximum likelihood, from where the choice was last fitted if it has been."""
     setup = set_up(record, steps, choice.kind, choice.settings)
     problem, space = setup.problem, setup.problem.space
+    if choice.substeps:
+        problem = cast(EquationProblem, problem).with_substeps(choice.substeps)
     usual = space.values_at(next(space.starts(setup.hints[0])))
     starts = evaluated(
         problem, [space.position_of({**usual, **choice.values})] if choice.values else []
     )
     if isinstance(problem, EquationProblem):
-        hints = [] if starts else setup.hints
-        problem, optimum = search_equation(problem, hints, [each.position for each in starts])
+        if starts:
+            return refit_equation(problem, starts[0])
+        problem, optimum = search_equation(problem, setup.hints)
         return problem, optimum.best
     if starts:
         return problem, descend(problem, starts[0], ROUGH / 100)

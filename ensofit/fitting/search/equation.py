@@ -14,7 +14,6 @@ from ensofit.fitting.objectives.equation import EquationLikelihood
 from ensofit.fitting.search.descent import descend, polish
 from ensofit.fitting.search.optimum import FINE, ROUGH, Optimum, by_misfit, evaluated
 from ensofit.fitting.search.problem import NO_SUCH_MODEL, Problem
-from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Hint
 from ensofit.models.equation import Equation
 from ensofit.models.process import Process
@@ -91,13 +90,16 @@ def search_equation(
         problem = problem.with_substeps(4 * problem.objective.filter.substeps)
     found = [descend(problem, each, ROUGH) for each in starts]
     best = min(found, key=by_misfit)
-    for _ in range(MOST_TAMINGS):
-        if not (tamed := _tamed(problem, best, space)):
-            break
-        problem, best, found = tamed[0], descend(*tamed, ROUGH), []
+    tamed, best = _tamed(problem, best)
+    problem, found = tamed, found * (tamed is problem)
     while (finer := finer_problem(problem, best.process)) and (there := finer.at(best.position)):
         problem, best, found = finer, descend(finer, there, ROUGH), []
     return problem, Optimum(*polish(problem, descend(problem, best, FINE)), (), tuple(found))
+
+
+def refit_equation(problem: EquationProblem, start: Candidate) -> tuple[EquationProblem, Candidate]:
+    """From an optimum for nearly the same record, whose substeps the problem has."""
+    return _tamed(problem, descend(problem, start, ROUGH / 10))
 
 
 def _apart(starts: list[Candidate]) -> list[Candidate]:
@@ -109,17 +111,19 @@ def _apart(starts: list[Candidate]) -> list[Candidate]:
     return chosen[:DESCENTS]
 
 
-def _tamed(
-    problem: EquationProblem, best: Candidate, users: Space
-) -> tuple[EquationProblem, Candidate] | None:
+def _tamed(problem: EquationProblem, best: Candidate) -> tuple[EquationProblem, Candidate]:
     """A likelihood sees only the record's range, and may choose an equation that leaves it."""
-    equation, space = cast(Equation, best.process.model), problem.space
-    safer = equation.safer_bounds()
-    if not safer or safer.keys() - (users.axes.keys() - users.bounds) or not equation.runs_away():
-        return None
-    problem = replace(problem, space=space.with_bounds(safer))
-    start = problem.at(problem.space.position_of(space.values_at(best.position)))
-    return (problem, start) if start else None
+    unbounded = problem.space.axes.keys() - problem.space.bounds
+    for _ in range(MOST_TAMINGS):
+        equation, space = cast(Equation, best.process.model), problem.space
+        safer = equation.safer_bounds()
+        if not safer or safer.keys() - unbounded or not equation.runs_away():
+            break
+        limited = replace(problem, space=space.with_bounds(safer))
+        if not (start := limited.at(limited.space.position_of(space.values_at(best.position)))):
+            break
+        problem, best = limited, descend(limited, start, ROUGH)
+    return problem, best
 
 
 def finer_problem(problem: EquationProblem, process: Process) -> EquationProblem | None:
