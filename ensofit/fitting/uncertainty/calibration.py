@@ -12,8 +12,10 @@ from typing import cast
 
 import numpy as np
 from scipy.linalg import hadamard
+from scipy.special import chdtri
 
 from ensofit.arrays import Floats
+from ensofit.errors import InputError
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.equation import EquationProblem
 from ensofit.fitting.search.space import Space
@@ -32,6 +34,8 @@ LEAST_SLOPE = 0.2
 # The bend from which a bias is worth correcting. A Hopf oscillator has it from about ξ = -2.
 LEAST_BEND = 0.035
 MOST_ROUNDS, BLOCKS = 4, 3
+# In standard deviations: how unlike its simulations a record may be, and still be corrected.
+FURTHEST = 4
 # The correction is part of the estimate, which must not depend on the seed of the intervals.
 SEED = 2**61
 
@@ -74,21 +78,23 @@ class Calibrator:
 
     def corrected(self, ellipsoid: Ellipsoid) -> Ellipsoid:
         """The estimate without its bias, if the equation is bent enough to have one."""
+        found = ellipsoid
         for attempt in range(MOST_ROUNDS * self.is_bent):
-            before, ellipsoid = ellipsoid, self.regressed(ellipsoid, BLOCKS, SEED + attempt)
-            moved = np.linalg.lstsq(ellipsoid.root, ellipsoid.centre - before.centre)[0]
+            if not (better := self._credibly_regressed(found, BLOCKS, SEED + attempt)):
+                return ellipsoid
+            moved, found = np.linalg.lstsq(better.root, better.centre - found.centre)[0], better
             if np.linalg.norm(moved) < 2 * REACH:
                 break
-        return ellipsoid
+        return found
 
     def calibrated(self, ellipsoid: Ellipsoid, seed: int) -> Ellipsoid:
         """Where the truth lies, given the `corrected` estimate."""
         if not self.free:
             return ellipsoid
-        if self.is_bent:
-            return self.regressed(ellipsoid, 2 * BLOCKS, seed)
-        # Here the likelihood is right, and Fisher's spread holds. A short record still has a bias,
-        # and a real one may scatter more than the equation's own.
+        if self.is_bent and (found := self._credibly_regressed(ellipsoid, 2 * BLOCKS, seed)):
+            return found
+        # Fisher's spread holds, or is the best there is. A short record still has a bias, and a
+        # real one may scatter more than the equation's own.
         centre, root = ellipsoid.centre, ellipsoid.root
         steps = self.problem.nudged(self.best, self.free)[0]
         records = self._records(centre, centre[None], BLOCKS - 1, seed)[1:]
@@ -128,6 +134,35 @@ class Calibrator:
         move *= min(1.0, 4 * REACH / (float(np.linalg.norm(move)) + 1e-9))
         found = Ellipsoid(middle + around.root @ move, around.root @ root)
         return Ellipsoid(found.within(space, found.centre), found.root)
+
+    def _credibly_regressed(self, around: Ellipsoid, blocks: int, seed: int) -> Ellipsoid | None:
+        try:
+            found = self.regressed(around, blocks, seed)
+            return found if self._is_credible(found.centre) else None
+        except InputError:  # The paths blow up there.
+            return None
+
+    def _is_credible(self, position: Floats) -> bool:
+        """Whether records from there would prefer the optimum to it, as much as the real one does.
+
+        A bias makes them do so. If they do not, the regression has chased a misfit of the model.
+        """
+        objective, process = self.problem.objective, self.problem.process_at(position)
+        if process is None:
+            return False
+
+        def lead(observed: Floats) -> float:
+            with np.errstate(all="ignore"):
+                found = objective.filter.innovations([self.best.process, process], observed)
+                return float(np.subtract(*found.densities.sum(axis=1)))
+
+        if (own := lead(objective.observed)) < chdtri(len(self.free), 0.001) / 2:
+            return True
+        if not own < len(objective.observed) / 2:  # No bias is so large, so spare the simulation.
+            return False
+        leads = np.array([*map(lead, self._records(position, position[None], 1, SEED - 1)[1:])])
+        leads = leads[np.isfinite(leads)]
+        return leads.size > LANES / 2 and own < leads.mean() + FURTHEST * leads.std()
 
     def _records(self, typical: Floats, positions: Floats, blocks: int, seed: int) -> Floats:
         """As the filter observes them, and with the real one first."""
