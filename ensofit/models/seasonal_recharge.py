@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.linalg import expm
 
+from ensofit.arrays import Floats
 from ensofit.errors import InputError
 from ensofit.models.axes import Axis, Bounds, Hint, linear, signed_logarithmic
 from ensofit.models.equation import Equation
 from ensofit.series import TimeSeries
 
 FEWEST_YEARS, FLOQUET_STEPS = 5, 96
+# In years: that of h, which a weak coupling would let drift like a trend.
+LONGEST_MEMORY = 20
 COUPLING_SEASONS = ("coupling_in_phase", "coupling_in_quadrature")
 
 
@@ -82,14 +84,17 @@ class SeasonalRecharge(Equation):
         rates[:, 0, 0] = self.growth_rate + self.seasonal_swing * cos
         rates[:, 0, 1] = 1 + self.coupling_in_phase * cos + self.coupling_in_quadrature * sin
         rates[:, 1] = -self.coupling * self.recharge_rate, -self.heat_damping
-        steps = expm(rates / FLOQUET_STEPS)
+        steps = _exponentials(rates / FLOQUET_STEPS)
         while len(steps) > 3:
             steps = steps[1::2] @ steps[::2]
         largest = np.abs(np.linalg.eigvals(steps[2] @ steps[1] @ steps[0])).max()
         return {"focal_exponent": math.log(max(largest, 1e-300))}
 
     def safer_bounds(self) -> Bounds:
-        """The two terms then add at most half the angular frequency to the growth rate."""
+        """h must not wander off, and b and c may add at most half the frequency to the growth."""
+        weakest = math.sqrt(max(abs(self.growth_rate), 1) / LONGEST_MEMORY)
+        if self.recharge_rate == self.coupling < 0.9 * weakest and not self.heat_damping:
+            return {"coupling": (weakest, None)}
         least = self.quadratic**2 / (2 * math.sqrt(abs(self.coupling * self.recharge_rate)) + 1e-9)
         return {"cubic": (least, None)} if self.cubic < least else {}
 
@@ -146,3 +151,11 @@ class SeasonalRecharge(Equation):
     def from_search(cls, values: dict[str, float]) -> Self:
         alone = {"recharge_rate": values["coupling"], "heat_damping": 0.0}
         return cls(**alone | values | {"peak_month": (values["peak_month"] - 0.5) % 12 + 0.5})
+
+
+def _exponentials(matrices: Floats) -> Floats:
+    """Of 2 × 2 matrices. SciPy's starts threads for each, which crawl on a busy machine."""
+    mean = np.einsum("nii->n", matrices)[:, None, None] / 2
+    rest = matrices - mean * np.eye(2)
+    turn = np.sqrt(0j - (rest @ rest)[:, :1, :1])
+    return np.exp(mean) * (np.cos(turn) * np.eye(2) + np.sinc(turn / np.pi) * rest).real

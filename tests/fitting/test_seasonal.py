@@ -290,6 +290,20 @@ def test_a_fit_that_would_run_away_is_limited_unless_the_user_chose():
     assert any("cubic was kept" in notice.message for notice in limited.notices)
 
 
+def test_a_hidden_variable_that_would_follow_a_trend_is_held(real_data):
+    result = fit(ensofit.load(real_data / "paleo_palmyra_cobb2001.txt"), MODEL)
+    assert any("coupling was kept" in notice.message for notice in result.notices)
+    assert 0.5 < result.estimates["variance"] / np.nanvar(result.anomalies.values) < 2
+
+
+@pytest.mark.parametrize(("name", "end"), [("psl_soi.data", 1996), ("psl_meiv2.data", 2025)])
+def test_the_correction_of_bias_does_not_chase_a_misfit(real_data, name, end):
+    result = fit(ensofit.load(real_data / name, end=end), MODEL)
+    held = {name: result.estimates[name] for name in result.setup().problem.space.axes}
+    # Twice the loss is below the 99.9% point of χ² with eleven degrees of freedom.
+    assert fit(result.series, MODEL, fix=held).cost - result.cost < 31.3 / 2
+
+
 @pytest.mark.parametrize("method", ["acv", "psd", "joint", "whittle", "mle"])
 def test_a_method_of_curves_points_to_the_filter(bundled, method):
     with pytest.raises(InputError, match="method filter"):

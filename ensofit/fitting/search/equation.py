@@ -94,12 +94,17 @@ def search_equation(
     problem, found = tamed, found * (tamed is problem)
     while (finer := finer_problem(problem, best.process)) and (there := finer.at(best.position)):
         problem, best, found = finer, descend(finer, there, ROUGH), []
-    return problem, Optimum(*polish(problem, descend(problem, best, FINE)), (), tuple(found))
+    final, converged = polish(problem, descend(problem, best, FINE))
+    # Along a flat valley, even the last steps can be long.
+    tamed, best = _tamed(problem, final, best)
+    if tamed is not problem:
+        return tamed, Optimum(*polish(tamed, descend(tamed, best, FINE)), (), ())
+    return problem, Optimum(final, converged, (), tuple(found))
 
 
 def refit_equation(problem: EquationProblem, start: Candidate) -> tuple[EquationProblem, Candidate]:
     """From an optimum for nearly the same record, whose substeps the problem has."""
-    return _tamed(problem, descend(problem, start, ROUGH / 10))
+    return _tamed(problem, descend(problem, start, ROUGH / 10), start)
 
 
 def _apart(starts: list[Candidate]) -> list[Candidate]:
@@ -111,7 +116,9 @@ def _apart(starts: list[Candidate]) -> list[Candidate]:
     return chosen[:DESCENTS]
 
 
-def _tamed(problem: EquationProblem, best: Candidate) -> tuple[EquationProblem, Candidate]:
+def _tamed(
+    problem: EquationProblem, best: Candidate, *earlier: Candidate
+) -> tuple[EquationProblem, Candidate]:
     """A likelihood sees only the record's range, and may choose an equation that leaves it."""
     unbounded = problem.space.axes.keys() - problem.space.bounds
     for _ in range(MOST_TAMINGS):
@@ -120,9 +127,10 @@ def _tamed(problem: EquationProblem, best: Candidate) -> tuple[EquationProblem, 
         if not safer or safer.keys() - unbounded or not equation.runs_away():
             break
         limited = replace(problem, space=space.with_bounds(safer))
-        if not (start := limited.at(limited.space.position_of(space.values_at(best.position)))):
+        values = (space.values_at(each.position) for each in (best, *earlier))
+        if not (starts := evaluated(limited, [*map(limited.space.position_of, values)])):
             break
-        problem, best = limited, descend(limited, start, ROUGH)
+        problem, best = limited, descend(limited, starts[0], ROUGH)
     return problem, best
 
 
