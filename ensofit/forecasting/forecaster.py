@@ -56,13 +56,17 @@ class Plan:
 
 @dataclass(frozen=True)
 class Choice:
-    """A model and its settings, as chosen on `size` values, and the optimum when last fitted."""
+    """A model and its settings, as chosen on `size` values, and the optimum when last fitted.
+
+    `correction` moves an equation's optimum by its bias, as measured when it was chosen.
+    """
 
     kind: type[Model]
     settings: Settings
     size: int
     values: Mapping[str, float] = field(default_factory=dict)
     substeps: int = 0
+    correction: Floats | None = None
 
     def at(self, problem: Problem, best: Candidate) -> Self:
         substeps = problem.objective.filter.substeps if isinstance(problem, EquationProblem) else 0
@@ -155,8 +159,13 @@ class Forecaster:
         problem, best = _fitted(self.record, steps, choice)
         position, process = best.position, best.process
         if isinstance(problem, EquationProblem):
-            free, spread = spread_at(problem, best)
-            position = Calibrator(problem, best, free, steps).corrected(spread).centre
+            if (correction := choice.correction) is None:
+                free, spread = spread_at(problem, best)
+                correction = (
+                    Calibrator(problem, best, free, steps).corrected(spread).centre - position
+                )
+            position = np.clip(position + correction, problem.space.low, problem.space.high)
+            choice = replace(choice, correction=correction)
             process = problem.process_at(position) or process
         choice = choice.at(problem, best)
         return replace(
