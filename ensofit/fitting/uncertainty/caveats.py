@@ -24,7 +24,8 @@ def caveats(
     if added := space.bounds.keys() - setup.problem.space.bounds:
         message = (
             f"At the best fit the equation's paths run away or never settle, so "
-            f"{listed(sorted(added))} was kept from going so low. Bound or fix it yourself to lift the limit."
+            f"{listed(sorted(added))} was kept from going so low. Bound or fix it yourself to "
+            "lift the limit."
         )
         yield Notice("paths-escape", message)
     if unidentified:
