@@ -83,7 +83,7 @@ class Forecast(Result):
         for at in shown_leads(leads):
             row = [str(at + 1), labels[at], *format_estimate(mean[at], low[at], high[at])]
             if chances and at < len(chances.labels):
-                row += [chances.labels[at]] * seasons + [f"{p:.0%}" for p in chances.values[at]]
+                row += [chances.labels[at]] * seasons + [*map(_percent, chances.values[at])]
             rows.append(row)
         header = ["lead", "time", f"mean, {series.units}".rstrip(", "), "80% range"]
         header += ["season"] * seasons + list(chances.names if chances else ())
@@ -136,3 +136,8 @@ class Forecast(Result):
             "seed": self.seed,
             "series": self.series,
         }
+
+
+def _percent(chance: float) -> str:
+    """An ensemble cannot show that anything is certain."""
+    return "<1%" if chance < 0.005 else ">99%" if chance > 0.995 else f"{chance:.0%}"
