@@ -30,7 +30,8 @@ def caveats(
         yield Notice("paths-escape", message)
     if unidentified:
         known = [name for name in CORE if name in estimates.keys() - unknown]
-        advice = f" Quote {in_words(known)} instead." if known else ""
+        is_much = len(unidentified) > 1 or unidentified[0] in CORE
+        advice = f" Quote {in_words(known)} instead." if known and is_much else ""
         on_ridge = found.process.model.normal_form() and set(unidentified) - set(CORE)
         if on_ridge and setup.settings.method != "filter":
             model = "" if isinstance(found.process.model, Equation) else "--model hopf-exact "
