@@ -126,7 +126,7 @@ class Regression:
                     random.standard_normal((DRAWS // 2, each, self.terms.width)) + pushes
                 ) @ root.T
                 bends = self.products.design(state[..., : self.terms.width], start + lead)
-                new = state @ lags_at(start + lead, lead < DRAWN_LEADS)
+                new: Floats = state @ lags_at(start + lead, lead < DRAWN_LEADS)
                 new += bends @ drawn[:, -bends.shape[-1] :] + np.concatenate([kicks, -kicks])
                 if lead < 0:
                     new = _conditioned(new, known[lead], root @ root.T)

@@ -39,8 +39,6 @@ def episodes_of(series: TimeSeries) -> Episodes | None:
     warmth = seasons.to_numpy() * (-1 if is_pressure else 1)
     run = np.ones(max(round(SHORTEST / series.step), 1), bool)
     size = f"{PRESSURE} standard deviations" if is_pressure else f"{WARM} °C"
-    return Episodes(
-        series,
-        *(ndimage.binary_opening(sign * warmth >= level - 1e-9, run) for sign in (1, -1)),
-        rule=f"three-month means beyond {size} for five months or more",
-    )
+    el_nino, la_nina = (ndimage.binary_opening(s * warmth >= level - 1e-9, run) for s in (1, -1))
+    rule = f"three-month means beyond {size} for five months or more"
+    return Episodes(series, el_nino, la_nina, rule)
