@@ -1,5 +1,6 @@
 """The ``ensofit`` command: arguments in, one library call, the result printed."""
 
+import gc
 import os
 import sys
 
@@ -10,6 +11,8 @@ def main() -> None:
     # The matrices here are small, and BLAS threads would only spin against the simulator's.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # The libraries make a million objects that last, and each full collection would visit them.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors=IN_WORDS)
