@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import ensofit
-from ensofit.cli.options import Figure, Json, Reading, Seed, SourceArgument, flag
+from ensofit.cli.options import (
+    Figure,
+    Json,
+    Predictors,
+    Reading,
+    Seed,
+    SourceArgument,
+    flag,
+    sources,
+)
 from ensofit.cli.output import progress_bar, require_figure, save_figure, show
 from ensofit.errors import InputError, require_choice
 from ensofit.files import write_atomically
@@ -24,10 +33,7 @@ Out = Annotated[Path | None, flag("A .csv or .json file of the table, or .nc of 
 @dataclass
 class Learning:
     model: Annotated[str | None, flag("A model's name. Default: the best by AIC.")] = None
-    predictors: Annotated[
-        list[str] | None,
-        flag("Other records, repeated or with commas. SOURCE:COLUMN takes one column.", "SOURCE"),
-    ] = None
+    predictors: Predictors = None
     anomalies: Annotated[str, Option(help="Allow for an annual cycle: auto, always or never.")] = (
         "auto"
     )
@@ -42,11 +48,7 @@ class Learning:
     )
 
     def keywords(self) -> dict[str, Any]:
-        given = self.predictors or []
-        parts = [[text] if Path(text).exists() else text.split(",") for text in given]
-        return vars(self) | {
-            "predictors": [each.strip() for part in parts for each in part] or None
-        }
+        return vars(self) | {"predictors": sources(self.predictors)}
 
 
 def forecast(

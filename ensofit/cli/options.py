@@ -41,6 +41,11 @@ def flag(help: str, metavar: str | None = None) -> Any:
 NoiseChange = Annotated[str | None, flag("Let the measurement noise step once.", "YEAR|auto")]
 Figure = Annotated[Path | None, flag("Also draw the result, as .png, .svg or .pdf.")]
 
+Predictors = Annotated[
+    list[str] | None,
+    flag("Records to forecast from, repeated or with commas. SOURCE:COLUMN takes one.", "SOURCE"),
+]
+
 
 @dataclass
 class Reading:
@@ -150,6 +155,12 @@ def saved_or_fitted(
     return ensofit.load_fit(
         source, fitting.model or (defaults.get("model") if is_report else None), fitting.method
     )
+
+
+def sources(given: list[str] | None) -> list[str] | None:
+    """Split at commas, except in the name of a file."""
+    parts = [[text] if Path(text).exists() else text.split(",") for text in given or ()]
+    return [each.strip() for part in parts for each in part] or None
 
 
 def assignments(

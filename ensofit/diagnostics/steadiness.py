@@ -54,11 +54,15 @@ class Steadiness(Result):
         """Whether the changes are within chance. That does not show that there are none."""
         return all(each.passed for each in self.envelopes.values())
 
+    def clearest(self, quantity: str) -> str:
+        """The name of this quantity's envelope with the lower p-value."""
+        return min((f"{quantity}_shift", quantity), key=lambda name: self.envelopes[name].p_value)
+
     def changes(self) -> list[str]:
         """For each quantity that exceeds chance, its clearest change."""
         found = []
         for quantity, (more, less) in _MORE_AND_LESS.items():
-            name = min((f"{quantity}_shift", quantity), key=lambda n: self.envelopes[n].p_value)
+            name = self.clearest(quantity)
             if not (envelope := self.envelopes[name]).passed:
                 row = self._row(name)
                 side = more if row["ratio"] > envelope.centre[envelope.worst] else less

@@ -69,6 +69,11 @@ def read_predictors(series: TimeSeries, source: Predictors) -> Table:
     return Table(tuple(columns), values, tuple(notices))
 
 
+def predictor_series(source: Predictors) -> list[TimeSeries]:
+    """Read once, for a caller that forecasts several times."""
+    return list(_each(source))
+
+
 def _useless(record: Floats, values: Floats) -> str:
     if values.size < FEWEST_SHARED:
         return f"shares only {values.size} times with the record, where it takes {FEWEST_SHARED}"
