@@ -1,0 +1,40 @@
+"""How far a report forecasts, at what step, and over which years it measures the skill."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from ensofit.errors import Notice
+from ensofit.fitting.search.hints import main_hint, suggested_step
+from ensofit.loaders.load import load
+from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.series import TimeSeries
+
+USUAL_LEADS, FEWEST_LEADS, MOST_LEADS = 18, 6, 72
+# How many times the horizon is scored, and in a quick report.
+HORIZONS, QUICK_HORIZONS = 20, 7
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """`series` is the record to forecast, and `first` the time of the hindcast's first start."""
+
+    series: TimeSeries
+    leads: int
+    first: float
+
+    @classmethod
+    def of(cls, series: TimeSeries, anomalies: TimeSeries, quick: bool) -> Self:
+        hint = main_hint(
+            anomalies_of(anomalies, "never", None, True, None)[0]
+        )  # A trend is no cycle.
+        cycle = min(hint.period, 4 * hint.coherence_time)
+        if cycle / 2 > MOST_LEADS * series.step and (step := suggested_step(anomalies, hint)):
+            series = load(series, step=step)
+            message = f"For the forecast, the record was averaged over {series.describe_step()}."
+            series = series.with_notices(Notice("binned", message))
+        steps = round(cycle / series.step)
+        # The usual number, if that is between a third of a cycle and a whole one.
+        leads = min(max(USUAL_LEADS, steps // 3), max(steps, FEWEST_LEADS), MOST_LEADS)
+        leads = max(min(leads, len(series) // 8), 1)
+        starts = min(leads * (QUICK_HORIZONS if quick else HORIZONS), len(series) // 2)
+        return cls(series, leads, float(series.time[-starts]))
