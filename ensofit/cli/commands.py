@@ -19,6 +19,7 @@ from ensofit.cli.options import (
     Json,
     Noise,
     NoiseChange,
+    Predictors,
     Preparing,
     Quick,
     Ranges,
@@ -27,6 +28,7 @@ from ensofit.cli.options import (
     SourceArgument,
     flag,
     saved_or_fitted,
+    sources,
     with_groups,
 )
 from ensofit.cli.output import (
@@ -242,6 +244,9 @@ def report(
     out: Annotated[Path | None, flag("The folder to write. Default: reports/NAME.", "DIR")] = None,
     quick: Quick = False,
     figure_format: FigureFormat = "png",
+    noise_change: NoiseChange = None,
+    predictors: Predictors = None,
+    beside: Beside,
     ranges: Ranges,
     preparing: Preparing,
     reading: Reading,
@@ -249,13 +254,15 @@ def report(
     json: Json = False,
 ) -> None:
     """Write the whole analysis as one page."""
-    series, options = reading.load(source), vars(ranges) | vars(preparing)
+    series, options = reading.load(source), vars(ranges) | vars(preparing) | vars(beside)
     with progress_bar("Analysing") as progress:
         page = ensofit.report(
             series,
             out,
             quick=quick,
             figure_format=figure_format,
+            noise_change=noise_change,
+            predictors=sources(predictors),
             seed=seed,
             progress=progress,
             **options,

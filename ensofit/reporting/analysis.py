@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,27 +11,56 @@ from ensofit.diagnostics.check import check
 from ensofit.diagnostics.check_result import CheckResult
 from ensofit.diagnostics.compare import compare
 from ensofit.diagnostics.comparison import Comparison
+from ensofit.diagnostics.oscillation import LEVEL
 from ensofit.diagnostics.regime import regime
+from ensofit.diagnostics.states import States, states
+from ensofit.diagnostics.steadiness import Steadiness, steadiness
 from ensofit.diagnostics.verdict import RegimeResult
-from ensofit.errors import EnsofitError
-from ensofit.fitting.fit import fit
+from ensofit.errors import EnsofitError, InputError
+from ensofit.fitting.fit import fit, fit_anomalies
+from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.profile import Profile, profile
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.setup import Settings, set_up
+from ensofit.forecasting.forecast import forecast
+from ensofit.forecasting.hindcast import hindcast
+from ensofit.forecasting.outlook import Forecast
+from ensofit.forecasting.predictors import Predictors, predictor_series, read_predictors
+from ensofit.forecasting.skill import Hindcast
+from ensofit.models.equation import Equation
 from ensofit.models.hopf import Hopf
 from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.preprocess.second import Second
+from ensofit.reporting.horizon import Horizon
 from ensofit.series import TimeSeries
 from ensofit.simulation.blocks import Progress
 
 Outcome = TypeVar("Outcome")
+NO_CYCLE = "No oscillation has been established in this record."
+
+
+@dataclass(frozen=True)
+class Request:
+    """`preparing` holds the arguments of `anomalies_of`."""
+
+    preparing: dict[str, Any]
+    max_lag: float | None
+    band: tuple[float, float] | None
+    noise_change: float | str | None
+    second: TimeSeries | None
+    predictors: Predictors
+    seed: int
+    quick: bool
 
 
 @dataclass
 class Analysis:
-    """`fits` are the paper's, by method. `failures` holds the reason for each step that failed.
+    """`fits` are the paper's, by method, and `equation_fit` is its equation's by the filter.
 
     `exact_check` exists where the paper's fit fails either part of its check. That may be the
     fault of the formulas or of least squares, and so say little about the Hopf equation.
+    `best` is the first model of the comparison that can be simulated, with intervals. By step,
+    `failures` says what went wrong, and `left_out` why a step does not suit the record.
     """
 
     series: TimeSeries
@@ -39,68 +69,181 @@ class Analysis:
     profile: Profile | None = None
     check: CheckResult | None = None
     exact_check: CheckResult | None = None
+    equation_fit: FitResult | None = None
     comparison: Comparison | None = None
     regime: RegimeResult | None = None
+    best: FitResult | None = None
+    best_check: CheckResult | None = None
+    states: States | None = None
+    steadiness: Steadiness | None = None
+    forecast: Forecast | None = None
+    hindcast: Hindcast | None = None
     failures: dict[str, str] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
 
     @property
     def fit(self) -> FitResult | None:
         return next(iter(self.fits.values()), None)
 
+    @property
+    def best_passes(self) -> bool:
+        return self.best_check is not None and self.best_check.passed
 
-def analyse(
-    series: TimeSeries,
-    preparing: dict[str, Any],
-    max_lag: float | None,
-    band: tuple[float, float] | None,
-    seed: int,
-    quick: bool,
-    progress: Progress | None,
-) -> Analysis:
+    @property
+    def oscillates(self) -> bool:
+        """A fit gives a period for any record, so the test decides whether to speak of one."""
+        return self.regime is not None and self.regime.p_value <= LEVEL
+
+
+def analyse(series: TimeSeries, request: Request, progress: Progress | None) -> Analysis:
     # Bad data or a bad option would fail every step, and is the user's to hear of at once.
+    preparing = request.preparing
     record, preprocessing = anomalies_of(series, **preparing)
-    set_up(record, preprocessing, Hopf, Settings("joint", max_lag, band))
-    analysis = Analysis(series, record)
-    report = progress or (lambda share: None)
+    set_up(record, preprocessing, Hopf, Settings("joint", request.max_lag, request.band))
+    if request.noise_change != "auto":
+        with_noise_change(Settings("mle"), request.noise_change, record, preprocessing)
+    second = None
+    if request.second is not None:
+        second = Second.beside(record, request.second, preparing["anomalies"], preparing["detrend"])
+    horizon = Horizon.of(series, record, request.quick)
+    predictors = None if request.predictors is None else predictor_series(request.predictors)
+    read_predictors(horizon.series, predictors)
+
+    steps = _Steps(Analysis(series, record), request, progress or (lambda share: None))
+    steps.paper()
+    steps.rivals()
+    steps.best(second)
+    steps.outlook(horizon, predictors)
+    return steps.analysis
+
+
+@dataclass(frozen=True)
+class _Steps:
+    analysis: Analysis
+    request: Request
+    progress: Progress
 
     def attempt(
-        name: str, done: float, step: Callable[..., Outcome], *given: Any, **options: Any
+        self, name: str, done: float, step: Callable[[], Outcome], may_not_suit: bool = False
     ) -> Outcome | None:
         try:
-            return step(*given, **options)
+            return step()
         except Exception as error:
-            expected = isinstance(error, EnsofitError)
-            analysis.failures[name] = str(error) if expected else f"{type(error).__name__}: {error}"
+            reason = (
+                str(error)
+                if isinstance(error, EnsofitError)
+                else f"{type(error).__name__}: {error}"
+            )
+            is_unsuited = may_not_suit and isinstance(error, InputError)
+            (self.analysis.left_out if is_unsuited else self.analysis.failures)[name] = reason
             return None
         finally:
-            report(done)
+            self.progress(done)
 
-    for done, method in ((0.08, "joint"), (0.11, "acv"), (0.14, "psd")):
-        ranges = {"max_lag": max_lag, "band": None if method == "acv" else band}
-        if found := attempt(
-            f"{method} fit", done, fit, series, "hopf", method, seed=seed, **ranges, **preparing
-        ):
-            analysis.fits[method] = found
-    paths = 199 if quick else 999
-    if analysis.fit:
-        values = np.geomspace(1e-3, 100, 11 if quick else 26)
-        values[np.abs(np.log(values / analysis.fit.estimates["nsr"])).argmin()] = (
-            analysis.fit.estimates["nsr"]
+    def checked(self, name: str, done: float, result: FitResult) -> CheckResult | None:
+        paths = 199 if self.request.quick else 999
+        return self.attempt(name, done, lambda: check(result, self.request.seed, paths=paths))
+
+    def paper(self) -> None:
+        found, request = self.analysis, self.request
+        for done, method in ((0.04, "joint"), (0.05, "acv"), (0.06, "psd")):
+            ranges = {"max_lag": request.max_lag, "band": None if method == "acv" else request.band}
+            options: dict[str, Any] = ranges | request.preparing | {"seed": request.seed}
+            step = partial(fit, found.series, "hopf", method, **options)
+            if result := self.attempt(f"{method} fit", done, step):
+                found.fits[method] = result
+        if main := found.fit:
+            values = np.geomspace(1e-3, 100, 11 if request.quick else 26)
+            values[np.abs(np.log(values / main.estimates["nsr"])).argmin()] = main.estimates["nsr"]
+            found.profile = self.attempt("profile", 0.08, lambda: profile(main, "nsr", values))
+            found.check = self.checked("check", 0.15, main)
+
+    def rivals(self) -> None:
+        found, request = self.analysis, self.request
+        step = partial(
+            compare,
+            found.series,
+            noise_change=request.noise_change,
+            held_out=not request.quick,
+            regime=False,
+            progress=lambda share: self.progress(0.15 + 0.25 * share),
+            **request.preparing,
         )
-        analysis.profile = attempt("profile", 0.2, profile, analysis.fit, "nsr", values)
-        analysis.check = attempt("check", 0.27, check, analysis.fit, seed, paths=paths)
-    analysis.comparison = attempt(
-        "comparison",
-        0.9,
-        compare,
-        series,
-        held_out=not quick,
-        regime=False,
-        progress=lambda share: report(0.27 + 0.63 * share),
-        **preparing,
-    )
-    exact = analysis.comparison.fits.get("hopf-exact") if analysis.comparison else None
-    if exact and analysis.check and not (analysis.check.reproduces_curve and analysis.check.passed):
-        analysis.exact_check = attempt("exact check", 0.95, check, exact, seed, paths=paths)
-    analysis.regime = attempt("regime test", 1.0, regime, series, seed, **preparing)
-    return analysis
+        found.comparison = self.attempt("comparison", 0.4, step)
+        if exact := found.comparison and found.comparison.fits.get("hopf-exact"):
+            found.equation_fit = self.attempt(
+                "filter fit", 0.45, lambda: self._with_intervals(exact)
+            )
+            if found.check and not (found.check.reproduces_curve and found.check.passed):
+                found.exact_check = self.checked("exact check", 0.5, exact)
+        found.regime = self.attempt(
+            "regime test", 0.55, lambda: regime(found.series, request.seed, **request.preparing)
+        )
+
+    def best(self, second: Second | None) -> None:
+        found = self.analysis
+        comparison, ranked = found.comparison, []
+        if comparison:
+            ranked = [
+                comparison.fits[e.name] for e in comparison.entries if e.name in comparison.fits
+            ]
+        if not ranked:
+            reason = "It needs the comparison of models, which failed."
+            found.left_out |= dict.fromkeys(("best fit", "states", "steadiness test"), reason)
+            return
+        first = ranked[0]
+        equation = next((each for each in ranked if isinstance(each.model, Equation)), None)
+        beside = second if first is equation else None
+        if first.model.name == "hopf-exact" and not beside:
+            found.best = found.equation_fit
+        else:
+            found.best = self.attempt("best fit", 0.62, lambda: self._with_intervals(first, beside))
+        best = found.best or first
+        if first.model.name == "hopf-exact" and not beside and found.exact_check:
+            found.best_check = found.exact_check
+        else:
+            found.best_check = self.checked("best check", 0.67, best)
+
+        def states_of(result: FitResult) -> States:
+            if result is first:
+                return states(best)
+            return states(self._with_intervals(result, second) if second else result)
+
+        if not (found.oscillates or second):
+            found.left_out["states"] = NO_CYCLE
+        elif equation:
+            found.states = self.attempt("states", 0.69, lambda: states_of(equation))
+        else:
+            found.left_out["states"] = "No equation could be fitted to this record."
+        if found.oscillates:
+            step = partial(steadiness, best, self.request.seed)
+            found.steadiness = self.attempt("steadiness test", 0.7, step, may_not_suit=True)
+        else:
+            found.left_out["steadiness test"] = NO_CYCLE
+
+    def outlook(self, horizon: Horizon, predictors: Predictors) -> None:
+        found, request = self.analysis, self.request
+        given = horizon.series, horizon.leads, predictors, None, request.seed
+        # Without the flag, a forecast decides for itself whether to carry a trend on.
+        options: dict[str, Any] = request.preparing | {
+            "detrend": request.preparing["detrend"] or None
+        }
+        step = partial(forecast, *given, **options)
+        found.forecast = self.attempt("forecast", 0.75, step, may_not_suit=True)
+        options |= {
+            "first": horizon.first,
+            "progress": lambda share: self.progress(0.75 + share / 4),
+        }
+        if found.forecast:
+            found.hindcast = self.attempt(
+                "hindcast", 1.0, lambda: hindcast(*given, **options), may_not_suit=True
+            )
+
+    def _with_intervals(self, result: FitResult, second: Second | None = None) -> FitResult:
+        """The comparison's fit, which may have found its optimum from another model's."""
+        given = result.series, result.anomalies, result.preprocessing, type(result.model)
+        starts = [] if second else [result.estimates]
+        again = fit_anomalies(*given, result.settings, self.request.seed, starts, second)
+        return again.with_chosen_change(
+            [n for n in result.notices if n.code == "noise-change-chosen"]
+        )

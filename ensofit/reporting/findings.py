@@ -1,104 +1,117 @@
 """A report's findings, as plain sentences that hold for any record."""
 
-from ensofit.diagnostics.oscillation import LEVEL
-from ensofit.diagnostics.verdict import RegimeResult, describe_interval
+from typing import NamedTuple
+
+from ensofit.diagnostics.comparison import AIC_TIE
+from ensofit.diagnostics.verdict import RegimeResult
 from ensofit.durations import plural
 from ensofit.errors import in_words
-from ensofit.fitting.result import FitResult
 from ensofit.reporting.analysis import Analysis
+from ensofit.reporting.glance import decided, is_known, leading_fit
+from ensofit.reporting.names import model_name
 
-_PLAIN_NAMES = {
-    "period": "the period",
-    "variance": "the variance",
-    "coherence_time": "the coherence time",
-    "radius": "the cycle's radius",
-    "relaxation": "its stability",
-    "sigma": "the strength of the noise",
+_REGIMES = {
+    "limit-cycle": "a self-sustained limit cycle",
+    "damped": "a damped oscillation that noise keeps alive",
 }
+_PAPERS = {"radius": "radius", "relaxation": "stability", "sigma": "noise"}
+
+
+class Finding(NamedTuple):
+    text: str
+    is_known: bool = True
 
 
 def findings(analysis: Analysis) -> list[str]:
-    fit, regime = analysis.fit, analysis.regime
-    # A fit gives a period for any record, so the test decides whether to speak of one.
-    oscillates = regime is not None and regime.p_value <= LEVEL
-    sentences = [
-        _time_scales(fit, oscillates) if fit else "The paper's model could not be fitted.",
-        _best_model(analysis, oscillates),
-        _regime(regime) if regime else "The regime test could not be run.",
-        _check(analysis),
-    ]
-    return [*sentences, _limits(fit, oscillates)] if fit else sentences
+    """At most five, with what is known before what is not."""
+    found = (each(analysis) for each in (_cycle, _best_model, _regime, _skill, _papers_cycle))
+    return [each.text for each in sorted(filter(None, found), key=lambda each: not each.is_known)]
 
 
-def _time_scales(fit: FitResult, oscillates: bool) -> str:
+def _cycle(analysis: Analysis) -> Finding:
+    if (fit := leading_fit(analysis)) is None:
+        return Finding("No model could be fitted.", False)
+
     def stated(name: str) -> str:
         value, interval, unit = fit.shown(name)
-        return f"{value} {plural(unit)} (95% interval {interval})"
+        return f"{value} {plural(unit)} (95%: {interval})"
 
-    period, coherence = (name not in fit.undetermined for name in ("period", "coherence_time"))
-    if not oscillates and period:
-        return (
-            f"The paper's model fits a period of {stated('period')}, but no oscillation has been "
-            "established, so that should not be read as a cycle."
-        )
-    if period:
-        rest = "leaves the coherence time open"
-        rest = f"a coherence time of {stated('coherence_time')}" if coherence else rest
-        return f"The paper's noisy limit cycle gives a period of {stated('period')} and {rest}."
-    if coherence:
-        memory = stated("coherence_time")
-        return f"The paper's model finds no definite period, and a memory of {memory}."
-    return "The paper's model finds neither a definite period nor a definite coherence time."
-
-
-def _best_model(analysis: Analysis, oscillates: bool) -> str:
-    if analysis.comparison is None:
-        return "The models could not be compared."
-    period = analysis.comparison.entries[0].determined("period")
-    if not (oscillates and period > 0):
-        return analysis.comparison.conclusion()
-    stated = analysis.series.describe_time(period, digits=2)
-    return analysis.comparison.conclusion(f" (with a period of {stated})")
+    if not analysis.oscillates:
+        if is_known(fit, "coherence_time"):
+            return Finding(f"The record has a memory of {stated('coherence_time')}.")
+        return Finding("The record has no established period, and no definite memory.", False)
+    if not is_known(fit, "period"):
+        return Finding("The record oscillates, but no model gives it a definite period.", False)
+    sentence = f"The record oscillates with a period of {stated('period')}"
+    # Against a model that fails its check, a misfit could pass for a change.
+    if not (steadiness := analysis.steadiness) or not (
+        steadiness.is_steady or analysis.best_passes
+    ):
+        return Finding(f"{sentence}.")
+    if steadiness.is_steady:
+        return Finding(f"{sentence}, and its quiet and active spells are within what chance gives.")
+    return Finding(f"{sentence}, but not steadily: {in_words(steadiness.changes())}.")
 
 
-def _regime(result: RegimeResult) -> str:
+def _best_model(analysis: Analysis) -> Finding:
+    comparison, checked = analysis.comparison, analysis.best_check
+    if comparison is None or checked is None:
+        return Finding("The models could not be compared and checked.", False)
+    name = checked.fit.model.name
+    fitted = [each for each in comparison.entries if not each.error]
+    own, *others = (each for each in fitted if each.name in comparison.fits)
+    rank = "narrowly " * any(each.aic - own.aic < AIC_TIE for each in others) + "the best"
+    sentence = f"The {model_name(name)} is {rank} of {len(fitted)} models"
+    sentence += " after ARMA" * (comparison.best != name)
+    if checked.passed:
+        return Finding(f"{sentence}, and passes the check against its own simulations.")
+    failed = [key.replace("_", " ") for key, each in checked.envelopes.items() if not each.passed]
+    return Finding(f"{sentence}, but its simulations differ from the record in {in_words(failed)}.")
+
+
+def _regime(analysis: Analysis) -> Finding:
+    if (result := analysis.regime) is None:
+        return Finding("The regime test could not be run.", False)
     if result.verdict == "no-oscillation":
-        return "The regime test finds no oscillation beyond what red noise would give."
-    if result.interval is None:
-        reason = result.explanation[min(1, len(result.explanation) - 1)].removeprefix("But ")
-        reason = reason.replace("it is", "the record is", 1).replace(
-            "it holds", "the record holds", 1
-        )
-        return f"The regime is undecided: {reason[0].lower()}{reason[1:]}"
-    if result.verdict == "undecided":
-        return (
-            "The record oscillates, but its amplitudes cannot tell a limit cycle from a damped "
-            "oscillation that noise keeps alive."
-        )
-    kind = "a self-sustained limit cycle"
-    if result.verdict == "damped":
-        kind = "a damped oscillation that noise keeps alive, not a limit cycle"
-    where = describe_interval(*result.interval)
-    return f"Judged as a Hopf oscillator, the record is {kind} (ξ {where})."
+        return Finding("The regime test finds no oscillation beyond what red noise would give.")
+    if len(verdicts := decided(result)) > 1:
+        return Finding("The two tests of whether the cycle sustains itself disagree.", False)
+    if not verdicts:
+        return Finding(_why_undecided(result), False)
+    basis = "Judged by its amplitudes"
+    if result.growth and result.growth.verdict in verdicts:
+        both = f"{basis} and by the seasonal equation"
+        basis = both if result.verdict in verdicts else "If the seasonal equation holds"
+    rest = "; its amplitudes alone cannot tell" * (result.verdict not in verdicts)
+    return Finding(f"{basis}, it is {_REGIMES[verdicts.pop()]}{rest}.")
 
 
-def _check(analysis: Analysis) -> str:
-    result = analysis.exact_check or analysis.check
-    if result is None:
-        return "The fit could not be checked by simulation."
-    simulated = "Records simulated from the fitted Hopf equation"
-    if result.passed:
-        return f"{simulated} resemble the data in every statistic tested."
-    failed = [name.replace("_", " ") for name, each in result.envelopes.items() if not each.passed]
-    return f"{simulated} differ from the data in {in_words(failed)}."
+def _why_undecided(result: RegimeResult) -> str:
+    if result.interval is not None:
+        return f"The record cannot tell {_REGIMES['limit-cycle']} from {_REGIMES['damped']}."
+    buts = (each.removeprefix("But ") for each in result.explanation if each.startswith("But "))
+    reason = next(buts, result.explanation[0])
+    reason = reason.replace("it is", "the record is", 1).replace("it holds", "the record holds", 1)
+    return f"The regime is undecided: {reason[0].lower()}{reason[1:]}"
 
 
-def _limits(fit: FitResult, oscillates: bool) -> str:
-    unknown = [words for name, words in _PLAIN_NAMES.items() if name in fit.undetermined]
-    if unknown:
-        return f"The paper's fit cannot determine {in_words(unknown, 'or')} from this record."
-    if not oscillates:
-        return (
-            "Without an established oscillation, the cycle's radius and stability have no meaning."
-        )
-    return "The paper's fit determines all four of its parameters, to within the intervals below."
+def _skill(analysis: Analysis) -> Finding | None:
+    if (past := analysis.hindcast) is None:
+        return None
+    since = "Forecasts from past starts, made without their future,"
+    if not past.useful_lead:
+        return Finding(f"{since} do not clearly beat climatology.", False)
+    reach = "at least" if past.useful_lead == past.paths.shape[2] else "up to"
+    ahead = past.series.describe_steps(past.useful_lead)
+    return Finding(f"{since} beat climatology {reach} {ahead} ahead.")
+
+
+def _papers_cycle(analysis: Analysis) -> Finding | None:
+    fit = analysis.equation_fit or analysis.fit
+    if fit is None or not analysis.oscillates:
+        return None
+    known = [words for name, words in _PAPERS.items() if is_known(fit, name)]
+    if len(known) == len(_PAPERS):
+        return Finding(f"Taken as the paper's limit cycle, it has a definite {in_words(known)}.")
+    unknown = in_words([words for words in _PAPERS.values() if words not in known], "or")
+    return Finding(f"The record gives no {unknown} for the paper's limit cycle.", False)

@@ -3,9 +3,9 @@
 import base64
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -19,14 +19,17 @@ from ensofit.reporting.folder import require_own, require_writable
 from ensofit.tables import to_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
-NARROW, WIDE = (4.8, 3.4), (7.6, 2.9)
+NARROW, WIDE, PHONE = (4.8, 3.4), (7.6, 2.9), (4.8, 2.9)
 # Without dates in them, the same analysis gives the same bytes.
 _UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure. `draw` gets its axes, an array of them if `grid` has more than one."""
+    """A figure. `draw` gets its axes, an array of them if `grid` has more than one.
+
+    With a `phone_size` it is drawn again for narrow screens, where its letters would be too small.
+    """
 
     name: str
     draw: Callable[[Axes], None]
@@ -34,17 +37,38 @@ class Picture:
     alt: str
     size: tuple[float, float] = NARROW
     grid: tuple[int, int] = (1, 1)
+    phone_size: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rounded text for the page, and the full numbers for a CSV file. Either may be absent."""
+    """Rounded text for the page, and the full numbers for a CSV file. Either may be absent.
+
+    With a `fold`, the page shows only that line until it is opened.
+    """
 
     name: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     frame: pd.DataFrame | None = None
     caption: str = ""
+    fold: str = ""
+
+
+class KeyFigure(NamedTuple):
+    label: str
+    value: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Glance:
+    figures: Sequence[KeyFigure]
+
+
+@dataclass(frozen=True)
+class Subheading:
+    text: str
 
 
 @dataclass(frozen=True)
@@ -52,11 +76,13 @@ class Command:
     text: str
 
 
-Part = str | Picture | Table | Notice | Command
+Part = str | Picture | Table | Notice | Command | Glance | Subheading
 
 
 @dataclass(frozen=True)
 class Section:
+    """One without a `title` has no heading, and no link."""
+
     name: str
     title: str
     parts: list[Part] = field(default_factory=list)
@@ -82,13 +108,15 @@ def render(
             return {"kind": type(part).__name__.lower(), "part": part}
         try:
             images = _images(part, {"png", figure_format})
+            phone = part.phone_size and _images(replace(part, size=part.phone_size), {"png"})
         except Exception as error:  # One figure must not cost the reader the whole page.
             return block(
                 Notice("section-failed", f"The figure {part.name} could not be drawn: {error}")
             )
         files[f"figures/{part.name}.{figure_format}"] = images[figure_format]
-        data = base64.b64encode(images["png"]).decode()
-        return {"kind": "picture", "part": part, "data": data, "wide": part.size[0] > NARROW[0]}
+        data, narrow = (each and base64.b64encode(each["png"]).decode() for each in (images, phone))
+        is_wide = part.size[0] > NARROW[0]
+        return {"kind": "picture", "part": part, "data": data, "phone": narrow, "wide": is_wide}
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ensofit.reporting"),
@@ -108,11 +136,15 @@ def _images(picture: Picture, formats: set[str]) -> dict[str, bytes]:
     settings = ["default", {"svg.hashsalt": "ensofit", "pdf.fonttype": 42}]
     # The warning is of letters that the font lacks.
     with matplotlib_style.context(settings), quietly(UserWarning):  # type: ignore[arg-type]
-        figure = Figure(figsize=picture.size, layout="constrained")
+        is_single = picture.grid == (1, 1)
+        figure = Figure(picture.size, dpi=200, layout=None if is_single else "constrained")
         picture.draw(figure.subplots(*picture.grid))
+        if is_single:  # This takes one pass, where the constrained layout takes three.
+            figure.tight_layout(pad=0.4)
+            figure.set_layout_engine(None)
         images = {}
         for each in formats:
             buffer = io.BytesIO()
-            figure.savefig(buffer, format=each, dpi=200, metadata=_UNDATED[each])
+            figure.savefig(buffer, format=each, metadata=_UNDATED[each])
             images[each] = buffer.getvalue()
     return images

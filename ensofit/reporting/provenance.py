@@ -1,6 +1,7 @@
 """What a reader needs to make the same report again."""
 
 import hashlib
+import os
 import platform
 import shlex
 from collections.abc import Mapping
@@ -15,6 +16,8 @@ LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "statsmodels", "celerite2", "n
 REFERENCES = (
     "Louca, S. (2015). Stable limit cycles perturbed by noise. arXiv:1506.00756.",
     "Burgers, G. (1999). The El Niño stochastic oscillator. Climate Dynamics 15, 521–531.",
+    "Torrence, C. and Compo, G. P. (1998). A practical guide to wavelet analysis. Bulletin of the "
+    "American Meteorological Society 79, 61–78.",
     "Sykulski, A. M. et al. (2019). The debiased Whittle likelihood. arXiv:1605.06718.",
     "Foreman-Mackey, D. et al. (2017). Fast and scalable Gaussian process modeling with "
     "applications to astronomical time series. arXiv:1703.09710.",
@@ -22,11 +25,16 @@ REFERENCES = (
 _SPACED_PAIRS = ("band", "base_period")
 
 
-def provenance(series: TimeSeries, options: Mapping[str, Any]) -> dict[str, Any]:
-    """`options` are the arguments of `report` that differ from their defaults, and the seed."""
+def provenance(
+    series: TimeSeries, options: Mapping[str, Any], records: Mapping[str, Any]
+) -> dict[str, Any]:
+    """`options` are the arguments of `report` that differ from their defaults, and the seed.
+
+    `records` are those that give other records.
+    """
     source = series.source
     return {
-        "command": _command(series, options),
+        "command": _command(series, options, records),
         "sha256": source.sha256
         or hashlib.sha256(series.values.astype("<f8").tobytes()).hexdigest(),
         "sha256_of": "the input file" if source.sha256 else "the values, as 64-bit floats",
@@ -36,12 +44,24 @@ def provenance(series: TimeSeries, options: Mapping[str, Any]) -> dict[str, Any]
     }
 
 
-def _command(series: TimeSeries, options: Mapping[str, Any]) -> str:
-    location = series.source.location
-    if location in ("memory", "stream"):
-        return f"ensofit.report(series, {', '.join(f'{k}={v!r}' for k, v in options.items())})"
+def _written(source: Any) -> tuple[str, ...] | None:
+    """Names of files, or None for what no command line can give."""
+    items = source if isinstance(source, (list, tuple)) else [source]
+    if all(isinstance(each, (str, os.PathLike)) for each in items):
+        return tuple(map(os.fspath, items))
+    return None
+
+
+def _command(series: TimeSeries, options: Mapping[str, Any], records: Mapping[str, Any]) -> str:
+    location, written = series.source.location, {n: _written(v) for n, v in records.items()}
+    if location in ("memory", "stream") or None in written.values():
+        given = [
+            *(f"{name}={name}" for name in records),
+            *(f"{k}={v!r}" for k, v in options.items()),
+        ]
+        return f"ensofit.report(series, {', '.join(given)})"
     words = ["ensofit", "report", "-" if location == "standard input" else location]
-    for name, value in {**series.source.options, **options}.items():
+    for name, value in {**series.source.options, **written, **options}.items():
         flag = "--" + name.replace("_", "-")
         if value is True:
             words.append(flag)
@@ -66,5 +86,9 @@ def provenance_section(about: Mapping[str, Any]) -> Section:
     return Section(
         "reproduce",
         "How to reproduce this",
-        [Command(about["command"]), Table("provenance", (), rows), files],
+        [
+            Command(about["command"]),
+            Table("provenance", (), rows, fold="Checksum, versions and references"),
+            files,
+        ],
     )

@@ -4,28 +4,30 @@ import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
-from ensofit.errors import Notice
+from ensofit.errors import InputError, Notice
 from ensofit.files import PathLike
-from ensofit.loaders.load import as_series
+from ensofit.forecasting.predictors import Predictors
+from ensofit.loaders.load import as_series, load
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.words import words_of
-from ensofit.reporting.analysis import Analysis, analyse
+from ensofit.reporting.analysis import Analysis, Request, analyse
 from ensofit.reporting.findings import findings
 from ensofit.reporting.folder import publish
 from ensofit.reporting.page import Section, render, require_destination
 from ensofit.reporting.provenance import provenance, provenance_section
-from ensofit.reporting.sections import data, models, paper
+from ensofit.reporting.sections import cycle, data, models, outlook, overview, paper
 from ensofit.results import to_json
 from ensofit.seeds import checked_seed
+from ensofit.series import TimeSeries
 from ensofit.simulation.blocks import Progress
 from ensofit.version import FORMAT_VERSION
 
 QUICK = Notice(
     "quick",
-    "This is a quick report: the check has fewer simulations, the profile has fewer points, and "
-    "there is no held-out score.",
+    "This is a quick report: the check has fewer simulations, the profile has fewer points, the "
+    "skill is measured on fewer starts, and there is no held-out score.",
 )
-_DEFAULTS = (None, False, "auto", "png")
+_DEFAULTS = {"anomalies": "auto", "detrend": False, "quick": False, "figure_format": "png"}
 
 
 def report(
@@ -41,9 +43,13 @@ def report(
     base_period: tuple[float, float] | None = None,
     detrend: bool = False,
     transform: str | None = None,
+    noise_change: float | str | None = None,
+    second: Readable = None,
+    second_column: str | int | None = None,
+    predictors: Predictors = None,
     progress: Progress | None = None,
 ) -> Path:
-    """Fit, check and compare, and write it all as one self-contained page. Returns its path.
+    """Fit, check, compare and forecast, and write it all as one page. Returns its path.
 
     Parameters
     ----------
@@ -54,6 +60,12 @@ def report(
         Trade precision for time.
     figure_format
         "png", "svg" or "pdf", for the separate figure files.
+    noise_change
+        As in `compare`. The paper's fits have no measurement noise.
+    second, second_column
+        A record of the best equation's second variable, for its check and its phase portrait.
+    predictors
+        Other records for the forecast, as in `forecast`.
 
     The other arguments are those of `fit`.
     """
@@ -66,8 +78,15 @@ def report(
         "detrend": detrend,
         "transform": transform,
     }
-    share = (lambda done: progress(0.8 * done)) if progress else None
-    analysis = analyse(series, preparing, max_lag, band, seed, quick, share)
+    if second is None and second_column is not None:
+        raise InputError("second_column needs a second record. Give one with second= (--second).")
+    beside = (
+        second
+        if second is None or isinstance(second, TimeSeries)
+        else load(second, column=second_column)
+    )
+    request = Request(preparing, max_lag, band, noise_change, beside, predictors, seed, quick)
+    analysis = analyse(series, request, (lambda done: progress(0.8 * done)) if progress else None)
 
     options = preparing | {
         "max_lag": max_lag,
@@ -75,27 +94,25 @@ def report(
         "quick": quick,
         "figure_format": figure_format,
     }
+    options |= {"noise_change": noise_change, "second_column": second_column}
+    others = {"second": second, "predictors": predictors}
     about = provenance(
-        series, {k: v for k, v in options.items() if v not in _DEFAULTS} | {"seed": seed}
+        series,
+        {k: v for k, v in options.items() if v != _DEFAULTS.get(k)} | {"seed": seed},
+        {name: source for name, source in others.items() if source is not None},
     )
-    sentences = findings(analysis)
     remarks = [QUICK] if quick else []
-    page = [
-        Section("findings", "Findings", [*sentences, *remarks]),
-        *(_guarded(build, analysis) for build in _BUILDERS),
-        provenance_section(about),
-    ]
+    page = [*(_guarded(build, analysis) for build in _BUILDERS), provenance_section(about)]
+    page[0].parts.extend(remarks)
     subtitle = f"{series.span} · {series.count:,} values, {series.describe_step()} apart"
     files = render(f"Cycle analysis of {series.name}", subtitle, page, figure_format)
     results = {
         "format_version": FORMAT_VERSION,
         "kind": "report",
-        "findings": sentences,
+        "findings": findings(analysis),
         "fits": {method: each.brief() for method, each in analysis.fits.items()},
-        **{
-            name: getattr(analysis, name)
-            for name in ("profile", "check", "exact_check", "regime", "failures")
-        },
+        **{name: getattr(analysis, name) for name in _STORED},
+        "equation_fit": analysis.equation_fit and analysis.equation_fit.brief(),
         # The record is stored once, at the end.
         "comparison": analysis.comparison and {**analysis.comparison.to_dict(), "series": None},
         "reproduce": about,
@@ -108,11 +125,20 @@ def report(
     return folder / "index.html"
 
 
+_STORED = (
+    "profile", "check", "exact_check", "regime", "best_check", "states", "steadiness", "forecast",
+    "hindcast", "failures", "left_out",
+)  # fmt: skip
 _BUILDERS = (
-    data.data_section,
+    overview.overview_section,
     paper.paper_section,
-    models.check_section,
     models.rivals_section,
+    models.best_section,
+    cycle.portrait_section,
+    cycle.regime_section,
+    cycle.changes_section,
+    outlook.forecast_section,
+    data.data_section,
 )
 
 

@@ -1,7 +1,9 @@
 import json
+import re
 import shlex
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -18,6 +20,7 @@ from ensofit.reporting.folder import publish
 # One worker makes the shared report, and runs all the tests that use it.
 pytestmark = pytest.mark.xdist_group("report")
 HOSTILE = "=<script>alert(1)</script> $\\frac$ [bold]"
+OTHER = "@<img src=x onerror=alert(2)> $\\sqrt$"
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +31,13 @@ def folder(tmp_path_factory, bundled):
     pd.Series(
         values, pd.date_range("1960", periods=values.size, freq="MS"), name=HOSTILE
     ).rename_axis("date").to_csv(root / "in.csv")
+    # Like heat content, it leads the record.
+    heat = bundled.between(1960).values[6:] + np.random.default_rng(0).normal(
+        0, 0.5, values.size - 6
+    )
+    pd.Series(heat, pd.date_range("1960", periods=heat.size, freq="MS"), name=OTHER).rename_axis(
+        "date"
+    ).to_csv(root / "heat.csv")
     (root / "out").mkdir()
     (root / "out" / "notes.txt").write_text("mine")
     arguments = [
@@ -40,6 +50,7 @@ def folder(tmp_path_factory, bundled):
         "--figure-format",
         "svg",
         "--quick",
+        *("--second", str(root / "heat.csv"), "--predictors", str(root / "heat.csv")),
     ]
     outcome = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert outcome.exit_code == 0
@@ -85,12 +96,29 @@ def test_the_page_in_a_browser(folder):
             (folder / "index.html").as_uri()
         ]
         assert complaints == []
-        assert len(images) == len(list((folder / "figures").glob("*.svg"))) >= 12
+        assert len(images) == len(list((folder / "figures").glob("*.svg"))) >= 20
         assert all(width > 500 and len(alt) > 15 for width, alt in images)
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert HOSTILE in page.inner_text("h1")
         assert page.locator("script").count() == 0
-        assert page.locator("section").count() == 6
+        assert all(OTHER in page.inner_text(each) for each in ("#portrait", "#forecast"))
+        assert page.evaluate("[...document.querySelectorAll('section')].map(s => s.id)") == [
+            "findings", "paper", "rivals", "best", "portrait", "regime", "changes", "forecast",
+            "data", "reproduce",
+        ]  # fmt: skip
+        assert not re.search(r"focal_exponent|noise_rate|white p", page.inner_text("main"))
+        assert not page.locator("#rivals details table").is_visible()
+        page.click("#rivals summary")
+        assert page.locator("#rivals details table").is_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+        page.set_viewport_size({"width": 1280, "height": 900})
+        assert page.locator(".glance dt").all_inner_texts()[:4] == [
+            "Period", "Coherence time", "Growth rate", "Regime",
+        ]  # fmt: skip
+        page.evaluate("scrollTo(0, 0)")
+        last = page.locator("#findings p:not(.notice)").last.bounding_box()
+        assert last["y"] + last["height"] < 900
 
 
 def test_results_rebuild_the_fit_and_record_how_to_repeat_it(folder, results):
@@ -99,16 +127,31 @@ def test_results_rebuild_the_fit_and_record_how_to_repeat_it(folder, results):
     assert 4 <= len(results["findings"]) <= 5
     assert "quick" in {notice["code"] for notice in results["notices"]}
     restored = ensofit.load_fit(folder)
-    assert restored.rounded("period")[0] in results["findings"][0]
     assert (
         ensofit.load_fit(folder, "recharge").model.estimates()
         == results["comparison"]["models"]["recharge"]["estimates"]
     )
 
     words = shlex.split(results["reproduce"]["command"])
-    assert words[3:] == ["--end", "2019", "--quick", "--figure-format", "svg", "--seed", "0"]
+    heat = str(folder.parent / "heat.csv")
+    assert words[3:] == [
+        "--end", "2019", "--second", heat, "--predictors", heat, "--quick", "--figure-format",
+        "svg", "--seed", "0",
+    ]  # fmt: skip
     again = ensofit.fit(ensofit.load(words[2], end=2019))
     assert (again.estimates, again.intervals) == (restored.estimates, restored.intervals)
+
+
+def test_results_keep_the_released_fields_and_equal_the_functions_own(folder, results):
+    released = json.loads((Path(__file__).parents[1] / "stored/1/results.json").read_bytes())
+    assert released.keys() < results.keys()
+    series, heat = ensofit.load(folder.parent / "in.csv", end=2019), folder.parent / "heat.csv"
+    outlook = ensofit.forecast(series, len(results["forecast"]["mean"]), [heat])
+    assert results["forecast"]["mean"] == outlook.mean.tolist()
+    assert results["forecast"]["predictors"] == results["hindcast"]["predictors"] == [OTHER]
+    assert "lagged_correlation" in results["best_check"]["statistics"]
+    assert np.shape(results["states"]["mean"]) == (len(series), 2)
+    assert 0 < results["steadiness"]["p_value"] <= 1
 
 
 def test_check_and_simulate_take_the_saved_fit(folder, results):
@@ -128,6 +171,11 @@ def test_check_and_simulate_take_the_saved_fit(folder, results):
 
 def test_names_stay_text_in_tables_and_other_files_are_untouched(folder):
     assert list(pd.read_csv(folder / "tables" / "series.csv")) == ["time", "'" + HOSTILE, "anomaly"]
+    for path in (folder / "tables").iterdir():
+        cells = pd.read_csv(path, header=None, dtype=str).stack()
+        assert not cells.str.startswith(("=", "@"), na=False).any(), path.name
+    for path in (folder / "figures").iterdir():
+        ElementTree.parse(path)
     assert (folder / "notes.txt").read_text() == "mine"
 
 
@@ -140,8 +188,36 @@ def test_a_failing_section_says_why_and_the_others_appear(tmp_path, monkeypatch)
     page = ensofit.report(noise, tmp_path, quick=True).read_text(encoding="utf-8")
     assert "The comparison failed. RuntimeError: out of cheese" in page
     assert "finds no oscillation" in page
-    assert "gives a period" not in page
+    assert "oscillates with a period" not in page
     assert "published values" not in page
+    assert "Left out. It needs the comparison of models" in page
+
+
+def test_a_short_yearly_record_says_what_is_left_out(tmp_path):
+    cycle = ensofit.QuasiCycle(variance=1, period=6, coherence_time=30)
+    series = ensofit.load(ensofit.simulate(cycle, 35, step=1)[0], step=1, start=1900)
+    page = ensofit.report(series, tmp_path, quick=True).read_text(encoding="utf-8")
+    results = json.loads((tmp_path / "results.json").read_bytes())
+    assert results["failures"] == {}
+    assert list(results["left_out"]) == ["states", "steadiness test", "forecast"]
+    assert results["steadiness"] is results["forecast"] is results["hindcast"] is None
+    assert "Left out. There is too little to learn from" in page
+    assert "El Niño" not in page.partition('id="reproduce"')[0]
+    assert "The regime is undecided: with 35 values, the record is too short to test." in page
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"second_column": 2}, "needs a second record"),
+        ({"predictors": ["nowhere.csv"]}, "nowhere.csv"),
+        ({"noise_change": 1492}, "1492"),
+    ],
+)
+def test_a_bad_option_is_refused_before_the_work(tmp_path, options, cause):
+    with pytest.raises(InputError, match=cause):
+        ensofit.report(out=tmp_path, **options)
+    assert not contents(tmp_path)
 
 
 def contents(folder):

@@ -17,6 +17,8 @@ from ensofit.preprocess import moments
 from ensofit.reporting.figures import record, style
 from ensofit.results import wrapped
 
+# As a share of the variance.
+VISIBLE_GAP = 0.1
 _TITLES = {"nsr": "Noise-to-signal ratio", "bifurcation": "Bifurcation parameter ξ"}
 
 
@@ -71,7 +73,10 @@ def _most_unlike(curves: list[record.Curve], most: int = 4) -> list[record.Curve
     taken = [0]
     while len(taken) < min(most, len(curves)):
         rest = [at for at in range(len(curves)) if at not in taken]
-        taken.append(max(rest, key=lambda at: gaps[at, taken].min()))
+        farthest = max(rest, key=lambda at: gaps[at, taken].min())
+        if len(taken) > 1 and gaps[farthest, taken].min() < VISIBLE_GAP * curves[0].acv[0]:
+            break
+        taken.append(farthest)
     return [curves[at] for at in sorted(taken)]
 
 

@@ -1,61 +1,101 @@
-"""The check, and the rival models."""
+"""The rival models, and the best of them with its check."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from ensofit.diagnostics.check_result import CheckResult
+from ensofit.diagnostics.comparison import Comparison
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import check, inference
-from ensofit.reporting.page import WIDE, Picture, Section, Table
-from ensofit.reporting.sections.parts import failures, fresh, table_of
+from ensofit.reporting.names import capitalised, model_name
+from ensofit.reporting.page import PHONE, WIDE, Picture, Section, Table
+from ensofit.reporting.sections.parts import check_table, estimates_table, fresh, missing
+
+_SCORED_BY = {"filter": "equation", "mle": "Gaussian", "whittle": "Whittle"}
 
 
-def check_section(analysis: Analysis) -> Section:
-    title, parts = "The simulation check", failures(analysis, "check", "exact check")
-    if analysis.check is None:
-        return Section("check", title, parts or ["There is no fit to check."])
-    first, result = analysis.check, analysis.exact_check or analysis.check
-    parts += [
-        f"The Hopf equation was simulated {first.paths} times with the parameters of the "
-        f"{first.fit.method} fit. "
-        f"{' '.join(first.explanation()[: 1 + bool(analysis.exact_check)])}",
-        Picture(
-            "check-curve",
-            partial(check.draw_curve_check, result=first),
-            "The fitted formula, and what the equation really does with the same parameters.",
-            "Fitted autocovariance beside the mean autocovariance of the simulations",
-            WIDE,
-        ),
-    ]
-    if analysis.exact_check:
-        parts.append(
-            "For a fairer test of the equation, the rest of this section uses its exact form, "
-            f"hopf-exact, fitted by {result.fit.method} with measurement noise."
+def rivals_section(analysis: Analysis) -> Section:
+    parts = missing(analysis, "comparison")
+    if comparison := analysis.comparison:
+        conclusion = comparison.conclusion(name=lambda each: f"the {model_name(each)}")
+        parts += [
+            "Every model is fitted to the same values by maximum likelihood, and ranked by "
+            f"Akaike's criterion (AIC). {conclusion}",
+            *_tables(comparison),
+            *fresh(comparison.notices, analysis.anomalies),
+            Picture(
+                "comparison-acv",
+                partial(inference.draw_rival_acv, comparison=comparison),
+                "The models that differ most, over the sample autocovariance. The solid curve is "
+                "the best.",
+                "Sample autocovariance with the curves of the models",
+                (4.8, 4.2),
+            ),
+            Picture(
+                "comparison-spectrum",
+                partial(inference.draw_rival_spectra, comparison=comparison),
+                "The same over the periodogram. AR(1) noise exceeds the dotted level at "
+                "one frequency in twenty.",
+                "Periodogram with the spectra of the models and the red-noise significance level",
+                (4.8, 4.2),
+            ),
+        ]
+    return Section("rivals", "Rival models", parts)
+
+
+def _tables(comparison: Comparison) -> list[Table]:
+    summary, least = comparison.summary(), comparison.to_frame()["aic"].min()
+    short, full = [], []
+    for entry, cells in zip(comparison.entries, summary.rows, strict=True):
+        name, scored, likelihood, count, aic, bic, weight, period, coherence, white, held = cells
+        title = capitalised(model_name(entry.name)) + name.removeprefix(entry.name)
+        behind = "–" if math.isnan(entry.aic) else f"{entry.aic - least:.1f}"
+        short.append((title, behind, count, period, coherence))
+        full.append(
+            (entry.name, _SCORED_BY.get(scored, scored), likelihood, aic, bic, weight, white, held)
         )
-    nearby = [notice for notice in result.notices if notice.code == "checked-nearby"]
-    caption = (
-        "Each simulated record has the data's length and gaps, and is preprocessed alike. The "
-        "ranges are simultaneous: a record from the model stays inside all of them 95% of the time."
+    header = ("model", "AIC above the lowest", "parameters", *summary.header[7:9])
+    caption = "Within 2 is a tie. A dash means none, or not determined."
+    details = (
+        "name in commands", "kind of likelihood", "log-likelihood", "AIC", "BIC",
+        "share of the support", "errors uncorrelated, p-value", "score on held-out data",
+    )  # fmt: skip
+    meanings = (
+        "A small p-value means that the one-step errors are still correlated. The score is the "
+        "mean log density of predictions for blocks that the fit left out: higher is better."
     )
-    parts += [" ".join(result.explanation()[1:]), *nearby, table_of("check", result, caption)]
-    return Section("check", title, [*parts, *_check_pictures(result)])
+    return [
+        Table("comparison", header, short, comparison.to_frame(), caption),
+        Table("comparison-scores", details, full, None, meanings, "All scores"),
+    ]
+
+
+def best_section(analysis: Analysis) -> Section:
+    parts = missing(analysis, "best fit", "best check")
+    if result := analysis.best_check:
+        fit = analysis.best or result.fit
+        parts += [
+            f"The {model_name(fit.model.name)} was simulated {result.paths} times, to see whether "
+            f"the record could be one of its own. {' '.join(result.explanation()[1:])}",
+            estimates_table("best-fit", fit, "Its estimates"),
+            check_table("best-check", result),
+            *fresh(result.notices, analysis.anomalies, analysis.comparison),
+            *_check_pictures(result),
+        ]
+    return Section("best", "The best model", parts)
 
 
 def _check_pictures(result: CheckResult) -> list[Picture]:
-    def picture(
-        name: str, draw: Callable[..., None], caption: str, size: tuple[float, float] = Picture.size
-    ) -> Picture:
-        return Picture(
-            f"check-{name}", partial(draw, result=result), caption, f"Chart. {caption}", size
-        )
+    def picture(name: str, draw: Callable[..., None], caption: str) -> Picture:
+        return Picture(f"check-{name}", partial(draw, result=result), caption, f"Chart. {caption}")
 
+    example = picture(
+        "example", check.draw_example, "The data above one simulated record, on the same scale."
+    )
     pictures = [
-        picture(
-            "example",
-            check.draw_example,
-            "The data above one simulated record, on the same scale.",
-            WIDE,
-        ),
+        replace(example, size=WIDE, phone_size=PHONE),
         picture("acv", check.draw_acv_envelope, "The autocovariance and its simulated range."),
         picture(
             "spectrum",
@@ -72,53 +112,7 @@ def _check_pictures(result: CheckResult) -> list[Picture]:
                 "The variance by month and its simulated range.",
             )
         )
+    if "lagged_correlation" in result.envelopes:
+        caption = "The correlation with the second record, and its simulated range."
+        pictures.append(picture("correlation", check.draw_lagged_correlation, caption))
     return pictures
-
-
-def rivals_section(analysis: Analysis) -> Section:
-    parts = failures(analysis, "comparison", "regime test")
-    if comparison := analysis.comparison:
-        caption = (
-            "All models are fitted to the same values by maximum likelihood, with k parameters. "
-            "A dash means none or not determined. "
-            "White p tests the one-step errors for leftover correlation. Held out is the mean log "
-            "density of predictions for blocks left out of the fit: higher is better."
-        )
-        parts += [
-            comparison.conclusion(),
-            table_of("comparison", comparison, caption),
-            *fresh(analysis, comparison.notices),
-            Picture(
-                "comparison-acv",
-                partial(inference.draw_rival_acv, comparison=comparison),
-                "The models that differ most, over the sample autocovariance. The solid curve has "
-                "the lowest AIC.",
-                "Sample autocovariance with the curves of four models",
-                (4.8, 4.2),
-            ),
-            Picture(
-                "comparison-spectrum",
-                partial(inference.draw_rival_spectra, comparison=comparison),
-                "The same over the periodogram. AR(1) noise exceeds the dotted level at "
-                "one frequency in twenty.",
-                "Periodogram with the spectra of four models and the red-noise significance level",
-                (4.8, 4.2),
-            ),
-        ]
-    if regime := analysis.regime:
-        parts += [
-            f"Regime: {regime.headline}. {' '.join(regime.sentences())}",
-            *fresh(analysis, regime.notices),
-        ]
-        if regime.calibration:
-            caption = (
-                "The record's kurtosis, after removing trend, seasonal variance, skewness and the "
-                "highest frequencies, beside simulations of the Hopf equation treated alike."
-            )
-            alt = "Observed kurtosis against its simulated range along the bifurcation parameter"
-            draw = partial(inference.draw_regime, result=regime)
-            parts += [
-                Picture("regime", draw, caption, alt, WIDE),
-                Table("regime", (), (), regime.to_frame()),
-            ]
-    return Section("rivals", "Rival models and the regime", parts)

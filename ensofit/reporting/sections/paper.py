@@ -4,53 +4,39 @@ from functools import partial
 
 import pandas as pd
 
+from ensofit.diagnostics.verdict import describe_interval
 from ensofit.durations import TimeUnit
-from ensofit.fitting.result import FitResult
+from ensofit.errors import in_words
 from ensofit.fitting.setup import LEAST_SQUARES
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
 from ensofit.loaders.indices import is_nino34
 from ensofit.reporting.analysis import Analysis
-from ensofit.reporting.figures import inference, record
-from ensofit.reporting.page import WIDE, Part, Picture, Section, Table
-from ensofit.reporting.sections.parts import failures, fresh
+from ensofit.reporting.figures import check, inference, record
+from ensofit.reporting.glance import is_known
+from ensofit.reporting.names import in_plain_words, quantity_name
+from ensofit.reporting.page import Part, Picture, Section, Subheading, Table
+from ensofit.reporting.sections.parts import (
+    DAGGER,
+    cell,
+    check_table,
+    estimates_table,
+    fresh,
+    label,
+    missing,
+    row,
+)
 from ensofit.results import format_number
 
 # Louca (2015), from NCAR's Niño 3.4 index for 1871 to 2007: by the ACV, and by the spectrum.
 PUBLISHED = {"period": (4.2, 4.2), "noise_rate": (0.83, 0.96), "focal_exponent": (0.15, 0.17)}
-_DAGGER = (
-    " † Not determined by the record: very different values fit as well, within any bound given."
-)
-_LABELS = {
-    "coherence_time": "coherence time",
-    "radius": "radius r",
-    "relaxation": "relaxation λ",
-    "sigma": "noise σ",
-    "nsr": "noise-to-signal ratio",
-    "focal_exponent": "focal exponent λ/2",
-    "noise_rate": "noise rate σ²/ACV(0)",
-}
-
-
-def _cell(fit: FitResult, name: str, unit: TimeUnit) -> str:
-    value, interval, _ = fit.shown(name, unit)
-    return f"† {interval}".strip() if name in fit.undetermined else f"{value} ({interval})"
-
-
-def _label(fit: FitResult, name: str, unit: TimeUnit) -> str:
-    label = fit.dimension(name).label(fit.anomalies, unit)
-    return _LABELS.get(name, name) + (f", {label}" if label else "")
-
-
-def _row(fits: list[FitResult], main: FitResult, name: str) -> list[str]:
-    unit = main.unit_for(name)
-    return [_label(main, name, unit), *(_cell(fit, name, unit) for fit in fits)]
+_FITTED_TO = {"acv": "autocovariance", "psd": "periodogram", "joint": "both"}
 
 
 def paper_section(analysis: Analysis) -> Section:
     title, main = "The paper's analysis", analysis.fit
-    failed = failures(analysis, *(f"{method} fit" for method in LEAST_SQUARES), "profile")
+    failed = missing(analysis, *(f"{method} fit" for method in LEAST_SQUARES), "profile")
     if main is None:
-        return Section("paper", title, failed)
+        return Section("paper", title, [*failed, *_by_filter(analysis)])
     fits = [analysis.fits[method] for method in LEAST_SQUARES if method in analysis.fits]
     curves = record.curves_of(list(analysis.fits.values()))
     band = f"The band is the {main.method} fit's 95% range."
@@ -73,19 +59,19 @@ def paper_section(analysis: Analysis) -> Section:
         ),
         Table(
             "fits",
-            ("", *(fit.method for fit in fits)),
-            [_row(fits, main, name) for name in main.estimates],
+            ("", *(f"fitted to {_FITTED_TO[fit.method]}" for fit in fits)),
+            [row(fits, main, name) for name in main.estimates],
             pd.concat({fit.method: fit.to_frame() for fit in fits}, names=["method"]).reset_index(),
             "Estimates with 95% intervals, which assume that the model is right. The coherence "
             "time is the lag at which the envelope of the autocovariance falls to 1/e."
-            + _DAGGER
+            + DAGGER
             * any(fit.undetermined for fit in fits),
         ),
-        *fresh(analysis, main.notices),
+        *fresh(main.notices, analysis.anomalies),
         *_profile(analysis),
         *_published(analysis),
     ]
-    return Section("paper", title, parts + failed)
+    return Section("paper", title, [*parts, *failed, *_by_filter(analysis), *_check(analysis)])
 
 
 def _profile(analysis: Analysis) -> list[Part]:
@@ -101,7 +87,7 @@ def _profile(analysis: Analysis) -> list[Part]:
     draw = partial(inference.draw_profile, profile=profile)
     alt = "Rise in the sum of squares against the noise-to-signal ratio"
     return [
-        Picture("profile", draw, caption, alt, WIDE),
+        Picture("profile", draw, caption, alt),
         Table("profile", (), (), profile.to_frame()),
     ]
 
@@ -113,23 +99,80 @@ def _published(analysis: Analysis) -> list[Part]:
     years = TimeUnit("year")
     rows = [
         (
-            _label(fits[0], name, years),
+            label(fits[0], name, years),
             f"{paper[0]:g}",
-            _cell(fits[0], name, years),
+            cell(fits[0], name, years),
             f"{paper[1]:g}",
-            _cell(fits[1], name, years),
+            cell(fits[1], name, years),
         )
         for name, paper in PUBLISHED.items()
     ]
-    header = ("", "paper, acv", "here, acv", "paper, psd", "here, psd")
+    header = (
+        "",
+        *(
+            f"{who}, {what}"
+            for what in ("autocovariance", "periodogram")
+            for who in ("paper", "here")
+        ),
+    )
+    columns = ["quantity", "paper, acv", "here, acv", "paper, psd", "here, psd"]
     caption = "The published values, which come from NCAR's Niño 3.4 index for 1871 to 2007."
-    caption += _DAGGER * any("†" in cell for row in rows for cell in row)
+    caption += DAGGER * any("†" in cell for row in rows for cell in row)
+    frame = pd.DataFrame(rows, columns=columns)
+    return [Table("published", header, rows, frame, caption, "Beside the paper's own values")]
+
+
+def _by_filter(analysis: Analysis) -> list[Part]:
+    heading = Subheading("What the equation's own likelihood says")
+    if (fit := analysis.equation_fit) is None:
+        return [heading, *(missing(analysis, "filter fit") or ["Left out, for want of a fit."])]
+
+    def stated(name: str) -> str:
+        value, interval, unit = fit.shown(name)
+        return f"{quantity_name(name)} of {f'{value} {unit}'.strip()} ({interval})"
+
+    low, high = fit.intervals["bifurcation"]
+    side = "so the record may or may not be a limit cycle"
+    if low > 0:
+        side = "which is a limit cycle"
+    elif high < 0:
+        side = "on the damped side, where there is no cycle to have an r or a λ"
+    known = [
+        f"a {stated(name)}" for name in ("radius", "relaxation", "sigma") if is_known(fit, name)
+    ]
+    sentences = [
+        "Those curves know nothing of amplitudes, and the likelihood of the Hopf equation does.",
+        f"It puts the bifurcation parameter ξ {describe_interval(low, high)}, {side}.",
+        f"It gives {in_words(known)}." if known else "It determines none of r, λ and σ.",
+        "This takes the equation to be right, so for a verdict see the regime below.",
+    ]
+    table = estimates_table("equation-fit", fit, "All estimates of the Hopf equation")
+    return [heading, " ".join(sentences), table]
+
+
+def _check(analysis: Analysis) -> list[Part]:
+    parts = [
+        Subheading("Does the paper's model behave like the record?"),
+        *missing(analysis, "check", "exact check"),
+    ]
+    if (first := analysis.check) is None:
+        return parts
+    result = analysis.exact_check or first
+    fairer = (
+        "For a fairer test, the equation was simulated again as fitted by its own likelihood, with "
+        "measurement noise. "
+    )
     return [
-        Table(
-            "published",
-            header,
-            rows,
-            pd.DataFrame(rows, columns=["quantity", *header[1:]]),
-            caption,
-        )
+        *parts,
+        f"The Hopf equation was simulated {first.paths} times with the parameters of the "
+        f"{first.fit.method} fit. {' '.join(first.explanation()[: 1 + (result is not first)])}",
+        Picture(
+            "check-curve",
+            partial(check.draw_curve_check, result=first),
+            "The fitted formula, and what the equation really does with the same parameters.",
+            "Fitted autocovariance beside the mean autocovariance of the simulations",
+        ),
+        fairer * (result is not first) + " ".join(result.explanation()[1:]),
+        *(in_plain_words(notice) for notice in result.notices if notice.code == "checked-nearby"),
+        check_table("check", result),
     ]

@@ -1,25 +1,76 @@
 """What several sections are built from."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
+from ensofit.diagnostics.check_result import CheckResult
+from ensofit.durations import TimeUnit
 from ensofit.errors import Notice
+from ensofit.fitting.result import FitResult
 from ensofit.reporting.analysis import Analysis
+from ensofit.reporting.names import in_plain_words, quantity_name
 from ensofit.reporting.page import Part, Table
 from ensofit.results import Result
 
+DAGGER = (
+    " † Not determined by the record: very different values fit as well, within any bound given."
+)
+_LEFT_OUT = {"steadiness test": "The test for a change is left out."}
 
-def failures(analysis: Analysis, *steps: str) -> list[Part]:
-    failed = [step for step in steps if step in analysis.failures]
+
+def missing(analysis: Analysis, *steps: str) -> list[Part]:
+    """A line for each of these steps that failed or was left out."""
+    failures, left_out = analysis.failures, analysis.left_out
     return [
-        Notice("section-failed", f"The {step} failed. {analysis.failures[step]}") for step in failed
+        *(
+            Notice("section-failed", f"The {s} failed. {failures[s]}")
+            for s in steps
+            if s in failures
+        ),
+        *(f"{_LEFT_OUT.get(s, 'Left out.')} {left_out[s]}" for s in steps if s in left_out),
     ]
 
 
-def fresh(analysis: Analysis, notices: Iterable[Notice]) -> list[Notice]:
-    """The notices that the section on the data has not already shown."""
-    return [notice for notice in notices if notice not in analysis.anomalies.notices]
+def fresh(notices: Iterable[Notice], *shown: Result | None) -> list[Notice]:
+    """The notices that are not those of a result `shown` elsewhere, or on the first screen."""
+    known = [notice for each in shown if each is not None for notice in each.notices]
+    return [
+        in_plain_words(notice)
+        for notice in notices
+        if notice not in known and notice.code != "trend"
+    ]
 
 
-def table_of(name: str, result: Result, caption: str) -> Table:
+def table_of(name: str, result: Result, caption: str, fold: str) -> Table:
     summary = result.summary()
-    return Table(name, summary.header, summary.rows, result.to_frame(), caption)
+    return Table(name, summary.header, summary.rows, result.to_frame(), caption, fold)
+
+
+def cell(fit: FitResult, name: str, unit: TimeUnit) -> str:
+    value, interval, _ = fit.shown(name, unit)
+    return f"† {interval}".strip() if name in fit.undetermined else f"{value} ({interval})"
+
+
+def label(fit: FitResult, name: str, unit: TimeUnit) -> str:
+    units = fit.dimension(name).label(fit.anomalies, unit)
+    return quantity_name(name) + (f", {units}" if units else "")
+
+
+def row(fits: list[FitResult], main: FitResult, name: str) -> list[str]:
+    unit = main.unit_for(name)
+    return [label(main, name, unit), *(cell(fit, name, unit) for fit in fits)]
+
+
+def estimates_table(name: str, fit: FitResult, fold: str) -> Table:
+    caption = "These take the model to be right." + DAGGER * bool(fit.undetermined)
+    rows = [row([fit], fit, each) for each in fit.estimates]
+    return Table(name, ("", "estimate (95% interval)"), rows, fit.to_frame(), caption, fold)
+
+
+def check_table(name: str, result: CheckResult) -> Table:
+    caption = (
+        "Each simulated record has the data's length and gaps, and is preprocessed alike. The "
+        "ranges are simultaneous: a record from the model stays inside all of them 95% of the time."
+    )
+    header = ("statistic, where farthest out", "data", "simulated range", "p-value", "result")
+    return replace(table_of(name, result, caption, "Each statistic of the check"), header=header)

@@ -1,0 +1,85 @@
+"""The forecast, beside its measured skill."""
+
+from dataclasses import replace
+from functools import partial
+
+from ensofit.forecasting.outlook import Forecast
+from ensofit.forecasting.skill import Hindcast
+from ensofit.preprocess.anomalies import has_seasons
+from ensofit.reporting.analysis import Analysis
+from ensofit.reporting.figures import forecast
+from ensofit.reporting.names import model_name
+from ensofit.reporting.page import PHONE, WIDE, Part, Picture, Section, Subheading
+from ensofit.reporting.sections.parts import fresh, missing, table_of
+
+_SAID_ELSEWHERE = ("model-chosen", "annual-cycle-removed", "trend-removed")
+_SKILL_HEADER = (
+    "lead", "correlation", "error (RMSE)", "ensemble score (CRPS)", "80% range held",
+    "gain over climatology (95%)", "error of climatology", "of persistence",
+    "of damped persistence",
+)  # fmt: skip
+
+
+def forecast_section(analysis: Analysis) -> Section:
+    parts = missing(analysis, "forecast")
+    if outlook := analysis.forecast:
+        notices = fresh(outlook.notices, analysis.anomalies)
+        parts += _outlook(outlook)
+        parts += [
+            # The remedies are options of the command forecast.
+            replace(notice, message=notice.message.partition(" Prevent that")[0])
+            for notice in notices
+            if notice.code not in _SAID_ELSEWHERE
+        ]
+        parts += [Subheading("How far to trust it"), *missing(analysis, "hindcast")]
+        parts += _skill(analysis.hindcast) if analysis.hindcast else []
+    return Section("forecast", "The forecast", parts)
+
+
+def _outlook(outlook: Forecast) -> list[Part]:
+    series, summary = outlook.series, outlook.summary()
+    ahead, (end, *more, _) = series.describe_steps(outlook.paths.shape[1]), summary.sentences
+    parts: list[Part] = [
+        f"{end} The {model_name(outlook.model)} continues it for {ahead}. {' '.join(more)}",
+        Picture(
+            "forecast",
+            partial(forecast.draw_fan, result=outlook),
+            "The ranges hold the noise to come, and the uncertainty of state and parameters.",
+            "The recent record, and the forecast's mean and ranges",
+            WIDE,
+            phone_size=PHONE,
+        ),
+    ]
+    if outlook.chances:
+        caption = "The chance of each state, by three-month season."
+        draw = partial(forecast.draw_chances, result=outlook)
+        parts.append(Picture("chances", draw, caption, f"Bar chart. {caption}", (7.6, 2.3)))
+    return [*parts, table_of("forecast", outlook, "", "The forecast in numbers")]
+
+
+def _skill(past: Hindcast) -> list[Part]:
+    series, summary = past.series, past.summary()
+    span = " to ".join(series.label(int(at)) for at in past.index[[0, -1]])
+    error = Picture(
+        "skill",
+        partial(forecast.draw_error, result=past),
+        "The error by lead, with its 95% interval, beside three simple forecasts.",
+        "Root mean square error against lead",
+    )
+    draw, caption = forecast.draw_correlation, "The correlation with what came, by lead."
+    if series.calendar and has_seasons(series):
+        draw, caption = forecast.draw_by_month, "The correlation with what came, by start and lead."
+    table = table_of(
+        "skill",
+        past,
+        "The gain is the share of climatology's error that is removed.",
+        "The skill in numbers",
+    )
+    return [
+        f"The forecast was repeated from {past.index.size} past starts, {span}, each time learning "
+        f"from earlier values alone. {' '.join(summary.sentences[:2])}",
+        error,
+        Picture("correlation", partial(draw, result=past), caption, f"Chart. {caption}"),
+        replace(table, header=_SKILL_HEADER),
+        *(notice for notice in past.notices if notice.code in ("few-starts", "model-changed")),
+    ]
