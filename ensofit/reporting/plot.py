@@ -24,6 +24,7 @@ from ensofit.forecasting.skill import Hindcast
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
 from ensofit.preprocess.anomalies import anomalies_of, has_seasons
+from ensofit.preprocess.episodes import episodes_of
 from ensofit.reporting.figures import (
     batch,
     check,
@@ -42,6 +43,7 @@ Panels = dict[str, Callable[[Axes], None]]
 # These run along time, and get a row of their own.
 WIDE_PANELS = (
     "series",
+    "episodes",
     "example",
     "paths",
     "map",
@@ -64,7 +66,8 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
         An axes to draw one panel on. Without it, a new figure gets every panel.
     kind
         The one panel to draw, such as "acv" or "spectrum". With `ax`, the first by default. A
-        series and a fit also have "wavelet", which is drawn only when it is asked for.
+        series and a fit also have "wavelet", and an ENSO index "episodes", which are drawn only
+        when they are asked for.
     options
         For a table from `fit_many`: `observed` fits to mark among its rows, or the `quantity` to
         map. For a limit cycle: `sigma` and `coordinate`. For simulated paths: `step`.
@@ -99,7 +102,10 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
 
 def _on_request(result: Any) -> Panels:
     if isinstance(result, TimeSeries):
-        return {"wavelet": lambda ax: wavelet.draw_wavelet(ax, anomalies_of(result)[0])}
+        found: Panels = {"wavelet": lambda ax: wavelet.draw_wavelet(ax, anomalies_of(result)[0])}
+        if episodes := episodes_of(result):
+            found["episodes"] = _bound(record.draw_episodes, episodes)
+        return found
     if isinstance(result, FitResult):
         return {"wavelet": _bound(wavelet.draw_wavelet, result.anomalies)}
     return {}

@@ -278,5 +278,8 @@ def test_everything_plots_alone_and_on_given_axes_without_changing_settings(bund
         assert ax.has_data() or ax.texts
         pyplot.close("all")
     assert dict(matplotlib.rcParams) == settings
+    legend = ensofit.plot(series, kind="episodes").axes[0].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["El Niño", "La Niña"]
+    pyplot.close("all")
     with pytest.raises(InputError, match="Cannot plot"):
         ensofit.plot("nino34")
