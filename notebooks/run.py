@@ -26,6 +26,16 @@ for path in sorted(FOLDER.glob("*.ipynb")):
     print(f"{path.name}: ok")
 
 if saving:
+    from matplotlib import pyplot
+
     import ensofit
 
-    ensofit.plot(ensofit.fit()).savefig(FOLDER.parent / "docs" / "nino34.png", dpi=110)
+    series = ensofit.load(name="Niño 3.4")
+    seasonal = ensofit.fit(series, "seasonal-recharge")
+    figure, axes = pyplot.subplot_mosaic(
+        "aa;bc", figsize=(11, 4.8), layout="constrained", height_ratios=(2, 3)
+    )
+    ensofit.plot(series, axes["a"], kind="episodes")
+    ensofit.plot(seasonal, axes["b"], kind="spectrum")
+    ensofit.plot(ensofit.forecast(seasonal), axes["c"])
+    figure.savefig(FOLDER.parent / "docs" / "nino34.png", dpi=110)
