@@ -1,10 +1,13 @@
 """The speed of fits, of the command line and of the report, each against its yardstick."""
 
+import os
 import sys
 import tempfile
+import time
 import tracemalloc
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from measuring import best_times, hopf_sde, peak_megabytes, python, show
@@ -75,6 +78,13 @@ def scaling():
     show("a record ten times longer, memory", peak(long), peak(CLEAR), at_most=13, unit="MB")
 
 
+def first_report(command, out):
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        start = time.perf_counter()
+        python(command, "report", "--out", out)()
+        return time.perf_counter() - start
+
+
 def commands():
     command = Path(sys.executable).with_name("ensofit")
     imports = "import lmfit, statsmodels.tsa.stattools"
@@ -89,6 +99,12 @@ def commands():
         everything = python("-c", f"{imports}, numba, matplotlib.pyplot")
         times = best_times(python(command, "report", "--out", out), everything, repeats=2)
         show("ensofit report over imports", *times, at_most=8)
+        show(
+            "its first run, which compiles, over imports",
+            first_report(command, out),
+            times[1],
+            at_most=25,
+        )
         peak = peak_megabytes(f"import ensofit; ensofit.report(out={out!r})")[1]
         show("the report's peak memory", peak, 1000, at_most=1, unit="MB")
 
