@@ -304,6 +304,11 @@ def test_the_correction_of_bias_does_not_chase_a_misfit(real_data, name, end):
     assert fit(result.series, MODEL, fix=held).cost - result.cost < 31.3 / 2
 
 
+def test_near_critical_damping_the_focal_exponent_is_uncertain_both_ways(real_data):
+    growth = ensofit.regime(real_data / "bom_soi_monthly.txt").growth
+    assert growth.interval[0] < growth.focal_exponent < growth.interval[1] < 0
+
+
 @pytest.mark.parametrize("method", ["acv", "psd", "joint", "whittle", "mle"])
 def test_a_method_of_curves_points_to_the_filter(bundled, method):
     with pytest.raises(InputError, match="method filter"):
