@@ -16,7 +16,7 @@ from ensofit.diagnostics.regime import regime
 from ensofit.diagnostics.states import States, states
 from ensofit.diagnostics.steadiness import Steadiness, steadiness
 from ensofit.diagnostics.verdict import RegimeResult
-from ensofit.errors import EnsofitError, InputError
+from ensofit.errors import EnsofitError, InputError, Notice
 from ensofit.fitting.fit import fit, fit_anomalies
 from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.profile import Profile, profile
@@ -88,6 +88,12 @@ class Analysis:
     @property
     def best_passes(self) -> bool:
         return self.best_check is not None and self.best_check.passed
+
+    @property
+    def too_fine(self) -> Notice | None:
+        """Why the likelihoods say little about the cycle, if the record is finely sampled."""
+        notices = self.comparison.notices if self.comparison else ()
+        return next((each for each in notices if each.code == "finely-sampled"), None)
 
     @property
     def oscillates(self) -> bool:
@@ -211,6 +217,8 @@ class _Steps:
 
         if not (found.oscillates or second):
             found.left_out["states"] = NO_CYCLE
+        elif found.too_fine:
+            found.left_out["states"] = found.too_fine.message
         elif equation:
             found.states = self.attempt("states", 0.69, lambda: states_of(equation))
         else:

@@ -43,10 +43,8 @@ def _cycle(analysis: Analysis) -> Finding:
     if not is_known(fit, "period"):
         return Finding("The record oscillates, but no model gives it a definite period.", False)
     sentence = f"The record oscillates with a period of {stated('period')}"
-    # Against a model that fails its check, a misfit could pass for a change.
-    if not (steadiness := analysis.steadiness) or not (
-        steadiness.is_steady or analysis.best_passes
-    ):
+    # Against a model that fails its check, a misfit could pass for a change, or hide one.
+    if not (analysis.best_passes and (steadiness := analysis.steadiness)):
         return Finding(f"{sentence}.")
     if steadiness.is_steady:
         return Finding(f"{sentence}, and its quiet and active spells are within what chance gives.")

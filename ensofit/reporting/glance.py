@@ -25,10 +25,8 @@ def leading_fit(analysis: Analysis) -> FitResult | None:
     The likelihood of a finely sampled record is ruled by variations much faster than its cycle,
     and that of a wrong model by whatever it misses.
     """
-    notices = analysis.comparison.notices if analysis.comparison else ()
-    is_fine = any(notice.code == "finely-sampled" for notice in notices)
     order = (analysis.best, analysis.fit)[:: 1 if analysis.best_passes else -1]
-    fits = [each for each in ((analysis.fit,) if is_fine else order) if each]
+    fits = [each for each in ((analysis.fit,) if analysis.too_fine else order) if each]
     name = "period" if analysis.oscillates else "coherence_time"
     return next((each for each in fits if is_known(each, name)), fits[0] if fits else None)
 
@@ -71,7 +69,8 @@ def _growth(analysis: Analysis) -> KeyFigure:
     if growth and (is_seasonal or growth.verdict != "undecided"):
         value, interval = format_estimate(growth.focal_exponent, *growth.interval)
         return KeyFigure(label, f"{value} per year", f"95%: {interval}, in the seasonal equation")
-    if (fit := analysis.equation_fit) and is_known(fit, "focal_exponent"):
+    fit = analysis.equation_fit
+    if fit and is_known(fit, "focal_exponent") and all(n.code != "poor-fit" for n in fit.notices):
         value, interval, unit = fit.shown("focal_exponent")
         value = f"{value} per {unit.removeprefix('1/')}"
         return KeyFigure(label, value, f"95%: {interval}, in the Hopf equation")

@@ -1,6 +1,6 @@
 """How far a report forecasts, at what step, and over which years it measures the skill."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from ensofit.errors import Notice
@@ -29,9 +29,9 @@ class Horizon:
         )  # A trend is no cycle.
         cycle = min(hint.period, 4 * hint.coherence_time)
         if cycle / 2 > MOST_LEADS * series.step and (step := suggested_step(anomalies, hint)):
-            series = load(series, step=step)
-            message = f"For the forecast, the record was averaged over {series.describe_step()}."
-            series = series.with_notices(Notice("binned", message))
+            averaged = load(series, step=step)
+            message = f"For the forecast, the record was averaged over {averaged.describe_step()}."
+            series = replace(averaged, notices=(*series.notices, Notice("binned", message)))
         steps = round(cycle / series.step)
         # The usual number, if that is between a third of a cycle and a whole one.
         leads = min(max(USUAL_LEADS, steps // 3), max(steps, FEWEST_LEADS), MOST_LEADS)
