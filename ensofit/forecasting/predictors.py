@@ -59,6 +59,13 @@ def read_predictors(series: TimeSeries, source: Predictors) -> Table:
         if reason := _useless(series.values[shared], values[shared]):
             notices.append(Notice("predictor-unused", f"{name} {reason}, and is left out."))
             continue
+        if (delay := _steps_ahead(other) - _steps_ahead(series)) > 0:
+            values = np.append(np.full(delay, np.nan), values)[: values.size]
+            message = (
+                f"{name} is a running mean, which holds later values, so it is used "
+                f"{series.describe_steps(delay)} late."
+            )
+            notices.append(Notice("predictor-delayed", message))
         remarks = (each for each in other.notices if each.code not in _UNREMARKABLE)
         notices += [replace(each, message=f"{name}: {each.message}") for each in remarks]
         columns[name if name not in columns else f"{name} ({len(columns) + 1})"] = values
@@ -72,6 +79,11 @@ def read_predictors(series: TimeSeries, source: Predictors) -> Table:
 def predictor_series(source: Predictors) -> list[TimeSeries]:
     """Read once, for a caller that forecasts several times."""
     return list(_each(source))
+
+
+def _steps_ahead(series: TimeSeries) -> int:
+    """How far a centred running mean reaches beyond the step whose date it bears."""
+    return max(series.window - 1, 0) // 2
 
 
 def _useless(record: Floats, values: Floats) -> str:

@@ -59,6 +59,15 @@ def test_nothing_after_a_start_reaches_its_forecast(truth, options, window):
     assert not np.isclose(changed.mean, plain.mean)[~before].any()
 
 
+def test_a_running_mean_does_not_bring_in_the_next_step(codes):
+    white = np.random.default_rng(0).normal(size=400)
+    centred = monthly(np.convolve(white, np.ones(3) / 3, "same"), "mean", window=3)
+    result = ensofit.hindcast(monthly(white), 2, [centred], first=1980, paths=32)
+    assert "predictor-delayed" in codes(result)
+    table = result.to_frame()
+    assert table["rmse"][1] > 0.9 * table["climatology_rmse"][1]
+
+
 def test_starts_and_observations_line_up(past, truth):
     assert past.starts[[0, -1]].tolist() == pytest.approx([1980, 2019 + 11 / 12])
     assert past.observed[0].tolist() == truth[0][361:373].tolist()
