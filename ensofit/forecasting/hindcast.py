@@ -74,7 +74,7 @@ def hindcast(
         if progress:
             progress(done / starts.size)
 
-    found, climate, persistence, damped, climate_crps, cycle = (
+    found, climate, persistence, damped, climate_crps = (
         read_only(np.concatenate(each)) for each in zip(*parts, strict=True)
     )
     remarks = [*forecaster.notices, *table.notices]
@@ -91,7 +91,6 @@ def hindcast(
             climatology=climate, persistence=persistence, damped_persistence=damped
         ),
         climate_crps=climate_crps,
-        cycle=cycle,
         model=names.most_common(1)[0][0],
         predictors=forecaster.predictors.names if forecaster.predictors else (),
         seed=seed,
@@ -125,7 +124,7 @@ def _batches(series: TimeSeries, starts: Integers) -> list[tuple[int, Integers]]
 def _references(
     series: TimeSeries, forecaster: Forecaster, starts: Integers, leads: int
 ) -> tuple[Floats, ...]:
-    """Climatology, persistence, damped persistence, climatology's CRPS, and the known cycle."""
+    """Climatology, persistence, damped persistence, and climatology's CRPS."""
     baseline, past = forecaster.baseline, forecaster.record
     ahead = starts[:, None] + np.arange(1, leads + 1)
     latest = np.maximum.accumulate(np.arange(len(series)) * series.valid)[starts]
@@ -141,11 +140,9 @@ def _references(
         (memory * anomaly)[:, None] + np.sqrt(np.maximum(1 - memory**2, 0))[:, None] * scatter,
         ahead[:, None],
     )
-    varies = baseline.has_trend or baseline.cycles_per_step.size > 0
     return (
         climate.mean(axis=1),
         baseline.restored(anomaly, ahead),
         damped.mean(axis=1),
         crps(climate, observed_after(series, starts, leads)),
-        climate.mean(axis=1) * varies,
     )

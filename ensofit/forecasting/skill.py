@@ -36,8 +36,6 @@ class Hindcast(Result):
         (starts, leads) for "climatology", "persistence" and "damped_persistence".
     climate_crps
         (starts, leads), the score of the distribution of the past.
-    cycle
-        (starts, leads), the annual cycle and the trend. Correlations leave those out.
     """
 
     series: TimeSeries
@@ -45,7 +43,6 @@ class Hindcast(Result):
     paths: Floats
     references: FrozenDict[Floats]
     climate_crps: Floats
-    cycle: Floats
     model: str
     predictors: tuple[str, ...]
     seed: int
@@ -66,6 +63,11 @@ class Hindcast(Result):
     def observed(self) -> Floats:
         """(starts, leads), and NaN in a gap or beyond the record."""
         return observed_after(self.series, self.index, self.paths.shape[2])
+
+    @property
+    def cycle(self) -> Floats:
+        """(starts, leads), the mean, the annual cycle and the trend. Correlations leave it out."""
+        return self.references["climatology"]
 
     @cached_property
     def _scores(self) -> dict[str, Floats]:

@@ -92,6 +92,18 @@ def test_skill_by_month_is_the_correlation_of_that_months_starts(past):
     assert past.by_month().loc[3, 5] == pytest.approx(expected)
 
 
+def test_a_trend_that_is_found_at_some_starts_only_makes_no_correlation():
+    noise = np.random.default_rng(0).normal(size=480)
+    values = noise + np.maximum(np.arange(480) - 200, 0) / 100
+    plain, raised = (
+        ensofit.hindcast(monthly(values + level), 3, model="red-noise", paths=16)
+        for level in (0, 27)
+    )
+    slopes = np.ptp(plain.cycle, axis=1)
+    assert slopes[0] < 1e-9 < slopes[-1]
+    np.testing.assert_allclose(*(e.to_frame()["correlation"] for e in (plain, raised)), atol=1e-3)
+
+
 def test_noise_cannot_be_forecast():
     noise = monthly(np.random.default_rng(0).normal(size=360))
     result = ensofit.hindcast(noise, 3, model="red-noise", paths=64)
