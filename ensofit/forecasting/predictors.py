@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ensofit.arrays import Floats
+from ensofit.arrays import Floats, Mask
 from ensofit.errors import InputError, Notice, listed
 from ensofit.forecasting.baseline import Baseline
 from ensofit.loaders.load import load, load_all
@@ -18,7 +18,7 @@ from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.series import TimeSeries
 
 Predictors: TypeAlias = Readable | Sequence[Readable] | Mapping[str, Readable]
-FEWEST_SHARED = 48
+FEWEST_SHARED, FEWEST_PAIRS = 48, 24
 # What was guessed in reading a predictor matters. That it has gaps does not.
 _UNREMARKABLE = {"gaps", "window-inferred"}
 
@@ -35,8 +35,8 @@ class Table:
         """At every step, about the baselines of the `past` alone, of those that it can use."""
         found, size = {}, len(past)
         for name, values in zip(self.names, self.values.T, strict=True):
-            known = values[:size][past.valid & ~np.isnan(values[:size])]
-            if known.size >= FEWEST_SHARED and np.ptp(known) > 0:
+            known = values[:size][shared := past.valid & ~np.isnan(values[:size])]
+            if known.size >= FEWEST_SHARED and _pairs(shared) >= FEWEST_PAIRS and np.ptp(known) > 0:
                 first = int(np.argmax(~np.isnan(values)))
                 series = replace(past, name=name, values=values[:size])
                 baseline = Baseline.of(series, *anomalies_of(series, detrend=detrend))
@@ -56,7 +56,7 @@ def read_predictors(series: TimeSeries, source: Predictors) -> Table:
                 f"The predictor {name} ({whole.span}) does not overlap {series.name} "
                 f"({series.span}). Choose one that does, or check its dates."
             )
-        if reason := _useless(series.values[shared], values[shared]):
+        if reason := _useless(series.values[shared], values[shared], _pairs(shared)):
             notices.append(Notice("predictor-unused", f"{name} {reason}, and is left out."))
             continue
         if (delay := _steps_ahead(other) - _steps_ahead(series)) > 0:
@@ -86,9 +86,16 @@ def _steps_ahead(series: TimeSeries) -> int:
     return max(series.window - 1, 0) // 2
 
 
-def _useless(record: Floats, values: Floats) -> str:
+def _pairs(seen: Mask) -> int:
+    """How many changes from one step to the next are known."""
+    return int(np.count_nonzero(seen[1:] & seen[:-1]))
+
+
+def _useless(record: Floats, values: Floats, pairs: int) -> str:
     if values.size < FEWEST_SHARED:
         return f"shares only {values.size} times with the record, where it takes {FEWEST_SHARED}"
+    if pairs < FEWEST_PAIRS:
+        return f"has only {pairs} values that follow one another, where it takes {FEWEST_PAIRS}"
     if np.ptp(values) <= 1e-14 * np.abs(values).max():
         return "is constant"
     return "is the record itself" if abs(np.corrcoef(record, values)[0, 1]) > 1 - 1e-7 else ""

@@ -55,7 +55,8 @@ class Regression:
         scales = np.nanstd(anomalies, axis=0)
         values, seen = anomalies / scales, ~np.isnan(anomalies)
         terms = Terms(values.shape[1], turn, max(min(CHANGES, len(values) // 10), 1))
-        filled = pd.DataFrame(values).interpolate(limit=3, limit_area="inside").fillna(0).to_numpy()
+        # Interpolation would bring in the next value, which is the one to be predicted.
+        filled = pd.DataFrame(values).ffill(limit=3).fillna(0).to_numpy()
         design, rises = terms.design(filled)[:-1], np.diff(values, axis=0)
         # It is fitted from the step by which most predictors have begun.
         first = int(np.median(seen[:, 1:].argmax(axis=0))) if terms.width > 1 else 0
@@ -81,7 +82,7 @@ class Regression:
         posteriors = tuple(map(regressed, range(terms.width)))
         means = np.column_stack([each.mean for each in posteriors])
         inflation = [np.sqrt(rows.sum() / max(rows.sum() - each.freedom, 1)) for each in posteriors]
-        errors = ((rises - flat @ means) * inflation)[rows][-NOISE_ROWS:]
+        errors = ((rises - flat @ means) * inflation)[rows]
         noise = _noise(errors, terms.seasons(np.flatnonzero(rows)[-NOISE_ROWS:])[:, :3])
         alone = _regress(design[:, :, 0], rises[:, 0], rows, replace(terms, width=1).groups(0, [0]))
         is_useful = posteriors[0].log_evidence - alone.log_evidence > USEFUL_GAIN
@@ -175,8 +176,9 @@ def _leading(design: Floats, rises: Floats, rows: Mask) -> list[int]:
 
 def _noise(errors: Floats, seasons: Floats) -> tuple[Floats, Floats]:
     """A factor of the errors' covariance, and how each one's variance follows the year."""
-    spreads = np.sqrt(np.nanmean(errors**2, axis=0)) + 1e-9
-    scaled = errors / spreads
+    latest = (each[~np.isnan(each)][-NOISE_ROWS:] for each in errors.T)
+    spreads = np.sqrt([each @ each / max(each.size, 1) for each in latest]) + 1e-9
+    scaled = errors[-NOISE_ROWS:] / spreads
     shape = np.linalg.lstsq(seasons, np.nan_to_num(scaled**2, nan=1.0))[0]
     products = np.nan_to_num(scaled).T @ np.nan_to_num(scaled) + np.eye(len(spreads))
     correlation = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))

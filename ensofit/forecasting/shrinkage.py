@@ -30,7 +30,7 @@ def shrunk(gram: Floats, moment: Floats, square: float, count: int, groups: Inte
         root = lapack.dtrtri(np.linalg.cholesky(gram + np.diag(ridge)).T)[0]
         mean = root @ (moment @ root)
         freedom = 1 - ridge * np.einsum("ij,ij->i", root, root)
-        misfit = max(square - mean @ moment - ridge @ mean**2, 1e-9 * square)
+        misfit = max(square - mean @ moment - ridge @ mean**2, 1e-9 * square, 1e-100)
         noise = misfit / max(count - freedom.sum(), 1)
         used, size = np.bincount(groups, freedom) * 1.0, np.bincount(groups, mean**2)
         if np.abs(used - before).max() < TOLERANCE:

@@ -224,6 +224,24 @@ def test_a_ragged_predictor_still_helps_and_its_missing_end_widens_the_range(pai
     assert abs(early.mean[3] - whole.mean[3]) < 3 * np.sqrt(spreads[1] ** 2 - spreads[0] ** 2)
 
 
+@pytest.mark.parametrize("others", [0, 2])
+def test_a_predictor_that_ended_long_ago_leaves_a_whole_forecast(pair, others):
+    first, heat = pair
+    late = [
+        monthly(heat.values[400:] + np.sin(np.arange(320) * (n + 1)), "1983-05")
+        for n in range(others)
+    ]
+    outlook = ensofit.forecast(first, 6, [monthly(heat.values[:200], name="h"), *late])
+    assert (outlook.paths.std(axis=0) > 0.1).all() and np.abs(outlook.paths).max() < 10
+
+
+def test_a_gap_in_a_predictor_is_not_filled_from_the_future():
+    random = np.random.default_rng(0)
+    white = random.normal(size=2000)
+    copy = np.where(random.random(2000) < 0.3, np.nan, white + random.normal(0, 0.3, 2000))
+    assert not Regression.fit(np.column_stack([white, copy]), 0).is_useful
+
+
 def test_useless_predictors_change_nothing(pair):
     first = pair[0].between(1980)
     noise = ensofit.simulate(ensofit.RedNoise(1, 0.8), 30, paths=6, seed=5)
@@ -241,6 +259,7 @@ def test_useless_predictors_change_nothing(pair):
         ({"step": 1.0}, "has a step of 1 year"),
         ({"values": np.ones(720)}, "is constant"),
         ({"values": np.arange(30.0) % 7}, "shares only 30"),
+        ({"values": np.where(np.arange(720) % 3, np.nan, np.arange(720.0) % 7)}, "follow one"),
         ({"calendar": None}, "has no dates"),
     ],
 )
