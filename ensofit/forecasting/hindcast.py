@@ -11,7 +11,7 @@ from ensofit.fitting.saved import is_saved_fit
 from ensofit.forecasting.forecast import require_ensemble
 from ensofit.forecasting.forecaster import Forecaster, Plan
 from ensofit.forecasting.predictors import Predictors, read_predictors
-from ensofit.forecasting.scores import crps
+from ensofit.forecasting.scores import block_length, crps
 from ensofit.forecasting.skill import Hindcast, observed_after
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
@@ -26,7 +26,8 @@ from ensofit.simulation.plan import require_memory
 
 # By default the later half is scored, and no more than this many starts.
 MOST_STARTS = 600
-FEWEST_STARTS = 30
+# With fewer blocks of the bootstrap, its intervals cover less than 90% of the time.
+AMPLE_BLOCKS = 6
 # A record without years to go by is fitted again whenever it has grown by this share.
 REFIT_GROWTH = 0.05
 CLIMATE_QUANTILES = (np.arange(100) + 0.5) / 100
@@ -81,8 +82,13 @@ def hindcast(
     if len(names) > 1:
         shares = listed(f"{name} for {count}" for name, count in names.most_common())
         remarks.append(Notice("model-changed", f"The choice changed between starts: {shares}."))
-    if starts.size < max(FEWEST_STARTS, 3 * leads):
-        remarks.append(Notice("few-starts", f"With {starts.size} starts, every score is rough."))
+    block = block_length((observed_after(record, starts, leads) - climate)[:, 0], leads)
+    if starts.size < AMPLE_BLOCKS * block:
+        message = (
+            f"The {starts.size} starts hold few independent cases, so every score is rough, and "
+            "its interval may be too narrow."
+        )
+        remarks.append(Notice("few-starts", message))
     return Hindcast(
         series=record,
         index=read_only(starts, int),
@@ -104,8 +110,8 @@ def _starts(series: TimeSeries, first: Moment | None, last: Moment | None) -> In
         index = index[index.size // 2 :][-MOST_STARTS:]
     if not index.size or index[0] == len(series) - 1:
         raise InputError(
-            f"There is nothing to score from first ({first}) to last ({last}). {series.name} runs "
-            f"from {series.span}: choose years inside it."
+            f"There is nothing to score from {first or 'the middle'} to {last or 'the end'}. "
+            f"{series.name} runs from {series.span}: choose --first and --last inside it."
         )
     return index
 

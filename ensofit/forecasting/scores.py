@@ -1,10 +1,12 @@
 """Scores of many forecasts, with intervals that allow for their overlap."""
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from ensofit.arrays import Floats
+from ensofit.preprocess import moments
 
-RESAMPLES = 1000
+RESAMPLES, SHORTEST_BLOCK, FEWEST_BLOCKS = 1000, 12, 3
 
 
 def crps(paths: Floats, observed: Floats) -> Floats:
@@ -19,14 +21,41 @@ def crps(paths: Floats, observed: Floats) -> Floats:
     return np.abs(paths - observed[..., None, :]).mean(axis=-2) - spread
 
 
+def block_length(anomalies: Floats, leads: int) -> int:
+    """Starts share their outcomes over the leads, and their luck over the record's memory."""
+    known = anomalies[~np.isnan(anomalies)]
+    acv = moments.autocovariance(known - known.mean(), known.size - 1) if known.size else np.ones(1)
+    return max(2 * leads, 4 * int(np.argmax(acv < acv[0] / np.e)), SHORTEST_BLOCK)
+
+
+def tail_share(starts: int, block: int) -> float:
+    """The share of resamples beyond each end of a 95% interval.
+
+    Few blocks understate the scatter, so it is below 2.5%, as in Hesterberg's (2015) expanded
+    percentiles. Squared errors have long tails, and a block counts as half a degree of freedom.
+    """
+    blocks = max(starts / block, FEWEST_BLOCKS)
+    return float(ndtr(stdtrit((blocks - 1) / 2, 0.025) * np.sqrt(blocks / (blocks - 1))))
+
+
 def block_weights(starts: int, block: int, seed: int) -> Floats:
     """(1 + RESAMPLES, starts): ones, and then how often a circular block bootstrap takes each."""
-    block = max(min(block, starts // 3), 1)
+    block = max(min(block, starts // FEWEST_BLOCKS), 1)
     firsts = np.random.default_rng([seed, 8]).integers(
         starts, size=(RESAMPLES, -(-starts // block))
     )
     taken = (firsts[..., None] + np.arange(block)).reshape(RESAMPLES, -1)[:, :starts] % starts
     return np.vstack([np.ones(starts), *(np.bincount(row, minlength=starts) for row in taken)])
+
+
+def skill_interval(ratios: Floats, tail: float) -> tuple[Floats, Floats]:
+    """Of one less a ratio of errors, whose first row is the estimate and the others resamples.
+
+    Starts that lack a large event understate the scatter on one side, so the wider side sets both.
+    """
+    logs = np.nan_to_num(np.log(ratios[1:] / ratios[0]))
+    reach = np.abs(np.quantile(logs, [tail, 1 - tail], axis=0)).max(axis=0)
+    return 1 - ratios[0] * np.exp(reach), 1 - ratios[0] * np.exp(-reach)
 
 
 def average(weights: Floats, values: Floats) -> Floats:

@@ -70,9 +70,14 @@ class Hindcast(Result):
         return self.references["climatology"]
 
     @cached_property
+    def _block(self) -> int:
+        return scores.block_length((self.observed - self.cycle)[:, 0], self.paths.shape[2])
+
+    @cached_property
     def _scores(self) -> dict[str, Floats]:
-        observed, mean, leads = self.observed, self.mean, self.paths.shape[2]
-        weights = scores.block_weights(len(mean), max(2 * leads, 12), self.seed)
+        observed, mean = self.observed, self.mean
+        weights = scores.block_weights(len(mean), self._block, self.seed)
+        tail = scores.tail_share(len(mean), self._block)
         low, high = self.quantile([0.1, 0.9])
         inside = np.where(np.isnan(observed), np.nan, (low <= observed) & (observed <= high))
         errors = {n: scores.rmse(weights, each, observed) for n, each in self.references.items()}
@@ -81,15 +86,17 @@ class Hindcast(Result):
             "rmse": (rmse := scores.rmse(weights, mean, observed)),
             "crps": scores.average(weights, scores.crps(self.paths, observed)),
             "coverage": scores.average(weights, inside),
-            "skill": 1 - rmse / errors["climatology"],
         }
         found = {name: values[0] for name, values in resampled.items()}
         for name, values in resampled.items():
             # A lead that a resample never verifies counts there as it does in the whole.
             filled = np.where(np.isnan(values), values[0], values)[1:]
             found[f"{name}_low"], found[f"{name}_high"] = np.quantile(
-                filled, [0.025, 0.975], axis=0
+                filled, [tail, 1 - tail], axis=0
             )
+        ratios = rmse / errors["climatology"]
+        found["skill"] = 1 - ratios[0]
+        found["skill_low"], found["skill_high"] = scores.skill_interval(ratios, tail)
         found |= {f"{name}_rmse": each[0] for name, each in errors.items()}
         anomalies = self.references["persistence"] - self.cycle, observed - self.cycle
         found["persistence_correlation"] = scores.correlation(weights[:1], *anomalies)[0]
@@ -108,7 +115,8 @@ class Hindcast(Result):
         ahead = f"{self.series.describe_steps(lead)} ahead"
         if lead == leads:
             return f"The forecast beats climatology at every lead tried, up to {ahead} (95%)."
-        return f"The forecast beats climatology up to {ahead} (95%), and not clearly beyond."
+        beyond = "at the next lead" if (self._scores["skill_low"][lead:] > 0).any() else "beyond"
+        return f"The forecast beats climatology up to {ahead} (95%), and not clearly {beyond}."
 
     def by_month(self) -> "pd.DataFrame":
         """The correlation by the calendar month of the start, and by lead."""

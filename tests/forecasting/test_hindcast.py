@@ -1,6 +1,7 @@
 import json
 import pickle
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -139,6 +140,19 @@ def test_the_bootstrap_allows_for_correlation():
     rho = np.exp(-1 / 3)
     # Blocks of eight coherence times lose an eighth of the variance.
     assert means.var(axis=0).mean() == pytest.approx(0.875 * (1 + rho) / (1 - rho) / 600, rel=0.1)
+
+
+@pytest.mark.parametrize(("memory", "starts", "lead"), [(12, 492, 12), (40, 1200, 3)])
+def test_the_interval_of_the_skill_covers_for_a_record_with_a_long_memory(memory, starts, lead):
+    records = ensofit.simulate(ensofit.RedNoise(1, memory), starts + lead, step=1, paths=800)
+    kept, covered, weights_for = np.exp(-lead / memory), [], cache(scores.block_weights)
+    for values in records:
+        observed, block = values[lead:, None], scores.block_length(values[lead:], lead)
+        weights, tail = weights_for(starts, block, 0), scores.tail_share(starts, block)
+        errors = (scores.rmse(weights, k * values[:-lead, None], observed) for k in (kept, 0))
+        low, high = scores.skill_interval(np.divide(*errors), tail)
+        covered.append(low < 1 - np.sqrt(1 - kept**2) < high)
+    assert np.mean(covered) > 0.9
 
 
 def test_a_hindcast_prints_saves_and_draws(past):
