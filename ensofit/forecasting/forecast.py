@@ -162,8 +162,8 @@ def _caveats(series: TimeSeries, forecaster: Forecaster) -> Iterator[Notice]:
         if late := [
             n for n, v in zip(used.names, used.values.T, strict=True) if np.isnan(v[-3:]).all()
         ]:
-            message = f"{listed(late)} has no values for the last three steps or more"
-            yield Notice("predictor-ended", f"{message}, and so says little about {end}.")
+            message = f"The last three steps or more have no value of {listed(late)}"
+            yield Notice("predictor-ended", f"{message}, so little is known of that in {end}.")
     if beyond := [
         n for n, (now, past) in latest.items() if now > np.nanmax(past) or now < np.nanmin(past)
     ]:

@@ -134,8 +134,9 @@ class Forecaster:
                 "record, or for a hindcast a later --first."
             )
         record, steps, remarks = _prepared(past, plan)
-        found = cls(record, Baseline.of(past, record, steps), (*record.notices, *remarks))
         table = table.anomalies(past, steps.detrend)
+        notices = (*record.notices, *remarks, *table.notices)
+        found = cls(record, Baseline.of(past, record, steps), notices)
         if table.names:
             known = np.column_stack([record.values, table.values[: len(past)]])
             regression = Regression.fit(

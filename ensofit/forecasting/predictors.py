@@ -19,6 +19,8 @@ from ensofit.series import TimeSeries
 
 Predictors: TypeAlias = Readable | Sequence[Readable] | Mapping[str, Readable]
 FEWEST_SHARED, FEWEST_PAIRS = 48, 24
+# In steps. A predictor that has been absent for longer tells nothing of the present.
+LONGEST_ABSENCE = 36
 # What was guessed in reading a predictor matters. That it has gaps does not.
 _UNREMARKABLE = {"gaps", "window-inferred"}
 
@@ -33,15 +35,23 @@ class Table:
 
     def anomalies(self, past: TimeSeries, detrend: bool) -> "Table":
         """At every step, about the baselines of the `past` alone, of those that it can use."""
-        found, size = {}, len(past)
+        found, size, remarks = {}, len(past), []
         for name, values in zip(self.names, self.values.T, strict=True):
             known = values[:size][shared := past.valid & ~np.isnan(values[:size])]
-            if known.size >= FEWEST_SHARED and _pairs(shared) >= FEWEST_PAIRS and np.ptp(known) > 0:
-                first = int(np.argmax(~np.isnan(values)))
-                series = replace(past, name=name, values=values[:size])
-                baseline = Baseline.of(series, *anomalies_of(series, detrend=detrend))
-                found[name] = baseline.anomalies(values, -first)
-        return Table(tuple(found), np.reshape(list(found.values()), (-1, len(self.values))).T)
+            if known.size < FEWEST_SHARED or _pairs(shared) < FEWEST_PAIRS or not np.ptp(known):
+                continue
+            if np.isnan(values[:size][-LONGEST_ABSENCE:]).all():
+                last = past.label(int(np.flatnonzero(shared)[-1]))
+                remarks.append(
+                    Notice("predictor-unused", f"{name} ends in {last}, and is left out.")
+                )
+                continue
+            first = int(np.argmax(~np.isnan(values)))
+            series = replace(past, name=name, values=values[:size])
+            baseline = Baseline.of(series, *anomalies_of(series, detrend=detrend))
+            found[name] = baseline.anomalies(values, -first)
+        values = np.reshape(list(found.values()), (-1, len(self.values))).T
+        return Table(tuple(found), values, tuple(remarks))
 
 
 def read_predictors(series: TimeSeries, source: Predictors) -> Table:

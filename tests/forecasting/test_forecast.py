@@ -224,15 +224,11 @@ def test_a_ragged_predictor_still_helps_and_its_missing_end_widens_the_range(pai
     assert abs(early.mean[3] - whole.mean[3]) < 3 * np.sqrt(spreads[1] ** 2 - spreads[0] ** 2)
 
 
-@pytest.mark.parametrize("others", [0, 2])
-def test_a_predictor_that_ended_long_ago_leaves_a_whole_forecast(pair, others):
+def test_a_predictor_that_ended_long_ago_is_left_out(pair):
     first, heat = pair
-    late = [
-        monthly(heat.values[400:] + np.sin(np.arange(320) * (n + 1)), "1983-05")
-        for n in range(others)
-    ]
-    outlook = ensofit.forecast(first, 6, [monthly(heat.values[:200], name="h"), *late])
-    assert (outlook.paths.std(axis=0) > 0.1).all() and np.abs(outlook.paths).max() < 10
+    outlook = ensofit.forecast(first, 6, {"old": monthly(heat.values[:200]), "h": heat})
+    assert "old ends in 1966-08" in messages(outlook, "predictor-unused")
+    np.testing.assert_array_equal(outlook.paths, ensofit.forecast(first, 6, [heat]).paths)
 
 
 def test_a_gap_in_a_predictor_is_not_filled_from_the_future():
