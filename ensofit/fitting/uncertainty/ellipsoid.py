@@ -20,7 +20,7 @@ from ensofit.models.process import MEASURING
 LOOSEST = 0.7
 # In standard errors: 1.96, and some more since the spread and the centre are themselves estimates.
 REACH = 2.15
-SECANT_STEPS, KINK_DRAWS = 3, 200
+SECANT_STEPS, KINK_DRAWS, KINK_CURVES = 3, 200, 40
 Values = dict[str, float]
 
 
@@ -148,15 +148,17 @@ class Reader:
             position = ellipsoid.within(space, ellipsoid.centre + sign * REACH * direction)
             ends.append(self._at(position, curves).get(name, sign * math.inf))
             ends += self._running_off(name, position)
-        if not curves and not min(ends[1:]) <= own <= max(ends[1:]):
-            ends += self._sampled_ends(name, ellipsoid)
+        if not min(ends[1:]) <= own <= max(ends[1:]):
+            ends += self._sampled_ends(name, ellipsoid, curves)
         return min(ends), max(ends)
 
-    def _sampled_ends(self, name: str, ellipsoid: Ellipsoid) -> list[float]:
+    def _sampled_ends(self, name: str, ellipsoid: Ellipsoid, curves: bool) -> list[float]:
         """For a quantity with a kink, as a growth rate has at critical damping."""
-        normals = np.random.default_rng(0).standard_normal((KINK_DRAWS, ellipsoid.root.shape[1]))
-        positions = ellipsoid.centre + normals @ ellipsoid.root.T
-        found = (self._at(ellipsoid.within(self._problem.space, at), False) for at in positions)
+        shape = (KINK_CURVES if curves else KINK_DRAWS, ellipsoid.root.shape[1])
+        positions = (
+            ellipsoid.centre + np.random.default_rng(0).normal(size=shape) @ ellipsoid.root.T
+        )
+        found = (self._at(ellipsoid.within(self._problem.space, at), curves) for at in positions)
         values = [each[name] for each in found if name in each]
         return np.quantile(values, [0.025, 0.975]).tolist() if values else []
 
