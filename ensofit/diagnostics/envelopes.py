@@ -62,7 +62,7 @@ def simultaneous_envelopes(statistics: Mapping[str, Statistic]) -> dict[str, Env
 
     A record's largest standardised deviation gives it a rank in each statistic, and its most
     extreme rank is then ranked in turn. The data count as one more member throughout, which
-    makes the test exact whatever the correlations are.
+    holds the test's level whatever the correlations are. Ties make it a little cautious.
     """
     scaled = {
         name: np.log(np.maximum(s.values, s.values.max() * 1e-30)) if s.positive else s.values

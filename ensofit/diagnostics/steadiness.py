@@ -142,7 +142,7 @@ def steadiness(
 ) -> Steadiness:
     """Test whether the amplitude or the period changes by more than in records from the fit.
 
-    One test covers both quantities and all times, so a steady record passes 95% of the time.
+    One test covers both quantities and all times, so at most 5% of steady records are rejected.
     Give it the best model that you have: any misfit can pass for a change.
 
     Examples

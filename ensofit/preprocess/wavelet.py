@@ -26,7 +26,7 @@ def stride_for(scales: Floats, step: float) -> int:
 def morlet_power(anomalies: Floats, step: float, scales: Floats) -> Floats:
     """|W|² as (..., scales, times), at every `stride_for` steps. A gap counts as zeros.
 
-    White noise has its variance as the expected power at every scale.
+    White noise has its variance as the expected power at every scale from about three steps.
     """
     length, stride = anomalies.shape[-1], stride_for(scales, step)
     # Zeros keep the record's two ends apart, for as far as the widest wavelet reaches.
