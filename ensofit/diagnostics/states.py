@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 SHOWN_STEPS = 6
 CALIBRATING_STEPS = 10_000
+# A spread below this share of a variable's size is none.
+EXACT = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,11 +61,17 @@ class States(Result):
     def deviation(self) -> Floats | None:
         return None if self.radius is None else self.amplitude - self.radius
 
+    @property
+    def hidden_name(self) -> str:
+        return self.fit.second.series.name if self.fit.second else "hidden variable"
+
     def summary(self) -> Summary:
         series = self.fit.anomalies
 
         def cell(at: int, axis: int) -> str:
             mean, reach = self.mean[at, axis], 1.96 * self.spread[at, axis]
+            if reach < EXACT * self.mean[:, axis].std():
+                return format_number(mean)
             return "{} ({})".format(*format_estimate(mean, mean - reach, mean + reach))
 
         rows = [
@@ -81,9 +89,9 @@ class States(Result):
             [
                 f"The last {len(rows)} of {len(series):,} steps, with 95% ranges.",
                 "The phase is in cycles: 0 at a peak, and 0.5 at a trough.",
-                f"The record goes round {self.phase[-1] - self.phase[0]:.1f} times.",
+                f"It goes round {self.phase[-1] - self.phase[0]:.1f} times, small loops included.",
             ],
-            ("time", "observed variable", "hidden variable", "phase", "amplitude"),
+            ("time", "observed anomaly", self.hidden_name, "phase", "amplitude"),
             rows,
         )
 
@@ -160,7 +168,8 @@ def _widening(filter: Filter, process: Process) -> Floats:
     count = CALIBRATING_STEPS // len(filter.series) + 1
     for record, truth in zip(records, ensemble.states[:count], strict=False):
         mean, variance = _smooth(filter, process, np.where(np.isnan(filter.own), np.nan, record))
-        misses.append(np.abs(mean - truth) / np.sqrt(variance + 1e-300))
+        # Without measurement noise, both the miss and the variance of x are rounding errors.
+        misses.append(np.abs(mean - truth) / np.sqrt(variance + EXACT**2 * truth.var(axis=0)))
     return np.fmax(np.nanquantile(np.vstack(misses), 0.95, axis=0) / 1.96, 1)
 
 

@@ -46,6 +46,16 @@ def test_the_hidden_band_covers_the_truth(xi, window):
     assert result.spread[1015, 0] > 3 * result.spread[500, 0]
 
 
+def test_without_measurement_noise_the_observed_state_is_the_record():
+    model = ensofit.HopfShear(0.54, 8.9, 0.14, 2.9, -10.6)
+    series = ensofit.load(ensofit.simulate(model, 150, 1, window=1)[0], step=1, window=1)
+    fix = model.parameters() | {"noise_variance": 0}
+    result = ensofit.states(ensofit.fit(series, type(model), "filter", fix=fix, intervals=False))
+    assert result.spread[:, 0].max() < 1e-6
+    assert np.abs(result.mean[:, 0]).max() <= result.amplitude.max() < 1
+    assert "(" not in result.summary().rows[-1][1]
+
+
 def test_phase_and_deviation_are_those_of_a_clear_cycle():
     model = ensofit.Hopf(radius=2, period=4, relaxation=1, sigma=0.3).exact()
     x, y = ensofit.simulate(model, 100, window=1, coordinates="xy")[0].T

@@ -49,9 +49,8 @@ def draw_portrait(ax: Axes, result: States) -> None:
     ax.errorbar(
         x, y, yerr=up, xerr=across, marker="o", ls="", color=style.DATA, ms=5, lw=1, label=latest
     )
-    style.finish(
-        ax, f"Observed variable ({style.value_units(series)})", "Hidden variable", "above", 3
-    )
+    hidden = style.literal(result.hidden_name, 28) if result.fit.second else "Hidden variable"
+    style.finish(ax, f"Observed variable ({style.value_units(series)})", hidden, "above", 3)
 
 
 def draw_phase(ax: Axes, result: States) -> None:

@@ -12,12 +12,11 @@ from ensofit.reporting.sections.parts import fresh, missing, table_of
 def portrait_section(analysis: Analysis) -> Section:
     parts = missing(analysis, "states")
     if found := analysis.states:
-        fit, turns = found.fit, found.phase[-1] - found.phase[0]
+        fit = found.fit
         hidden = "one that is hidden, which is inferred from the whole record"
         hidden = fit.second.series.name if fit.second else hidden
         parts += [
-            f"The {model_name(fit.model.name)} has two variables: the record, and {hidden}. In "
-            f"their plane the record goes round {turns:.0f} times.",
+            f"The {model_name(fit.model.name)} has two variables: the record, and {hidden}.",
             Picture(
                 "portrait",
                 partial(states.draw_portrait, result=found),
