@@ -103,6 +103,7 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**values: Any) -> None:
         try:
+            _require_inputs_spared(values)
             command(**values)
         except EnsofitError as error:
             from ensofit.results import printable
@@ -119,6 +120,24 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(1) from None
 
     return guarded
+
+
+def _require_inputs_spared(values: dict[str, Any]) -> None:
+    given = [*map(values.get, ("source", "second", "model")), *(values.get("predictors") or ())]
+    # A predictor may be one of a list, and have a column after a colon.
+    texts = [part for each in given if isinstance(each, str) for part in (each, *each.split(","))]
+    inputs = [*texts, *(each.rpartition(":")[0] for each in texts)]
+    for flag in ("out", "figure"):
+        target = values.get(flag)
+        if target and any(_is_same_file(target, each) for each in inputs):
+            raise InputError(f"--{flag} would replace the input {target}. Choose another name.")
+
+
+def _is_same_file(target: Path, other: str) -> bool:
+    try:
+        return Path(target).is_file() and Path(target).samefile(other)
+    except (OSError, ValueError):
+        return False
 
 
 def _discard_output() -> None:

@@ -4,8 +4,10 @@ import sys
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import ensofit
+from ensofit.cli.commands import app
 
 HOPF = ["--radius", 1, "--period", 4, "--relaxation", 2, "--sigma", 0.4]
 
@@ -132,3 +134,20 @@ def test_forecasts_are_written_in_each_format(run, tmp_path):
     assert "climatology" in run("hindcast", *options, "--first", 2018, "--out", "h.json").stdout
     assert strict((tmp_path / "h.json").read_text())["starts"] == 52
     assert run("forecast", "--out", "f.txt").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "forecast in.csv",
+        "states in.csv",
+        "hindcast --predictors other.csv,in.csv:x",
+        "batch in.csv",
+    ],
+)
+def test_an_output_never_replaces_an_input(tmp_path, monkeypatch, line):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.csv").write_text("mine")
+    outcome = CliRunner().invoke(app, [*line.split(), "--out", str(tmp_path / "in.csv")])
+    assert (outcome.exit_code, "would replace" in outcome.stderr) == (2, True)
+    assert (tmp_path / "in.csv").read_text() == "mine"
