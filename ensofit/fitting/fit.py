@@ -12,11 +12,12 @@ from ensofit.fitting.uncertainty.alternatives import (
     is_too_wide,
 )
 from ensofit.fitting.uncertainty.caveats import caveats
-from ensofit.loaders.load import as_series, load
+from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.axes import Bounds
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
+from ensofit.preprocess.alignment import load_other
 from ensofit.preprocess.anomalies import Preprocessing, anomalies_of
 from ensofit.preprocess.second import Second
 from ensofit.results import FrozenDict
@@ -108,7 +109,7 @@ def fit(
                 "A second record needs second= (--second), and an equation that is fitted by the "
                 "method filter, such as seasonal-recharge."
             )
-        other = second if isinstance(second, TimeSeries) else load(second, column=second_column)
+        other = load_other(second, second_column, "--second-column")
         beside = Second.beside(record, other, anomalies, detrend)
     interval_seed = seed if intervals else None
     result = fit_anomalies(

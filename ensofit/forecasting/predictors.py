@@ -1,6 +1,5 @@
 """Other records that may help to forecast one, read and laid on its times."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -13,7 +12,13 @@ from ensofit.errors import InputError, Notice, listed
 from ensofit.forecasting.baseline import Baseline
 from ensofit.loaders.load import load, load_all
 from ensofit.loaders.readable import Readable
-from ensofit.preprocess.alignment import at_step_of, values_on
+from ensofit.preprocess.alignment import (
+    at_step_of,
+    is_same_record,
+    load_other,
+    values_on,
+    with_column,
+)
 from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.series import TimeSeries
 
@@ -108,7 +113,7 @@ def _useless(record: Floats, values: Floats, pairs: int) -> str:
         return f"has only {pairs} values that follow one another, where it takes {FEWEST_PAIRS}"
     if np.ptp(values) <= 1e-14 * np.abs(values).max():
         return "is constant"
-    return "is the record itself" if abs(np.corrcoef(record, values)[0, 1]) > 1 - 1e-7 else ""
+    return "is the record itself" if is_same_record(record, values) else ""
 
 
 def _each(source: Any) -> Iterator[TimeSeries]:
@@ -120,14 +125,7 @@ def _each(source: Any) -> Iterator[TimeSeries]:
     elif isinstance(source, (list, tuple)) and not (source and isinstance(source[0], Real)):
         for item in source:
             yield from _each(item)
-    elif isinstance(source, (str, os.PathLike)) and (parts := _with_column(str(source))):
-        yield load(parts[0], column=parts[1])
+    elif with_column(source):
+        yield load_other(source, None, "SOURCE:COLUMN")
     else:
         yield from load_all(source)
-
-
-def _with_column(text: str) -> tuple[str, str] | None:
-    """A source and one of its columns, from "indices.nc:WWV"."""
-    source, _, column = text.rpartition(":")
-    is_whole = os.path.exists(text) or len(source) < 2 or set(column) & set("/\\")  # noqa: PTH110
-    return None if is_whole else (source, column)

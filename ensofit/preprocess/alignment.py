@@ -1,12 +1,45 @@
 """Laying one record on the times of another, by date and never by position."""
 
+import os
+from dataclasses import replace
+
 import numpy as np
 
 from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError
 from ensofit.loaders.load import load
+from ensofit.loaders.readable import Readable
 from ensofit.series import TimeSeries
+
+
+def with_column(source: Readable) -> tuple[str, str] | None:
+    """A source and one of its columns, from "indices.nc:WWV"."""
+    if not isinstance(source, (str, os.PathLike)):
+        return None
+    name, _, column = (text := os.fspath(source)).rpartition(":")
+    is_whole = os.path.exists(text) or len(name) < 2 or set(column) & set("/\\")  # noqa: PTH110
+    return None if is_whole else (name, column)
+
+
+def load_other(source: Readable, column: str | int | None, flag: str) -> TimeSeries:
+    """A record beside the main one, whose column is chosen with `flag` and not with --column."""
+    if isinstance(source, TimeSeries):
+        return source
+    source, column = (column is None and with_column(source)) or (source, column)
+    try:
+        series = load(source, column=column)
+    except InputError as error:
+        raise InputError(str(error).replace("--column", flag)) from None
+    notices = (replace(n, message=n.message.replace("--column", flag)) for n in series.notices)
+    return replace(series, notices=tuple(notices))
+
+
+def is_same_record(values: Floats, others: Floats) -> bool:
+    """Up to a unit and an offset, at the times that both have."""
+    both = ~np.isnan(values + others)
+    is_varied = np.ptp(values[both]) > 0 and np.ptp(others[both]) > 0
+    return bool(is_varied and abs(np.corrcoef(values[both], others[both])[0, 1]) > 1 - 1e-7)
 
 
 def at_step_of(series: TimeSeries, other: TimeSeries) -> TimeSeries:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
-from ensofit.preprocess.alignment import at_step_of, values_on
+from ensofit.preprocess.alignment import at_step_of, is_same_record, values_on
 from ensofit.preprocess.anomalies import FEWEST_VALUES, Preprocessing, anomalies_of
 from ensofit.series import TimeSeries
 
@@ -36,7 +36,13 @@ class Second:
             )
         grid = {"start": first.start, "step": first.step, "calendar": first.calendar}
         series = replace(second, values=values, **grid)  # type: ignore[arg-type]
-        return cls(series, *anomalies_of(series, anomalies, detrend=detrend))
+        found = cls(series, *anomalies_of(series, anomalies, detrend=detrend))
+        if any(is_same_record(first.values, each) for each in (values, found.on(first))):
+            raise InputError(
+                f"The second record, {second.name}, is the first one again. Choose the other "
+                "variable with --second-column."
+            )
+        return found
 
     @property
     def variance(self) -> float:

@@ -7,9 +7,10 @@ from pathlib import Path
 from ensofit.errors import InputError, Notice
 from ensofit.files import PathLike
 from ensofit.forecasting.predictors import Predictors
-from ensofit.loaders.load import as_series, load
+from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.words import words_of
+from ensofit.preprocess.alignment import load_other
 from ensofit.reporting.analysis import Analysis, Request, analyse
 from ensofit.reporting.findings import findings
 from ensofit.reporting.folder import publish
@@ -18,7 +19,6 @@ from ensofit.reporting.provenance import provenance, provenance_section
 from ensofit.reporting.sections import cycle, data, models, outlook, overview, paper
 from ensofit.results import to_json
 from ensofit.seeds import checked_seed
-from ensofit.series import TimeSeries
 from ensofit.simulation.blocks import Progress
 from ensofit.version import FORMAT_VERSION
 
@@ -80,11 +80,7 @@ def report(
     }
     if second is None and second_column is not None:
         raise InputError("second_column needs a second record. Give one with second= (--second).")
-    beside = (
-        second
-        if second is None or isinstance(second, TimeSeries)
-        else load(second, column=second_column)
-    )
+    beside = None if second is None else load_other(second, second_column, "--second-column")
     request = Request(preparing, max_lag, band, noise_change, beside, predictors, seed, quick)
     analysis = analyse(series, request, (lambda done: progress(0.8 * done)) if progress else None)
 

@@ -151,6 +151,14 @@ def test_a_second_record_frees_the_couplings_and_the_damping(pair):
     assert np.corrcoef(heat[pair[1].valid], pair[1].values[pair[1].valid])[0, 1] > 0.98
 
 
+def test_a_second_records_column_may_follow_a_colon(real_data):
+    path = real_data / "XRO_indices_oras5.nc"
+    first = ensofit.load(path, column="Nino34")
+    assert fit(first, MODEL, second=f"{path}:WWV", fix=SEASONS).second.series.name == "WWV"
+    with pytest.raises(InputError, match="--second-column"):
+        fit(first, MODEL, second=path, second_column="WVV")
+
+
 def test_two_records_are_aligned_by_date(pair):
     first, second = pair
     padded = monthly(np.append(np.full(365, np.nan), second.values))
@@ -191,6 +199,7 @@ def test_the_likelihood_of_two_linear_records_is_that_of_dense_cholesky():
         ({"step": 1 / 12, "start": 2050}, "share 0 times"),
         ({"step": 1, "start": 1900}, "has a step of 1 year"),
         ({"step": 1 / 12}, "has no dates"),
+        ({"step": 1 / 12, "start": 1900}, "the first one again"),
         ({"step": 1 / 12, "start": 1900, "window": 3}, "running mean"),
     ],
 )
