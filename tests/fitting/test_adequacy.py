@@ -171,3 +171,13 @@ def test_daily_nino34_determines_no_limit_cycle(real_data, codes):
     result = ensofit.fit(real_data / "knmi_inino34_daily.dat", method="whittle", intervals=False)
     assert codes(result) >= {"poor-fit", "finely-sampled"}
     assert set(result.undetermined) >= RIDGE
+
+
+@pytest.mark.parametrize("method", ["whittle", "mle"])
+def test_white_noise_has_no_period_and_a_faint_line_in_it_has(method):
+    noises = np.random.default_rng(0).normal(size=(8, 800))
+    fits = (ensofit.fit(monthly(each), "recharge", method, intervals=False) for each in noises)
+    assert sum("period" in each.estimates.keys() - each.undetermined for each in fits) <= 1
+    faint = monthly(noises[0] + 0.4 * np.sin(np.arange(800) / 12 * 2 * np.pi / 3))
+    result = ensofit.fit(faint, "quasi-cycle", method)
+    assert "period" not in result.undetermined and is_honest(result, 3)

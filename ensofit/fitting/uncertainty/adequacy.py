@@ -32,6 +32,7 @@ from ensofit.series import TimeSeries
 # The factors by which a second opinion must differ to matter, and to leave no period to quote.
 MATTERS = {"period": 1.03, "coherence_time": 1.5}
 IRRECONCILABLE = 1.22
+CHANCE_GAIN = 2.0
 CYCLE = "cycle_period"
 OPEN = (-math.inf, math.inf)
 Intervals = dict[str, tuple[float, float]]
@@ -116,6 +117,12 @@ def _judge_spectrum(
         return Adequacy()  # too few frequencies to tell
 
     quoted = {n: v for n, v in estimates.items() if n not in {*unknown, *space.fixed, *MEASURING}}
+    if "period" in quoted and not (pilot or band) and _is_as_good_as_white(whittle, judged):
+        message = (
+            "White noise explains the record about as well, so the fitted peak may be chance and "
+            "gives no period."
+        )
+        return _opened(estimates.keys() - space.fixed.keys(), Notice("not-identified", message))
     found = Adequacy(_period_range(evidence) if "period" in quoted else {})
     if evidence.is_clear:
         variance = {"variance": _variance_range(series, whittle, judged)}
@@ -137,6 +144,13 @@ def _judge_spectrum(
         )
         return found | _opened(estimates.keys() - CORE, Notice("not-identified", message))
     return found
+
+
+def _is_as_good_as_white(whittle: Whittle, process: Process) -> bool:
+    """The highest of n chance ordinates gains about log n, and a sharp line will sit on it."""
+    power, expected = whittle.power, whittle.expected(process)
+    gain = np.sum(np.log(power.mean() / expected) + 1 - power / expected)
+    return whittle.series.window <= 1 and bool(gain < math.log(power.size) + CHANCE_GAIN)
 
 
 def _with_clear_misfit(
