@@ -30,6 +30,9 @@ from ensofit.series import TimeSeries
 if TYPE_CHECKING:
     import pandas as pd
 
+# A bound that is this many times the estimate says nothing, and is not shown.
+VACUOUS = 1e9
+
 
 class Shown(NamedTuple):
     """An estimate as people read it. One that is not determined has no value, only its bounds."""
@@ -175,6 +178,9 @@ class FitResult(Result):
             return Shown(*self.rounded(name, scale), label)
         low, high = self.intervals.get(name, (-math.inf, math.inf))
         low = -math.inf if low == 0 and name not in self.model.signed else low
+        size = abs(self.estimates[name]) or math.nan
+        low = -math.inf if 0 < low < size / VACUOUS or low < -size * VACUOUS else low
+        high = math.inf if high > size * VACUOUS else high
         bounds = format_bounds(low * scale, high * scale)
         return Shown("–", bounds, label if bounds else "")
 
