@@ -123,7 +123,8 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _require_inputs_spared(values: dict[str, Any]) -> None:
-    given = [*map(values.get, ("source", "second", "model")), *(values.get("predictors") or ())]
+    given = [*map(values.get, ("source", "second", "model"))]
+    given += [each for name in ("sources", "predictors") for each in values.get(name) or ()]
     # A predictor may be one of a list, and have a column after a colon.
     texts = [part for each in given if isinstance(each, str) for part in (each, *each.split(","))]
     inputs = [*texts, *(each.rpartition(":")[0] for each in texts)]

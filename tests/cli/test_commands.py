@@ -4,10 +4,8 @@ import sys
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 import ensofit
-from ensofit.cli.commands import app
 
 HOPF = ["--radius", 1, "--period", 4, "--relaxation", 2, "--sigma", 0.4]
 
@@ -145,9 +143,8 @@ def test_forecasts_are_written_in_each_format(run, tmp_path):
         "batch in.csv",
     ],
 )
-def test_an_output_never_replaces_an_input(tmp_path, monkeypatch, line):
-    monkeypatch.chdir(tmp_path)
+def test_an_output_never_replaces_an_input(run, tmp_path, line):
     (tmp_path / "in.csv").write_text("mine")
-    outcome = CliRunner().invoke(app, [*line.split(), "--out", str(tmp_path / "in.csv")])
+    outcome = run(*line.split(), "--out", tmp_path / "in.csv")
     assert (outcome.exit_code, "would replace" in outcome.stderr) == (2, True)
     assert (tmp_path / "in.csv").read_text() == "mine"
