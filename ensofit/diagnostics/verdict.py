@@ -39,10 +39,12 @@ class Growth:
             "damped": "die away, so the oscillation is damped",
             "undecided": "may grow or die away",
         }[self.verdict]
+        if self.verdict == "undecided" and self.interval[1] < 0:
+            reading = "seem to die away, but too slowly to be sure"
         verdicts = {self.verdict, by_amplitudes}
         relation = "The two tests agree."
         if "undecided" in verdicts:
-            relation = "Undecided means only that a test cannot tell, so the two do not conflict."
+            relation = "A test that is undecided does not contradict the other."
         elif len(verdicts) > 1:
             relation = "The two tests disagree, so the assumptions of at least one fail here."
         return [

@@ -90,7 +90,8 @@ def _read(path: Path) -> Any:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except ValueError as error:
-        raise InputError(f"{path} is not valid JSON ({error}). Save the fit again.") from None
+        remedy = "If it is a record, fit it first. If it was a fit, save that again."
+        raise InputError(f"{path} is not valid JSON ({error}). {remedy}") from None
 
 
 def _notices(saved: Mapping[str, Any]) -> tuple[Notice, ...]:

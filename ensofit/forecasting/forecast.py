@@ -60,7 +60,8 @@ def forecast(
         A model to fit, or a fit to use as it stands. By default one is chosen by AIC, and with
         `predictors` a regression is used.
     threshold
-        A level, or a low and a high one, for which to give the chances. An ENSO index has ±0.5.
+        A level, or a low and a high one, for which to give the chances. An ENSO index has ±0.5,
+        and there one small level stands for its two signs.
     detrend, transform
         As in `fit`, and put back in the forecast. By default a clear trend is carried on, and
         skewed counts are transformed. False and "none" prevent that.
@@ -146,7 +147,7 @@ def _caveats(series: TimeSeries, forecaster: Forecaster) -> Iterator[Notice]:
     end, learned = series.label(len(series) - 1), forecaster.record
     today = dates.days_to_years((date.today() - date(1970, 1, 1)).days)
     if series.calendar and today - series.time[-1] > max(STALE_YEARS, STALE_STEPS * series.step):
-        advice = f"For today's forecast, run: {TODAY}"
+        advice = f"For today's forecast of Niño 3.4, run: {TODAY}"
         advice = advice if is_enso_index(series) else "Bring it up to date for today's forecast."
         yield Notice(
             "record-ended", f"The record ends in {end}, so this forecasts the past. {advice}"

@@ -24,7 +24,10 @@ class Finding(NamedTuple):
 
 def findings(analysis: Analysis) -> list[str]:
     """At most five, with what is known before what is not."""
-    found = (each(analysis) for each in (_cycle, _best_model, _regime, _skill, _papers_cycle))
+    leading = (
+        (_cycle, _best_model, _regime) if analysis.oscillates else (_regime, _cycle, _best_model)
+    )
+    found = (each(analysis) for each in (*leading, _skill, _papers_cycle))
     return [each.text for each in sorted(filter(None, found), key=lambda each: not each.is_known)]
 
 
@@ -60,9 +63,10 @@ def _best_model(analysis: Analysis) -> Finding:
     own, *others = (each for each in fitted if each.name in comparison.fits)
     rank = "narrowly " * any(each.aic - own.aic < AIC_TIE for each in others) + "the best"
     sentence = f"The {model_name(name)} is {rank} of {len(fitted)} models"
-    sentence += " after ARMA" * (comparison.best != name)
+    if comparison.best != name:
+        sentence = f"The {model_name(name)} is second to ARMA among {len(fitted)} models"
     if checked.passed:
-        return Finding(f"{sentence}, and passes the check against its own simulations.")
+        return Finding(f"{sentence}, and passes the check against its simulations.")
     failed = [key.replace("_", " ") for key, each in checked.envelopes.items() if not each.passed]
     return Finding(f"{sentence}, but its simulations differ from the record in {in_words(failed)}.")
 
@@ -96,7 +100,8 @@ def _why_undecided(result: RegimeResult) -> str:
 def _skill(analysis: Analysis) -> Finding | None:
     if (past := analysis.hindcast) is None:
         return None
-    since = "Forecasts from past starts, made without their future,"
+    first = past.series.label(int(past.index[0]))
+    since = f"Forecasts from each start since {first}, made without their future,"
     if not past.useful_lead:
         return Finding(f"{since} do not clearly beat climatology.", False)
     reach = "at least" if past.useful_lead == past.paths.shape[2] else "up to"

@@ -69,8 +69,8 @@ def _growth(analysis: Analysis) -> KeyFigure:
     if growth and (is_seasonal or growth.verdict != "undecided"):
         value, interval = format_estimate(growth.focal_exponent, *growth.interval)
         return KeyFigure(label, f"{value} per year", f"95%: {interval}, in the seasonal equation")
-    fit = analysis.equation_fit
-    if fit and is_known(fit, "focal_exponent") and all(n.code != "poor-fit" for n in fit.notices):
+    fit, checked = analysis.equation_fit, analysis.exact_check or analysis.check
+    if fit and is_known(fit, "focal_exponent") and checked and checked.passed:
         value, interval, unit = fit.shown("focal_exponent")
         value = f"{value} per {unit.removeprefix('1/')}"
         return KeyFigure(label, value, f"95%: {interval}, in the Hopf equation")

@@ -275,7 +275,7 @@ def test_a_change_that_cannot_be_fitted_says_why(stepped, method, change, cause)
 def test_both_answers_on_the_regime_are_given(bundled):
     result = ensofit.regime(bundled)
     assert (result.verdict, result.growth.verdict) == ("undecided", "damped")
-    assert "do not conflict" in " ".join(result.sentences())
+    assert "does not contradict" in " ".join(result.sentences())
     cycle = replace(TRUTH, growth_rate=1.5, cubic=1.5, sigma=0.4, heat_sigma=0.4)
     sustained = ensofit.regime(monthly(ensofit.simulate(cycle, 100, window=1)[0]))
     assert sustained.to_dict()["growth"]["verdict"] == "limit-cycle"

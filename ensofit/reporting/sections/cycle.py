@@ -54,7 +54,11 @@ def regime_section(analysis: Analysis) -> Section:
                 Picture("regime", draw, caption, alt, WIDE, phone_size=PHONE),
                 Table("regime", (), (), regime.to_frame()),
             ]
-        parts += [*[" ".join(second)] * bool(second), *fresh(regime.notices, analysis.anomalies)]
+        apart = "This fit is of the detrended record alone, and may differ a little from any above."
+        parts += [
+            *[" ".join([*second, apart])] * bool(second),
+            *fresh(regime.notices, analysis.anomalies),
+        ]
     return Section("regime", "Limit cycle or damped?", parts)
 
 
