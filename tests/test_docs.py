@@ -50,7 +50,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if heading:
-            text = linked.read_text(encoding="utf-8").lower().replace(".", "")
+            text = linked.read_text(encoding="utf-8").lower().replace(".", "").replace("?", "")
             assert f"# {heading.replace('-', ' ')}\n" in text
 
 

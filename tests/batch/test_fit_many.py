@@ -75,7 +75,10 @@ def test_sliding_windows(bundled):
 
 def test_comparison_columns():
     rows = fit_many(table_of(1), compare=True)
-    assert rows.loc[0, f"aic_{rows.loc[0, 'best_model']}"] == rows.filter(like="aic_").iloc[0].min()
+    scores = rows.filter(like="aic_").iloc[0]
+    # A Hopf equation needs a lead of 2 over the quasi-cycle that it contains.
+    scores[["aic_hopf-exact", "aic_hopf-shear"]] += 2
+    assert f"aic_{rows.loc[0, 'best_model']}" == scores.idxmin()
 
 
 def test_a_grid_comes_back_as_netcdf_with_its_coordinates_and_its_land(tmp_path):

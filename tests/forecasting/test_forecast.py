@@ -79,9 +79,10 @@ def test_the_mean_the_cycle_the_trend_and_the_transform_come_back(codes):
     time = np.arange(504) / 12
     known = 3 + 0.5 * np.cos(2 * np.pi * time) + 0.04 * time
     noise = np.random.default_rng(0).normal(0, 0.02, 480)
-    outlook = ensofit.forecast(monthly(np.exp(known[:480] + noise)), 24, transform="log")
+    series = monthly(np.exp(known[:480] + noise))
+    outlook = ensofit.forecast(series, 24, model="red-noise", transform="log")
     np.testing.assert_allclose(np.log(outlook.quantile(0.5)), known[480:], atol=0.012)
-    assert {"trend-continued", "model-chosen", "record-ended"} <= codes(outlook)
+    assert {"trend-continued", "record-ended"} <= codes(outlook)
 
 
 def test_skewed_yearly_counts_stay_positive(codes):
@@ -90,7 +91,7 @@ def test_skewed_yearly_counts_stay_positive(codes):
         ensofit.load(1000 * np.exp(logarithms), step=1, start=1821), 10, threshold=1000
     )
     assert outlook.paths.min() > 0
-    assert "transform-chosen" in codes(outlook)
+    assert {"transform-chosen", "model-chosen"} <= codes(outlook)
     assert outlook.chances.labels[0] == "1935"
     np.testing.assert_allclose(outlook.chances.values[:, 1], np.mean(outlook.paths > 1000, axis=0))
 
