@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -14,7 +14,11 @@ from ensofit.models.equation import Equation
 from ensofit.models.process import MEASURING, Process
 from ensofit.preprocess.second import Second
 from ensofit.series import TimeSeries
+from ensofit.simulation.blocks import side_by_side
 from ensofit.simulation.compiled import compiled
+
+# In substeps, of which this many take about a millisecond.
+WORTH_A_THREAD = 3000
 
 
 class Innovations(NamedTuple):
@@ -64,7 +68,8 @@ class Filter:
 
     def innovations(self, processes: Sequence[Process], observed: Floats) -> Innovations:
         groups = [processes[at : at + LANES] for at in range(0, len(processes), LANES)]
-        parts = [self.run(group, observed)[0] for group in groups]
+        each = side_by_side if len(observed) * self.substeps > WORTH_A_THREAD else map
+        parts = [found for found, _ in each(partial(self.run, observed=observed), groups)]
         return (
             parts[0] if len(parts) == 1 else Innovations(*map(np.vstack, zip(*parts, strict=True)))
         )

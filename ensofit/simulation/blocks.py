@@ -6,12 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
 Progress = Callable[[float], None]
 # A job advances one block, and yields the share of it that is done after each slice.
 Job = Iterator[float]
 
 
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 _single_threaded = ContextVar("single_threaded", default=False)
 
 
@@ -30,6 +33,16 @@ def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("NUMBA_NUM_THREADS", "")
     return max(min(cores or 1, int(limit)) if limit.isdigit() else cores or 1, 1)
+
+
+def side_by_side(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """For calls of a millisecond or more that release the interpreter's lock."""
+    workers = 1 if _single_threaded.get() else min(usable_cores(), len(items))
+    if workers < 2:
+        return [*map(function, items)]
+    with ThreadPoolExecutor(workers - 1) as pool:
+        rest = pool.map(function, items[1:])
+        return [function(items[0]), *rest]
 
 
 def run_jobs(jobs: Sequence[Job], threads: int | None, progress: Progress | None) -> None:
