@@ -19,4 +19,7 @@ def main() -> None:
 
     from ensofit.cli.commands import app
 
-    app(prog_name="ensofit")
+    try:
+        app(prog_name="ensofit")
+    finally:
+        gc.freeze()  # Or the exit would visit them all once more.

@@ -20,8 +20,12 @@ from ensofit.tables import to_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 NARROW, WIDE, PHONE = (4.8, 3.4), (7.6, 2.9), (4.8, 2.9)
-# Without dates in them, the same analysis gives the same bytes.
-_UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+# Without dates in them, the same analysis gives the same bytes. Harder compression gains little.
+_SAVING: dict[str, Any] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 
 
 @dataclass(frozen=True)
@@ -145,6 +149,6 @@ def _images(picture: Picture, formats: set[str]) -> dict[str, bytes]:
         images = {}
         for each in formats:
             buffer = io.BytesIO()
-            figure.savefig(buffer, format=each, metadata=_UNDATED[each])
+            figure.savefig(buffer, format=each, **_SAVING[each])
             images[each] = buffer.getvalue()
     return images
