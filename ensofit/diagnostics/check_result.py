@@ -71,9 +71,8 @@ class CheckResult(Result):
             return f"at lag {series.describe_time(at) if at else 0}"
         if name == "lagged_correlation":
             side = "leading" if at > 0 else "lagging"
-            return (
-                f"with the second {side} by {series.describe_time(abs(at))}" if at else "at lag 0"
-            )
+            by = series.describe_steps(round(abs(at) / series.step))
+            return f"with the second {side} by {by}" if at else "at lag 0"
         if name == "spectrum":
             return f"near a period of {series.describe_time(1 / at, digits=2)}"
         if name == "seasonal_variance":

@@ -44,7 +44,7 @@ def _cycle(analysis: Analysis) -> Finding:
             return Finding(f"The record has a memory of {stated('coherence_time')}.")
         return Finding("The record has no established period, and no definite memory.", False)
     if not is_known(fit, "period"):
-        return Finding("The record oscillates, but no model gives it a definite period.", False)
+        return Finding("The record oscillates, but does not give a definite period.", False)
     sentence = f"The record oscillates with a period of {stated('period')}"
     # Against a model that fails its check, a misfit could pass for a change, or hide one.
     if not (analysis.best_passes and (steadiness := analysis.steadiness)):

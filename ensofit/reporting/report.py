@@ -102,6 +102,7 @@ def report(
     page[0].parts.extend(remarks)
     subtitle = f"{series.span} · {series.count:,} values, {series.describe_step()} apart"
     files = render(f"Cycle analysis of {series.name}", subtitle, page, figure_format)
+    of_second = analysis.best.second.notices if analysis.best and analysis.best.second else []
     results = {
         "format_version": FORMAT_VERSION,
         "kind": "report",
@@ -112,7 +113,7 @@ def report(
         # The record is stored once, at the end.
         "comparison": analysis.comparison and {**analysis.comparison.to_dict(), "series": None},
         "reproduce": about,
-        "notices": [*(analysis.fit or analysis.anomalies).notices, *remarks],
+        "notices": [*(analysis.fit or analysis.anomalies).notices, *of_second, *remarks],
         "series": series.with_values(),
     }
     publish(folder, files | {"results.json": to_json(results).encode() + b"\n"})

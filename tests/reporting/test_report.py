@@ -125,7 +125,7 @@ def test_results_rebuild_the_fit_and_record_how_to_repeat_it(folder, results):
     assert (results["format_version"], results["failures"]) == (1, {})
     assert "section-failed" not in (folder / "index.html").read_text(encoding="utf-8")
     assert 4 <= len(results["findings"]) <= 5
-    assert "quick" in {notice["code"] for notice in results["notices"]}
+    assert {"quick", "second-record"} <= {notice["code"] for notice in results["notices"]}
     restored = ensofit.load_fit(folder)
     assert (
         ensofit.load_fit(folder, "recharge").model.estimates()

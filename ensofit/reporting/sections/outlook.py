@@ -12,7 +12,7 @@ from ensofit.reporting.names import model_name
 from ensofit.reporting.page import PHONE, WIDE, Part, Picture, Section, Subheading
 from ensofit.reporting.sections.parts import fresh, missing, table_of
 
-_SAID_ELSEWHERE = ("model-chosen", "annual-cycle-removed", "trend-removed")
+_SAID_ELSEWHERE = ("model-chosen", "annual-cycle-removed", "trend-removed", "transformed")
 _SKILL_HEADER = (
     "lead", "correlation", "error (RMSE)", "ensemble score (CRPS)", "80% range held",
     "gain over climatology (95%)", "error of climatology", "of persistence",
