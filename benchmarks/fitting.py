@@ -97,7 +97,7 @@ def commands():
     show("ensofit fit over imports", *times, at_most=2)
     with tempfile.TemporaryDirectory() as out:
         everything = python("-c", f"{imports}, numba, matplotlib.pyplot")
-        times = best_times(python(command, "report", "--out", out), everything, repeats=2)
+        times = best_times(python(command, "report", "--out", out), everything, repeats=5)
         show("ensofit report over imports", *times, at_most=8)
         show(
             "its first run, which compiles, over imports",

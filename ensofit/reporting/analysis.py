@@ -33,7 +33,7 @@ from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.preprocess.second import Second
 from ensofit.reporting.horizon import Horizon
 from ensofit.series import TimeSeries
-from ensofit.simulation.blocks import Progress
+from ensofit.simulation.blocks import Progress, meanwhile
 
 Outcome = TypeVar("Outcome")
 NO_CYCLE = "No oscillation has been established in this record."
@@ -116,11 +116,19 @@ def analyse(series: TimeSeries, request: Request, progress: Progress | None) -> 
     read_predictors(horizon.series, predictors)
 
     steps = _Steps(Analysis(series, record), request, progress or (lambda share: None))
-    steps.paper()
-    steps.rivals()
-    steps.best(second)
-    steps.outlook(horizon, predictors)
-    return steps.analysis
+    aside = Analysis(series, record)
+    with meanwhile(
+        lambda note: _Steps(aside, request, note).outlook(horizon, predictors),
+        lambda share: steps.progress(max(share, 0.7)),
+    ):
+        steps.paper()
+        steps.rivals()
+        steps.best(second)
+    found = steps.analysis
+    found.forecast, found.hindcast = aside.forecast, aside.hindcast
+    found.failures |= aside.failures
+    found.left_out |= aside.left_out
+    return found
 
 
 @dataclass(frozen=True)

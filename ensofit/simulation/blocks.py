@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -43,6 +43,30 @@ def side_by_side(function: Callable[[Item], Outcome], items: Sequence[Item]) -> 
     with ThreadPoolExecutor(workers - 1) as pool:
         rest = pool.map(function, items[1:])
         return [function(items[0]), *rest]
+
+
+@contextmanager
+def meanwhile(work: Callable[[Progress], None], progress: Progress) -> Iterator[None]:
+    """Do `work` on a thread during the block, and then wait for it, with `progress`.
+
+    If the block is interrupted, so is the work, when it next reports.
+    """
+    done, stopping = [0.0], threading.Event()
+
+    def note(share: float) -> None:
+        if stopping.is_set():
+            raise CancelledError
+        done[0] = share
+
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(work, note)
+        try:
+            yield
+            while wait([future], timeout=0.1).not_done:
+                progress(done[0])
+        finally:
+            stopping.set()
+    future.result()
 
 
 def run_jobs(jobs: Sequence[Job], threads: int | None, progress: Progress | None) -> None:

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import tracemalloc
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from scipy import stats
 import ensofit
 from ensofit import Hopf, HopfExact, HopfShear, InputError, simulate
 from ensofit.diagnostics.validation import paper_model
+from ensofit.simulation.blocks import meanwhile
 from ensofit.simulation.hopf_kernels import Coefficients, sra1_step
 
 MODEL = paper_model(0.5)
@@ -216,3 +218,18 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     path, value = printed.rsplit(maxsplit=1)
     assert Path(path).parent == package
     assert float(value) == simulate(Hopf(1, 1, 6, 1), 1)[0, -1]
+
+
+def test_work_on_the_side_is_awaited_and_stops_with_an_interrupt():
+    done, deadline = [], time.monotonic() + 20
+
+    def endless(note):
+        while time.monotonic() < deadline:
+            note(0.5)
+        done.append("ran on")
+
+    with meanwhile(lambda note: (time.sleep(0.2), done.append("whole")), lambda share: None):
+        pass
+    with pytest.raises(KeyboardInterrupt), meanwhile(endless, lambda share: None):
+        raise KeyboardInterrupt
+    assert done == ["whole"]
