@@ -11,7 +11,7 @@ from ensofit.series import TimeSeries
 
 USUAL_LEADS, FEWEST_LEADS, MOST_LEADS = 18, 6, 72
 # How many times the horizon is scored, and in a quick report.
-HORIZONS, QUICK_HORIZONS = 20, 7
+HORIZONS, QUICK_HORIZONS = 14, 7
 
 
 @dataclass(frozen=True)

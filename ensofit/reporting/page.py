@@ -20,6 +20,7 @@ from ensofit.tables import to_csv
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 NARROW, WIDE, PHONE = (4.8, 3.4), (7.6, 2.9), (4.8, 2.9)
+DPI, PHONE_DPI = 200, 160
 # Without dates in them, the same analysis gives the same bytes. Harder compression gains little.
 _SAVING: dict[str, Any] = {
     "png": {"pil_kwargs": {"compress_level": 3}},
@@ -112,7 +113,9 @@ def render(
             return {"kind": type(part).__name__.lower(), "part": part}
         try:
             images = _images(part, {"png", figure_format})
-            phone = part.phone_size and _images(replace(part, size=part.phone_size), {"png"})
+            phone = part.phone_size and _images(
+                replace(part, size=part.phone_size), {"png"}, PHONE_DPI
+            )
         except Exception as error:  # One figure must not cost the reader the whole page.
             return block(
                 Notice("section-failed", f"The figure {part.name} could not be drawn: {error}")
@@ -136,12 +139,12 @@ def render(
     return files | {"index.html": page.encode(errors="replace")}
 
 
-def _images(picture: Picture, formats: set[str]) -> dict[str, bytes]:
+def _images(picture: Picture, formats: set[str], dpi: int = DPI) -> dict[str, bytes]:
     settings = ["default", {"svg.hashsalt": "ensofit", "pdf.fonttype": 42}]
     # The warning is of letters that the font lacks.
     with matplotlib_style.context(settings), quietly(UserWarning):  # type: ignore[arg-type]
         is_single = picture.grid == (1, 1)
-        figure = Figure(picture.size, dpi=200, layout=None if is_single else "constrained")
+        figure = Figure(picture.size, dpi=dpi, layout=None if is_single else "constrained")
         picture.draw(figure.subplots(*picture.grid))
         if is_single:  # This takes one pass, where the constrained layout takes three.
             figure.tight_layout(pad=0.4)
