@@ -13,11 +13,11 @@ from ensofit.fitting.uncertainty.alternatives import (
 )
 from ensofit.fitting.uncertainty.caveats import caveats
 from ensofit.loaders.load import as_series
+from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
 from ensofit.models.axes import Bounds
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
-from ensofit.preprocess.alignment import load_other
 from ensofit.preprocess.anomalies import Preprocessing, anomalies_of
 from ensofit.preprocess.second import Second
 from ensofit.results import FrozenDict

@@ -11,14 +11,9 @@ from ensofit.arrays import Floats, Mask
 from ensofit.errors import InputError, Notice, listed
 from ensofit.forecasting.baseline import Baseline
 from ensofit.loaders.load import load, load_all
+from ensofit.loaders.others import load_other, with_column
 from ensofit.loaders.readable import Readable
-from ensofit.preprocess.alignment import (
-    at_step_of,
-    is_same_record,
-    load_other,
-    values_on,
-    with_column,
-)
+from ensofit.preprocess.alignment import at_step_of, is_same_record, values_on
 from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.series import TimeSeries
 

@@ -8,9 +8,9 @@ from ensofit.errors import InputError, Notice
 from ensofit.files import PathLike
 from ensofit.forecasting.predictors import Predictors
 from ensofit.loaders.load import as_series
+from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.words import words_of
-from ensofit.preprocess.alignment import load_other
 from ensofit.reporting.analysis import Analysis, Request, analyse
 from ensofit.reporting.findings import findings
 from ensofit.reporting.folder import publish
