@@ -58,10 +58,8 @@ def solve(
 def scattered(
     problem: EquationProblem, ellipsoid: Ellipsoid, count: int, seed: int
 ) -> tuple[Process, ...]:
-    normals = np.random.default_rng([seed, 2]).standard_normal((count, ellipsoid.root.shape[1]))
-    positions = ellipsoid.centre + normals @ ellipsoid.root.T
-    found = (problem.process_at(ellipsoid.within(problem.space, each)) for each in positions)
-    return tuple(filter(None, found))
+    positions = ellipsoid.draws(problem.space, np.random.default_rng([seed, 2]), count)
+    return tuple(filter(None, map(problem.process_at, positions)))
 
 
 def problem_of(result: FitResult) -> EquationProblem:

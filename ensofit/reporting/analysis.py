@@ -208,12 +208,13 @@ class _Steps:
         first = ranked[0]
         equation = next((each for each in ranked if isinstance(each.model, Equation)), None)
         beside = second if first is equation else None
-        if first.model.name == "hopf-exact" and not beside:
+        is_done = first.model.name == "hopf-exact" and not beside
+        if is_done:
             found.best = found.equation_fit
         else:
             found.best = self.attempt("best fit", 0.62, lambda: self._with_intervals(first, beside))
         best = found.best or first
-        if first.model.name == "hopf-exact" and not beside and found.exact_check:
+        if is_done and found.exact_check:
             found.best_check = found.exact_check
         else:
             found.best_check = self.checked("best check", 0.67, best)

@@ -24,9 +24,8 @@ class Horizon:
 
     @classmethod
     def of(cls, series: TimeSeries, anomalies: TimeSeries, quick: bool) -> Self:
-        hint = main_hint(
-            anomalies_of(anomalies, "never", None, True, None)[0]
-        )  # A trend is no cycle.
+        # A trend is no cycle.
+        hint = main_hint(anomalies_of(anomalies, "never", detrend=True)[0])
         cycle = min(hint.period, 4 * hint.coherence_time)
         if cycle / 2 > MOST_LEADS * series.step and (step := suggested_step(anomalies, hint)):
             averaged = load(series, step=step)

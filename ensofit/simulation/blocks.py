@@ -35,9 +35,13 @@ def usable_cores() -> int:
     return max(min(cores or 1, int(limit)) if limit.isdigit() else cores or 1, 1)
 
 
+def _usual_threads() -> int:
+    return 1 if _single_threaded.get() else usable_cores()
+
+
 def side_by_side(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """For calls of a millisecond or more that release the interpreter's lock."""
-    workers = 1 if _single_threaded.get() else min(usable_cores(), len(items))
+    workers = min(_usual_threads(), len(items))
     if workers < 2:
         return [*map(function, items)]
     with ThreadPoolExecutor(workers - 1) as pool:
@@ -72,7 +76,7 @@ def meanwhile(work: Callable[[Progress], None], progress: Progress) -> Iterator[
 def run_jobs(jobs: Sequence[Job], threads: int | None, progress: Progress | None) -> None:
     """Finish every job. Plain threads, unlike numba's own, are safe after a fork."""
     report = progress or (lambda share: None)
-    workers = min(threads or (1 if _single_threaded.get() else usable_cores()), len(jobs))
+    workers = min(threads or _usual_threads(), len(jobs))
     if workers == 1:
         for index, job in enumerate(jobs):
             for share in job:

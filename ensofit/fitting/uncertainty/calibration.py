@@ -48,6 +48,10 @@ class Ellipsoid:
     centre: Floats
     root: Floats
 
+    def draws(self, space: Space, random: np.random.Generator, count: int) -> list[Floats]:
+        normals = random.standard_normal((count, self.root.shape[1]))
+        return [self.within(space, each) for each in self.centre + normals @ self.root.T]
+
     def within(self, space: Space, position: Floats) -> Floats:
         """The nearest allowed position, where a coordinate that stops takes the others along."""
         covariance = self.root @ self.root.T

@@ -154,11 +154,9 @@ class Reader:
 
     def _sampled_ends(self, name: str, ellipsoid: Ellipsoid, curves: bool) -> list[float]:
         """For a quantity with a kink, as a growth rate has at critical damping."""
-        shape = (KINK_CURVES if curves else KINK_DRAWS, ellipsoid.root.shape[1])
-        positions = (
-            ellipsoid.centre + np.random.default_rng(0).normal(size=shape) @ ellipsoid.root.T
-        )
-        found = (self._at(ellipsoid.within(self._problem.space, at), curves) for at in positions)
+        count = KINK_CURVES if curves else KINK_DRAWS
+        positions = ellipsoid.draws(self._problem.space, np.random.default_rng(0), count)
+        found = (self._at(each, curves) for each in positions)
         values = [each[name] for each in found if name in each]
         return np.quantile(values, [0.025, 0.975]).tolist() if values else []
 
