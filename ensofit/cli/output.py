@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 import ensofit
+from ensofit.cli.options import sources
 from ensofit.cli.symbols import IN_WORDS
 from ensofit.errors import EnsofitError, InputError, Notice, require_choice
 from ensofit.files import write_atomically
@@ -126,7 +127,8 @@ def _require_inputs_spared(values: dict[str, Any]) -> None:
     given = [*map(values.get, ("source", "second", "model"))]
     given += [each for name in ("sources", "predictors") for each in values.get(name) or ()]
     # A predictor may be one of a list, and have a column after a colon.
-    texts = [part for each in given if isinstance(each, str) for part in (each, *each.split(","))]
+    texts = [each for each in given if isinstance(each, str)]
+    texts += sources(values.get("predictors")) or ()
     inputs = [*texts, *(each.rpartition(":")[0] for each in texts)]
     for flag in ("out", "figure"):
         target = values.get(flag)

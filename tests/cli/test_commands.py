@@ -1,4 +1,5 @@
 import json
+import shlex
 import subprocess
 import sys
 
@@ -141,10 +142,11 @@ def test_forecasts_are_written_in_each_format(run, tmp_path):
         "states in.csv",
         "hindcast --predictors other.csv,in.csv:x",
         "batch in.csv",
+        "forecast --predictors 'other.csv, in.csv'",
     ],
 )
 def test_an_output_never_replaces_an_input(run, tmp_path, line):
     (tmp_path / "in.csv").write_text("mine")
-    outcome = run(*line.split(), "--out", tmp_path / "in.csv")
+    outcome = run(*shlex.split(line), "--out", tmp_path / "in.csv")
     assert (outcome.exit_code, "would replace" in outcome.stderr) == (2, True)
     assert (tmp_path / "in.csv").read_text() == "mine"
