@@ -1,6 +1,5 @@
 """Laying one record on the times of another, by date and never by position."""
 
-
 import numpy as np
 
 from ensofit import dates
