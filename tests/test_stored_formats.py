@@ -1,4 +1,4 @@
-"""Files of each format version, as a release wrote them. They are never made again."""
+"""Files as each release wrote them, by format version and release. They are never made again."""
 
 import gzip
 import json
