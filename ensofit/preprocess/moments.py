@@ -7,7 +7,11 @@ import numpy as np
 from scipy import fft, ndimage, signal
 from statsmodels.tsa.stattools import acovf
 
-from ensofit.arrays import Floats, Mask
+from ensofit.arrays import Floats, Integers, Mask
+
+# A running mean removes all power at one cycle per window, and rounding error takes over well
+# before that. Only frequencies below this share of it are fitted.
+USABLE_SHARE = 2 / 3
 
 
 def valid_pairs(valid: Mask) -> Floats:
@@ -17,12 +21,12 @@ def valid_pairs(valid: Mask) -> Floats:
     return np.rint(acovf(valid.astype(float), demean=False, fft=True) * valid.size)
 
 
-def edge_taper(valid: Mask, share: float = 0.05) -> Floats:
-    """Weights that fall smoothly to zero at a record's ends and at its long gaps."""
+def edge_taper(valid: Mask, share: float) -> Floats:
+    """Weights that fall smoothly to zero at a record's ends and long gaps, over `share` of it."""
     ramp = max(int(share * valid.sum()), 2)
     spanned = ~ndimage.grey_opening(~valid, size=ramp // 2 + 1)
     inward = ndimage.distance_transform_cdt(np.pad(spanned, 1))[1:-1]
-    return valid * np.sin(np.pi / 2 * np.minimum(inward / ramp, 1)) ** 2
+    return np.sin(np.pi / 2 * np.minimum(inward / ramp, 1)) ** 2
 
 
 def stride(valid: Mask) -> int:
@@ -71,11 +75,21 @@ def interior(size: int) -> slice:
     return slice(1, (size + 1) // 2)
 
 
+def usable_bins(size: int, window: int, stride: int = 1) -> Integers:
+    """The Fourier frequencies, by number, at which the periodogram reflects the process."""
+    bins = np.arange(size)[interior(size // stride)]
+    return bins[: max(int(USABLE_SHARE * size / window), 1)] if window > 1 else bins
+
+
 def band_average(values: Floats, bands: int = 24, least: int = 4) -> Floats:
     """Means over runs of frequencies that are about equally wide on a logarithmic axis."""
-    size = values.shape[-1]
+    edges = band_edges(values.shape[-1], bands, least)
+    return np.add.reduceat(values, edges[:-1], axis=-1) / np.diff(edges)
+
+
+def band_edges(size: int, bands: int = 24, least: int = 4) -> list[int]:
     edges = [0]
     for edge in np.geomspace(least, max(size, least), bands).astype(int):
         if edges[-1] + least <= edge <= size - least:
             edges.append(int(edge))
-    return np.add.reduceat(values, edges, axis=-1) / np.diff([*edges, size])
+    return [*edges, size]

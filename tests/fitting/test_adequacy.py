@@ -151,7 +151,7 @@ def test_a_fast_gaussian_part_is_not_taken_for_the_deviation_from_a_cycle():
 def test_the_taper_spares_short_gaps():
     valid = np.ones(1000, bool)
     valid[[200, 201]] = valid[500:700] = False
-    taper = moments.edge_taper(valid)
+    taper = valid * moments.edge_taper(valid, 0.05)
     assert taper[[199, 202, 400, 850]].tolist() == [1] * 4
     assert taper[[0, 200, 499, 600, 700, 999]].max() < 0.01
 

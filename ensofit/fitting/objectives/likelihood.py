@@ -25,17 +25,12 @@ from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import annual_frequencies
 from ensofit.series import TimeSeries
 
-# A running mean removes all power at one cycle per window, and rounding error takes over well
-# before that. Only frequencies below this share of it are fitted.
-USABLE_SHARE = 2 / 3
 LEVEL_SEPARATION = 1e-3
 
 
 def whittle_bins(series: TimeSeries, deseasoned: bool) -> Integers:
     """The Fourier frequencies, by number, at which the periodogram reflects the process."""
-    bins = np.arange(len(series))[moments.interior(len(series) // moments.stride(series.valid))]
-    if series.window > 1:
-        bins = bins[: max(int(USABLE_SHARE * len(series) / series.window), 1)]
+    bins = moments.usable_bins(len(series), series.window, moments.stride(series.valid))
     if deseasoned:
         # Removing the annual cycle emptied these, which no model should be asked to explain.
         bins = bins[~np.isin(bins, np.rint(annual_frequencies(series) * series.duration))]
@@ -68,7 +63,7 @@ class Whittle(Likelihood, CurveObjective):
         self._band, self._pairs = band, moments.valid_pairs(series.valid)
         self._weights: Floats = np.ones(1)
         if tapered:
-            taper = moments.edge_taper(series.valid)
+            taper = series.valid * moments.edge_taper(series.valid, 0.05)
             self._pairs = signal.correlate(taper, taper)[len(series) - 1 :]
             self._weights = taper * math.sqrt(series.count / self._pairs[0])
         bins = whittle_bins(series, deseasoned)
