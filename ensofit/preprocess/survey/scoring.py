@@ -1,0 +1,137 @@
+"""Fitting a peaked spectrum to the periodogram, by Whittle's likelihood."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import nnls
+
+from ensofit.arrays import Floats, Integers
+from ensofit.preprocess.survey.ordinates import Ordinates
+from ensofit.preprocess.survey.spectrum import FREQUENCY, HEIGHT, WIDTH, Spectrum
+
+# In log L. The next step's gain is then far below what any test could notice.
+TOLERANCE, MOST_STEPS = 0.02, 40
+# Ordinates are averaged over this share of their distance from zero, or from the nearest peak.
+# The spectrum is nearly straight over such a band, and a long record costs hardly more to fit.
+BAND_SHARE = 0.04
+# How far a mode of no sharpness may stand above the background. A sharp one has no real limit.
+BROAD_CONTRAST = 10.0
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A spectrum with its value at each ordinate, its cost, and that one's slope and curvature.
+
+    The cost is -log L plus the `penalty` on the background's roughness.
+    """
+
+    spectrum: Spectrum
+    expected: Floats
+    cost: float
+    penalty: float
+    score: Floats
+    information: Floats
+
+    @property
+    def freedom(self) -> float:
+        """The effective number of parameters, which the penalty lowers."""
+        stiffness = np.pad(self.spectrum.roughness()[1], (0, self.spectrum.modes.size))
+        return float(np.sum(self.covariance * (self.information - stiffness)))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the spectrum's `point`, with the falls that are zero held there."""
+        is_free = np.ones(self.score.size, bool)
+        is_free[1 : self.spectrum.coefficients.size] = self.spectrum.coefficients[1:] > 0
+        # A line has too few ordinates for its three coordinates. None is taken to be looser than
+        # the range over which the curvature holds at all.
+        information = self.information + np.diag((2 * _strides(self.spectrum)) ** -2)
+        covariance, free = np.zeros_like(information), np.ix_(is_free, is_free)
+        covariance[free] = np.linalg.inv(information[free])
+        return covariance
+
+
+def fitted(ordinates: Ordinates, start: Spectrum, needed: float = math.inf) -> Fitted:
+    """The nearest maximum of the likelihood, by Fisher's scoring with Marquardt's damping.
+
+    It gives up early where the cost is clearly not going to fall to what is `needed`.
+    """
+    bands, damping = _Bands(ordinates, start), 1e-3
+    here = bands.evaluated(start)
+    for _ in range(MOST_STEPS):
+        point, strides = here.spectrum.point, _strides(here.spectrum)
+        low, high = _limits(ordinates, here.spectrum)
+        ridge = damping * here.information.diagonal() + 0.1 / strides**2
+        # A coordinate that presses on its upper limit is held, so that the others allow for that.
+        ridge *= np.where((point >= high - 1e-9) & (here.score > 0), 1e6, 1)
+        root = np.linalg.cholesky(here.information + np.diag(ridge)).T
+        least, most = np.maximum(low - point, -strides), np.minimum(high - point, strides)
+        target = solve_triangular(root, here.score, trans="T", check_finite=False) - root @ least
+        step = np.minimum(least + nnls(root, target)[0], most)
+        promised = here.score @ step - step @ here.information @ step / 2
+        there = bands.evaluated(start.at(point + step))
+        is_better = there.cost < here.cost
+        here, damping = (there, damping / 4) if is_better else (here, max(8 * damping, 0.1))
+        if abs(promised) < max(TOLERANCE, (here.cost - needed) / 20):
+            break
+    # Fits with different bands compare only on the ordinates themselves.
+    expected = here.spectrum(ordinates.frequencies)
+    return replace(here, expected=expected, cost=ordinates.cost(expected) + here.penalty)
+
+
+class _Bands:
+    """The periodogram's means over runs of ordinates, which are short near the peaks."""
+
+    def __init__(self, ordinates: Ordinates, spectrum: Spectrum) -> None:
+        starts = _band_starts(ordinates, spectrum)
+        counts = np.diff(starts, append=ordinates.bins.size)
+        self.frequencies = np.add.reduceat(ordinates.frequencies, starts) / counts
+        self.power = np.add.reduceat(ordinates.power, starts) / counts
+        self.weights = np.add.reduceat(ordinates.independence, starts)
+        self.basis = spectrum.basis(self.frequencies)
+
+    def evaluated(self, spectrum: Spectrum) -> Fitted:
+        expected, slopes = spectrum.with_slopes(self.frequencies, self.basis)
+        penalty, stiffness = spectrum.roughness()
+        ratios, weighted = self.power / expected, slopes * self.weights
+        score, information = weighted @ (ratios - 1), weighted @ slopes.T
+        score[: len(stiffness)] -= stiffness @ spectrum.coefficients
+        information[: len(stiffness), : len(stiffness)] += stiffness
+        cost = float(self.weights @ (np.log(expected) + ratios)) + penalty
+        return Fitted(spectrum, expected, cost, penalty, score, information)
+
+
+def _band_starts(ordinates: Ordinates, spectrum: Spectrum) -> Integers:
+    distance = frequencies = ordinates.frequencies
+    for centre, decay in zip(spectrum.centres, spectrum.decays, strict=True):
+        # A peak may end up several times narrower than it starts.
+        distance = np.minimum(distance, np.hypot(frequencies - centre, decay / (6 * np.pi)))
+    widths = np.maximum(BAND_SHARE * distance * ordinates.size, 1)
+    return np.flatnonzero(np.diff(np.floor(np.cumsum(1 / widths)), prepend=-1))
+
+
+def _limits(ordinates: Ordinates, spectrum: Spectrum) -> tuple[Floats, Floats]:
+    """A mode that decays by more than its angular frequency has no peak to speak of.
+
+    Nor may a broad one be so high that it stands in for the background at every frequency.
+    """
+    low, high = (spectrum.at(np.full(spectrum.point.size, end)) for end in (0.0, math.inf))
+    low.coefficients[0] = low.modes[:, HEIGHT] = -math.inf
+    low.modes[:, FREQUENCY] = ordinates.frequencies[0] / spectrum.resolution
+    high.modes[:, FREQUENCY] = ordinates.frequencies[-1] / spectrum.resolution
+    high.modes[:, WIDTH] = np.log1p(2 * math.pi * spectrum.modes[:, FREQUENCY])
+    sharpness = 1 + (math.pi * spectrum.centres / spectrum.decays) ** 2
+    tallest = np.log(BROAD_CONTRAST * sharpness**3 * spectrum.decays)
+    high.modes[:, HEIGHT] = np.maximum(tallest, spectrum.modes[:, HEIGHT] - 1)
+    return low.point, high.point
+
+
+def _strides(spectrum: Spectrum) -> Floats:
+    """How far each coordinate can move before the linear model of log S stops holding."""
+    strides = spectrum.at(np.full(spectrum.point.size, 2.0))
+    strides.modes[:, WIDTH] = 1
+    strides.modes[:, FREQUENCY] = np.exp(spectrum.modes[:, WIDTH]) / math.pi
+    return strides.point
