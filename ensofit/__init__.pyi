@@ -40,6 +40,9 @@ from .models.quasi_cycle import QuasiCycle as QuasiCycle
 from .models.recharge import Recharge as Recharge
 from .models.red_noise import RedNoise as RedNoise
 from .models.seasonal_recharge import SeasonalRecharge as SeasonalRecharge
+from .preprocess.survey.peaks import peaks as peaks
+from .preprocess.survey.result import Peak as Peak
+from .preprocess.survey.result import Peaks as Peaks
 from .reporting.plot import plot as plot
 from .reporting.report import report as report
 from .series import TimeSeries as TimeSeries

@@ -109,6 +109,22 @@ def fetch(
 
 
 @command
+def peaks(
+    source: SourceArgument = None,
+    *,
+    figure: Figure = None,
+    preparing: Preparing,
+    reading: Reading,
+    json: Json = False,
+) -> None:
+    """List a record's cycles, with their periods."""
+    require_figure(figure)
+    result = ensofit.peaks(reading.load(source), **vars(preparing))
+    save_figure(result, figure)
+    show(result, json)
+
+
+@command
 def fit(
     source: SourceArgument = None,
     *,

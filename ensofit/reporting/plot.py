@@ -25,11 +25,13 @@ from ensofit.models.base import Model
 from ensofit.models.modes import Modes
 from ensofit.preprocess.anomalies import anomalies_of, has_seasons
 from ensofit.preprocess.episodes import episodes_of
+from ensofit.preprocess.survey.result import Peaks
 from ensofit.reporting.figures import (
     batch,
     check,
     forecast,
     inference,
+    peaks,
     record,
     states,
     style,
@@ -123,6 +125,11 @@ def panels_of(result: Any, **options: Any) -> Panels:
 @panels_of.register
 def _(result: TimeSeries) -> Panels:
     return {"series": lambda ax: record.draw_series(ax, result)}
+
+
+@panels_of.register
+def _(result: Peaks) -> Panels:
+    return {"peaks": _bound(peaks.draw_peaks, result)}
 
 
 @panels_of.register

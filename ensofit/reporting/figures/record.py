@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ensofit.arrays import Floats
+from ensofit.durations import TimeUnit
 from ensofit.fitting.result import FitResult
 from ensofit.preprocess import moments
 from ensofit.preprocess.episodes import Episodes
@@ -159,9 +160,11 @@ def draw_spectrum(ax: Axes, series: TimeSeries, curves: Sequence[Curve]) -> None
     finish_spectrum(ax, series, (at[0], at[-1]))
 
 
-def finish_spectrum(ax: Axes, series: TimeSeries, limits: tuple[float, float]) -> None:
+def finish_spectrum(
+    ax: Axes, series: TimeSeries, limits: tuple[float, float], periods_in: TimeUnit | None = None
+) -> None:
     unit = style.literal(series.time_unit)
     ax.set(xscale="log", yscale="log", xlim=limits)
     ylabel = f"Power ({style.value_units(series, squared=True)} × {unit})"
     style.finish(ax, f"Frequency (cycles per {unit})", ylabel, "lower left")
-    style.add_period_axis(ax, series.unit_for(0.1 / limits[0]))
+    style.add_period_axis(ax, periods_in or series.unit_for(0.1 / limits[0]))
