@@ -28,12 +28,16 @@ class Model(ABC):
         must be positive.
     cyclic
         For a parameter that comes round again, such as a month, after how much.
+    has_one_peak
+        Whether its spectrum is always a plain peak, as the Hopf equation's is. Any other model
+        may explain harmonics or a background itself, and is first tried on the whole record.
     """
 
     name: ClassVar[str]
     signed: ClassVar[tuple[str, ...]] = ()
     cyclic: ClassVar[Mapping[str, float]] = {}
     default_method: ClassVar[str] = "joint"
+    has_one_peak: ClassVar[bool] = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -82,6 +86,11 @@ class Model(ABC):
     def normal_form(self) -> NormalForm | None:
         """The SDE to simulate. None means that the process is Gaussian, with these modes."""
         return None
+
+    @classmethod
+    def has_exact_modes(cls) -> bool:
+        """Whether the methods that fit curves can be used. Simulated ones are too rough."""
+        return True
 
     @classmethod
     def search_axes(cls, hint: Hint) -> dict[str, Axis]:

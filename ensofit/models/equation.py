@@ -108,7 +108,6 @@ class Equation(Model):
 
     @classmethod
     def has_exact_modes(cls) -> bool:
-        """Whether the methods that fit curves can be used. Simulated ones are too rough."""
         return cls.modes is not Equation.modes or is_linear(example(cls))
 
     @classmethod

@@ -42,6 +42,7 @@ class Hopf(Model):
     (0.2, [0.52, -0.426])
     """
 
+    has_one_peak = True
     radius: float
     period: float
     relaxation: float

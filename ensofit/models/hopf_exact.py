@@ -27,6 +27,7 @@ LARGEST_SHEAR_RATIO = 3.0
 @dataclass(frozen=True)
 class _HopfEquation(Equation):
     default_method = Model.default_method
+    has_one_peak = True
     focal_exponent: float
     saturation: float
     sigma: float

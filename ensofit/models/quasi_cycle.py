@@ -12,6 +12,7 @@ from ensofit.models.red_noise import RedNoise
 class QuasiCycle(Model):
     """A damped oscillation that isotropic white noise keeps alive."""
 
+    has_one_peak = True
     variance: float
     period: float
     coherence_time: float

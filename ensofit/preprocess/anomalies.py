@@ -1,12 +1,14 @@
 """Removing the mean, the annual cycle and a trend."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc
 
 from ensofit.arrays import Floats, Mask
 from ensofit.errors import InputError, Notice, require_choice, require_range
+from ensofit.preprocess.isolation import Isolation
 from ensofit.series import TimeSeries
 
 ANOMALY_CHOICES = ("auto", "always", "never")
@@ -25,6 +27,17 @@ class Preprocessing:
     base_period: tuple[float, float] | None = None
     detrend: bool = False
     transform: str | None = None
+    isolation: Isolation | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """A step that a release added is left out where it is not used."""
+        return {k: v for k, v in vars(self).items() if k != "isolation" or v is not None}
+
+    def like_data(self, series: TimeSeries, records: Floats, random: np.random.Generator) -> Floats:
+        """Simulated `records`, after every step that `series` has had."""
+        if self.isolation:
+            records = self.isolation.of_simulated(series, records, random)
+        return self.apply(series, records)
 
     def apply(self, series: TimeSeries, records: Floats) -> Floats:
         """Anomalies of `records`, one to a row, given the times and the gaps of `series`.

@@ -59,7 +59,7 @@ class Second:
         ]
 
     def to_dict(self) -> dict[str, object]:
-        return {"series": self.series.with_values(), "preprocessing": self.preprocessing}
+        return {"series": self.series.with_values(), "preprocessing": self.preprocessing.to_dict()}
 
     def on(self, series: TimeSeries) -> Floats:
         return values_on(series, self.anomalies)

@@ -9,6 +9,7 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.models.equation import Equation
 from ensofit.models.process import SECOND_NOISE, Process
+from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
 from ensofit.simulation import equations
 from ensofit.simulation.blocks import run_jobs
@@ -61,6 +62,14 @@ def ensembles_like(
 
 def records_like(series: TimeSeries, process: Process, count: int, seed: int) -> Iterator[Floats]:
     return (ensemble.first() for ensemble in ensembles_like(series, process, count, seed))
+
+
+def anomalies_like(
+    series: TimeSeries, process: Process, preprocessing: Preprocessing, count: int, seed: int
+) -> Iterator[Floats]:
+    """Records that have been through the steps that gave `series`."""
+    for ensemble in ensembles_like(series, process, count, seed):
+        yield preprocessing.like_data(series, ensemble.first(), ensemble.random)
 
 
 def ensemble_of_each(

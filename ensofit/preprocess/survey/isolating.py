@@ -1,0 +1,128 @@
+"""From a survey to the record of one of its cycles."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import signal
+
+from ensofit.arrays import Floats
+from ensofit.errors import Notice, in_words
+from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.preprocess.isolation import Isolation, window_gain, without_slow_curve
+from ensofit.preprocess.survey.cycle import Cycle, oscillation
+from ensofit.preprocess.survey.survey import Survey
+from ensofit.results import FrozenDict
+from ensofit.series import TimeSeries
+
+# The pieces of the slow curve last this many periods or more, so that it cannot follow the cycle.
+SHORTEST_PIECE = 2
+# A coefficient of that curve must explain this many times what the filter could leave in its
+# place. The filter handles less than that as well, and leaves no hole in the spectrum.
+CURVE_PENALTY = 4
+# White noise is kept up to this share of the cycle's variance. Least squares has no term for it.
+MOST_NOISE = 0.05
+# Enough points for the logarithm of the gain to be straight between them, to a few percent.
+GRID_POINTS = 61
+
+
+def isolated(
+    record: TimeSeries, preprocessing: Preprocessing, survey: Survey, cycle: Cycle
+) -> tuple[TimeSeries, Preprocessing]:
+    """The anomalies with only `cycle` left in them, and the steps that give those."""
+    spectrum, window = survey.grown.fit.spectrum, survey.record.window
+    first, last = survey.grown.ordinates.frequencies[[0, -1]]
+    frequencies = np.unique(_rounded(spectrum.grid(first, last, GRID_POINTS), 9))
+    heights = spectrum(frequencies) / window_gain(frequencies, window)
+    if survey.hidden_window:
+        # The survey left out the sidelobes, but a fit would not.
+        beyond, power = _beyond_null(survey)
+        frequencies, heights = np.append(frequencies, beyond), np.append(heights, power)
+        last = frequencies[-1]
+    own = _oscillation(survey, cycle, frequencies)
+    floor = np.clip((heights - own)[frequencies > last / 2].min(), 0, MOST_NOISE * cycle.variance)
+    isolation = Isolation(
+        estimates=FrozenDict(survey.estimates_of(cycle)),
+        intervals=FrozenDict(survey.intervals_of(cycle)),
+        pieces=_pieces(survey, cycle),
+        frequencies=tuple(frequencies.tolist()),
+        spectrum=_rounded(heights, 4),
+        target=_rounded(own + floor, 4),
+    )
+    values = isolation.of_record(record)
+    variance = _variance_interval(cycle, values[:: round(survey.record.step / record.step)])
+    isolation = replace(
+        isolation, intervals=FrozenDict(isolation.intervals | {"variance": variance})
+    )
+    return (
+        replace(record, values=values).with_notices(
+            *survey.notices, _notice(record, survey, cycle)
+        ),
+        replace(preprocessing, isolation=isolation),
+    )
+
+
+def _beyond_null(survey: Survey) -> tuple[Floats, Floats]:
+    """The periodogram above the survey's last frequency, in bands that resolve each lobe."""
+    ordinates = survey.grown.ordinates
+    rest = replace(ordinates, bins=np.arange(ordinates.bins[-1] + 1, (ordinates.size + 1) // 2))
+    starts = np.arange(0, rest.bins.size, max(ordinates.size // (16 * survey.hidden_window), 4))
+    counts = np.diff(starts, append=rest.bins.size)
+    frequencies, power = (
+        np.add.reduceat(c, starts) / counts for c in (rest.frequencies, rest.power)
+    )
+    return frequencies, power / np.maximum(window_gain(frequencies, survey.record.window), 0.01)
+
+
+def _oscillation(survey: Survey, cycle: Cycle, frequencies: Floats) -> Floats:
+    """The spectrum of a quasi-cycle, which the oscillators contain, as the survey would see it."""
+
+    def averaging(at: Floats | float) -> Floats:
+        """What a mean over each step makes of an f⁻² tail, aliases included."""
+        return (2 + np.cos(2 * np.pi * at * min(survey.record.window, 1))) / 3
+
+    # Beyond the taper's leakage, the record's resolution adds nothing to the tail.
+    leaked = 1 / (1 + ((frequencies - cycle.frequency) / survey.grown.ordinates.leakage) ** 4)
+    tail = leaked + (1 - leaked) * min(cycle.decay / cycle.blurred_decay, 1)
+    gain = averaging(cycle.frequency) * window_gain(np.array(cycle.frequency), survey.record.window)
+    shape = oscillation(frequencies, cycle.frequency, cycle.blurred_decay)
+    return cycle.weight / gain * shape * tail * averaging(frequencies)
+
+
+def _pieces(survey: Survey, cycle: Cycle) -> int:
+    """By Mallows' rule. The taper hides a trend's steep ends from the survey, so it needs this."""
+    record, spectrum = survey.record, survey.grown.fit.spectrum
+    level = float(spectrum(cycle.frequency * np.geomspace(0.25, 0.75, 9)).min())
+    most = int(len(record) * cycle.frequency / SHORTEST_PIECE)
+    choices = {0, *(math.ceil(most / 2**halvings) for halvings in range(most.bit_length() + 1))}
+
+    def cost(pieces: int) -> float:
+        rest = without_slow_curve(record.values, record.valid, pieces)
+        return float(rest @ rest) + CURVE_PENALTY * level * (pieces + 2 * bool(pieces))
+
+    return min(sorted(choices), key=cost)
+
+
+def _variance_interval(cycle: Cycle, values: Floats) -> tuple[float, float]:
+    """The survey's is for Gaussian amplitudes, whose squares vary by as much as their mean."""
+    power = np.abs(signal.hilbert(np.nan_to_num(values))[~np.isnan(values)]) ** 2
+    reach = cycle.variance_reach * float(power.std() / power.mean())
+    return cycle.variance * math.exp(-reach), cycle.variance * math.exp(reach)
+
+
+def _notice(record: TimeSeries, survey: Survey, cycle: Cycle) -> Notice:
+    others = [record.describe_time(survey.period_of(c)) for c in survey.cycles if c is not cycle]
+    listed = in_words([*others[:3], *[f"{len(others) - 3} more"] * (len(others) > 3)])
+    beside = f" and the peak{'s' * (len(others) > 1)} at {listed}" if others else ""
+    return Notice(
+        "cycle-isolated",
+        f"This is the cycle of about {record.describe_time(survey.period_of(cycle))} alone: a "
+        f"filter took out the background{beside}. "
+        + "Choose another peak with --near. " * bool(others)
+        + "Keep the whole record with --background none.",
+    )
+
+
+def _rounded(values: Floats, digits: int) -> tuple[float, ...]:
+    """A saved fit holds these, and is shorter without digits that mean nothing."""
+    return tuple(float(f"{each:.{digits}g}") for each in values.tolist())
