@@ -17,6 +17,7 @@ from ensofit.batch.table import to_table, write_table
 from ensofit.batch.tasks import Tasks, find_tasks, in_windows
 from ensofit.errors import InputError, Notice, require_choice, require_count, require_positive
 from ensofit.files import PathLike
+from ensofit.fitting.background import Focus
 from ensofit.fitting.fit import fit
 from ensofit.fitting.setup import require_method
 from ensofit.loaders.load import load
@@ -30,7 +31,16 @@ from ensofit.simulation.blocks import Progress, usable_cores
 
 _READING = tuple(inspect.signature(load).parameters)[1:]
 _PREPARING = ("anomalies", "base_period", "detrend", "transform")
-_FITTING = ("max_lag", "band", "fix", "bounds", "measurement_noise", "noise_change")
+_FITTING = (
+    "background",
+    "near",
+    "max_lag",
+    "band",
+    "fix",
+    "bounds",
+    "measurement_noise",
+    "noise_change",
+)
 # Starting the workers takes as long as this many plain fits.
 FEWEST_FOR_WORKERS = 100
 
@@ -158,6 +168,7 @@ def _require_valid(
 ) -> None:
     """Refuse at once an option that would otherwise fail every row."""
     require_method(kind, method)
+    Focus(options.get("background") or "auto", options.get("near"))
     for name in options:
         require_choice("option", name, (*_READING, *_PREPARING, *_FITTING))
     require_choice("value for anomalies", options.get("anomalies", "auto"), ANOMALY_CHOICES)

@@ -27,6 +27,13 @@ class Recipe:
     regime: bool
     seed: int
 
+    @property
+    def shared(self) -> dict[str, Any]:
+        """The arguments that give `compare` and `regime` the same cycle."""
+        return self.preparing | {
+            n: self.fitting[n] for n in ("background", "near") if n in self.fitting
+        }
+
 
 def seed_for(name: str, seed: int) -> int:
     """From the series' name, so that it does not matter when or where the series is fitted."""
@@ -71,7 +78,7 @@ def _outcome(task: Task, recipe: Recipe) -> Row:
                 held_out=False,
                 regime=False,
                 noise_change=recipe.fitting.get("noise_change"),
-                **recipe.preparing,
+                **recipe.shared,
             )
             row["best_model"] = comparison.best
             row |= {
@@ -79,7 +86,7 @@ def _outcome(task: Task, recipe: Recipe) -> Row:
                 for each in sorted(comparison.entries, key=lambda each: each.name)
             }
         if recipe.regime:
-            verdict = regime(series, row["seed"], **recipe.preparing)
+            verdict = regime(series, row["seed"], **recipe.shared)
             row |= {"verdict": verdict.verdict, "oscillation_p": verdict.p_value}
             row |= {"growth_verdict": verdict.growth.verdict} if verdict.growth else {}
             row |= dict(zip(("regime_low", "regime_high"), verdict.interval or (), strict=False))

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import ensofit
-from ensofit.cli.options import Figure, Fitting, Json, Preparing, Ranges, Reading, Seed, flag
+from ensofit.cli.options import Choosing, Figure, Fitting, Json, Ranges, Reading, Seed, flag
 from ensofit.cli.output import emit, progress_bar, require_figure, save_figure, tell
 from ensofit.errors import listed
 from ensofit.version import FORMAT_VERSION
@@ -34,7 +34,7 @@ def batch(
     scheduler: Annotated[str | None, flag("A Dask scheduler to run on.", "ADDRESS")] = None,
     fitting: Fitting,
     ranges: Ranges,
-    preparing: Preparing,
+    preparing: Choosing,
     reading: Reading,
     seed: Seed = 0,
     json: Json = False,

@@ -13,6 +13,7 @@ from ensofit.cli.batch import batch
 from ensofit.cli.forecasting import forecast, hindcast
 from ensofit.cli.options import (
     Beside,
+    Choosing,
     Figure,
     FigureFormat,
     Fitting,
@@ -131,7 +132,7 @@ def fit(
     fitting: Fitting,
     beside: Beside,
     ranges: Ranges,
-    preparing: Preparing,
+    preparing: Choosing,
     reading: Reading,
     intervals: Annotated[bool, Option(help="Find 95% intervals.")] = True,
     profile: Annotated[
@@ -153,7 +154,7 @@ def check(
     fitting: Fitting,
     beside: Beside,
     ranges: Ranges,
-    preparing: Preparing,
+    preparing: Choosing,
     reading: Reading,
     paths: Annotated[int, Option(help="How many records to simulate.")] = 999,
     seed: Seed = 0,
@@ -178,7 +179,7 @@ def states(
     figure: Figure = None,
     fitting: Fitting,
     beside: Beside,
-    preparing: Preparing,
+    preparing: Choosing,
     reading: Reading,
     json: Json = False,
 ) -> None:
@@ -212,7 +213,7 @@ def compare(
     noise_change: NoiseChange = None,
     held_out: Annotated[bool, Option(help="Score predictions of held-out blocks.")] = True,
     regime: Annotated[bool, Option(help="Run the regime test.")] = True,
-    preparing: Preparing,
+    preparing: Choosing,
     reading: Reading,
     seed: Seed = 0,
     json: Json = False,
@@ -238,7 +239,7 @@ def compare(
 def regime(
     source: SourceArgument = None,
     *,
-    preparing: Preparing,
+    preparing: Choosing,
     reading: Reading,
     seed: Seed = 0,
     json: Json = False,
@@ -264,7 +265,7 @@ def report(
     predictors: Predictors = None,
     beside: Beside,
     ranges: Ranges,
-    preparing: Preparing,
+    preparing: Choosing,
     reading: Reading,
     seed: Seed = 0,
     json: Json = False,

@@ -93,6 +93,16 @@ class Preparing:
 
 
 @dataclass
+class Choosing(Preparing):
+    """For the commands that work on one cycle."""
+
+    background: Annotated[
+        str, Option(help="auto filters a cycle out of its background, and none fits the whole.")
+    ] = "auto"
+    near: Annotated[float | None, flag("Take the cycle nearest this period.", "PERIOD")] = None
+
+
+@dataclass
 class Ranges:
     max_lag: Annotated[float | None, flag("Longest lag to fit. Default: about 5 periods.")] = None
     band: Annotated[tuple[float, float] | None, flag("Frequencies to fit.", "LOW HIGH")] = None
@@ -134,7 +144,7 @@ def saved_or_fitted(
     source: str | None,
     fitting: Fitting,
     ranges: Ranges,
-    preparing: Preparing,
+    preparing: Choosing,
     reading: Reading,
     beside: Beside,
     **defaults: Any,
@@ -145,7 +155,7 @@ def saved_or_fitted(
     if not (source and is_saved_fit(source)):
         options = defaults | fitting.keywords() | vars(ranges) | vars(preparing) | vars(beside)
         return ensofit.fit(reading.load(source), intervals=False, **options)
-    unchanged = (Fitting(fitting.model, fitting.method), Ranges(), Preparing(), Reading())
+    unchanged = (Fitting(fitting.model, fitting.method), Ranges(), Choosing(), Reading())
     if (fitting, ranges, preparing, reading) != unchanged or beside != Beside():
         raise InputError(
             "A saved fit is not fitted again. Of its options, keep only --model and --method."

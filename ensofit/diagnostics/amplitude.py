@@ -103,8 +103,10 @@ def simulated_unsteadiness(
     core = {name: getattr(nuisance, name) for name in ("variance", "period", "coherence_time")}
     model = HopfExact.from_search(core | {"bifurcation": xi})
     slow = nuisance.background and records_like(record, Process(nuisance.background), count, seed)
-    found = []
+    found, random = [], np.random.default_rng([seed, 7])
     for records in records_like(record, Process(model, nuisance.noise_variance), count, seed):
-        anomalies = preprocessing.apply(record, records + next(slow) if slow else records)
+        anomalies = preprocessing.like_data(
+            record, records + next(slow) if slow else records, random
+        )
         found.append(unsteadiness(record, anomalies, nuisance.period))
     return np.vstack(found)

@@ -7,7 +7,7 @@ import numpy as np
 from ensofit.arrays import Floats, Integers, read_only
 from ensofit.diagnostics.check_result import CheckResult
 from ensofit.diagnostics.envelopes import Envelope, simultaneous_envelopes, stacked
-from ensofit.diagnostics.features import features, lags_to_compare
+from ensofit.diagnostics.features import bins_to_compare, features, lags_to_compare
 from ensofit.diagnostics.second_chance import equally_good_process
 from ensofit.errors import Notice, listed, require_count
 from ensofit.files import PathLike
@@ -100,9 +100,11 @@ def _simulate(
     progress: Progress | None,
 ) -> _Ensemble:
     series = result.anomalies
-    second = result.second
+    second, bins = result.second, bins_to_compare(series, result.preprocessing)
     parts = [
-        features(series, series.values[None], lags, second.on(series)[None] if second else None)
+        features(
+            series, series.values[None], lags, bins, second.on(series)[None] if second else None
+        )
     ]
     curves: list[Floats] = []
     for ensemble in ensembles_like(series, process, paths, seed, coordinates=2 if second else 1):
@@ -110,9 +112,9 @@ def _simulate(
         # With the true mean and an unbiased divisor, the ensemble mean is the model's own curve.
         biased = moments.autocovariance(records, int(lags[-1]))[:, lags]
         curves.extend(biased / (1 - lags / len(series)))
-        anomalies = result.preprocessing.apply(series, records)
+        anomalies = result.preprocessing.like_data(series, records, ensemble.random)
         beside = second.like(series, ensemble.second()) if second else None
-        parts.append(features(series, anomalies, lags, beside))
+        parts.append(features(series, anomalies, lags, bins, beside))
         if progress:
             progress(len(curves) / paths)
     examples = anomalies[: max(200_000 // len(series), 1)]

@@ -9,6 +9,7 @@ from ensofit.diagnostics.comparison import AIC_TIE, Comparison, Entry
 from ensofit.diagnostics.prediction import Predictor
 from ensofit.diagnostics.regime import regime_of
 from ensofit.errors import InputError, Notice, NumericalError, listed
+from ensofit.fitting.background import Focus
 from ensofit.fitting.fit import fit_anomalies
 from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.objectives.likelihood import Gaussian, OneStep
@@ -36,6 +37,8 @@ def compare(
     series: Readable = None,
     models: Iterable[str | type[Model]] | None = None,
     *,
+    background: str = "auto",
+    near: float | None = None,
     measurement_noise: bool = True,
     noise_change: float | str | None = None,
     held_out: bool = True,
@@ -58,11 +61,16 @@ def compare(
     held_out, regime
         Whether to score predictions on held-out blocks, and to run the regime test.
 
-    The other arguments are those of `fit`. A model that fails keeps its row, with the reason.
+    The other arguments are those of `fit`. All models get the same record, which is whole if any of
+    them explains it. A model that fails keeps its row, with the reason.
     """
     series, seed = as_series(series), checked_seed(seed)
     kinds = _chosen(models, series)
-    record, preprocessing = anomalies_of(series, anomalies, base_period, detrend, transform)
+    focus, whole = (
+        Focus(background, near),
+        anomalies_of(series, anomalies, base_period, detrend, transform),
+    )
+    record, preprocessing = focus.applied(*whole, [kind for kind in kinds.values() if kind])
     equations = [kind for kind in kinds.values() if kind and issubclass(kind, Equation)]
     # Whittle's likelihood of a running mean leaves frequencies out, and would not match a filter's.
     method = "mle" if record.window <= 1 else "filter" if equations or noise_change else "whittle"
@@ -108,7 +116,7 @@ def compare(
     return Comparison(
         entries=ranked,
         fits=FrozenDict(fits),
-        regime=regime_of(record, preprocessing, seed) if regime else None,
+        regime=regime_of(*whole, focus, seed) if regime else None,
         series=series,
         anomalies=record,
         preprocessing=preprocessing,
@@ -119,7 +127,7 @@ def compare(
             *changed,
             *suggested,
             *failed,
-            *finely_sampled(record, main_hint(record)),
+            *finely_sampled(record, preprocessing, main_hint(record, preprocessing)),
         ),
     )
 

@@ -171,6 +171,6 @@ class Comparison(Result):
             },
             "fits": {name: each.brief() for name, each in self.fits.items()},
             "regime": self.regime,
-            "preprocessing": self.preprocessing,
+            "preprocessing": self.preprocessing.to_dict(),
             "series": self.series.with_values(),
         }

@@ -6,7 +6,7 @@ from scipy import fft
 from ensofit.arrays import Floats, Integers
 from ensofit.diagnostics.envelopes import Statistic
 from ensofit.preprocess import moments
-from ensofit.preprocess.anomalies import has_seasons
+from ensofit.preprocess.anomalies import Preprocessing, has_seasons
 from ensofit.series import TimeSeries
 
 MOST_LAGS = 400
@@ -20,14 +20,26 @@ def lags_to_compare(series: TimeSeries, max_lag: float) -> Integers:
     return lags[:: lags.size // MOST_LAGS + 1]
 
 
+def bins_to_compare(series: TimeSeries, preprocessing: Preprocessing) -> slice:
+    """Of the periodogram. Over an octave from an isolated cycle, it shows only the filter."""
+    inside = moments.interior(len(series))
+    if preprocessing.isolation is None:
+        return inside
+    cycles = series.duration / preprocessing.isolation.estimates["period"]
+    return slice(max(int(cycles / 2), 1), min(int(2 * cycles) + 1, inside.stop))
+
+
 def features(
-    series: TimeSeries, anomalies: Floats, lags: Integers, second: Floats | None = None
+    series: TimeSeries,
+    anomalies: Floats,
+    lags: Integers,
+    inside: slice,
+    second: Floats | None = None,
 ) -> dict[str, Statistic]:
     """Statistics of `anomalies`, which holds records with the times and the gaps of `series`."""
     present = anomalies[:, series.valid]
     variance = present.var(axis=1, keepdims=True)
     frequencies, power = moments.periodogram(anomalies, series.step)
-    inside = moments.interior(len(series))
     nowhere = np.zeros(1)
     found = {
         "autocovariance": Statistic(

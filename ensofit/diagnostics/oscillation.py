@@ -10,12 +10,12 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.diagnostics.sequential import is_clear_of, simulate_until
-from ensofit.fitting.objectives.likelihood import whittle_bins
+from ensofit.fitting.objectives.likelihood import Whittle
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
-from ensofit.simulation.records import records_like
+from ensofit.simulation.records import anomalies_like
 
 RECORDS, LEVEL = 199, 0.025
 MOST_BANDS = 120
@@ -29,7 +29,6 @@ FEWEST_CYCLES = 3
 class OscillationTest:
     """`rules_out_clear` says whether a plain oscillation with half of the variance is rejected."""
 
-    statistic: float
     p_value: float
     rules_out_clear: bool
     period: float
@@ -74,9 +73,11 @@ class _Grid:
 
 
 def find_oscillation(
-    record: TimeSeries, preprocessing: Preprocessing, null: Process, seed: int
+    whittle: Whittle, preprocessing: Preprocessing, null: Process, seed: int
 ) -> OscillationTest:
-    size, bins = len(record), whittle_bins(record, preprocessing.annual_cycle)
+    """On the record and the frequencies of `whittle`."""
+    record = whittle.series
+    size, bins = len(record), whittle.bins
     starts = np.unique(np.geomspace(1, bins.size + 1, MOST_BANDS + 1)[:-1].astype(int)) - 1
     counts = np.diff(starts, append=bins.size).astype(float)
     every_angle = 2 * np.pi * bins / size
@@ -106,8 +107,8 @@ def find_oscillation(
         return 2 * (red.costs(power).min(axis=-1) - peaked.costs(power).min(axis=-1))
 
     def draw(count: int, seed: int) -> Floats:
-        chunks = records_like(record, null, count, seed)
-        return np.concatenate([ratios(banded(preprocessing.apply(record, c))) for c in chunks])
+        chunks = anomalies_like(record, null, preprocessing, count, seed)
+        return np.concatenate([ratios(banded(each)) for each in chunks])
 
     power = banded(record.values)
     observed, costs = float(ratios(power)), peaked.costs(power)
@@ -122,7 +123,6 @@ def find_oscillation(
     variance, next_step = moments.autocovariance(record.values, 1)
     alternates = next_step < -0.2 * variance  # a period of two steps, which the grid does not hold
     return OscillationTest(
-        statistic=observed,
         p_value=(1 + np.count_nonzero(simulated >= observed)) / (1 + simulated.size),
         rules_out_clear=not alternates
         and bool(2 * (costs[clear].min() - min(costs[best], red.costs(power).min())) > 3.84),

@@ -18,14 +18,16 @@ from ensofit.diagnostics.oscillation import LEVEL, RECORDS, OscillationTest, fin
 from ensofit.diagnostics.sequential import MARGIN, is_clear_of, simulate_until
 from ensofit.diagnostics.verdict import Calibration, RegimeResult, describe_interval
 from ensofit.errors import Notice
+from ensofit.fitting.background import Focus
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.objectives.likelihood import Whittle
 from ensofit.fitting.search.descent import descend
-from ensofit.fitting.search.hints import main_hint, spare_resolution
+from ensofit.fitting.search.hints import spare_resolution
 from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.search.space import Space, noise_axis
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
+from ensofit.fitting.uncertainty.pilot import FEWEST_ORDINATES, REACH
 from ensofit.loaders.load import as_series, load
 from ensofit.loaders.readable import Readable
 from ensofit.models.axes import Bounds, Hint
@@ -38,6 +40,8 @@ from ensofit.models.recharge import Recharge
 from ensofit.models.red_noise import RedNoise
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing, anomalies_of
+from ensofit.preprocess.isolation import without_slow_curve
+from ensofit.preprocess.survey.survey import survey_of
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
 
@@ -52,6 +56,8 @@ FEWEST_VALUES, FEWEST_CYCLES = 50, 5
 # Twice the gain in log-likelihood for which a red background joins the simulations.
 BACKGROUND_GAIN = 8.0
 STEADY = 0.5
+# Up to this p-value, twice the survey's level, its peak is too likely for one to be ruled out.
+SEEN = 0.1
 ASSUMPTION = (
     "This assumes a Hopf oscillator with steady parameters and additive noise, and allows for "
     "measurement noise, seasonal variance, a trend and mild skewness."
@@ -62,6 +68,8 @@ def regime(
     series: Readable = None,
     seed: int | None = 0,
     *,
+    background: str = "auto",
+    near: float | None = None,
     anomalies: str = "auto",
     base_period: tuple[float, float] | None = None,
     detrend: bool = False,
@@ -76,15 +84,21 @@ def regime(
     record, preprocessing = anomalies_of(
         as_series(series), anomalies, base_period, detrend, transform
     )
-    return regime_of(record, preprocessing, checked_seed(seed))
+    return regime_of(record, preprocessing, Focus(background, near), checked_seed(seed))
 
 
-def regime_of(record: TimeSeries, preprocessing: Preprocessing, seed: int) -> RegimeResult:
-    record = _at_the_cycles_scale(record)
+def regime_of(whole: TimeSeries, steps: Preprocessing, focus: Focus, seed: int) -> RegimeResult:
+    """`whole` are the anomalies that `steps` gave, with their background still in them."""
+    raw = _at_the_cycles_scale(whole, steps, focus)
     # A trend passes for red noise in the first test, and for unsteady amplitudes in the second.
-    preprocessing = replace(preprocessing, detrend=True)
-    level = replace(record, values=Preprocessing(detrend=True).apply(record, record.values))
-    skewness = float(moments.standardised(record.values[record.valid], 3))
+    steps = replace(steps, detrend=True)
+    whole = replace(raw, values=Preprocessing(detrend=True).apply(raw, raw.values))
+    level, preprocessing = focus.applied(whole, steps)
+    record = level if preprocessing.isolation else replace(raw, notices=level.notices)
+    # The filter would hide that the cycle's troughs and peaks are on different scales.
+    pieces = preprocessing.isolation.pieces if preprocessing.isolation else 0
+    fast = without_slow_curve(raw.values, raw.valid, pieces)
+    skewness = float(moments.standardised(fast[raw.valid], 3))
     blank = RegimeResult(
         "undecided", (), math.nan, None, None, skewness, record, seed, record.notices
     )
@@ -96,18 +110,15 @@ def regime_of(record: TimeSeries, preprocessing: Preprocessing, seed: int) -> Re
                 f"That takes {FEWEST_VALUES} that do not overlap.",
             ),
         )
-    if np.nanstd(level.values) < 1e-9 * np.nanstd(record.values):
+    if np.nanstd(whole.values) < 1e-9 * np.nanstd(raw.values):
         return replace(
             blank, explanation=("The record is a straight line, so there is nothing to test.",)
         )
 
-    whittle = Whittle(level, None, preprocessing.annual_cycle)
     hint = Hint(
         float(np.nanvar(level.values)), level.duration, level.step, level.step, level.duration
     )
-    memories = np.geomspace(level.step, level.duration / 10, 3)
-    null = _best(whittle, RedNoise, [replace(hint, coherence_time=time) for time in memories])
-    test = find_oscillation(level, preprocessing, null.process, seed)
+    test = _oscillation(whole, level, preprocessing, focus, hint, seed)
     blank = replace(blank, p_value=test.p_value)
     if test.p_value > LEVEL:
         return replace(blank, **_without_oscillation(test))
@@ -122,22 +133,54 @@ def regime_of(record: TimeSeries, preprocessing: Preprocessing, seed: int) -> Re
         advice = "Try another transform" if preprocessing.transform else advice
         outside = f"But it is strongly skewed ({skewness:.2f}), which no Hopf oscillator is."
         explanation = (found, outside, f"{advice}, and test again.")
-        return replace(blank, explanation=explanation, growth=growth_of(level, preprocessing))
+        return replace(blank, explanation=explanation, growth=growth_of(whole, steps, focus))
     if level.count * level.step < FEWEST_CYCLES * test.period:
         return replace(
             blank, explanation=(found, "But it holds too few cycles to judge their amplitudes.")
         )
 
-    nuisance = _nuisance(
-        whittle, replace(hint, period=test.period, coherence_time=test.coherence_time)
-    )
+    hint = replace(hint, period=test.period, coherence_time=test.coherence_time)
+    whittle = Whittle(level, None, preprocessing.annual_cycle)
+    nuisance = _nuisance(whittle, hint, may_have_background=not preprocessing.isolation)
     by_amplitudes = _from_amplitudes(level, preprocessing, nuisance, seed, found)
-    return replace(blank, **by_amplitudes, growth=growth_of(level, preprocessing))
+    return replace(blank, **by_amplitudes, growth=growth_of(whole, steps, focus))
 
 
-def _at_the_cycles_scale(record: TimeSeries) -> TimeSeries:
+def _oscillation(
+    whole: TimeSeries,
+    level: TimeSeries,
+    preprocessing: Preprocessing,
+    focus: Focus,
+    hint: Hint,
+    seed: int,
+) -> OscillationTest:
+    survey = survey_of(whole, preprocessing.annual_cycle)
+    cycle = (survey.chosen(focus.near) or survey.suspected) if survey else None
+    if cycle and preprocessing.isolation:
+        # The filter has made the record oscillate, so only the survey can say whether it did.
+        scales = preprocessing.isolation.estimates
+        return OscillationTest(cycle.p_value, False, scales["period"], scales["coherence_time"])
+
+    def against_red_noise(band: tuple[float, float] | None) -> OscillationTest:
+        whittle = Whittle(level, band, preprocessing.annual_cycle)
+        memories = np.geomspace(level.step, level.duration / 10, 3)
+        null = _best(whittle, RedNoise, [replace(hint, coherence_time=time) for time in memories])
+        return find_oscillation(whittle, preprocessing, null.process, seed)
+
+    test = against_red_noise(None)
+    if test.p_value <= LEVEL or not (survey and cycle) or cycle.p_value > SEEN:
+        return test
+    # Both spectra may misfit the high frequencies, which then hide a peak that the survey sees.
+    slow = against_red_noise(
+        (0, max(REACH / survey.period_of(cycle), FEWEST_ORDINATES / level.duration))
+    )
+    # It is a second try, so Bonferroni's correction applies.
+    return replace(slow, p_value=min(2 * slow.p_value, test.p_value), rules_out_clear=False)
+
+
+def _at_the_cycles_scale(record: TimeSeries, steps: Preprocessing, focus: Focus) -> TimeSeries:
     """A finely sampled record as block means, or its weather would decide both tests."""
-    if (factor := spare_resolution(record, main_hint(record))) == 1:
+    if (factor := spare_resolution(record, focus.hint(record, steps))) == 1:
         return record
     message = f"For the regime test, the record was averaged over blocks of {factor} steps."
     averaged = load(record, step=factor * record.step)
@@ -174,12 +217,12 @@ def _best(
     return min((descend(problem, start, 1e-5) for start in starts), key=lambda each: each.misfit)
 
 
-def _nuisance(whittle: Whittle, hint: Hint) -> Nuisance:
-    """The oscillation that the first test found, refined, and its background if it has one."""
+def _nuisance(whittle: Whittle, hint: Hint, may_have_background: bool) -> Nuisance:
+    """The oscillation that the first test found, refined, and any background that is left in."""
     near = {"period": (max(hint.period / 2, 2 * hint.step), hint.period * 2)}
     plain = _best(whittle, QuasiCycle, [hint], near)
     noise_ratio = min(plain.process.noise_variance / plain.process.model.modes().variance, 0.3)
-    if bifurcation_from_kurtosis(whittle.series, noise_ratio) > STEADY:
+    if not may_have_background or bifurcation_from_kurtosis(whittle.series, noise_ratio) > STEADY:
         # A background could not hide so steady a cycle, and one found by chance would inflate ξ.
         return Nuisance.of(*plain.process)
     sharper = replace(hint, variance=hint.variance * 0.7, coherence_time=hint.coherence_time * 2)

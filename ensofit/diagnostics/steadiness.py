@@ -14,7 +14,7 @@ from ensofit.fitting.saved import as_fit
 from ensofit.fitting.search.hints import main_hint
 from ensofit.results import FrozenDict, Result, Summary, format_number
 from ensofit.seeds import checked_seed
-from ensofit.simulation.records import records_like
+from ensofit.simulation.records import anomalies_like
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -161,8 +161,8 @@ def steadiness(
             f"{FEWEST_CYCLES} or more. Use a longer record."
         )
     parts = [band.statistics(series.values[None])]
-    for records in records_like(series, result.process, paths, seed):
-        parts.append(band.statistics(result.preprocessing.apply(series, records)))
+    for anomalies in anomalies_like(series, result.process, result.preprocessing, paths, seed):
+        parts.append(band.statistics(anomalies))
     return Steadiness(
         fit=result,
         band=(float(band.periods[0]), float(band.periods[-1])),
@@ -179,4 +179,4 @@ def _period_of(result: FitResult) -> float:
     name = "cycle_period" if "cycle_period" in result.estimates else "period"
     if name in result.estimates.keys() - result.undetermined:
         return result.estimates[name]
-    return main_hint(result.anomalies).period
+    return main_hint(result.anomalies, result.preprocessing).period

@@ -4,14 +4,15 @@ from collections.abc import Collection, Mapping, Sequence
 
 from ensofit.errors import InputError
 from ensofit.fitting import by_curves
+from ensofit.fitting.background import Focus
 from ensofit.fitting.noise_change import suggestion, with_noise_change
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.setup import Settings, filters_equation, require_method, set_up
-from ensofit.fitting.uncertainty.adequacy import judge
 from ensofit.fitting.uncertainty.alternatives import (
     is_too_wide,
 )
 from ensofit.fitting.uncertainty.caveats import caveats
+from ensofit.fitting.uncertainty.judgement import judge
 from ensofit.loaders.load import as_series
 from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
@@ -30,6 +31,8 @@ def fit(
     model: str | type[Model] = "hopf",
     method: str | None = None,
     *,
+    background: str = "auto",
+    near: float | None = None,
     max_lag: float | None = None,
     band: tuple[float, float] | None = None,
     fix: Mapping[str, float] | None = None,
@@ -58,6 +61,11 @@ def fit(
         the debiased Whittle ("whittle") or the Gaussian ("mle") likelihood, or the likelihood of
         the equation itself ("filter"). By default "joint", or "filter" for a model that is only
         an `Equation`.
+    background
+        With "auto", a cycle that shares the record with a background or with other peaks is
+        filtered out and fitted alone. "none" takes the cycle for the whole record.
+    near
+        A period, in the record's own unit. The cycle nearest to it is fitted, not the strongest.
     max_lag
         The longest lag of the autocovariance to fit and to show. By default, about five periods.
     band
@@ -91,6 +99,7 @@ def fit(
     kind, seed = model_class(model), checked_seed(seed)
     method = kind.default_method if method is None else method
     require_method(kind, method)
+    focus = Focus(background, near)
     series = as_series(series)
     record, preprocessing = anomalies_of(series, anomalies, base_period, detrend, transform)
     settings = Settings(
@@ -101,7 +110,6 @@ def fit(
         FrozenDict(bounds or {}),
         bool(measurement_noise),
     )
-    settings, remarks = with_noise_change(settings, noise_change, record, preprocessing)
     beside = None
     if second is not None or second_column is not None:
         if second is None or not filters_equation(kind, method):
@@ -111,6 +119,11 @@ def fit(
             )
         other = load_other(second, second_column, "--second-column")
         beside = Second.beside(record, other, anomalies, detrend)
+        if near is not None:
+            raise InputError("With a second record, both are fitted whole. Leave near out.")
+    else:
+        record, preprocessing = focus.applied(record, preprocessing, [kind], settings)
+    settings, remarks = with_noise_change(settings, noise_change, record, preprocessing)
     interval_seed = seed if intervals else None
     result = fit_anomalies(
         series, record, preprocessing, kind, settings, interval_seed, second=beside
@@ -141,14 +154,16 @@ def fit_anomalies(
         free = (name for name in estimates if name not in space.fixed)
         return [name for name in free if name in names or is_too_wide(name, *spans[name])]
 
-    unidentified = left_open(found.unknown, found.spans)
-    adequacy = judge(
-        setup, process, found.pilot, preprocessing.annual_cycle, estimates, unidentified
-    )
-    spans, method = adequacy.widened(space, found.spans), found.interval_method
-    unknown = left_open([*unidentified, *adequacy.doubted], spans)
+    judged = judge(setup, found, preprocessing, left_open(found.unknown, found.spans))
+    spans, unidentified = judged.spans, [n for n in estimates if n in judged.unidentified]
+    unknown = left_open([*unidentified, *judged.doubted], spans)
+    method = found.interval_method
+    if method and preprocessing.isolation:
+        method = "the survey" + f" and {method}" * (setup.settings.method == "filter")
+    elif method and spans != found.spans:
+        method += ", widened"
     remarks = (
-        *adequacy.notices,
+        *judged.notices,
         *caveats(setup, found, unidentified, unknown),
         *suggestion(found.problem, optimum.best.process),
     )
@@ -157,7 +172,7 @@ def fit_anomalies(
         noise_variance=process.noise_variance,
         estimates=FrozenDict(estimates),
         intervals=FrozenDict(spans if method else {}),
-        interval_method=method and method + ", widened" * (spans != found.spans),
+        interval_method=method,
         seed=interval_seed,
         draws=found.draws,
         undetermined=tuple(unknown),

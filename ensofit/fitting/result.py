@@ -234,7 +234,7 @@ class FitResult(Result):
             "parameter_count": self.parameter_count,
             "converged": self.converged,
             "settings": self.settings.to_dict(),
-            "preprocessing": self.preprocessing,
+            "preprocessing": self.preprocessing.to_dict(),
             "notices": self.notices,
         } | ({"second": self.second.to_dict()} if self.second else {})
 

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from ensofit.models.equation import Equation
 from ensofit.models.process import NOISE
 from ensofit.models.registry import MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.preprocess.isolation import Isolation
 from ensofit.preprocess.second import Second
 from ensofit.results import FrozenDict
 from ensofit.series import Source, TimeSeries
@@ -118,12 +120,27 @@ def _open_ended(ends: list[float | None]) -> tuple[float, float]:
     return -math.inf if low is None else low, math.inf if high is None else high
 
 
+def _intervals(saved: Mapping[str, Any]) -> FrozenDict[tuple[float, float]]:
+    return FrozenDict({name: _open_ended(ends) for name, ends in saved["intervals"].items()})
+
+
+def _isolation(saved: Mapping[str, Any]) -> Isolation:
+    tables: dict[str, Any] = {
+        "estimates": FrozenDict(saved["estimates"]),
+        "intervals": _intervals(saved),
+    }
+    return Isolation(**_tuples(saved) | tables)
+
+
 def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> FitResult:
     steps, options = _tuples(saved["preprocessing"]), saved["settings"]
     annual = "always" if steps["annual_cycle"] else "never"
     record, preprocessing = anomalies_of(
         series, annual, steps["base_period"], steps["detrend"], steps["transform"]
     )
+    if isolation := saved["preprocessing"].get("isolation"):
+        preprocessing = replace(preprocessing, isolation=(isolation := _isolation(isolation)))
+        record = replace(record, values=isolation.of_record(record))
     settings = Settings(
         method=options["method"],
         max_lag=options["max_lag"],
@@ -142,9 +159,7 @@ def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> Fit
         model=model.during(record) if isinstance(model, Equation) else model,
         noise_variance=saved["estimates"].get(NOISE, 0.0),
         estimates=FrozenDict(saved["estimates"]),
-        intervals=FrozenDict(
-            {name: _open_ended(ends) for name, ends in saved["intervals"].items()}
-        ),
+        intervals=_intervals(saved),
         draws=(),
         undetermined=tuple(saved["undetermined"]),
         series=series,

@@ -7,13 +7,21 @@ from typing import Any, cast
 import numpy as np
 from scipy import fft
 
-from ensofit.errors import InputError, Notice, require_choice, require_positive, require_range
+from ensofit.errors import (
+    InputError,
+    Notice,
+    require_choice,
+    require_finite,
+    require_positive,
+    require_range,
+)
 from ensofit.filtering.linear import rounding_of
 from ensofit.fitting.objectives.base import Objective
 from ensofit.fitting.objectives.least_squares import LeastSquares
 from ensofit.fitting.objectives.likelihood import Gaussian, Whittle
 from ensofit.fitting.search.hints import default_max_lag, finely_sampled, scan
 from ensofit.fitting.search.kurtosis import bounds_from_amplitudes
+from ensofit.fitting.search.optimum import Optimum, search
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.search.space import Space, noise_axis, offset_axis
 from ensofit.models.axes import Axis, Bounds, Hint
@@ -42,6 +50,22 @@ class Settings:
     bounds: FrozenDict[tuple[float | None, float | None]] = field(default_factory=FrozenDict)
     measurement_noise: bool = True
     noise_change: float | None = None
+
+    @property
+    def used_band(self) -> tuple[float, float] | None:
+        """The band, if the method keeps to one."""
+        is_used = self.band is not None and self.method in ("psd", "joint", "whittle")
+        return require_range("band", self.band) if is_used else None
+
+    @property
+    def periods(self) -> tuple[float, float]:
+        """Those that the band allows, and a period that is fixed or bounded."""
+        fixed = self.fix.get("period")
+        if fixed is not None:
+            require_finite("The fixed value of period", fixed)
+        low, high = require_range("The bounds of period", self.bounds.get("period", (fixed, fixed)))
+        longest, shortest = (1 / max(each, 1e-300) for each in self.used_band or (0, math.inf))
+        return max(low, shortest), min(high, longest)
 
     def to_dict(self) -> dict[str, Any]:
         """Options that a release added are left out where they are not used."""
@@ -78,7 +102,7 @@ def set_up(
     if band is not None:
         hints = _hints_in_band(record, band)
     else:
-        notices += finely_sampled(record, hints[0])
+        notices += finely_sampled(record, preprocessing, hints[0])
     main = hints[0]
     if method != "psd":
         by_lag = scan(record, acv[: int(max_lag / record.step + 1e-6) + 1])
@@ -110,6 +134,15 @@ def set_up(
     return Setup(problem, main, hints, settings, notices)
 
 
+def optimum_of(setup: Setup) -> tuple[Problem, Optimum]:
+    """With the problem that it solves, since an equation's may have needed more substeps."""
+    if not filters_equation(setup.problem.space.kind, setup.settings.method):
+        return setup.problem, search(setup.problem, setup.hints)
+    from ensofit.fitting.search.equation import EquationProblem, search_equation
+
+    return search_equation(cast(EquationProblem, setup.problem), setup.hints)
+
+
 def filters_equation(kind: type[Model], method: str) -> bool:
     """For any other model, the filter is Kalman's, and its likelihood the Gaussian one."""
     return method == "filter" and issubclass(kind, Equation)
@@ -122,7 +155,7 @@ def require_method(kind: type[Model], method: str) -> None:
             "hopf is the paper's formulas for the curves, and the filter needs the equation "
             "itself. Use the model hopf-exact."
         )
-    if method != "filter" and issubclass(kind, Equation) and not kind.has_exact_modes():
+    if method != "filter" and not kind.has_exact_modes():
         raise InputError(
             f"The curves of {kind.name} come from simulation, and are too rough for {method} to "
             "fit. Use the method filter."
@@ -186,9 +219,9 @@ def _checked(record: TimeSeries, settings: Settings) -> tuple[Settings, list[Not
         )
         notices.append(Notice("window-ignored", message))
 
-    band = None if settings.band is None else require_range("band", settings.band)
-    if band and method in ("acv", "mle", "filter"):
-        band = None
+    band = replace(settings, method=method).used_band
+    if settings.band is not None and band is None:
+        require_range("band", settings.band)
         notices.append(Notice("option-unused", f"band has no effect on a fit by {method}."))
     return replace(settings, method=method, band=band), notices
 

@@ -17,6 +17,7 @@ from ensofit.diagnostics.states import States, states
 from ensofit.diagnostics.steadiness import Steadiness, steadiness
 from ensofit.diagnostics.verdict import RegimeResult
 from ensofit.errors import EnsofitError, InputError, Notice
+from ensofit.fitting.background import Focus
 from ensofit.fitting.fit import fit, fit_anomalies
 from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.profile import Profile, profile
@@ -44,6 +45,7 @@ class Request:
     """`preparing` holds the arguments of `anomalies_of`."""
 
     preparing: dict[str, Any]
+    focus: Focus
     max_lag: float | None
     band: tuple[float, float] | None
     noise_change: float | str | None
@@ -51,6 +53,11 @@ class Request:
     predictors: Predictors
     seed: int
     quick: bool
+
+    @property
+    def choosing(self) -> dict[str, Any]:
+        """The arguments that give every step the same cycle."""
+        return self.preparing | vars(self.focus)
 
 
 @dataclass
@@ -111,7 +118,7 @@ def analyse(series: TimeSeries, request: Request, progress: Progress | None) -> 
     second = None
     if request.second is not None:
         second = Second.beside(record, request.second, preparing["anomalies"], preparing["detrend"])
-    horizon = Horizon.of(series, record, request.quick)
+    horizon = Horizon.of(series, record, request.focus.hint(record, preprocessing), request.quick)
     predictors = None if request.predictors is None else predictor_series(request.predictors)
     read_predictors(horizon.series, predictors)
 
@@ -162,7 +169,7 @@ class _Steps:
         found, request = self.analysis, self.request
         for done, method in ((0.04, "joint"), (0.05, "acv"), (0.06, "psd")):
             ranges = {"max_lag": request.max_lag, "band": None if method == "acv" else request.band}
-            options: dict[str, Any] = ranges | request.preparing | {"seed": request.seed}
+            options: dict[str, Any] = ranges | request.choosing | {"seed": request.seed}
             step = partial(fit, found.series, "hopf", method, **options)
             if result := self.attempt(f"{method} fit", done, step):
                 found.fits[method] = result
@@ -181,7 +188,7 @@ class _Steps:
             held_out=not request.quick,
             regime=False,
             progress=lambda share: self.progress(0.15 + 0.25 * share),
-            **request.preparing,
+            **request.choosing,
         )
         found.comparison = self.attempt("comparison", 0.4, step)
         if exact := found.comparison and found.comparison.fits.get("hopf-exact"):
@@ -191,7 +198,7 @@ class _Steps:
             if found.check and not (found.check.reproduces_curve and found.check.passed):
                 found.exact_check = self.checked("exact check", 0.5, exact)
         found.regime = self.attempt(
-            "regime test", 0.55, lambda: regime(found.series, request.seed, **request.preparing)
+            "regime test", 0.55, lambda: regime(found.series, request.seed, **request.choosing)
         )
 
     def best(self, second: Second | None) -> None:
@@ -258,7 +265,10 @@ class _Steps:
 
     def _with_intervals(self, result: FitResult, second: Second | None = None) -> FitResult:
         """The comparison's fit, which may have found its optimum from another model's."""
-        given = result.series, result.anomalies, result.preprocessing, type(result.model)
+        # A second record is not filtered, so the first must be whole beside it.
+        prepared = result.anomalies, result.preprocessing
+        prepared = anomalies_of(result.series, **self.request.preparing) if second else prepared
+        given = result.series, *prepared, type(result.model)
         starts = [] if second else [result.estimates]
         again = fit_anomalies(*given, result.settings, self.request.seed, starts, second)
         return again.with_chosen_change(

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from ensofit.errors import Notice
-from ensofit.fitting.search.hints import main_hint, suggested_step
+from ensofit.fitting.search.hints import suggested_step
 from ensofit.loaders.load import load
-from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.models.axes import Hint
 from ensofit.series import TimeSeries
 
 USUAL_LEADS, FEWEST_LEADS, MOST_LEADS = 18, 6, 72
@@ -23,9 +23,7 @@ class Horizon:
     first: float
 
     @classmethod
-    def of(cls, series: TimeSeries, anomalies: TimeSeries, quick: bool) -> Self:
-        # A trend is no cycle.
-        hint = main_hint(anomalies_of(anomalies, "never", detrend=True)[0])
+    def of(cls, series: TimeSeries, anomalies: TimeSeries, hint: Hint, quick: bool) -> Self:
         cycle = min(hint.period, 4 * hint.coherence_time)
         if cycle / 2 > MOST_LEADS * series.step and (step := suggested_step(anomalies, hint)):
             averaged = load(series, step=step)

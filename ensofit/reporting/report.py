@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ensofit.errors import InputError, Notice
 from ensofit.files import PathLike
+from ensofit.fitting.background import Focus
 from ensofit.forecasting.predictors import Predictors
 from ensofit.loaders.load import as_series
 from ensofit.loaders.others import load_other
@@ -27,7 +28,13 @@ QUICK = Notice(
     "This is a quick report: the check has fewer simulations, the profile has fewer points, the "
     "skill is measured on fewer starts, and there is no held-out score.",
 )
-_DEFAULTS = {"anomalies": "auto", "detrend": False, "quick": False, "figure_format": "png"}
+_DEFAULTS = {
+    "anomalies": "auto",
+    "background": "auto",
+    "detrend": False,
+    "quick": False,
+    "figure_format": "png",
+}
 
 
 def report(
@@ -37,6 +44,8 @@ def report(
     quick: bool = False,
     figure_format: str = "png",
     seed: int | None = 0,
+    background: str = "auto",
+    near: float | None = None,
     max_lag: float | None = None,
     band: tuple[float, float] | None = None,
     anomalies: str = "auto",
@@ -78,18 +87,25 @@ def report(
         "detrend": detrend,
         "transform": transform,
     }
+    focus = Focus(background, near)
     if second is None and second_column is not None:
         raise InputError("second_column needs a second record. Give one with second= (--second).")
     beside = None if second is None else load_other(second, second_column, "--second-column")
-    request = Request(preparing, max_lag, band, noise_change, beside, predictors, seed, quick)
+    request = Request(
+        preparing, focus, max_lag, band, noise_change, beside, predictors, seed, quick
+    )
     analysis = analyse(series, request, (lambda done: progress(0.8 * done)) if progress else None)
 
-    options = preparing | {
-        "max_lag": max_lag,
-        "band": band,
-        "quick": quick,
-        "figure_format": figure_format,
-    }
+    options = (
+        preparing
+        | vars(focus)
+        | {
+            "max_lag": max_lag,
+            "band": band,
+            "quick": quick,
+            "figure_format": figure_format,
+        }
+    )
     options |= {"noise_change": noise_change, "second_column": second_column}
     others = {"second": second, "predictors": predictors}
     about = provenance(

@@ -8,7 +8,6 @@ import pytest
 from scipy.stats import binom
 
 import ensofit
-from ensofit.preprocess import moments
 
 METHODS = ("acv", "psd", "joint", "whittle", "mle")
 RIDGE = {"radius", "relaxation", "sigma", "nsr"}
@@ -31,9 +30,10 @@ def message(result, code):
     return next(notice.message for notice in result.notices if notice.code == code)
 
 
-def is_honest(result, *periods):
+def covers(result, period):
+    """A period that is not determined does not count."""
     low, high = result.intervals["period"]
-    return "period" in result.undetermined or any(low <= each <= high for each in periods)
+    return "period" not in result.undetermined and low <= period <= high
 
 
 @pytest.fixture(scope="module")
@@ -46,20 +46,13 @@ def tides():
 
 @pytest.mark.parametrize("method", ["joint", "whittle", "mle"])
 def test_no_period_is_quoted_between_two_peaks(tides, method):
-    result = ensofit.fit(tides, method=method)
-    low, high = np.multiply(result.intervals["period"], 8766)
-    assert "period" in result.undetermined or 12 < low < 12.42 < high < 13
-    assert re.search(r"second peak at 2[34]\.\d hours", message(result, "poor-fit"))
-    assert set(result.undetermined) >= RIDGE
-
-
-def test_the_flag_that_is_given_helps(tides, codes):
-    advice = message(ensofit.fit(tides, method="whittle", intervals=False), "poor-fit")
-    band = tuple(map(float, re.search(r"--band (\d+) (\d+)", advice).groups()))
-    result = ensofit.fit(tides, method="whittle", band=band)
+    whole, result = (ensofit.fit(tides, method=method, background=b) for b in ("none", "auto"))
     low, high = np.multiply(result.intervals["period"], 8766)
     assert 12.2 < low < 12.42 < high < 12.6
-    assert "poor-fit" not in codes(result)
+    assert re.search(r"peak at 2[34]\.\d hours", message(result, "cycle-isolated"))
+    assert "period" in whole.undetermined or covers(whole, 12.42 / 8766)
+    assert re.search(r"peak between 12\.\d hours and 12\.\d hours", message(whole, "poor-fit"))
+    assert set(result.undetermined) & set(whole.undetermined) >= RIDGE
 
 
 def test_a_harmonic_is_named():
@@ -67,19 +60,20 @@ def test_a_harmonic_is_named():
     values = np.sin(phase) + 0.4 * np.sin(3 * phase)
     values += np.random.default_rng(1).normal(0, 0.1, 1644)
     result = ensofit.fit(monthly(values), method="whittle")
-    assert re.search(r"harmonic at 1[56]\.\d months", message(result, "poor-fit"))
-    assert is_honest(result, 4)
+    assert re.search(r"peak at 1[56]\.\d months", message(result, "cycle-isolated"))
+    assert covers(result, 4)
 
 
 def test_a_red_background_gives_no_confident_wrong_period():
     records = [
-        simulated(cycle(2.5, 4), seed) + simulated(ensofit.RedNoise(0.6, 3), 100 + seed)
+        monthly(simulated(cycle(2.5, 4), seed) + simulated(ensofit.RedNoise(0.6, 3), 100 + seed))
         for seed in range(8)
     ]
-    fits = [ensofit.fit(monthly(values), method="whittle") for values in records]
-    assert np.median([each.estimates["period"] for each in fits]) > 5
-    assert sum(not is_honest(each, 4) for each in fits) <= binom.ppf(0.999, 8, 0.05)
-    assert "red background" in message(fits[0], "poor-fit")
+    whole = [ensofit.fit(each, method="whittle", background="none") for each in records]
+    assert np.median([each.estimates["period"] for each in whole]) > 5
+    quoted = [each for each in whole if "period" not in each.undetermined]
+    for fits in (quoted, [ensofit.fit(each, method="whittle") for each in records]):
+        assert sum(not covers(each, 4) for each in fits) <= binom.ppf(0.99, 8, 0.05)
 
 
 @pytest.mark.parametrize("method", ["whittle", "mle"])
@@ -88,14 +82,15 @@ def test_smoothing_makes_no_period(method):
     series = ensofit.load(np.convolve(red, np.ones(5) / 5, "same"), step=1, window=1)
     result = ensofit.fit(series, method=method, intervals=False)
     assert "period" in result.undetermined
-    assert "high frequencies" in message(result, "poor-fit")
+    assert "--window 5" in message(result, "poor-fit")
 
 
 def test_a_slow_cycle_in_daily_values_gets_the_step_that_finds_it(codes):
     weather = ensofit.simulate(ensofit.RedNoise(1, 10), 5000, step=1)[0]
     values = weather + 1.4 * np.sin(2 * np.pi * np.arange(5000) / 730)
     series = ensofit.load(values, step="day", start=1980)
-    result = ensofit.fit(series, method="whittle", intervals=False)
+    assert covers(ensofit.fit(series), 2)
+    result = ensofit.fit(series, method="whittle", intervals=False, background="none")
     step = re.search(r"--step (\w+)", message(result, "finely-sampled"))[1]
     averaged = ensofit.fit(ensofit.load(series, step=step))
     low, high = averaged.intervals["period"]
@@ -137,7 +132,7 @@ def test_a_long_gap_hides_slips_of_the_phase():
     paths = ensofit.simulate(cycle(5, 60), 137, paths=10, window=1)
     paths[:, 250:-250] = np.nan
     fits = [ensofit.fit(monthly(path)) for path in paths]
-    assert sum(not is_honest(each, 4) for each in fits) <= binom.ppf(0.99, 10, 0.05)
+    assert sum(not covers(each, 4) for each in fits) <= binom.ppf(0.99, 10, 0.05)
 
 
 def test_a_fast_gaussian_part_is_not_taken_for_the_deviation_from_a_cycle():
@@ -148,21 +143,12 @@ def test_a_fast_gaussian_part_is_not_taken_for_the_deviation_from_a_cycle():
     assert set(result.undetermined) >= RIDGE
 
 
-def test_the_taper_spares_short_gaps():
-    valid = np.ones(1000, bool)
-    valid[[200, 201]] = valid[500:700] = False
-    taper = valid * moments.edge_taper(valid, 0.05)
-    assert taper[[199, 202, 400, 850]].tolist() == [1] * 4
-    assert taper[[0, 200, 499, 600, 700, 999]].max() < 0.01
-
-
 @pytest.mark.realdata
 @pytest.mark.parametrize("method", METHODS)
 def test_sunspots_keep_a_period_that_covers_eleven_years(real_data, method):
     series = ensofit.load(real_data / "silso_SN_m_tot_V2.0.csv", column=4)
     result = ensofit.fit(series, method=method)
-    assert "period" not in result.undetermined
-    assert is_honest(result, 11.0)
+    assert covers(result, 11.0)
     assert set(result.undetermined) >= RIDGE
 
 
@@ -180,4 +166,4 @@ def test_white_noise_has_no_period_and_a_faint_line_in_it_has(method):
     assert sum("period" in each.estimates.keys() - each.undetermined for each in fits) <= 1
     faint = monthly(noises[0] + 0.4 * np.sin(np.arange(800) / 12 * 2 * np.pi / 3))
     result = ensofit.fit(faint, "quasi-cycle", method)
-    assert "period" not in result.undetermined and is_honest(result, 3)
+    assert covers(result, 3)

@@ -232,6 +232,10 @@ def test_real_records_give_their_known_cycles(real_data, name):
     for least, most in known:
         assert any(p.interval[0] <= most and p.interval[1] >= least for p in found), least
     assert not is_sharp or found[0].interval[1] / found[0].interval[0] < 1.1 / 0.9
+    if len(series) < 5000:
+        low, high = ensofit.fit(series).intervals["period"]
+        assert low < found[0].period < high
+        assert not is_sharp or high / low < 1.1 / 0.9
 
 
 @pytest.mark.realdata

@@ -8,7 +8,6 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import signal
 
 from ensofit.arrays import Floats, Integers, Mask
 from ensofit.errors import NumericalError
@@ -53,49 +52,35 @@ class Whittle(Likelihood, CurveObjective):
     """
 
     def __init__(
-        self,
-        series: TimeSeries,
-        band: tuple[float, float] | None,
-        deseasoned: bool,
-        tapered: bool = False,
+        self, series: TimeSeries, band: tuple[float, float] | None, deseasoned: bool
     ) -> None:
-        self.series, self._deseasoned, self._tapered = series, deseasoned, tapered
+        self.series, self._deseasoned = series, deseasoned
         self._band, self._pairs = band, moments.valid_pairs(series.valid)
-        self._weights: Floats = np.ones(1)
-        if tapered:
-            taper = series.valid * moments.edge_taper(series.valid, 0.05)
-            self._pairs = signal.correlate(taper, taper)[len(series) - 1 :]
-            self._weights = taper * math.sqrt(series.count / self._pairs[0])
         bins = whittle_bins(series, deseasoned)
-        self._bins = bins[frequencies_in_band(bins / series.duration, band)]
+        self.bins = bins[frequencies_in_band(bins / series.duration, band)]
         power = self._periodogram(series.values)
         self.power = np.maximum(power, 1e-25 * series.step * np.nanvar(series.values))
-        self.frequencies = self._bins / series.duration
+        self.frequencies: Floats = self.bins / series.duration
         self._least_cost = float(np.sum(np.log(np.pi * self.power / series.step) + 1))
 
     def on(self, part: TimeSeries) -> "Whittle":
-        return Whittle(part, self._band, self._deseasoned, self._tapered)
-
-    def within(self, low: float, high: float) -> "Whittle":
-        """The same likelihood, on those of its frequencies that lie in a band."""
-        band = max(low, self.frequencies[0]), min(high, self.frequencies[-1])
-        return Whittle(self.series, band, self._deseasoned, self._tapered)
+        return Whittle(part, self._band, self._deseasoned)
 
     def separation(self, best: Candidate, other: Candidate) -> float:
         # With gaps there are fewer independent ordinates than frequencies.
         return super().separation(best, other) * self.series.count / len(self.series)
 
     def _periodogram(self, anomalies: Floats) -> Floats:
-        return moments.periodogram(anomalies * self._weights, self.series.step)[1][..., self._bins]
+        return moments.periodogram(anomalies, self.series.step)[1][..., self.bins]
 
     def expected(self, process: Process) -> Floats:
         series, modes = self.series, process.model.modes()
         power = modes.expected_periodogram(
             series.step, self._pairs, series.window, process.noise_variance
         )
-        if not power[self._bins].min() > 0:
+        if not power[self.bins].min() > 0:
             raise NumericalError(f"The spectrum of {process.model} is not positive everywhere.")
-        return power[self._bins]
+        return power[self.bins]
 
     def residuals(self, process: Process) -> Floats:
         """Deviance residuals."""

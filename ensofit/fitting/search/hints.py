@@ -10,6 +10,9 @@ from ensofit.durations import IN_YEARS
 from ensofit.errors import Notice
 from ensofit.models.axes import Hint
 from ensofit.preprocess import moments
+from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.preprocess.survey.cycle import Cycle
+from ensofit.preprocess.survey.survey import survey_of
 from ensofit.series import TimeSeries
 
 SAMPLES_PER_CYCLE = 48
@@ -79,8 +82,14 @@ def default_max_lag(series: TimeSeries, hint: Hint) -> float:
     return min(max(rounded, 20 * series.step), len(series) // 2 * series.step)
 
 
-def main_hint(series: TimeSeries) -> Hint:
-    return scan(series, moments.autocovariance(series.values, len(series) - 1))[0]
+def main_hint(record: TimeSeries, preprocessing: Preprocessing, cycle: Cycle | None = None) -> Hint:
+    """The survey's time scales: of a given or isolated cycle, or else of the most variance."""
+    scales = {"step": record.step * moments.stride(record.valid), "duration": record.duration}
+    if preprocessing.isolation:
+        return Hint(**preprocessing.isolation.estimates, **scales)
+    if survey := survey_of(record, preprocessing.annual_cycle):
+        return Hint(**survey.main_scales(cycle), **scales)
+    return Hint(float(np.nanvar(record.values)), record.duration, record.duration, **scales)
 
 
 def spare_resolution(series: TimeSeries, hint: Hint) -> int:
@@ -103,8 +112,9 @@ def suggested_step(series: TimeSeries, hint: Hint) -> str | None:
     return f"{step:.6g}"
 
 
-def finely_sampled(series: TimeSeries, hint: Hint) -> list[Notice]:
-    if not (step := suggested_step(series, hint)):
+def finely_sampled(series: TimeSeries, preprocessing: Preprocessing, hint: Hint) -> list[Notice]:
+    """An isolated cycle has no fast variations of its own to mislead a likelihood."""
+    if preprocessing.isolation or not (step := suggested_step(series, hint)):
         return []
     message = (
         "The record is sampled far more finely than its main time scale, so a likelihood mostly "

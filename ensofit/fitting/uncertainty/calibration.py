@@ -175,7 +175,7 @@ class Calibrator:
             self.problem.process_at(at) or self.best.process for at in (typical, *positions)
         )
         ensemble = ensemble_of_each(series, processes, cast(Equation, middle.model), blocks, seed)
-        first = self.preprocessing.apply(series, ensemble.first())
+        first = self.preprocessing.like_data(series, ensemble.first(), ensemble.random)
         second = (
             filter.second.like(series, ensemble.second()) if filter.second else [None] * len(first)
         )

@@ -32,7 +32,7 @@ from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.process import MEASURING, Process
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
-from ensofit.simulation.records import records_like
+from ensofit.simulation.records import anomalies_like
 
 RECORDS = 384
 DRAWS = 100
@@ -157,15 +157,9 @@ def _shifts(
     series = problem.objective.series
     count = max(min(RECORDS, MOST_VALUES // len(series)), FEWEST_RECORDS)
     generator = _generator(problem, Process(process.model, measured.mean_noise(series)))
-    chunks = records_like(series, measured.with_model(generator), count, seed)
-    return np.vstack(
-        [
-            cast(CurveObjective, problem.objective).responses(
-                process, nudged, preprocessing.apply(series, c)
-            )
-            for c in chunks
-        ]
-    )
+    chunks = anomalies_like(series, measured.with_model(generator), preprocessing, count, seed)
+    objective = cast(CurveObjective, problem.objective)
+    return np.vstack([objective.responses(process, nudged, each) for each in chunks])
 
 
 def _generator(problem: Problem, process: Process) -> Model:

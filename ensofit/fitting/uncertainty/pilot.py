@@ -30,7 +30,8 @@ INCOMPATIBLE = 30.0
 class Pilot:
     """`anchor` is `process` as a candidate of the least-squares problem, if the two agree."""
 
-    whittle: Whittle
+    problem: Problem
+    band: tuple[float, float]
     process: Process
     anchor: Candidate | None
 
@@ -61,4 +62,4 @@ def find_pilot(
     found = min((descend(likelihood, each, ROUGH / 3) for each in starts), key=by_misfit)
     anchor = problem.candidate(found.position[:-1], Process(found.process.model))
     agrees = problem.objective.separation(best, anchor) <= INCOMPATIBLE
-    return Pilot(whittle, found.process, anchor if agrees else None)
+    return Pilot(likelihood, band, found.process, anchor if agrees else None)

@@ -53,7 +53,13 @@ def draw_profile(ax: Axes, profile: Profile) -> None:
 
 def _curves(comparison: Comparison) -> list[record.Curve]:
     series = comparison.anomalies
-    count = int(default_max_lag(series, main_hint(series)) / series.step + 1e-6) + 1
+    count = (
+        int(
+            default_max_lag(series, main_hint(series, comparison.preprocessing)) / series.step
+            + 1e-6
+        )
+        + 1
+    )
     pairs, curves = moments.valid_pairs(series.valid), []
     fitted = ((each, each.process) for each in comparison.entries if each.process)
     for rank, (entry, process) in enumerate(fitted):

@@ -1,0 +1,34 @@
+"""Whittle's likelihood on the survey's own periodogram, so that a model and the survey compare."""
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.fitting.objectives.base import frequencies_in_band
+from ensofit.fitting.objectives.likelihood import Whittle
+from ensofit.models.modes import Modes
+from ensofit.preprocess import moments
+from ensofit.preprocess.survey.survey import Survey
+
+
+class SurveyedWhittle(Whittle):
+    """`surveyed` is the survey's spectrum, and `freedom` its effective number of parameters."""
+
+    def __init__(self, survey: Survey, band: tuple[float, float] | None) -> None:
+        ordinates, fit, step = survey.grown.ordinates, survey.grown.fit, survey.record.step
+        inside = frequencies_in_band(ordinates.frequencies / step, band)
+        self.series, self.bins = survey.record, ordinates.bins[inside]
+        overlap = moments.autocovariance(ordinates.taper, ordinates.taper.size - 1)
+        self._pairs = np.pad(overlap, (0, ordinates.size - overlap.size))
+        self.frequencies = ordinates.frequencies[inside] / step
+        self.power, self.surveyed = (2 * step * c[inside] for c in (ordinates.power, fit.expected))
+        self.independence, self.freedom = ordinates.independence[inside], fit.freedom
+        self._least_cost = 0.0
+
+    def of_modes(self, modes: Modes) -> Floats:
+        series = self.series
+        return modes.expected_periodogram(series.step, self._pairs, series.window)[self.bins]
+
+    def of_noise(self) -> Floats:
+        """The mean periodogram of measurement noise of variance 1."""
+        nothing, series = Modes([0], [-1]), self.series
+        return nothing.expected_periodogram(series.step, self._pairs, series.window, 1)[self.bins]

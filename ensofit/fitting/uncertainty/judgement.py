@@ -1,0 +1,219 @@
+"""What the survey changes in a fit's intervals, and what it leaves undetermined.
+
+Simulated intervals cannot know that the model is wrong, nor that a filter shaped the record.
+"""
+
+import math
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ensofit.errors import InputError, Notice, NumericalError
+from ensofit.fitting.objectives.surveyed import SurveyedWhittle
+from ensofit.fitting.search.hints import suggested_step
+from ensofit.fitting.search.kurtosis import contradicts_amplitudes
+from ensofit.fitting.setup import LEAST_SQUARES, Setup, filters_equation
+from ensofit.fitting.uncertainty.agreement import Agreement
+from ensofit.fitting.uncertainty.solution import Solution
+from ensofit.fitting.units import dimension_of
+from ensofit.models.axes import CORE
+from ensofit.models.process import MEASURING, Process
+from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.preprocess.isolation import Isolation
+from ensofit.preprocess.survey.cycle import Cycle
+from ensofit.preprocess.survey.survey import Survey, survey_of
+from ensofit.preprocess.trend import trend_share
+
+# In log L: how much more than the highest of its chance ordinates a peak must gain on white noise.
+CHANCE_GAIN = 2.0
+# Of the test for a misfit. It is low, since a real record's uneven variance inflates the gain.
+LEVEL = 0.002
+# A red background that is too weak to prove can still lengthen the period beyond its interval. So
+# from this p-value on, the interval reaches down as far as the survey's.
+SUSPICIOUS = 0.2
+Range = tuple[float, float]
+OPEN = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """`unidentified` are the estimates that the record leaves open, and `doubted` those that the
+    model or the filter does. A span of no width stands for an interval that was not asked for."""
+
+    found: Solution
+    spans: dict[str, Range]
+    unidentified: tuple[str, ...]
+    doubted: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def period_name(self) -> str:
+        """An equation's parameter that is called the period is not what its peak shows."""
+        return "cycle_period" if "cycle_period" in self.spans else "period"
+
+    @property
+    def core(self) -> dict[str, str]:
+        """The fit's name for each of the survey's estimates that it has and leaves free."""
+        names = {name: self.period_name if name == "period" else name for name in CORE}
+        return {key: name for key, name in names.items() if name in self.free}
+
+    @property
+    def free(self) -> set[str]:
+        return self.spans.keys() - self.found.problem.space.fixed.keys() - set(MEASURING)
+
+    @property
+    def quoted(self) -> set[str]:
+        return self.free - {*self.unidentified, *self.doubted}
+
+    def with_span(self, name: str, *ends: float) -> Self:
+        space = self.found.problem.space
+        least = min(ends) if name in space.kind.signed else max(min(ends), 0.0)
+        return replace(
+            self, spans=self.spans | {name: space.within_constraints(name, least, max(ends))}
+        )
+
+    def opened(self, names: Collection[str], *notices: Notice) -> Self:
+        found, names = self, self.free.intersection(names)
+        for name in names:
+            found = found.with_span(name, *OPEN)
+        return replace(found, doubted=(*self.doubted, *names), notices=(*self.notices, *notices))
+
+
+def judge(
+    setup: Setup, found: Solution, preprocessing: Preprocessing, unidentified: Collection[str]
+) -> Judgement:
+    judgement = Judgement(found, found.spans, tuple(unidentified))
+    record = setup.problem.objective.series
+    if preprocessing.isolation:
+        return _of_isolated(setup, judgement, preprocessing.isolation)
+    if share := trend_share(record):
+        # A trend is no part of a stationary model, and spoils all but the place of a peak.
+        message = (
+            f"A linear trend holds {'nearly all' if share > 0.99 else f'{share:.0%}'} of the "
+            "variance, and the model takes it for a slow fluctuation. Remove it with --detrend."
+        )
+        judgement = judgement.opened(
+            judgement.free - {judgement.period_name}, Notice("trend", message)
+        )
+    survey = survey_of(record, preprocessing.annual_cycle)
+    has_likelihood = found.pilot or setup.settings.method not in LEAST_SQUARES
+    if survey and setup.problem.space.axes and has_likelihood:
+        with suppress(InputError, NumericalError):  # too few frequencies to tell
+            return _of_whole(setup, judgement, survey)
+    return judgement
+
+
+def _of_isolated(setup: Setup, judgement: Judgement, isolation: Isolation) -> Judgement:
+    """The filter gave the spectrum's tails the survey's shape, and a fit would trust them.
+
+    So the survey's intervals stand, and a fit of curves has nothing to add to them.
+    """
+    estimates, core = judgement.found.estimates, judgement.core
+    for key, name in core.items():
+        (low, high), own = isolation.intervals[key], estimates[name]
+        # The estimate keeps a standard error's distance from each end.
+        margin = math.sqrt(isolation.estimates[key] / low)
+        judgement = judgement.with_span(name, low, high, own / margin, own * margin)
+    rest, model = judgement.free - set(core.values()), judgement.found.process.model
+    if not filters_equation(type(model), setup.settings.method):
+        return replace(judgement.opened(rest), unidentified=())
+    # The amplitudes are the record's own. The clock of their changes is the coherence time's.
+    factor = isolation.estimates["coherence_time"] / isolation.intervals["coherence_time"][0]
+    for name in rest:
+        own, (low, high) = estimates[name], judgement.spans[name]
+        scale = factor ** abs(dimension_of(name, model).time_power)
+        least, most = sorted([own / scale, own * scale])
+        below, above = math.hypot(own - low, own - least), math.hypot(high - own, most - own)
+        lowest = own - below if name in model.signed else least * low / (own or 1)
+        judgement = judgement.with_span(name, lowest, own + above)
+    return replace(judgement, unidentified=tuple(rest.intersection(judgement.unidentified)))
+
+
+def _of_whole(setup: Setup, judgement: Judgement, survey: Survey) -> Judgement:
+    found, period = judgement.found, judgement.period_name
+    record = setup.problem.objective.series
+    # The residuals of least squares say little, so its Whittle pilot is judged in its place.
+    judged = found.pilot or found
+    problem, process = judged.problem, judged.process
+    band = found.pilot.band if found.pilot else setup.settings.band
+    cycle = survey.strongest_in(setup.settings.periods)
+    is_quoted, is_proven = period in judgement.quoted, cycle in survey.cycles
+    if is_quoted and not (is_proven or band) and _is_as_good_as_white(survey, process):
+        message = (
+            "White noise explains the record about as well, so the fitted peak may be chance and "
+            "gives no period."
+        )
+        return judgement.opened(judgement.free, Notice("not-identified", message))
+
+    agreement = Agreement.of(survey, cycle, problem, process, band)
+    beyond_core = judgement.free - set(judgement.core.values())
+    is_rejected = agreement.p_value < LEVEL
+    if cycle and is_quoted and agreement.shift > 0 and agreement.p_value < SUSPICIOUS:
+        shortest = survey.intervals_of(cycle)["period"][0]
+        judgement = judgement.with_span(period, *judgement.spans[period], shortest)
+    if is_rejected and cycle and (is_proven or is_quoted):
+        intervals = survey.intervals_of(cycle)
+        for key, name in judgement.core.items():
+            # The survey is vague on a broad peak's period, and a fit that agrees is sharper.
+            if agreement.changes_answer or key != "period":
+                judgement = judgement.with_span(name, *judgement.spans[name], *intervals[key])
+        if agreement.changes_answer:
+            lost = {period} if agreement.is_far else set()
+            judgement = replace(judgement, doubted=(*judgement.doubted, *lost & judgement.free))
+            return judgement.opened(beyond_core, _poor_fit(setup, survey, cycle))
+    elif is_rejected and is_quoted:
+        return judgement.opened({period, *beyond_core}, _poor_fit(setup, survey, None))
+    if setup.settings.method != "filter" and found.process.model.normal_form():
+        return _of_ridge(judgement, is_rejected, process.mean_noise(record))
+    return judgement
+
+
+def _of_ridge(judgement: Judgement, is_rejected: bool, noise_variance: float) -> Judgement:
+    """Curves give a Hopf model's radius, stability and noise only through the peak's shape."""
+    found, beyond_core = judgement.found, judgement.free - set(judgement.core.values())
+    if is_rejected and judgement.quoted & beyond_core:
+        message = (
+            "The model misfits the shape of its own peak, and the radius, the stability and the "
+            "noise would be read from that shape. Try --model hopf-exact --method filter."
+        )
+        return judgement.opened(beyond_core, Notice("poor-fit", message))
+    # A second, faster mode of any origin looks like the deviation from a limit cycle.
+    record, ratio = found.problem.objective.series, noise_variance / found.estimates["variance"]
+    is_quoted = {"nsr", "bifurcation"} & judgement.quoted
+    if is_quoted and contradicts_amplitudes(record, found.process.model, ratio):
+        message = (
+            "The spectrum suggests a ratio of noise to signal that the record's amplitudes rule "
+            "out, so it does not give the radius, the stability or the noise."
+        )
+        return judgement.opened(beyond_core, Notice("not-identified", message))
+    return judgement
+
+
+def _is_as_good_as_white(survey: Survey, process: Process) -> bool:
+    """The highest of n chance ordinates gains about log n, and a sharp line will sit on it."""
+    whittle = SurveyedWhittle(survey, None)
+    power = whittle.power
+    expected = whittle.expected(Process(process.model, process.mean_noise(survey.record)))
+    gain = np.sum(np.log(power.mean() / expected) + 1 - power / expected)
+    return survey.record.window <= 1 and bool(gain < math.log(power.size) + CHANCE_GAIN)
+
+
+def _poor_fit(setup: Setup, survey: Survey, cycle: Cycle | None) -> Notice:
+    record = setup.problem.objective.series
+    step = suggested_step(record, setup.main)
+    remedy = f"average with --step {step}" if step else "try other models with `ensofit compare`"
+    if survey.hidden_window:
+        remedy = f"say that it is a running mean, with --window {survey.hidden_window}"
+    if cycle is None:
+        finding = "No peak stands out from its background, so the period may be an artefact."
+    else:
+        low, high = map(record.describe_time, survey.intervals_of(cycle)["period"])
+        finding = f"Its spectrum has a peak between {low} and {high}."
+        if cycle is not survey.suspected:
+            remedy = "fit an oscillator to that peak alone, as --background auto does"
+    return Notice(
+        "poor-fit", f"The model does not suit the record. {finding} To do better, {remedy}."
+    )
