@@ -9,11 +9,13 @@ from ensofit.arrays import Floats, Integers
 from ensofit.filtering import kernels
 from ensofit.filtering.equation import Filter
 from ensofit.filtering.linear import factorised, rounding_of
-from ensofit.fitting.objectives.likelihood import Gaussian
+from ensofit.fitting.objectives.equation import EquationLikelihood
+from ensofit.fitting.objectives.likelihood import Gaussian, OneStep
 from ensofit.fitting.search.equation import EquationProblem
 from ensofit.fitting.search.problem import Problem
 from ensofit.models.equation import Equation
 from ensofit.models.process import Process
+from ensofit.series import TimeSeries
 from ensofit.simulation import equations
 from ensofit.simulation.equation_kernels import Clock
 from ensofit.simulation.normals import LANES
@@ -28,7 +30,7 @@ WIDEST = 0.5
 class Continuation:
     """`draws` are `LANES` processes, scattered about `process` as its estimate is."""
 
-    problem: Problem
+    objective: OneStep
     process: Process
     draws: tuple[Process, ...]
 
@@ -38,8 +40,9 @@ class Continuation:
         space, series = problem.space, problem.objective.series
         if not isinstance(problem, EquationProblem) and not isinstance(problem.objective, Gaussian):
             problem = Problem(Gaussian(series, rounding_of(series)), space)
+        objective = cast(OneStep, problem.objective)
         if not position.size:
-            return cls(problem, process, (process,) * LANES)
+            return cls(objective, process, (process,) * LANES)
         here = problem.candidate(position, process)
         curvature = problem.normal_equations(here, range(position.size))[1]
         information = (
@@ -49,10 +52,15 @@ class Continuation:
         moves = np.linalg.solve(np.linalg.cholesky(information).T, normals.T).T
         positions = np.clip(position + np.vstack([moves, -moves]), space.low, space.high)
         return cls(
-            problem,
+            objective,
             process,
             tuple(each.process if each else process for each in problem.many(list(positions))),
         )
+
+    @classmethod
+    def of_modes(cls, record: TimeSeries, process: Process) -> Self:
+        """A linear model, taken as known."""
+        return cls(Gaussian(record, rounding_of(record)), process, (process,) * LANES)
 
     def paths(
         self,
@@ -65,8 +73,8 @@ class Continuation:
     ) -> Floats:
         """Anomalies (starts, count, leads) as they would be measured, given `values`."""
         values = values[: starts.max() + 1]
-        if isinstance(self.problem, EquationProblem):
-            filter = self.problem.objective.filter
+        if isinstance(self.objective, EquationLikelihood):
+            filter = self.objective.filter
             observed = filter.observed(values, None if second is None else second[: len(values)])
             return _integrated(filter, self, observed, starts, leads, count, seed)
         return np.array([self._conditioned(values[: at + 1], leads, count, seed) for at in starts])
@@ -74,7 +82,7 @@ class Continuation:
     def _conditioned(self, values: Floats, leads: int, count: int, seed: int) -> Floats:
         """The known innovations, and then drawn ones, coloured by the model's covariance."""
         objective, present = (
-            cast(Gaussian, self.problem.objective),
+            cast(Gaussian, self.objective),
             np.flatnonzero(~np.isnan(values)),
         )
         memory = self.process.model.modes().coherence_time
@@ -86,9 +94,14 @@ class Continuation:
             covariance = factorised(process, objective.series, index, objective.rounding)
             known = covariance.innovations(np.append(values[present], np.zeros(leads)))
             rows = np.arange(count) // 2 % len(distinct) == turn
-            columns = np.tile((known / np.sqrt(covariance.variances))[:, None], rows.sum())
-            columns[-leads:] = normals[rows].T
-            found[rows] = covariance.colour(columns)[-leads:].T if rows.any() else 0
+            # Colouring is linear, so one column for each lead serves any number of paths.
+            is_shared = rows.sum() > leads
+            drawn = np.eye(leads) if is_shared else normals[rows].T
+            columns = np.zeros((index.size, 1 + drawn.shape[1]))
+            columns[:-leads, 0] = (known / np.sqrt(covariance.variances))[:-leads]
+            columns[-leads:, 1:] = drawn
+            ahead = covariance.colour(columns)[-leads:].T
+            found[rows] = ahead[0] + (normals[rows] @ ahead[1:] if is_shared else ahead[1:])
         return found
 
 

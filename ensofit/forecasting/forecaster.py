@@ -8,6 +8,7 @@ import numpy as np
 
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import EnsofitError, InputError, Notice, in_words, listed, require_choice
+from ensofit.fitting.background import needs_isolating
 from ensofit.fitting.by_filter import problem_of
 from ensofit.fitting.noise_change import best_time, suggestion
 from ensofit.fitting.objectives.base import Candidate
@@ -20,17 +21,21 @@ from ensofit.fitting.setup import Settings, filters_equation, set_up
 from ensofit.fitting.uncertainty.calibration import Calibrator
 from ensofit.fitting.uncertainty.ellipsoid import spread_at
 from ensofit.forecasting.baseline import Baseline
+from ensofit.forecasting.components import Components, components_of
 from ensofit.forecasting.continuation import Continuation
 from ensofit.forecasting.predictors import Table
 from ensofit.forecasting.regression import Regression
 from ensofit.models.base import Model
 from ensofit.models.equation import suits
 from ensofit.models.hopf_exact import HopfExact
+from ensofit.models.process import Process
 from ensofit.models.recharge import Recharge
 from ensofit.models.red_noise import RedNoise
 from ensofit.models.seasonal_recharge import SeasonalRecharge
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import TRANSFORMS, Preprocessing, anomalies_of, has_seasons
+from ensofit.preprocess.survey.isolating import isolated
+from ensofit.preprocess.survey.survey import survey_of
 from ensofit.preprocess.trend import trend_share
 from ensofit.series import TimeSeries
 from ensofit.simulation.normals import LANES
@@ -40,6 +45,11 @@ FEWEST_VALUES = 36
 # A model is chosen afresh once the record has grown by this factor, and else only refitted.
 GROWTH = 1.25
 LARGEST_SKEWNESS = 0.75
+CONTINUED = Notice(
+    "background-continued",
+    "The record is more than one cycle, so its background and each of its cycles are carried on, "
+    "in a linear model.",
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +68,9 @@ class Plan:
 class Choice:
     """A model and its settings, as chosen on `size` values, and the optimum when last fitted.
 
-    `correction` moves an equation's optimum by its bias, as measured when it was chosen.
+    `correction` moves an equation's optimum by its bias, as measured when it was chosen. Where a
+    cycle shares the record with much else, the `components` take the model's place. They are not
+    refitted, and so hold only for the anomalies that the same `steps` give.
     """
 
     kind: type[Model]
@@ -67,6 +79,11 @@ class Choice:
     values: Mapping[str, float] = field(default_factory=dict)
     substeps: int = 0
     correction: Floats | None = None
+    components: Process | None = None
+    steps: Preprocessing | None = None
+
+    def serves(self, size: int, steps: Preprocessing) -> bool:
+        return size < GROWTH * self.size and self.steps in (None, steps)
 
     def at(self, problem: Problem, best: Candidate) -> Self:
         substeps = problem.objective.filter.substeps if isinstance(problem, EquationProblem) else 0
@@ -88,11 +105,13 @@ class Forecaster:
     second: Floats | None = None
     regression: Regression | None = None
     predictors: Table | None = None
+    # The name of the user's model, where that stands for one cycle among the components.
+    cycle_model: str = ""
 
     @property
     def name(self) -> str:
         if self.model:
-            return self.model.process.model.name
+            return self.cycle_model or self.model.process.model.name
         return (
             "seasonal regression"
             if self.regression and self.regression.terms.turn
@@ -112,13 +131,21 @@ class Forecaster:
     @classmethod
     def of_fit(cls, result: FitResult, series: TimeSeries, seed: int) -> Self:
         """A fit as it stands, for the record `series`, which begins where the fitted one does."""
+        baseline = Baseline.of(result.series, result.anomalies, result.preprocessing)
+        if isolation := result.preprocessing.isolation:
+            whole = replace(result.anomalies, values=baseline.anomalies(result.series.values))
+            if survey := survey_of(whole, result.preprocessing.annual_cycle):
+                cycle = survey.chosen(isolation.estimates["period"])
+                process = components_of(survey, (cycle, result.model) if cycle else None)
+                notices = (*(n for n in result.notices if n.code != "cycle-isolated"), CONTINUED)
+                model = Continuation.of_modes(whole, process)
+                return cls(whole, baseline, notices, model, cycle_model=result.model.name)
         is_filtered = filters_equation(type(result.model), result.method)
         problem = problem_of(result) if is_filtered else result.setup().problem
         position = problem.space.position_of(result.estimates)
         model = Continuation.around(problem, position, result.process, seed)
         if len(result.draws) >= LANES:
             model = replace(model, draws=result.draws[:LANES])
-        baseline = Baseline.of(result.series, result.anomalies, result.preprocessing)
         second = result.second.on(series) if result.second else None
         return cls(result.anomalies, baseline, result.notices, model, second=second)
 
@@ -149,12 +176,17 @@ class Forecaster:
             )
             found = replace(found, notices=(*found.notices, Notice("predictor-unused", message)))
 
-        if earlier and len(past) < GROWTH * earlier.size:
-            return found._with_model(earlier, steps, plan.seed)
-        choice, remarks = _choose(record, steps, plan.kind)
-        return replace(found, notices=(*found.notices, *remarks))._with_model(
-            choice, steps, plan.seed
-        )
+        choice, remarks = earlier, []
+        if not (choice and choice.serves(len(past), steps)):
+            choice = _with_background(record, steps, plan.kind)
+        if not choice:
+            choice, remarks = _choose(record, steps, plan.kind)
+        if choice.components:
+            model = Continuation.of_modes(record, choice.components)
+            found = replace(found, model=model, cycle_model=plan.kind.name if plan.kind else "")
+            return replace(found, choice=choice, notices=(*found.notices, CONTINUED))
+        found = replace(found, notices=(*found.notices, *remarks))
+        return found._with_model(choice, steps, plan.seed)
 
     def _with_model(self, choice: Choice, steps: Preprocessing, seed: int) -> Self:
         problem, best = _fitted(self.record, steps, choice)
@@ -193,11 +225,30 @@ def _prepared(past: TimeSeries, plan: Plan) -> tuple[TimeSeries, Preprocessing, 
     return record, steps, remarks
 
 
+def _with_background(
+    record: TimeSeries, steps: Preprocessing, kind: type[Model] | None
+) -> Choice | None:
+    """The components, if `fit` would have to isolate the cycle for every model on offer."""
+    kinds, settings = _kinds(record, kind), Settings("filter")
+    survey = survey_of(record, steps.annual_cycle)
+    cycle = survey.chosen() if survey else None
+    if not (survey and cycle and needs_isolating(record, steps, survey, cycle, kinds, settings)):
+        return None
+    choice, given = Choice(kind or Components, settings, len(record)), None
+    if kind:
+        given = cycle, _fitted(*isolated(record, steps, survey, cycle), choice)[1].process.model
+    return replace(choice, components=components_of(survey, given), steps=steps)
+
+
+def _kinds(record: TimeSeries, kind: type[Model] | None) -> list[type[Model]]:
+    return [kind] if kind else [each for each in CANDIDATES if suits(each, record)]
+
+
 def _choose(
     record: TimeSeries, steps: Preprocessing, kind: type[Model] | None
 ) -> tuple[Choice, list[Notice]]:
     """The best model by AIC unless one is given, with a step in the noise if that is called for."""
-    kinds = [kind] if kind else [each for each in CANDIDATES if suits(each, record)]
+    kinds = _kinds(record, kind)
     scored, remarks = [], []
     for each in kinds:
         choice = Choice(each, Settings("filter"), len(record))
