@@ -17,6 +17,7 @@ import ensofit
 from ensofit.models import galerkin
 from ensofit.models.arma import arma_coefficients
 from ensofit.preprocess import moments
+from ensofit.preprocess.survey import survey
 
 BUNDLED = ensofit.load()
 CLEAR = ensofit.load(ensofit.simulate(hopf_sde(2.5), 137, window=1)[0], step=1 / 12, window=1)
@@ -31,7 +32,9 @@ def plain_fit(series, start):
 
 def global_fit(series, *arguments):
     def action():
-        galerkin._converged_modes.cache_clear()  # or a repeat would find the modes ready
+        # Or a repeat would find the modes and the survey ready.
+        galerkin._converged_modes.cache_clear()
+        survey._survey.cache_clear()
         return ensofit.fit(series, *arguments, intervals=False)
 
     return action
@@ -66,6 +69,7 @@ def recharge():
 
 def scaling():
     def peak(series):
+        survey._survey.cache_clear()
         tracemalloc.start()
         ensofit.fit(series)
         found = tracemalloc.get_traced_memory()[1]
@@ -73,7 +77,11 @@ def scaling():
         return found / 1e6
 
     long = ensofit.load(ensofit.simulate(hopf_sde(2.5), 1370, window=1)[0], step=1 / 12, window=1)
-    times = best_times(lambda: ensofit.fit(long), lambda: ensofit.fit(CLEAR), repeats=3)
+
+    def afresh(series):
+        return lambda: (survey._survey.cache_clear(), ensofit.fit(series))
+
+    times = best_times(afresh(long), afresh(CLEAR), repeats=3)
     show("a record ten times longer, time", *times, at_most=13)
     show("a record ten times longer, memory", peak(long), peak(CLEAR), at_most=13, unit="MB")
 

@@ -90,7 +90,7 @@ def fit_right(job):
     values[np.random.default_rng(seed).random(values.size) < missing] = np.nan
     result, codes = fitted(values, model, method, seed)
     found = [(result.estimates[name], *result.intervals[name]) for name in QUANTITIES]
-    return found, ("poor-fit" in codes, "trend" in codes)
+    return found, [code in codes for code in ("cycle-isolated", "poor-fit", "trend")]
 
 
 def fit_wrong(job):
@@ -98,7 +98,9 @@ def fit_wrong(job):
     values, period = WRONG[case](seed)
     result, codes = fitted(values, model, method, seed)
     low, high = result.intervals["period"]
-    return "poor-fit" in codes, "period" not in result.undetermined, low <= period <= high
+    is_determined = "period" not in result.undetermined
+    flags = "cycle-isolated" in codes, "poor-fit" in codes, is_determined, low <= period <= high
+    return *flags, np.log(high / low) / 2 if is_determined else np.inf
 
 
 def right_row(case, outcomes):
@@ -107,24 +109,33 @@ def right_row(case, outcomes):
     value, low, high = np.moveaxis(found, 2, 0)
     errors = 100 * np.log(value / truth)
     covered = 100 * np.mean((low <= truth) & (truth <= high), axis=0)
-    cells = zip(errors.mean(0), errors.std(0), covered, strict=True)
-    width = np.median((high - low)[:, 0]) / np.ptp(np.quantile(value[:, 0], [0.025, 0.975]))
+    with np.errstate(divide="ignore"):
+        widths = 50 * np.median(np.log(high / low), axis=0)
+    cells = zip(errors.mean(0), errors.std(0), covered, widths, strict=True)
     return [
-        *(f"{bias:+.1f} ± {spread:.1f}, **{share:.0f}**" for bias, spread, share in cells),
-        f"{width:.2f}",
+        *(
+            f"{bias:+.1f} ± {spread:.1f}, **{share:.0f}**, ±{w:.0f}"
+            for bias, spread, share, w in cells
+        ),
         ", ".join(f"{100 * share:g}" for share in np.mean(notices, axis=0)),
     ]
 
 
 def wrong_row(case, outcomes):
-    flagged, determined, covered = np.transpose(outcomes)
-    share = f"**{100 * covered[determined].mean():.0f}**" if determined.any() else "–"
-    return [f"{100 * flagged.mean():.0f}", f"{100 * determined.mean():.0f}", share]
+    *shares, covered, widths = np.transpose(outcomes)
+    kept = shares[-1] > 0
+    found = [f"**{100 * covered[kept].mean():.0f}**", f"±{100 * np.median(widths[kept]):.1f}"]
+    return [*(f"{100 * each.mean():.0f}" for each in shares), *(found if kept.any() else "––")]
 
 
 TABLES = (
-    (CASES, fit_right, right_row, "period | variance | coherence time | width | poor-fit, trend"),
-    (WRONG, fit_wrong, wrong_row, "poor-fit | period determined | of those, covered"),
+    (CASES, fit_right, right_row, "period | variance | coherence time | isolated, poor-fit, trend"),
+    (
+        WRONG,
+        fit_wrong,
+        wrong_row,
+        "isolated | poor-fit | period determined | of those, covered | half-width",
+    ),
 )
 
 if __name__ == "__main__":
@@ -134,7 +145,9 @@ if __name__ == "__main__":
         for cases, fit_one, row, header in TABLES:
             print(f"\n| record | method | {header} |\n" + "|---" * (header.count("|") + 3) + "|")
             for case in (case for case in cases if case in (sys.argv[3:] or cases)):
-                for method in METHODS:
-                    jobs = [(case, model, method, seed) for seed in range(records)]
-                    cells = row(case, list(pool.map(fit_one, jobs, chunksize=5)))
+                # A record's fits go to one worker together, and so share its survey.
+                jobs = [(case, model, m, seed) for seed in range(records) for m in METHODS]
+                outcomes = list(pool.map(fit_one, jobs, chunksize=len(METHODS)))
+                for at, method in enumerate(METHODS):
+                    cells = row(case, outcomes[at :: len(METHODS)])
                     print(f"| {case} | {method} | {' | '.join(cells)} |", flush=True)

@@ -1,0 +1,160 @@
+"""How well the survey and the fits find a cycle on a background.
+
+Usage: peaks.py cycles|none|peers [RECORDS [ROW ...]], or peaks.py speed
+"""
+
+import sys
+import time
+import warnings
+
+import numpy as np
+from known_records import COHERENCE, LIMIT, PERIOD, WITH_CYCLE, WITHOUT_CYCLE, Parts
+from measuring import best_times, print_table, show
+
+import ensofit
+from ensofit.preprocess.survey import survey
+from ensofit.simulation.blocks import single_threaded
+
+NOTHING = (np.nan,) * 6
+
+
+def record(kind, seed, **options):
+    return ensofit.load((WITH_CYCLE | WITHOUT_CYCLE)[kind](Parts(seed, **options)), step=1)
+
+
+def answers(kind, seed):
+    """For each way: the period and the coherence time, each with its interval."""
+    series, found = record(kind, seed), []
+    top = next(iter(ensofit.peaks(series)), None)
+    found.append(
+        (top.period, *top.interval, top.coherence_time, *top.coherence_interval) if top else NOTHING
+    )
+    for method in (None, "whittle"):
+        with single_threaded():
+            fit = ensofit.fit(series, method=method, seed=seed + 10**6)
+        values = [(fit.estimates[n], *fit.intervals[n]) for n in ("period", "coherence_time")]
+        found.append(NOTHING if "period" in fit.undetermined else (*values[0], *values[1]))
+    return found
+
+
+def cycle_cells(kind, outcomes):
+    cells = [kind]
+    for each in np.swapaxes(outcomes, 0, 1):
+        _, low, high, _, shortest, longest = each[~np.isnan(each[:, 0])].T
+        covered = np.sum((low <= PERIOD) & (high >= PERIOD)) / len(each)
+        width = np.median(np.log(high / low)) / 2 / LIMIT
+        coherent = np.mean((shortest <= COHERENCE) & (longest >= COHERENCE))
+        given = f"{100 * low.size / len(each):g}, **{100 * covered:.0f}**"
+        cells.append(f"{given}, {width:.2f}, {100 * coherent:.0f}")
+    return cells
+
+
+def least_p_value(kind, seed):
+    return min((each.p_value for each in ensofit.peaks(record(kind, seed))), default=1)
+
+
+def false_cells(kind, outcomes):
+    return [kind, *(f"{100 * np.mean(np.less(outcomes, level)):g}" for level in (1, 0.01))]
+
+
+def by_survey(values):
+    return next((each.period for each in ensofit.peaks(ensofit.load(values, step=1))), np.nan)
+
+
+def by_specparam(values):
+    """Its tallest peak, on Welch's spectrum, with a knee in the background."""
+    from scipy.signal import welch
+    from specparam import SpectralModel
+
+    present = np.flatnonzero(~np.isnan(values))
+    values = np.interp(np.arange(values.size), present, values[present])
+    # Its defaults suit frequencies in Hz, so a step counts as 4 ms and the cycle lies near 6 Hz.
+    frequencies, power = welch(values, fs=250, nperseg=500, detrend="linear")
+    model = SpectralModel(
+        aperiodic_mode="knee", peak_width_limits=(0.5, 12), max_n_peaks=6, verbose=False
+    )
+    model.fit(frequencies[1:], power[1:], [0.5, 60])
+    found = np.atleast_2d(model.get_params("peak"))
+    return 250 / found[found[:, 1].argmax(), 0] if found.size else np.nan
+
+
+def by_components(values):
+    """A local linear trend, a damped stochastic cycle, AR(1) and white noise."""
+    from statsmodels.tsa.statespace.structural import UnobservedComponents
+
+    model = UnobservedComponents(
+        values,
+        "local linear trend",
+        cycle=True,
+        stochastic_cycle=True,
+        damped_cycle=True,
+        autoregressive=1,
+        cycle_period_bounds=(PERIOD / 4, PERIOD * 4),
+    )
+    fit = model.fit(disp=False, maxiter=200)
+    return 2 * np.pi / fit.params[model.param_names.index("frequency.cycle")]
+
+
+def timed(kind, seed):
+    values, found = WITH_CYCLE[kind](Parts(seed)), []
+    for way in (by_survey, by_specparam, by_components):
+        with warnings.catch_warnings(action="ignore"):
+            start = time.perf_counter()
+            found.append((way(values), time.perf_counter() - start))
+    return found
+
+
+def peer_cells(kind, outcomes):
+    periods, seconds = np.transpose(outcomes)
+    errors = np.nan_to_num(np.abs(np.log(periods / PERIOD)), nan=np.inf)
+    times = np.median(seconds, axis=1)
+    return [
+        kind,
+        *(
+            f"{100 * np.median(e):.1f}, {100 * np.mean(e > 0.1):g}, {t / times[0]:.2g}"
+            for e, t in zip(errors, times, strict=True)
+        ),
+    ]
+
+
+def speed():
+    def surveyed(series):
+        def action():
+            survey._survey.cache_clear()
+            ensofit.peaks(series)
+
+        return action
+
+    records = {"Niño 3.4": ensofit.load()} | {kind: record(kind, 0) for kind in WITH_CYCLE}
+    for name, series in records.items():
+        # The fit finds its survey ready, so its time is without one.
+        times = best_times(
+            surveyed(series), lambda s=series: ensofit.fit(s, method="whittle"), repeats=3
+        )
+        show(f"the survey over a whittle fit with intervals, {name}", *times, at_most=1)
+    for kind in WITH_CYCLE:
+        times = best_times(
+            surveyed(record(kind, 0, length=15_000)), surveyed(records[kind]), repeats=3
+        )
+        show(f"a record ten times longer, {kind}", *times, at_most=13)
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "speed":
+        speed()
+    else:
+        print_table(
+            cycles=("record | `peaks` | `fit` | `whittle`", list(WITH_CYCLE), answers, cycle_cells),
+            none=(
+                "record | any peak | one with p < 0.01",
+                list(WITHOUT_CYCLE),
+                least_p_value,
+                false_cells,
+            ),
+            peers=(
+                "record | `peaks` | specparam | unobserved components",
+                list(WITH_CYCLE),
+                timed,
+                peer_cells,
+            ),
+        )
