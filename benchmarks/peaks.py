@@ -10,6 +10,7 @@ import warnings
 import numpy as np
 from known_records import COHERENCE, LIMIT, PERIOD, WITH_CYCLE, WITHOUT_CYCLE, Parts
 from measuring import best_times, print_table, show
+from scipy.signal import periodogram, welch
 
 import ensofit
 from ensofit.preprocess.survey import survey
@@ -63,7 +64,6 @@ def by_survey(values):
 
 def by_specparam(values):
     """Its tallest peak, on Welch's spectrum, with a knee in the background."""
-    from scipy.signal import welch
     from specparam import SpectralModel
 
     present = np.flatnonzero(~np.isnan(values))
@@ -91,7 +91,13 @@ def by_components(values):
         autoregressive=1,
         cycle_period_bounds=(PERIOD / 4, PERIOD * 4),
     )
-    fit = model.fit(disp=False, maxiter=200)
+    # From its own start it never finds the cycle, so it gets the periodogram's highest peak.
+    frequencies, power = periodogram(np.nan_to_num(values - np.nanmean(values)), detrend="linear")
+    is_allowed = np.abs(np.log(frequencies * PERIOD + 1e-9)) < np.log(3.9)
+    start = dict.fromkeys(model.param_names, 0.01) | {"sigma2.trend": 1e-8, "ar.L1": 0.5}
+    start["frequency.cycle"] = 2 * np.pi * frequencies[np.argmax(power * frequencies * is_allowed)]
+    start["damping.cycle"] = 0.98
+    fit = model.fit(list(start.values()), disp=False, maxiter=200)
     return 2 * np.pi / fit.params[model.param_names.index("frequency.cycle")]
 
 
@@ -111,7 +117,7 @@ def peer_cells(kind, outcomes):
     return [
         kind,
         *(
-            f"{100 * np.median(e):.1f}, {100 * np.mean(e > 0.1):g}, {t / times[0]:.2g}"
+            f"{100 * np.median(e):.1f}, {100 * np.mean(e > 0.1):.0f}, {t / times[0]:.2g}"
             for e, t in zip(errors, times, strict=True)
         ),
     ]

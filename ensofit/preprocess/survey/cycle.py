@@ -15,7 +15,8 @@ from ensofit.preprocess.survey.scan import log_trials
 from ensofit.preprocess.survey.scoring import Fitted
 
 # The frequency's error is itself estimated, from the peak's width, so its interval takes Student's
-# t. A peak of n ordinates gives the width n degrees of freedom, and even a line's leakage these.
+# t. A peak that is n ordinates wide has n degrees of freedom and these, which give 95% coverage in
+# simulations of a steady amplitude and a diffusing phase.
 LEAST_FREEDOM = 4
 
 

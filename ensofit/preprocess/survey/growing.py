@@ -17,7 +17,7 @@ from ensofit.preprocess.survey.spectrum import Spectrum
 # A long record of a rich system would go on adding tiny peaks, each at the cost of a fit.
 MOST_MODES = 10
 # The chance that a record without a cycle has a mode that gains g, beyond the search's allowance,
-# is below TRIALS·exp(-g). benchmarks/peaks.py measures that, and white noise comes nearest.
+# is below TRIALS·exp(-g). That number comes from simulations of white and of red noise.
 LEVEL, TRIALS = 0.05, 3.0
 # How many of the scan's runs are fitted. Fewer miss a broad peak behind chance spikes.
 CANDIDATES = 3

@@ -29,7 +29,7 @@ def peaks(
     """Find a record's cycles, as the peaks that stand above the background of its spectrum.
 
     The background may be any spectrum that falls with frequency, so a trend or red noise needs no
-    option. A record without a cycle gets a peak about 5% of the time at most.
+    option. Each peak is significant at the 5% level, allowing for the search over frequencies.
 
     Parameters
     ----------

@@ -33,7 +33,7 @@ class Peak:
     share
         Of the record's variance, from 0 to 1.
     p_value
-        The chance of so clear a peak anywhere in a record without a cycle, at most.
+        The chance of so clear a peak anywhere in a record without a cycle, roughly.
     harmonic_of
         The index of the peak of whose frequency this one's is a whole multiple, or None.
     """
