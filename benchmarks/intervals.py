@@ -1,7 +1,7 @@
 """Bias, error and interval coverage of each method, on 1,644 monthly means.
 
 The first table is for records from the Hopf SDE, and the second for records that the model does
-not suit. Usage: intervals.py [RECORDS [MODEL [CASE ...]]]
+not suit. Usage: intervals.py [RECORDS [MODEL [CASE ...] [METHOD ...]]]
 """
 
 import sys
@@ -141,13 +141,15 @@ TABLES = (
 if __name__ == "__main__":
     records = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     model = sys.argv[2] if len(sys.argv) > 2 else "hopf-exact"
+    methods = [each for each in METHODS if each in sys.argv[3:]] or METHODS
+    wanted = [each for each in sys.argv[3:] if each not in METHODS]
     with ProcessPoolExecutor() as pool:
         for cases, fit_one, row, header in TABLES:
             print(f"\n| record | method | {header} |\n" + "|---" * (header.count("|") + 3) + "|")
-            for case in (case for case in cases if case in (sys.argv[3:] or cases)):
+            for case in (case for case in cases if case in (wanted or cases)):
                 # A record's fits go to one worker together, and so share its survey.
-                jobs = [(case, model, m, seed) for seed in range(records) for m in METHODS]
-                outcomes = list(pool.map(fit_one, jobs, chunksize=len(METHODS)))
-                for at, method in enumerate(METHODS):
-                    cells = row(case, outcomes[at :: len(METHODS)])
+                jobs = [(case, model, m, seed) for seed in range(records) for m in methods]
+                outcomes = list(pool.map(fit_one, jobs, chunksize=len(methods)))
+                for at, method in enumerate(methods):
+                    cells = row(case, outcomes[at :: len(methods)])
                     print(f"| {case} | {method} | {' | '.join(cells)} |", flush=True)

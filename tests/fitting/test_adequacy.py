@@ -118,6 +118,14 @@ def test_records_from_the_model_seldom_get_a_notice(codes):
         assert sum(code in each for each in found) <= binom.ppf(0.99, len(found), 0.05)
 
 
+@pytest.mark.parametrize("method", ["whittle", "mle"])
+def test_gaps_are_no_misfit(codes, method):
+    paths = ensofit.simulate(cycle(-4, 1.4), 137, paths=6, window=1)
+    paths[np.random.default_rng(0).random(paths.shape) < 0.2] = np.nan
+    fits = (ensofit.fit(monthly(path), "hopf-exact", method, intervals=False) for path in paths)
+    assert sum("poor-fit" in codes(each) for each in fits) <= binom.ppf(0.99, 6, 0.05)
+
+
 def test_a_small_misfit_in_a_long_record_is_no_notice(codes):
     series = monthly(simulated(ensofit.Recharge(1, 4, 0.3, 0.03), 0, years=8000))
     wrong, right = (

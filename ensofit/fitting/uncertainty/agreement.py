@@ -28,16 +28,30 @@ COHERENCE_FACTOR = 2.0
 # A background shortens the coherence time, and so widens the period's interval. By this factor
 # over the survey's, it has cost half of the record.
 VAGUENESS = math.sqrt(2)
+# The level at which a misfit is certain. It is low, since uneven variance inflates the deviance.
+CERTAIN = 0.002
+# A peak whose decay is under this share of its angular frequency has over 90% of its variance
+# within an octave. The survey tells it well from all else, so any certain misfit counts.
+SHARP = 0.1
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """`p_value` is that of the model's misfit, and `changes_answer` says whether it would matter.
+    """How a model of the whole record compares with the survey.
 
-    `shift` is how much longer its period is than the survey's, in half-widths of that interval.
+    Attributes
+    ----------
+    p_value, cautious_p_value
+        Of its misfit. The first counts the model's parameters off the survey's, as if it were
+        nested in that. It is not, so the first is too small, and the second counts none off.
+    changes_answer
+        Whether the misfit would matter.
+    shift
+        How much longer its period is than the survey's, in half-widths of that interval.
     """
 
     p_value: float
+    cautious_p_value: float
     changes_answer: bool
     shift: float = 0.0
 
@@ -57,12 +71,16 @@ class Agreement:
         if isinstance(problem.objective, OneStep) and not model.has_exact_modes():
             # Its spectrum is from a simulation, and lacks its harmonics.
             errors, variances = problem.objective.predict(process)
-            p_value = _whiteness((errors / np.sqrt(variances))[problem.objective.first_rows])
+            p_value = cautious = _whiteness(
+                (errors / np.sqrt(variances))[problem.objective.first_rows]
+            )
         else:
-            p_value = _likelihood_ratio_test(whittle, expected, len(problem.space.axes))
+            # Even as many parameters as the model's leave the survey a peak's three to gain by.
+            freedoms = [max(whittle.freedom - count, 3) for count in (len(problem.space.axes), 0)]
+            p_value, cautious = chdtrc(freedoms, _deviance(whittle, expected)).tolist()
         has_trend = band is None and trend_share(survey.record) > 0
         if cycle is None:
-            return cls(p_value, True)
+            return cls(p_value, cautious, True)
 
         estimates, surveyed = model.estimates(), survey.estimates_of(cycle)
         period = estimates.get("cycle_period", estimates.get("period"))
@@ -73,16 +91,17 @@ class Agreement:
         power = survey.grown.ordinates.power.sum() * 2 / survey.grown.ordinates.size
         changes_answer = (
             abs(shift) > 1
+            or (cautious < CERTAIN and cycle.decay < SHARP * math.tau * cycle.frequency)
             or counted > VAGUENESS * cycle.frequency_reach
             or coherence > COHERENCE_FACTOR * surveyed["coherence_time"]
             or survey.intervals_of(cycle)["variance"][1] + noise < (1 - LARGE_SHARE) * power
         )
-        found = cls(p_value, bool(changes_answer), shift)
+        found = cls(p_value, cautious, bool(changes_answer), shift)
         # A model with one peak that has put it elsewhere is wrong, however faint the cycle is.
         is_plain = cycle is not survey.suspected and (
             has_trend or (found.is_far and model.has_one_peak)
         )
-        return cls(0.0, True, shift) if is_plain else found
+        return cls(0.0, 0.0, True, shift) if is_plain else found
 
     @property
     def is_far(self) -> bool:
@@ -93,18 +112,17 @@ class Agreement:
         return not (self.p_value < level and self.changes_answer)
 
 
-def _likelihood_ratio_test(
-    whittle: SurveyedWhittle, expected: Floats, parameter_count: int
-) -> float:
-    """The p-value of the model's spectrum, against the survey's spectrum."""
-    weights, power = whittle.independence, whittle.power
+def _deviance(whittle: SurveyedWhittle, expected: Floats) -> float:
+    """Twice the log L by which the survey's spectrum beats the model's, if they differ by much."""
+    series, power = whittle.series, whittle.power
+    # Each gap leaks like white noise. Below that level, a fit has not seen the spectrum.
+    gaps = np.count_nonzero(np.diff(series.valid)) / 2
+    leakage = 2 * series.step * np.nanvar(series.values) * gaps / series.count
+    weights = whittle.independence * (expected / (expected + leakage)) ** 2
     # Filled gaps lack their noise, so the scale is left free.
     ratios = whittle.surveyed / (expected * np.average(power / expected, weights=weights))
     gain = weights @ (power / whittle.surveyed * (ratios - 1) - np.log(ratios))
-    # The two are not nested, so a model with as many parameters can still lose by chance.
-    freedom = max(whittle.freedom - parameter_count, 3)
-    is_large = np.abs(np.log(ratios)).max() > math.log(LARGE_FACTOR)
-    return float(chdtrc(freedom, max(2 * gain, 0))) if is_large else 1.0
+    return max(2 * float(gain), 0) * bool(np.abs(np.log(ratios)).max() > math.log(LARGE_FACTOR))
 
 
 def _whiteness(innovations: Floats) -> float:

@@ -16,7 +16,7 @@ from ensofit.fitting.objectives.surveyed import SurveyedWhittle
 from ensofit.fitting.search.hints import suggested_step
 from ensofit.fitting.search.kurtosis import contradicts_amplitudes
 from ensofit.fitting.setup import LEAST_SQUARES, Setup, filters_equation
-from ensofit.fitting.uncertainty.agreement import Agreement
+from ensofit.fitting.uncertainty.agreement import CERTAIN, Agreement
 from ensofit.fitting.uncertainty.solution import Solution
 from ensofit.fitting.units import dimension_of
 from ensofit.models.axes import CORE
@@ -29,8 +29,6 @@ from ensofit.preprocess.trend import trend_share
 
 # In log L: how much more than the highest of its chance ordinates a peak must gain on white noise.
 CHANCE_GAIN = 2.0
-# Of the test for a misfit. It is low, since a real record's uneven variance inflates the gain.
-LEVEL = 0.002
 # A red background that is too weak to prove can still lengthen the period beyond its interval. So
 # from this p-value on, the interval reaches down as far as the survey's.
 SUSPICIOUS = 0.2
@@ -150,7 +148,7 @@ def _of_whole(setup: Setup, judgement: Judgement, survey: Survey) -> Judgement:
 
     agreement = Agreement.of(survey, cycle, problem, process, band)
     beyond_core = judgement.free - set(judgement.core.values())
-    is_rejected = agreement.p_value < LEVEL
+    is_rejected = agreement.cautious_p_value < CERTAIN
     if cycle and is_quoted and agreement.shift > 0 and agreement.p_value < SUSPICIOUS:
         shortest = survey.intervals_of(cycle)["period"][0]
         judgement = judgement.with_span(period, *judgement.spans[period], shortest)
@@ -213,7 +211,7 @@ def _poor_fit(setup: Setup, survey: Survey, cycle: Cycle | None) -> Notice:
         low, high = map(record.describe_time, survey.intervals_of(cycle)["period"])
         finding = f"Its spectrum has a peak between {low} and {high}."
         if cycle is not survey.suspected:
-            remedy = "fit an oscillator to that peak alone, as --background auto does"
+            remedy = f"drop any --background none so that it can be fitted alone, or {remedy}"
     return Notice(
         "poor-fit", f"The model does not suit the record. {finding} To do better, {remedy}."
     )
