@@ -96,7 +96,16 @@ def test_nino34_is_fitted_whole(bundled, start):
     )
     assert result.estimates == plain.estimates
     assert not {"period", "coherence_time"} & set(result.undetermined)
+    assert "sigma" in result.undetermined
     assert result.intervals["period"][1] / result.intervals["period"][0] < 2.2
+
+
+def test_a_faint_artefact_is_not_taken_for_the_cycle_of_a_short_record(bundled):
+    series = bundled.between(1891, 1930)
+    (faint,) = ensofit.peaks(series)
+    plain, chosen = (ensofit.fit(series, near=n, intervals=False) for n in (None, faint.period))
+    assert 3 < plain.estimates["period"] < 5
+    assert chosen.estimates["period"] == pytest.approx(faint.period, rel=0.05)
 
 
 def test_records_that_are_one_cycle_are_seldom_filtered():

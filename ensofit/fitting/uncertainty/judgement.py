@@ -32,6 +32,8 @@ CHANCE_GAIN = 2.0
 # A red background that is too weak to prove can still lengthen the period beyond its interval. So
 # from this p-value on, the interval reaches down as far as the survey's.
 SUSPICIOUS = 0.2
+# The radius, the stability and the noise hang on the peak's shape, so the usual level will do.
+SHAPE_LEVEL = 0.05
 Range = tuple[float, float]
 OPEN = (-math.inf, math.inf)
 
@@ -165,19 +167,21 @@ def _of_whole(setup: Setup, judgement: Judgement, survey: Survey) -> Judgement:
     elif is_rejected and is_quoted:
         return judgement.opened({period, *beyond_core}, _poor_fit(setup, survey, None))
     if setup.settings.method != "filter" and found.process.model.normal_form():
-        return _of_ridge(judgement, is_rejected, process.mean_noise(record))
+        return _of_ridge(judgement, agreement.cautious_p_value, process.mean_noise(record))
     return judgement
 
 
-def _of_ridge(judgement: Judgement, is_rejected: bool, noise_variance: float) -> Judgement:
+def _of_ridge(judgement: Judgement, p_value: float, noise_variance: float) -> Judgement:
     """Curves give a Hopf model's radius, stability and noise only through the peak's shape."""
     found, beyond_core = judgement.found, judgement.free - set(judgement.core.values())
-    if is_rejected and judgement.quoted & beyond_core:
+    if p_value < SHAPE_LEVEL and judgement.quoted & beyond_core:
         message = (
             "The model misfits the shape of its own peak, and the radius, the stability and the "
             "noise would be read from that shape. Try --model hopf-exact --method filter."
         )
-        return judgement.opened(beyond_core, Notice("poor-fit", message))
+        if p_value < CERTAIN:
+            return judgement.opened(beyond_core, Notice("poor-fit", message))
+        return judgement.opened(beyond_core, Notice("not-identified", message))
     # A second, faster mode of any origin looks like the deviation from a limit cycle.
     record, ratio = found.problem.objective.series, noise_variance / found.estimates["variance"]
     is_quoted = {"nsr", "bifurcation"} & judgement.quoted

@@ -15,6 +15,7 @@ from ensofit.preprocess.survey.growing import LEVEL, Grown, grow
 from ensofit.preprocess.survey.knee import knee_of, peak_at_knee
 from ensofit.preprocess.survey.maxima import maxima
 from ensofit.preprocess.survey.ordinates import Ordinates
+from ensofit.preprocess.survey.scan import FEWEST_CYCLES
 from ensofit.preprocess.survey.smoothing import hidden_window
 from ensofit.series import TimeSeries
 
@@ -22,6 +23,8 @@ from ensofit.series import TimeSeries
 FEWEST_ORDINATES = 8
 # By this factor in variance: an order of magnitude, which no error in a share explains.
 DWARFS = 10
+# A knee that may be a cycle hides about a fifth of the variance, and dwarfs a peak with this share.
+FAINT_SHARE = 0.2 / DWARFS
 Range = tuple[float, float]
 ANY = (0.0, math.inf)
 
@@ -87,12 +90,22 @@ class Survey:
         )
 
     def strongest_in(self, periods: Range = ANY) -> Cycle | None:
-        """It is the suspected one if that dwarfs the rest, as ENSO does a faint artefact."""
+        """It is the suspected one, or none, where the rest are dwarfed as artefacts are by ENSO."""
 
         def strength(cycle: Cycle) -> float:
             return cycle.variance / (DWARFS if cycle is self.suspected else 1)
 
-        return max(self._within(periods), key=strength, default=None)
+        found = max(self._within(periods), key=strength, default=None)
+        return None if found and self._is_dwarfed_by_knee(found, periods) else found
+
+    def _is_dwarfed_by_knee(self, cycle: Cycle, periods: Range) -> bool:
+        """In a short record a broad cycle is only a knee, which unlike a trend's is resolved."""
+        knee, record = knee_of(self.grown), self.record
+        return (
+            cycle.variance < FAINT_SHARE * float(np.nanvar(record.values))
+            and 2 * FEWEST_CYCLES / len(record) <= knee < cycle.frequency
+            and periods[0] <= record.step / knee <= periods[1]
+        )
 
     def _within(self, periods: Range) -> Iterator[Cycle]:
         for cycle in filter(None, (*self.cycles, self.suspected)):
