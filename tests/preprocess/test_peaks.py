@@ -50,6 +50,21 @@ def test_records_without_a_cycle_seldom_get_a_peak():
     assert max(counts) <= binom.ppf(0.999, 10, 0.05)
 
 
+def test_a_variance_that_follows_the_seasons_is_no_cycle_and_hides_none():
+    season = 1 + 0.3 * np.cos(2 * np.pi * np.arange(1500) / 12)
+
+    def periods(values):
+        return [peak.period for peak in ensofit.peaks(ensofit.load(values, step=1 / 12))]
+
+    # Left in, its sidebands would give one such record in three a peak at one year.
+    false = sum(bool(periods(Parts(seed).red(17) * season)) for seed in range(20))
+    assert false <= binom.ppf(0.99, 20, 0.05)
+    parts = Parts(0)
+    assert periods(parts.red(17) * season + 0.4 * parts.cycle(14, 300)) == [
+        pytest.approx(14 / 12, rel=0.02)
+    ]
+
+
 def test_no_cycle_is_an_empty_list_and_a_sentence():
     for values in (Parts(0).red(10), np.arange(100.0), np.log1p(np.arange(1500) / 50)):
         found = found_in(values)

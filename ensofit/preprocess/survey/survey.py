@@ -10,12 +10,14 @@ import numpy as np
 
 from ensofit.errors import Notice
 from ensofit.preprocess import moments
+from ensofit.preprocess.anomalies import has_seasons
 from ensofit.preprocess.survey.cycle import Cycle
 from ensofit.preprocess.survey.growing import LEVEL, Grown, grow
 from ensofit.preprocess.survey.knee import knee_of, peak_at_knee
 from ensofit.preprocess.survey.maxima import maxima
 from ensofit.preprocess.survey.ordinates import Ordinates
 from ensofit.preprocess.survey.scan import FEWEST_CYCLES
+from ensofit.preprocess.survey.sidebands import is_sideband
 from ensofit.preprocess.survey.smoothing import hidden_window
 from ensofit.series import TimeSeries
 
@@ -128,14 +130,14 @@ def survey_of(record: TimeSeries, deseasoned: bool) -> Survey | None:
     values, step = record.values[::stride], record.step * stride
     if moments.usable_bins(values.size, window).size < FEWEST_ORDINATES:
         return None
-    found = _survey(values.tobytes(), step, window, deseasoned)
+    found = _survey(values.tobytes(), step, record.time_unit, window, deseasoned)
     return found and replace(found, record=replace(record, values=values, step=step, window=window))
 
 
 # A report asks for the same survey a dozen times, and for that of a few other records between.
 @lru_cache(maxsize=4)
-def _survey(content: bytes, step: float, window: int, deseasoned: bool) -> Survey | None:
-    record = TimeSeries(np.frombuffer(content), step=step, window=window)
+def _survey(content: bytes, step: float, unit: str, window: int, deseasoned: bool) -> Survey | None:
+    record = TimeSeries(np.frombuffer(content), step=step, window=window, time_unit=unit)
     ordinates = Ordinates.of(record, deseasoned)
     if ordinates.values.std() < 1e-9 * np.nanstd(record.values):
         return None
@@ -149,6 +151,9 @@ def _survey(content: bytes, step: float, window: int, deseasoned: bool) -> Surve
         if suspected.p_value <= LEVEL:
             grown = at_knee[0]
         suspected = suspected if LEVEL < suspected.p_value < 0.5 else None
-    cycles = (Cycle.of(grown, each) for each in maxima(grown))
+    found = maxima(grown)
+    if has_seasons(record):
+        found = [each for each in found if not is_sideband(grown, each, step)]
+    cycles = (Cycle.of(grown, each) for each in found)
     strongest_first = sorted(cycles, key=attrgetter("variance"), reverse=True)
     return Survey(record, grown, tuple(strongest_first), suspected, hidden)
