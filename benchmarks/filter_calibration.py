@@ -9,7 +9,7 @@ import numpy as np
 from measuring import hopf_sde, print_table
 
 import ensofit
-from ensofit.simulation.blocks import single_threaded
+from ensofit.threads import single_threaded
 
 # ξ, the months, and the share of them that is missing.
 ROWS = [(xi, *kind) for kind in ((1644, 0), (1644, 0.2), (600, 0)) for xi in (2.5, 1, 0, -4)]

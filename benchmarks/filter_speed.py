@@ -9,11 +9,11 @@ from measuring import best_times, hopf_sde, show
 from statsmodels.tsa.arima.model import ARIMA
 
 import ensofit
+from ensofit.dynamics import paths as equations
 from ensofit.filtering.equation import Filter
 from ensofit.filtering.kernels import LANES
-from ensofit.models import galerkin
+from ensofit.models import equation_modes, galerkin
 from ensofit.models.process import Process
-from ensofit.simulation import equation_modes, equations
 
 NOISE, STEP = 0.02, 1 / 12
 

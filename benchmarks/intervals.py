@@ -13,7 +13,7 @@ from measuring import hopf_sde
 
 import ensofit
 from ensofit.cycles import find_cycle, van_der_pol
-from ensofit.simulation.blocks import single_threaded
+from ensofit.threads import single_threaded
 
 METHODS = ("acv", "psd", "joint", "whittle", "mle")
 QUANTITIES = ("period", "variance", "coherence_time")

@@ -8,7 +8,7 @@ from known_records import COHERENCE, LENGTH, PERIOD, Parts
 from measuring import hopf_sde, print_table
 
 import ensofit
-from ensofit.simulation.blocks import single_threaded
+from ensofit.threads import single_threaded
 
 BACKGROUNDS = {
     "red background": lambda p: 0.8 * p.red(60) + 0.2 * p.white(),

@@ -14,7 +14,7 @@ from scipy.signal import periodogram, welch
 
 import ensofit
 from ensofit.preprocess.survey import survey
-from ensofit.simulation.blocks import single_threaded
+from ensofit.threads import single_threaded
 
 NOTHING = (np.nan,) * 6
 

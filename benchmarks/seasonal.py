@@ -11,7 +11,7 @@ import numpy as np
 from measuring import print_table
 
 import ensofit
-from ensofit.simulation.blocks import single_threaded
+from ensofit.threads import single_threaded
 
 MONTHS, NOISE = 1644, 0.1
 DAMPED = ensofit.SeasonalRecharge(-1.9, 1.7, 10, 1.95, 1.95, 0, 0.7, 0.2, 0.73, 1.16)

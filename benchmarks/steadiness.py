@@ -7,7 +7,7 @@ import numpy as np
 from measuring import hopf_sde, print_table
 
 import ensofit
-from ensofit.simulation.blocks import single_threaded
+from ensofit.threads import single_threaded
 
 MONTHS = 1644
 MODELS = {

@@ -12,7 +12,7 @@ import numpy as np
 from measuring import ENSO, hopf_sde
 
 import ensofit
-from ensofit.simulation.blocks import single_threaded
+from ensofit.threads import single_threaded
 
 VERDICTS = ("limit-cycle", "damped", "no-oscillation", "undecided")
 # At ξ = 0 neither side is right, so there every verdict but "undecided" counts as wrong.

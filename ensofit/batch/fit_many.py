@@ -27,7 +27,7 @@ from ensofit.models.process import MEASURING
 from ensofit.models.registry import model_class
 from ensofit.preprocess.anomalies import ANOMALY_CHOICES, TRANSFORMS
 from ensofit.seeds import checked_seed
-from ensofit.simulation.blocks import Progress, usable_cores
+from ensofit.threads import Progress, usable_cores
 
 _READING = tuple(inspect.signature(load).parameters)[1:]
 _PREPARING = ("anomalies", "base_period", "detrend", "transform")

@@ -12,7 +12,7 @@ from ensofit.diagnostics.compare import compare
 from ensofit.diagnostics.regime import regime
 from ensofit.errors import EnsofitError
 from ensofit.fitting.fit import fit
-from ensofit.simulation.blocks import single_threaded
+from ensofit.threads import single_threaded
 
 Row = dict[str, Any]
 

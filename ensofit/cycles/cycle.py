@@ -30,7 +30,7 @@ from ensofit.seeds import checked_seed
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ensofit.simulation.blocks import Progress
+    from ensofit.threads import Progress
 
 
 def find_cycle(f: Function, guess: ArrayLike, jacobian: Function | None = None) -> "LimitCycle":

@@ -17,8 +17,8 @@ from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
-from ensofit.simulation.blocks import Progress
 from ensofit.simulation.records import ensembles_like
+from ensofit.threads import Progress
 
 # As a share of the variance.
 CURVE_TOLERANCE = 0.05

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 from ensofit.arrays import Floats
 from ensofit.dates import MONTH_NAMES
 from ensofit.diagnostics.envelopes import Envelope
+from ensofit.dynamics.probing import is_steady
 from ensofit.errors import Notice
 from ensofit.fitting.result import FitResult
 from ensofit.models.equation import Equation
-from ensofit.models.probing import is_steady
 from ensofit.results import FrozenDict, Result, Summary, format_number
 
 if TYPE_CHECKING:

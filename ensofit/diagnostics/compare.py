@@ -28,7 +28,7 @@ from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
-from ensofit.simulation.blocks import Progress
+from ensofit.threads import Progress
 
 _LINEAR_IN_TWO_VARIABLES = ("red-noise", "quasi-cycle", "recharge")
 

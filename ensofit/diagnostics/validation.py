@@ -14,8 +14,8 @@ from ensofit.models.hopf import Hopf
 from ensofit.preprocess import moments
 from ensofit.results import Result, Summary
 from ensofit.seeds import checked_seed
-from ensofit.simulation.blocks import Progress
 from ensofit.simulation.simulate import simulate
+from ensofit.threads import Progress
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,14 +8,14 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.compiled import compiled
 from ensofit.filtering import kernels
 from ensofit.filtering.kernels import LANES, History
 from ensofit.models.equation import Equation
 from ensofit.models.process import MEASURING, Process
 from ensofit.preprocess.second import Second
 from ensofit.series import TimeSeries
-from ensofit.simulation.blocks import side_by_side
-from ensofit.simulation.compiled import compiled
+from ensofit.threads import side_by_side
 
 # In substeps, of which this many take about a millisecond.
 WORTH_A_THREAD = 3000

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.simulation.compiled import Specialised, Tag, drift, noise
-from ensofit.simulation.compiling import inlined, kernel
+from ensofit.dynamics.compiled import Specialised, Tag, drift, noise
+from ensofit.dynamics.compiling import inlined, kernel
 
 LANES, POINTS, CORE = 8, 9, 4
 CLOUD = POINTS * LANES

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from ensofit.arrays import Floats, Integers
+from ensofit.dynamics.compiling import inlined, kernel
 from ensofit.errors import NumericalError
 from ensofit.models.modes import Modes
-from ensofit.simulation.compiling import inlined, kernel
 
 
 class RunningMeanCovariance:

@@ -6,6 +6,9 @@ from typing import Self, cast
 import numpy as np
 
 from ensofit.arrays import Floats, Integers
+from ensofit.dynamics import paths as equations
+from ensofit.dynamics.kernels import Clock
+from ensofit.dynamics.normals import LANES
 from ensofit.filtering import kernels
 from ensofit.filtering.equation import Filter
 from ensofit.filtering.linear import factorised, rounding_of
@@ -16,9 +19,6 @@ from ensofit.fitting.search.problem import Problem
 from ensofit.models.equation import Equation
 from ensofit.models.process import Process
 from ensofit.series import TimeSeries
-from ensofit.simulation import equations
-from ensofit.simulation.equation_kernels import Clock
-from ensofit.simulation.normals import LANES
 from ensofit.simulation.records import STEP_MARGIN
 from ensofit.simulation.simulate import running_mean
 

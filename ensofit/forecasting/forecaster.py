@@ -7,6 +7,7 @@ from typing import Self, cast
 import numpy as np
 
 from ensofit.arrays import Floats, Integers
+from ensofit.dynamics.normals import LANES
 from ensofit.errors import EnsofitError, InputError, Notice, in_words, listed, require_choice
 from ensofit.fitting.background import needs_isolating
 from ensofit.fitting.by_filter import problem_of
@@ -38,7 +39,6 @@ from ensofit.preprocess.survey.isolating import isolated
 from ensofit.preprocess.survey.survey import survey_of
 from ensofit.preprocess.trend import trend_share
 from ensofit.series import TimeSeries
-from ensofit.simulation.normals import LANES
 
 CANDIDATES = (RedNoise, Recharge, HopfExact, SeasonalRecharge)
 FEWEST_VALUES = 36

@@ -21,8 +21,8 @@ from ensofit.preprocess import moments
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.series import Moment, TimeSeries
-from ensofit.simulation.blocks import Progress
 from ensofit.simulation.plan import require_memory
+from ensofit.threads import Progress
 
 # By default the later half is scored, and no more than this many starts.
 MOST_STARTS = 600

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.probing import POINTS, example, terms
 from ensofit.models.axes import Axis, Hint, signed_logarithmic, standard_axis
-from ensofit.models.probing import POINTS, example, terms
 
 if TYPE_CHECKING:
     from ensofit.models.equation import Equation

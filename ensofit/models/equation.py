@@ -6,17 +6,17 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
+from ensofit.dynamics.probing import example, is_linear
 from ensofit.errors import InputError, Notice
 from ensofit.models.axes import Axis, Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.dimensions import natural_axes
 from ensofit.models.modes import Modes
-from ensofit.models.probing import example, is_linear
 from ensofit.results import format_number
 from ensofit.series import TimeSeries
 
 if TYPE_CHECKING:
-    from ensofit.simulation.equation_modes import Curves
+    from ensofit.models.equation_modes import Curves
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Equation(Model):
 
     def _curves(self) -> "Curves":
         # The one import against the layers: any model has curves, and these take the integrator.
-        from ensofit.simulation.equation_modes import curves_of
+        from ensofit.models.equation_modes import curves_of
 
         return curves_of(self.representative(), self.epoch)
 

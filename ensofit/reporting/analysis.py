@@ -34,7 +34,7 @@ from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.preprocess.second import Second
 from ensofit.reporting.horizon import Horizon
 from ensofit.series import TimeSeries
-from ensofit.simulation.blocks import Progress, meanwhile
+from ensofit.threads import Progress, meanwhile
 
 Outcome = TypeVar("Outcome")
 NO_CYCLE = "No oscillation has been established in this record."

@@ -4,7 +4,7 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.models.covariance import Covariance
-from ensofit.simulation.blocks import Job
+from ensofit.threads import Job
 
 
 def sample_paths(covariance: Covariance, seed: int, first_path: int, out: Floats) -> Job:

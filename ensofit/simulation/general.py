@@ -9,12 +9,12 @@ import numba
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.compiling import OPTIONS, inlined, kernel
+from ensofit.dynamics.normals import fill_normals, seed_block
 from ensofit.errors import InputError, Notice, require_positive
 from ensofit.quiet import quietly
-from ensofit.simulation.blocks import Job, Progress, run_jobs
-from ensofit.simulation.compiling import OPTIONS, inlined, kernel
-from ensofit.simulation.normals import fill_normals, seed_block
 from ensofit.simulation.plan import STABLE_STEP, require_samples, require_time
+from ensofit.threads import Job, Progress, run_jobs
 
 # As shares of the fastest time scale and of the period. No frame takes the rotation out here.
 ACCURATE_STEP, STEPS_IN_PERIOD = 0.1, 500

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.normals import LANES, seed_block
 from ensofit.errors import InputError
 from ensofit.models.normal_form import NormalForm
 from ensofit.simulation import hopf_kernels as kernels
-from ensofit.simulation.blocks import Job
-from ensofit.simulation.normals import LANES, seed_block
 from ensofit.simulation.plan import ACCURATE_STEP, Plan, fastest_rate
+from ensofit.threads import Job
 
 SCHEMES = {
     "sra1": kernels.SRA1,

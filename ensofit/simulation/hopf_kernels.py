@@ -12,8 +12,8 @@ import numpy as np
 from numpy import float32, float64, uint32
 
 from ensofit.arrays import Floats
-from ensofit.simulation.compiling import inlined, kernel
-from ensofit.simulation.normals import LANES, Generators, fill_normals
+from ensofit.dynamics.compiling import inlined, kernel
+from ensofit.dynamics.normals import LANES, Generators, fill_normals
 
 SRA1, SPLITTING, LINEAR, LEADING_ORDER = range(4)
 X, Y, SUM_X, SUM_Y, PHASE, DEVIATION = (row * LANES for row in range(6))

@@ -7,14 +7,14 @@ from typing import cast
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.dynamics import paths as equations
+from ensofit.dynamics.normals import LANES
 from ensofit.models.equation import Equation
 from ensofit.models.process import SECOND_NOISE, Process
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
-from ensofit.simulation import equations
-from ensofit.simulation.blocks import run_jobs
-from ensofit.simulation.normals import LANES
 from ensofit.simulation.simulate import Sampling, jobs_for, running_mean
+from ensofit.threads import run_jobs
 
 VALUES_IN_CHUNK = 2_000_000
 # The step is chosen for one typical equation, and has to do for its neighbours too.

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.dynamics import paths as equations
+from ensofit.dynamics.normals import LANES
 from ensofit.errors import InputError, require_choice, require_count, require_finite
 from ensofit.models.base import Model
 from ensofit.models.equation import Equation
 from ensofit.seeds import checked_seed
 from ensofit.series import steps_before
-from ensofit.simulation import equations
-from ensofit.simulation.blocks import Job, Progress, run_jobs
 from ensofit.simulation.hopf import integrate_block
-from ensofit.simulation.normals import LANES
 from ensofit.simulation.plan import plan_steps, require_memory, require_samples, require_time
+from ensofit.threads import Job, Progress, run_jobs
 
 PROCESSES = ("full", "linear", "leading-order")
 

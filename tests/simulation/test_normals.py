@@ -2,7 +2,7 @@ import numba
 import numpy as np
 from scipy import stats
 
-from ensofit.simulation.normals import LANES, box_muller, fill_normals, next_word, seed_block
+from ensofit.dynamics.normals import LANES, box_muller, fill_normals, next_word, seed_block
 
 # xoshiro256++ from the state 1, 2, 3, 4, as the authors' C code gives it. The same figures are
 # the reference test of Rust's rand_xoshiro.

@@ -17,8 +17,8 @@ from scipy import stats
 import ensofit
 from ensofit import Hopf, HopfExact, HopfShear, InputError, simulate
 from ensofit.diagnostics.validation import paper_model
-from ensofit.simulation.blocks import meanwhile
 from ensofit.simulation.hopf_kernels import Coefficients, sra1_step
+from ensofit.threads import meanwhile
 
 MODEL = paper_model(0.5)
 

@@ -8,6 +8,8 @@ from typing import cast
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.compiled import compiled
+from ensofit.dynamics.paths import survey
 from ensofit.errors import InputError
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.objectives.equation import EquationLikelihood
@@ -17,8 +19,6 @@ from ensofit.fitting.search.problem import NO_SUCH_MODEL, Problem
 from ensofit.models.axes import Hint
 from ensofit.models.equation import Equation
 from ensofit.models.process import Process
-from ensofit.simulation.compiled import compiled
-from ensofit.simulation.equations import survey
 
 DESCENTS, MOST_SUBSTEPS, MOST_TAMINGS = 3, 128, 3
 # A substep times the equation's fastest rate. Beyond this the filter's outer points are unstable.

@@ -15,16 +15,16 @@ from scipy.linalg import hadamard
 from scipy.special import chdtri
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.normals import LANES
+from ensofit.dynamics.probing import terms
 from ensofit.errors import InputError
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.equation import EquationProblem
 from ensofit.fitting.search.space import Space
 from ensofit.models.equation import Equation
-from ensofit.models.probing import terms
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing
-from ensofit.simulation.normals import LANES
 from ensofit.simulation.records import ensemble_of_each
 
 # How far out the parameters lie along each axis, in standard errors.

@@ -19,11 +19,11 @@ import numpy as np
 from numba.extending import overload
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.compiling import OPTIONS, inlined, kernel
+from ensofit.dynamics.probing import POINTS, terms
 from ensofit.errors import InputError
 from ensofit.models.equation import Equation
-from ensofit.models.probing import POINTS, terms
 from ensofit.quiet import quietly
-from ensofit.simulation.compiling import OPTIONS, inlined, kernel
 
 Tag = np.void
 _INLINED: Any = {**OPTIONS, "forceinline": True}

@@ -8,14 +8,14 @@ from functools import lru_cache
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.dynamics import kernels
+from ensofit.dynamics.compiled import compiled
+from ensofit.dynamics.normals import LANES, seed_block
+from ensofit.dynamics.probing import is_steady, is_yearly, jacobian, terms
 from ensofit.errors import InputError, require_positive
 from ensofit.models.equation import Equation
-from ensofit.models.probing import is_steady, is_yearly, jacobian, terms
-from ensofit.simulation import equation_kernels as kernels
-from ensofit.simulation.blocks import Job
-from ensofit.simulation.compiled import compiled
-from ensofit.simulation.normals import LANES, seed_block
 from ensofit.simulation.plan import ACCURATE_STEP, FEWEST_STEPS_IN_MEAN, STABLE_STEP
+from ensofit.threads import Job
 
 Epoch = tuple[float, float] | None
 # An error in the phase adds up, so a rotation takes this many times the steps that a decay does.

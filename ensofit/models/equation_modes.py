@@ -13,12 +13,12 @@ import numpy as np
 from scipy import linalg
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.kernels import Clock
+from ensofit.dynamics.normals import LANES
+from ensofit.dynamics.paths import Epoch, Survey, blown_up, settled_block, survey
+from ensofit.dynamics.probing import is_linear, jacobian, terms
 from ensofit.models.equation import Equation
 from ensofit.models.modes import Modes
-from ensofit.models.probing import is_linear, jacobian, terms
-from ensofit.simulation.equation_kernels import Clock
-from ensofit.simulation.equations import Epoch, Survey, blown_up, settled_block, survey
-from ensofit.simulation.normals import LANES
 
 SAMPLES, MOST_ESCAPES = 8192, 2000
 ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)

@@ -11,9 +11,9 @@ import numpy as np
 from numpy import float32, float64, uint32
 
 from ensofit.arrays import Floats
-from ensofit.simulation.compiled import Specialised, Tag, drift, noise
-from ensofit.simulation.compiling import inlined
-from ensofit.simulation.normals import LANES, Generators, fill_normals
+from ensofit.dynamics.compiled import Specialised, Tag, drift, noise
+from ensofit.dynamics.compiling import inlined
+from ensofit.dynamics.normals import LANES, Generators, fill_normals
 
 X, Y, SUM_X, SUM_Y, NUMBERS = (row * LANES for row in range(5))
 BATCH = 16
