@@ -39,6 +39,17 @@ class Process(_Pair):
         process.noise_change = noise_change
         return process
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Process):
+            return not self.more and tuple(self) == other
+        mine, theirs = ((*each, dict(each.more), each.noise_change) for each in (self, other))
+        return mine == theirs
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = _Pair.__hash__
+
     def with_model(self, model: Model) -> Self:
         return self.of(model, self.measuring(), self.noise_change)
 
