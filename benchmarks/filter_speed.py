@@ -78,7 +78,11 @@ def likelihood():
 def fresh_fit(series, model, intervals):
     def action():
         # A repeat would otherwise find these ready.
-        for cached in (galerkin._converged_modes, equations.survey, equation_modes.curves_of):
+        for cached in (
+            galerkin._converged_modes,
+            equations.steady_state,
+            equation_modes.simulated_curves,
+        ):
             cached.cache_clear()
         return ensofit.fit(series, model, "filter", intervals=intervals)
 

@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Any
 from ensofit.arrays import Floats
 from ensofit.dates import MONTH_NAMES
 from ensofit.diagnostics.envelopes import Envelope
-from ensofit.dynamics.probing import is_steady
 from ensofit.errors import Notice
 from ensofit.fitting.result import FitResult
-from ensofit.models.equation import Equation
 from ensofit.results import FrozenDict, Result, Summary, format_number
 
 if TYPE_CHECKING:
@@ -84,9 +82,8 @@ class CheckResult(Result):
         side = "higher" if envelope.observed[at] > envelope.centre[at] else "lower"
         place = self._place(name, envelope.at[at])
         if name == "seasonal_variance":
-            model = self.fit.model
             why = "and the model has no seasons"
-            if isinstance(model, Equation) and not is_steady(model):
+            if self.fit.model.time_dependence != "none":
                 why = f"which is {side} than the model allows"
             ratio = envelope.observed[at]
             return f"The variance {place} is {ratio:.2f} times that of the whole year, {why}."

@@ -21,7 +21,7 @@ from ensofit.fitting.setup import Settings
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
-from ensofit.models.equation import Equation, suits
+from ensofit.models.equation import Equation
 from ensofit.models.process import Process
 from ensofit.models.registry import ARMA, MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
@@ -138,7 +138,7 @@ def _chosen(
     """Classes by name, nested ones first. None stands for ARMA."""
     if isinstance(models, (str, type)):
         models = [models]
-    suited = [name for name, kind in MODELS.items() if suits(kind, series)]
+    suited = [name for name, kind in MODELS.items() if kind.suits(series)]
     wanted = [*suited, ARMA] if models is None else list(dict.fromkeys(models))
     kinds = list(dict.fromkeys(model_class(model) for model in wanted if model != ARMA))
     names = [kind.name for kind in kinds] + [ARMA] * (ARMA in wanted)

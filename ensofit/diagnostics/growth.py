@@ -8,7 +8,6 @@ from ensofit.fitting.background import Focus
 from ensofit.fitting.by_filter import solve
 from ensofit.fitting.setup import Settings, set_up
 from ensofit.fitting.uncertainty.judgement import judge
-from ensofit.models.equation import suits
 from ensofit.models.seasonal_recharge import SeasonalRecharge
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
@@ -20,7 +19,7 @@ MARGIN = 0.1
 
 def growth_of(record: TimeSeries, preprocessing: Preprocessing, focus: Focus) -> Growth | None:
     """None if the equation does not suit the record. No seed enters the interval."""
-    if not suits(SeasonalRecharge, record):
+    if not SeasonalRecharge.suits(record):
         return None
     try:
         record, preprocessing = focus.applied(record, preprocessing, [SeasonalRecharge])

@@ -4,14 +4,11 @@ A kernel is written once, and takes a `tag` whose type stands for the equation. 
 class and no function, so numba can cache the kernel on disk.
 """
 
-import hashlib
-import marshal
 import threading
 from collections import namedtuple
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
-from numbers import Real
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -19,10 +16,11 @@ import numpy as np
 from numba.extending import overload
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.base import Dynamics
 from ensofit.dynamics.compiling import OPTIONS, inlined, kernel
 from ensofit.dynamics.probing import POINTS, terms
+from ensofit.dynamics.source import attributes_of, fingerprint, is_built_in
 from ensofit.errors import InputError
-from ensofit.models.equation import Equation
 from ensofit.quiet import quietly
 
 Tag = np.void
@@ -46,7 +44,7 @@ class Compiled:
     methods: dict[Callable[..., Any], Any]
     is_built_in: bool
 
-    def numbers(self, equations: Sequence[Equation], lanes: int) -> Floats:
+    def numbers(self, equations: Sequence[Dynamics], lanes: int) -> Floats:
         """(names, lanes), with the equations repeated to fill the lanes."""
         rows = [[getattr(each, name) for name in self.names] for each in equations]
         return np.array(rows, dtype=float)[np.arange(lanes) % len(rows)].T
@@ -66,56 +64,26 @@ _BY_KEY: dict[str, Compiled] = {}
 _LOCK = threading.Lock()
 
 
-def compiled(equation: Equation) -> Compiled:
+def compiled(equation: Dynamics) -> Compiled:
     kind = type(equation)
-    names, key = _attributes(kind), _digest(kind) + _frozen(kind)
+    key = fingerprint(kind)
     with _LOCK:
         if key not in _BY_KEY:
-            _BY_KEY[key] = _compile(equation, names, key)
+            _BY_KEY[key] = _compile(equation, attributes_of(kind), key)
         return _BY_KEY[key]
 
 
-@cache
-def _attributes(kind: type[Equation]) -> tuple[str, ...]:
-    used = {*kind.drift.__code__.co_names, *kind.noise.__code__.co_names}
-    more = [n for n in sorted(used) if isinstance(getattr(kind, n, None), (Real, property))]
-    return tuple(dict.fromkeys([*kind.parameter_names(), *more]))
-
-
-@cache
-def _digest(kind: type[Equation]) -> str:
-    """The same for the same code, so that a class sent to a worker again is not compiled again."""
-    parts = [
-        (each.co_code, each.co_consts, each.co_names)
-        for each in (kind.drift.__code__, kind.noise.__code__)
-    ]
-    return hashlib.sha256(marshal.dumps((parts, _attributes(kind)), 2)).hexdigest()[:16]
-
-
-def _frozen(kind: type[Equation]) -> str:
-    """What numba takes for constant, and a user may change between two fits."""
-    if _is_built_in(kind):
-        return ""
-    seen: list[Any] = []
-    for method in (kind.drift, kind.noise):
-        seen += [method.__globals__.get(name) for name in method.__code__.co_names]
-        seen += [cell.cell_contents for cell in method.__closure__ or ()]
-    return hashlib.sha256(repr(seen).encode()).hexdigest()[:16]
-
-
-def _is_built_in(kind: type[Equation]) -> bool:
-    return all(each.__module__.startswith("ensofit.models.") for each in (kind.drift, kind.noise))
-
-
-def _compile(equation: Equation, names: tuple[str, ...], key: str) -> Compiled:
+def _compile(equation: Dynamics, names: tuple[str, ...], key: str) -> Compiled:
     kind = type(equation)
     # Written out, since a tuple that is built in a loop would not stay in registers.
     items = ", ".join(f"values[at + {index} * stride]" for index in range(len(names)))
-    fields = namedtuple("Fields", names, rename=True)  # type: ignore[misc]
+    # A named tuple's fields may not begin with an underscore.
+    aliases = {name: f"private{name}" for name in names if name.startswith("_")}
+    fields = namedtuple("Fields", [aliases.get(n, n) for n in names])  # type: ignore[misc]
     gather = inlined(eval(f"lambda values, at, stride: Fields({items})", {"Fields": fields}))
 
     def bound(method: Callable[..., Any]) -> Callable[..., Any]:
-        inner = inlined(method)
+        inner = inlined(_renamed(method, aliases))
 
         def call(tag, values, at, stride, x, y, time):  # type: ignore[no-untyped-def]
             first, second = inner(gather(values, at, stride), x, y, time)
@@ -125,13 +93,21 @@ def _compile(equation: Equation, names: tuple[str, ...], key: str) -> Compiled:
 
     tag = np.zeros(1, [(key, np.uint8)])[0]
     methods: Any = {drift: bound(kind.drift), noise: bound(kind.noise)}
-    found = Compiled(tag, names, methods, _is_built_in(kind))
+    found = Compiled(tag, names, methods, is_built_in(kind))
     if not found.is_built_in:
         _require_compiles(equation, found)
     return found
 
 
-def _require_compiles(equation: Equation, found: Compiled) -> None:
+def _renamed(method: Any, aliases: dict[str, str]) -> FunctionType:
+    """A copy that uses other names. They stand for globals as well as for attributes."""
+    code, space = method.__code__, method.__globals__
+    code = code.replace(co_names=tuple(aliases.get(name, name) for name in code.co_names))
+    space = space | {alias: space[name] for name, alias in aliases.items() if name in space}
+    return FunctionType(code, space, method.__name__, method.__defaults__, method.__closure__)
+
+
+def _require_compiles(equation: Dynamics, found: Compiled) -> None:
     terms(equation, POINTS[0])
     for stub, call in found.methods.items():
         try:

@@ -3,21 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.dynamics import kernels
+from ensofit.dynamics.base import Dynamics, Epoch
 from ensofit.dynamics.compiled import compiled
 from ensofit.dynamics.normals import LANES, seed_block
-from ensofit.dynamics.probing import is_steady, is_yearly, jacobian, terms
+from ensofit.dynamics.probing import jacobian, repeats_yearly, terms
+from ensofit.dynamics.source import CachedByContent
 from ensofit.errors import InputError, require_positive
-from ensofit.models.equation import Equation
-from ensofit.simulation.plan import ACCURATE_STEP, FEWEST_STEPS_IN_MEAN, STABLE_STEP
 from ensofit.threads import Job
 
-Epoch = tuple[float, float] | None
+# Steps as shares of the fastest time scale. benchmarks/step_bias.py measures what they cost.
+ACCURATE_STEP, STABLE_STEP = 0.25, 2.0
+# A trapezoid over fewer steps than this distorts a window mean.
+FEWEST_STEPS_IN_MEAN = 8
 # An error in the phase adds up, so a rotation takes this many times the steps that a decay does.
 ROTATION = 5
 # The rate that resolves the seasons, with 96 steps a year.
@@ -32,7 +34,7 @@ ESCAPE = 15
 class Block:
     """`LANES` paths, which take the equations in turn. They start again if x passes `limit`."""
 
-    def __init__(self, equations: Sequence[Equation], seed: int, block: int) -> None:
+    def __init__(self, equations: Sequence[Dynamics], seed: int, block: int) -> None:
         self._compiled, self.limit, self.escapes = compiled(equations[0]), 1e70, 0
         self._generators, self.uniforms = seed_block(seed, block)
         numbers = self._compiled.numbers(equations, LANES).ravel()
@@ -57,11 +59,11 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Survey:
+class SteadyState:
     """`rate` limits the step. `cloud` (points, 2) is a sample of the steady state.
 
     `settling` is how long paths took to get there from rest. A long run begins at `start`, and
-    its time comes round again after `span`.
+    its time comes round again after `span`. `size` is the largest root mean square of x in it.
     """
 
     rate: float
@@ -70,29 +72,34 @@ class Survey:
     start: float
     span: float
     is_seasonal: bool
+    size: float
 
     @property
     def dt(self) -> float:
         return ACCURATE_STEP / self.rate
 
-    def block(self, equations: Sequence[Equation], seed: int, block: int) -> Block:
+    def block(self, equations: Sequence[Dynamics], seed: int, block: int) -> Block:
         found = Block(equations, seed, block)
         found.places[:] = self.cloud[(found.uniforms[0] * len(self.cloud)).astype(int)].T
-        found.limit = ESCAPE * float(np.sqrt(np.mean(self.cloud[:, 0] ** 2)))
+        found.limit = ESCAPE * self.size
         return found
 
 
-@lru_cache(maxsize=64)
-def survey(equation: Equation, epoch: Epoch) -> Survey:
+@CachedByContent
+def steady_state(equation: Dynamics, epoch: Epoch) -> SteadyState:
     """Run from rest for ever longer, with ever better steps, until the spread stops growing."""
-    steady, yearly = is_steady(equation), is_yearly(equation)
-    start, span = epoch if epoch and not yearly else (0.0, math.inf)
-    block, least = Block([equation], 0, 0), YEARLY_RATE * (yearly and not steady)
+    start, span = epoch or (0.0, math.inf)
+    is_seasonal = equation.time_dependence == "yearly" or repeats_yearly(equation, [start])
+    block, least = Block([equation], 0, 0), YEARLY_RATE * is_seasonal
+    # Every season, and every part of the epoch.
+    times = start + (np.arange(12) * 5 / 12 % 1 if not epoch else np.linspace(0, span, 37))
     noises = np.abs(terms(equation, (0, 0, start))[2:])
     scales = np.where(noises > 0, noises, noises.max() or 1.0)
     if not noises.any():
-        block.places[:] = 1e-3 * (block.uniforms - 0.5)  # Rest would be for ever.
-    rate = max(_rate(equation, np.zeros((1, 2)), scales, start), least) or 1.0
+        block.places[:] = 1e-3 * (
+            block.uniforms - 0.5
+        )  # Without noise, paths that start at rest would stay there.
+    rate = max(_rate(equation, np.zeros((1, 2)), scales, times), least) or 1.0
     duration, elapsed, failures, before = 32 / rate, 0.0, 0, np.zeros(2)
     while failures <= MOST_FAILURES and duration * rate / ACCURATE_STEP < MOST_SETTLING_STEPS:
         substeps, places = math.ceil(duration * rate / ACCURATE_STEP / 64), block.places.copy()
@@ -106,32 +113,46 @@ def survey(equation: Equation, epoch: Epoch) -> Survey:
             continue
         spread, elapsed = cloud.var(axis=0), elapsed + duration
         scales = np.where(spread > 0, np.sqrt(spread), scales)
-        needed = max(_rate(equation, cloud, scales, start), least) or rate
+        needed = max(_rate(equation, cloud, scales, times), least) or rate
         if needed < 1.5 * rate and np.all(spread <= 1.2 * before):
             if not spread[0] > 1e-3 * before[0]:
                 raise InputError(f"The paths of {equation} come to rest. Give it some noise.")
-            return Survey(needed, elapsed, cloud, start, span, bool(least))
+            size = math.sqrt(np.mean(cloud[:, 0] ** 2))
+            if epoch:
+                later = _through(block, start, span, ACCURATE_STEP / needed)
+                needed = max(needed, _rate(equation, later.reshape(-1, 2), scales, times))
+                # The median, since a path that ran away would hide the others.
+                size = max(size, 1.5 * float(np.median(np.abs(later[..., 0]), axis=0).max()))
+            return SteadyState(needed, elapsed, cloud, start, span, is_seasonal, size)
         rate, before, duration = max(needed, rate / 2), spread, 2 * duration
     raise blown_up(equation)
 
 
-def blown_up(equation: Equation) -> InputError:
+def _through(block: Block, start: float, span: float, dt: float) -> Floats:
+    """(paths, times, 2) over a whole epoch, in which the equation may come to vary far more."""
+    substeps = math.ceil(span / dt / 64)
+    return block.fill(
+        np.empty((LANES, 64, 2)), kernels.Clock(start, span / 64 / substeps), substeps
+    )
+
+
+def blown_up(equation: Dynamics) -> InputError:
     return InputError(
         f"The paths of {equation} blow up, or never settle. Its drift must pull large values "
         "back: add damping, or bound the parameters."
     )
 
 
-def _rate(equation: Equation, cloud: Floats, scales: Floats, start: float) -> float:
+def _rate(equation: Dynamics, cloud: Floats, scales: Floats, times: Floats) -> float:
     """From the Jacobian at typical points, and at some that lie far out."""
     order = np.argsort(np.hypot(*(cloud / scales).T))
-    chosen = cloud[order[(np.linspace(0, 0.995, 12) ** 0.3 * (len(cloud) - 1)).astype(int)]]
-    points = np.column_stack([chosen, start + np.arange(12) * 5 / 12 % 1])
+    chosen = cloud[order[(np.linspace(0, 0.995, times.size) ** 0.3 * (len(cloud) - 1)).astype(int)]]
+    points = np.column_stack([chosen, times])
     roots = np.linalg.eigvals(np.nan_to_num([jacobian(equation, at, scales) for at in points]))
     return float(max(np.abs(roots).max(), ROTATION * np.abs(roots.imag).mean()))
 
 
-def substeps_for(found: Survey, step: float, dt: float | None, averaged: bool) -> int:
+def substeps_for(found: SteadyState, step: float, dt: float | None, averaged: bool) -> int:
     usual = max(math.ceil(step / found.dt), FEWEST_STEPS_IN_MEAN if averaged else 1)
     if dt is None:
         return usual
@@ -145,13 +166,16 @@ def substeps_for(found: Survey, step: float, dt: float | None, averaged: bool) -
 
 
 def settled_block(
-    equations: Sequence[Equation], found: Survey, seed: int, block: int, time: float
+    equations: Sequence[Dynamics], found: SteadyState, seed: int, block: int, time: float
 ) -> Block:
     """Paths that are in their steady state at `time`, each on its own."""
     paths, steps = found.block(equations, seed, block), math.ceil(found.settling / found.dt)
-    # An equation that drifts may make no sense before its record begins, so its clock stands.
     clock = kernels.Clock(time - steps * found.dt, found.dt)
-    clock = clock if found.span == math.inf else kernels.Clock(time, found.dt, found.dt)
+    if found.span < math.inf:
+        # The equation may make no sense before its epoch, so the first year or instant repeats.
+        in_cycle = math.ceil(1 / found.dt) if found.is_seasonal else 1
+        dt = 1 / in_cycle if found.is_seasonal else found.dt
+        clock, steps = kernels.Clock(time, dt, in_cycle * dt), in_cycle * -(-steps // in_cycle)
     paths.fill(np.empty((0, 1, 1)), clock, steps)
     return paths
 

@@ -2,21 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.base import Dynamics
 from ensofit.errors import EnsofitError, InputError
-
-if TYPE_CHECKING:
-    from ensofit.models.equation import Equation
 
 # Rows of x, y and time, in no special place.
 POINTS = np.random.default_rng(0).uniform(-1.3, 1.3, (12, 3))
+_SEASONS = (0.13, 0.38, 0.63, 0.88)
 
 
-def terms(equation: "Equation", point: Sequence[float] | Floats) -> Floats:
+def terms(equation: Dynamics, point: Sequence[float] | Floats) -> Floats:
     """The two drifts and the two noises at x, y and time."""
     arguments = [float(each) for each in point]
     with _explained(equation):
@@ -25,7 +23,7 @@ def terms(equation: "Equation", point: Sequence[float] | Floats) -> Floats:
 
 
 @contextmanager
-def _explained(equation: "Equation") -> Iterator[None]:
+def _explained(equation: Dynamics) -> Iterator[None]:
     try:
         yield
     except (EnsofitError, ArithmeticError):
@@ -38,14 +36,14 @@ def _explained(equation: "Equation") -> Iterator[None]:
         ) from error
 
 
-def jacobian(equation: "Equation", point: Sequence[float] | Floats, scales: Floats) -> Floats:
+def jacobian(equation: Dynamics, point: Sequence[float] | Floats, scales: Floats) -> Floats:
     """The derivatives of the drift, where `scales` are typical sizes of x and y."""
     steps = 1e-4 * np.diag([*scales, 0])[:2]
     rises = [terms(equation, point + step) - terms(equation, point - step) for step in steps]
     return np.transpose(rises)[:2] / (2e-4 * scales)
 
 
-def example(kind: "type[Equation]", variant: int = 0) -> "Equation":
+def example(kind: type[Dynamics], variant: int = 0) -> Dynamics:
     """An instance with values in no special place, which is not checked for sense."""
     names, equation = kind.parameter_names(), object.__new__(kind)  # type: ignore[type-abstract]
     values = np.random.default_rng(variant).uniform(0.5, 0.95, len(names)).tolist()
@@ -53,23 +51,24 @@ def example(kind: "type[Equation]", variant: int = 0) -> "Equation":
     return equation
 
 
-def repeats_after(equation: "Equation", shift: float) -> bool:
-    return all(
-        np.allclose(terms(equation, point), terms(equation, np.add(point, [0, 0, shift])), 1e-9, 0)
-        for point in POINTS[:3]
+def repeats_yearly(equation: Dynamics, years: Sequence[float] | Floats) -> bool:
+    """Whether the terms vary within the first of `years`, and are the same in all and the next."""
+
+    def through(year: float) -> Floats:
+        return np.array([terms(equation, (*POINTS[0, :2], year + each)) for each in _SEASONS])
+
+    first = through(years[0])
+    # The times are large, so their fractions have rounding errors.
+    tolerance = 1e-8 * np.abs(first).max(axis=0)
+    return bool(np.any(np.ptp(first, axis=0) > tolerance)) and all(
+        np.all(np.abs(through(year + 1) - first) <= tolerance) for year in years
     )
 
 
-def is_steady(equation: "Equation") -> bool:
-    return repeats_after(equation, 0.37) and repeats_after(equation, 1950.61)
-
-
-def is_yearly(equation: "Equation") -> bool:
-    return repeats_after(equation, 1) and repeats_after(equation, 1950)
-
-
-def is_linear(equation: "Equation") -> bool:
+def is_linear(equation: Dynamics) -> bool:
     """Whether the drift is linear at any size, the noise constant, and time absent."""
+    if equation.time_dependence != "none":
+        return False
     matrix = jacobian(equation, np.zeros(3), np.ones(2))
     noise = terms(equation, np.zeros(3))[2:]
 
@@ -81,5 +80,5 @@ def is_linear(equation: "Equation") -> bool:
 
     with np.errstate(all="ignore"), suppress(ArithmeticError):
         points = (point * [size, size, 1] for size in (3, 1e8, 1e20) for point in POINTS[:4])
-        return all(map(holds_at, points)) and is_steady(equation)
+        return all(map(holds_at, points))
     return False

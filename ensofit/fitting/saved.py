@@ -14,7 +14,6 @@ from ensofit.files import PathLike
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.setup import Settings
 from ensofit.models.base import Model
-from ensofit.models.equation import Equation
 from ensofit.models.process import NOISE
 from ensofit.models.registry import MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
@@ -156,7 +155,7 @@ def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> Fit
         second = Second.beside(record, _series(beside["series"]), annual, steps["detrend"])
     model = kind(**saved["parameters"])
     return FitResult(
-        model=model.during(record) if isinstance(model, Equation) else model,
+        model=model.during(record),
         noise_variance=saved["estimates"].get(NOISE, 0.0),
         estimates=FrozenDict(saved["estimates"]),
         intervals=_intervals(saved),

@@ -185,7 +185,7 @@ def _filtered(record: TimeSeries, space: Space, main: Hint, second: Second | Non
     from ensofit.fitting.objectives.equation import EquationLikelihood
     from ensofit.fitting.search.equation import EquationProblem
 
-    cast(type[Equation], space.kind).require_suited(record)
+    space.kind.require_suited(record)
     turn = record.step * math.hypot(2 * math.pi / main.period, 1 / main.coherence_time)
     substeps = 2 * math.ceil(turn / 0.6)
     filter = Filter(record, main.coherence_time, substeps, rounding_of(record), second)

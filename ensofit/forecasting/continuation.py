@@ -135,7 +135,7 @@ def _integrated(
     )
     means, covariances = np.moveaxis(means, -1, 1), np.moveaxis(covariances, -1, 1)
     typical = cast(Equation, fitted.process.model)
-    survey = equations.survey(typical, typical.epoch)
+    survey = equations.steady_state(typical, typical.epoch)
     # A wild value can throw the filter, and then nothing is known of the state but its climate.
     lost = ~(np.isfinite(covariances).all(axis=(2, 3)) & np.isfinite(means).all(axis=2))
     means[lost], covariances[lost] = (

@@ -27,7 +27,6 @@ from ensofit.forecasting.continuation import Continuation
 from ensofit.forecasting.predictors import Table
 from ensofit.forecasting.regression import Regression
 from ensofit.models.base import Model
-from ensofit.models.equation import suits
 from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.process import Process
 from ensofit.models.recharge import Recharge
@@ -241,7 +240,7 @@ def _with_background(
 
 
 def _kinds(record: TimeSeries, kind: type[Model] | None) -> list[type[Model]]:
-    return [kind] if kind else [each for each in CANDIDATES if suits(each, record)]
+    return [kind] if kind else [each for each in CANDIDATES if each.suits(record)]
 
 
 def _choose(

@@ -9,10 +9,12 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from ensofit.arrays import Floats
-from ensofit.errors import Notice, require_finite, require_positive
+from ensofit.dynamics.base import TimeDependence
+from ensofit.errors import InputError, Notice, require_finite, require_positive
 from ensofit.models.axes import Axis, Bounds, Hint, standard_axis
 from ensofit.models.modes import Modes
 from ensofit.models.normal_form import NormalForm
+from ensofit.series import TimeSeries
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Model(ABC):
     has_one_peak
         Whether its spectrum is always a plain peak, as the Hopf equation's is. Any other model
         may explain harmonics or a background itself, and is first tried on the whole record.
+    is_gaussian
+        Whether its curves say all there is to say of it, so that no equation lies behind them.
+    time_dependence
+        "none", since its modes describe it at all times. An `Equation` may have another.
     """
 
     name: ClassVar[str]
@@ -38,6 +44,8 @@ class Model(ABC):
     cyclic: ClassVar[Mapping[str, float]] = {}
     default_method: ClassVar[str] = "joint"
     has_one_peak: ClassVar[bool] = False
+    is_gaussian: ClassVar[bool] = True
+    time_dependence: ClassVar[TimeDependence] = "none"
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -71,11 +79,15 @@ class Model(ABC):
         """Quantities worth reporting beside the parameters, the variance and the coherence time."""
         return {}
 
+    def closed_forms(self) -> dict[str, float]:
+        """The estimates that do not come from the curves, which may take a simulation."""
+        return self.parameters() | self.derived()
+
     def estimates(self) -> dict[str, float]:
         """Every quantity that a fit reports, starting with those that data determine best."""
         modes = self.modes()
         values = {"variance": modes.variance, "coherence_time": modes.coherence_time}
-        values |= self.parameters() | self.derived()
+        values |= self.closed_forms()
         order = ["period", *values] if "period" in values else values
         return {name: float(values[name]) for name in order}
 
@@ -84,8 +96,25 @@ class Model(ABC):
         return ()
 
     def normal_form(self) -> NormalForm | None:
-        """The SDE to simulate. None means that the process is Gaussian, with these modes."""
+        """The Hopf SDE that this model is, if any. It has a faster simulator than other SDEs."""
         return None
+
+    def during(self, series: TimeSeries) -> Self:
+        """The same model, with its curves averaged over this record if it depends on time."""
+        return self
+
+    @classmethod
+    def require_suited(cls, series: TimeSeries) -> None:
+        """Raise an `InputError` if the model cannot describe a record of this kind."""
+        return
+
+    @classmethod
+    def suits(cls, series: TimeSeries) -> bool:
+        try:
+            cls.require_suited(series)
+        except InputError:
+            return False
+        return True
 
     @classmethod
     def has_exact_modes(cls) -> bool:

@@ -7,21 +7,19 @@ x and of time in each parameter, so the record's own size and period tell how la
 import copy
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.base import Dynamics
 from ensofit.dynamics.probing import POINTS, example, terms
+from ensofit.dynamics.source import fingerprint
 from ensofit.models.axes import Axis, Hint, signed_logarithmic, standard_axis
-
-if TYPE_CHECKING:
-    from ensofit.models.equation import Equation
 
 _STRETCH = 1e-5
 
 
-def natural_axes(kind: "type[Equation]", hint: Hint) -> dict[str, Axis]:
+def natural_axes(kind: type[Dynamics], hint: Hint) -> dict[str, Axis]:
     axes, powers = {}, dimensions_of(kind)
     for name in kind.parameter_names():
         signed = name in kind.signed
@@ -39,24 +37,23 @@ def natural_axes(kind: "type[Equation]", hint: Hint) -> dict[str, Axis]:
     return axes
 
 
-@lru_cache(maxsize=64)
-def dimensions_of(kind: "type[Equation]") -> dict[str, tuple[float, float]] | None:
+def dimensions_of(kind: type[Dynamics]) -> dict[str, tuple[float, float]] | None:
     """The powers of x and of time in each parameter, or None if constants fix the units."""
-    matrix, wanted = _conditions(kind)
+    matrix, wanted = _conditions(kind, fingerprint(kind))
     # Where the equation leaves the unit of y open, y is taken to be like x.
     found = _solved(kind, matrix[:, :-1], wanted) or _solved(kind, matrix, wanted)
     return {name: (size, time) for name, (size, time) in found.items()} or None
 
 
-@lru_cache(maxsize=64)
-def tied_to_y(kind: "type[Equation]") -> frozenset[str]:
+def tied_to_y(kind: type[Dynamics]) -> frozenset[str]:
     """The parameters that change with the unit of y, if the equation leaves that open."""
-    matrix = _conditions(kind)[0]
+    matrix = _conditions(kind, fingerprint(kind))[0]
     powers = _solved(kind, matrix[:, :-1], matrix[:, -1:])
     return frozenset(name for name, (power,) in powers.items() if power)
 
 
-def _conditions(kind: "type[Equation]") -> tuple[Floats, Floats]:
+@lru_cache(maxsize=64)
+def _conditions(kind: type[Dynamics], cache_key: str) -> tuple[Floats, Floats]:
     """Linear equations for the powers, with a right-hand side for x and another for time."""
     names, slopes, by_size, by_time = kind.parameter_names(), [], [], []
     for variant, point in enumerate(POINTS):
@@ -71,7 +68,7 @@ def _conditions(kind: "type[Equation]") -> tuple[Floats, Floats]:
     return np.vstack(slopes), np.column_stack([np.ravel(by_size), np.ravel(by_time)])
 
 
-def _solved(kind: "type[Equation]", matrix: Floats, wanted: Floats) -> dict[str, list[float]]:
+def _solved(kind: type[Dynamics], matrix: Floats, wanted: Floats) -> dict[str, list[float]]:
     if not np.isfinite(matrix).all():
         return {}
     powers = np.linalg.lstsq(matrix, wanted, rcond=1e-6)[0]
@@ -81,7 +78,7 @@ def _solved(kind: "type[Equation]", matrix: Floats, wanted: Floats) -> dict[str,
     )
 
 
-def _slope(equation: "Equation", point: Floats, what: str | int) -> Floats:
+def _slope(equation: Dynamics, point: Floats, what: str | int) -> Floats:
     """The change in the terms with the logarithm of a parameter, or of a coordinate."""
 
     def stretched(factor: float) -> Floats:

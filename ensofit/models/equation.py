@@ -4,9 +4,13 @@ import copy
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from inspect import getattr_static
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from ensofit.dynamics.base import Epoch, TimeDependence
 from ensofit.dynamics.probing import example, is_linear
+from ensofit.dynamics.rest import Stability, stability_of
+from ensofit.dynamics.source import reads_time
 from ensofit.errors import InputError, Notice
 from ensofit.models.axes import Axis, Bounds, Hint
 from ensofit.models.base import Model
@@ -28,6 +32,15 @@ class Equation(Model):
     of `self`. x is the record's anomaly, and `time` is the record's own: for dates, the year with
     its fraction.
 
+    Attributes
+    ----------
+    time_dependence
+        "none", "yearly" or "any". By default "any" if either method uses `time`, and the curves
+        are then averaged over the record. Declaring one of the others only saves time.
+    shortcuts
+        The attributes that hold for this class's drift and noise alone. A subclass that changes
+        either does not inherit them.
+
     Examples
     --------
     >>> @dataclass(frozen=True)
@@ -46,8 +59,26 @@ class Equation(Model):
     """
 
     default_method = "filter"
-    # Where its curves are averaged, if the equation changes through time other than yearly.
-    epoch: ClassVar[tuple[float, float] | None] = None
+    is_gaussian = False
+    time_dependence: ClassVar[TimeDependence] = "any"
+    shortcuts: ClassVar[tuple[str, ...]] = ()
+    epoch: ClassVar[Epoch] = None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        parent = next(each for each in cls.__mro__[1:] if issubclass(each, Equation))
+        changed = [n for n in ("drift", "noise") if getattr(cls, n) is not getattr(parent, n)]
+        if changed and "time_dependence" not in vars(cls):
+            cls.time_dependence = "any" if any(map(reads_time, (cls.drift, cls.noise))) else "none"
+        if any(getattr(parent, name) is not getattr(Equation, name) for name in changed):
+            for name in parent.shortcuts:
+                if name not in vars(cls) and getattr_static(cls, name) is getattr_static(
+                    parent, name
+                ):
+                    setattr(cls, name, getattr_static(Equation, name))
+        declared = (name for each in cls.__mro__ for name in getattr(each, "__annotations__", ()))
+        if "focal_exponent" not in (*cls.signed, *declared):
+            cls.signed = (*cls.signed, "focal_exponent")
 
     @abstractmethod
     def drift(self, x: float, y: float, time: float) -> tuple[float, float]:
@@ -62,14 +93,23 @@ class Equation(Model):
         return self._curves().modes
 
     def _curves(self) -> "Curves":
-        # The one import against the layers: any model has curves, and these take the integrator.
-        from ensofit.models.equation_modes import curves_of
+        from ensofit.models.equation_modes import curves_of  # It brings in numba.
 
         return curves_of(self.representative(), self.epoch)
 
     def representative(self) -> Self:
         """An equation with the same curves. Sharing one gives them the same simulation error."""
         return self
+
+    def stability(self) -> Stability | None:
+        """How small anomalies grow about the state of rest, if the equation has a steady one."""
+        return stability_of(self)
+
+    def closed_forms(self) -> dict[str, float]:
+        values = self.parameters() | self.derived()
+        if "focal_exponent" not in values and (found := self.stability()):
+            values["focal_exponent"] = found.focal_exponent
+        return values
 
     def safer_bounds(self) -> Bounds:
         """What to search within instead, should the paths of this equation run away."""
@@ -101,7 +141,6 @@ class Equation(Model):
         return {"period": period} | values
 
     def during(self, series: TimeSeries) -> Self:
-        """The same equation, with its curves averaged over the time of this record."""
         other = copy.copy(self)
         object.__setattr__(other, "epoch", (series.start, series.duration))
         return other
@@ -111,10 +150,6 @@ class Equation(Model):
         return cls.modes is not Equation.modes or is_linear(example(cls))
 
     @classmethod
-    def require_suited(cls, series: TimeSeries) -> None:
-        """Raise an `InputError` if the equation cannot describe a record of this kind."""
-
-    @classmethod
     def search_axes(cls, hint: Hint) -> dict[str, Axis]:
         return natural_axes(cls, hint)
 
@@ -122,12 +157,3 @@ class Equation(Model):
     def filter_axes(cls, hint: Hint) -> dict[str, Axis]:
         """The coordinates of `search_axes`, on scales that suit the equation's own likelihood."""
         return cls.search_axes(hint)
-
-
-def suits(kind: type[Model], series: TimeSeries) -> bool:
-    try:
-        if issubclass(kind, Equation):
-            kind.require_suited(series)
-    except InputError:
-        return False
-    return True

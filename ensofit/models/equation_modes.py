@@ -6,18 +6,18 @@ autocovariance averaged over the year.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from ensofit.arrays import Floats
+from ensofit.dynamics.base import Dynamics, Epoch
 from ensofit.dynamics.kernels import Clock
 from ensofit.dynamics.normals import LANES
-from ensofit.dynamics.paths import Epoch, Survey, blown_up, settled_block, survey
+from ensofit.dynamics.paths import SteadyState, blown_up, settled_block, steady_state
 from ensofit.dynamics.probing import is_linear, jacobian, terms
-from ensofit.models.equation import Equation
+from ensofit.dynamics.source import CachedByContent
 from ensofit.models.modes import Modes
 
 SAMPLES, MOST_ESCAPES = 8192, 2000
@@ -35,11 +35,13 @@ class Curves(NamedTuple):
     escape_time: float = math.inf
 
 
-@lru_cache(maxsize=256)
-def curves_of(equation: Equation, epoch: Epoch) -> Curves:
-    if is_linear(equation):
-        return Curves(_exact(equation))
-    step, paths, escapes = _long_run(equation, survey(equation, epoch))
+def curves_of(equation: Dynamics, epoch: Epoch) -> Curves:
+    return Curves(_exact(equation)) if is_linear(equation) else simulated_curves(equation, epoch)
+
+
+@CachedByContent
+def simulated_curves(equation: Dynamics, epoch: Epoch) -> Curves:
+    step, paths, escapes = _long_run(equation, steady_state(equation, epoch))
     paths -= paths.mean(axis=(1, 2), keepdims=True)
     variance = paths[0].var()
     flat = (paths / np.maximum(paths.std(axis=(1, 2), keepdims=True), 1e-300)).reshape(2, -1)
@@ -58,11 +60,11 @@ def curves_of(equation: Equation, epoch: Epoch) -> Curves:
         return bool(close.all() and np.abs(modes.acv(lags) - acv).max() < ACV_TOLERANCE)
 
     modes = next(filter(is_enough, (_autoregression(lagged, order, step) for order in ORDERS)))
-    escape_time = LANES * SAMPLES * step / escapes if escapes else math.inf
+    escape_time = paths[0].size * step / escapes if escapes else math.inf
     return Curves(Modes(variance * modes.weights, modes.rates), escape_time)
 
 
-def _exact(equation: Equation) -> Modes:
+def _exact(equation: Dynamics) -> Modes:
     matrix = jacobian(equation, np.zeros(3), np.ones(2))
     if not np.linalg.eigvals(matrix).real.max() < 0:
         raise blown_up(equation)
@@ -75,7 +77,7 @@ def _exact(equation: Equation) -> Modes:
     return _paired(rates, vectors, covariance[:, 0] * scales[0] ** 2)
 
 
-def _long_run(equation: Equation, found: Survey) -> tuple[float, Floats, int]:
+def _long_run(equation: Dynamics, found: SteadyState) -> tuple[float, Floats, int]:
     """The time between samples, the samples (2, samples, lanes), and the number of escapes."""
     block = settled_block([equation], found, 0, 1, found.start)
     clock, substeps = Clock(found.start, found.dt, found.span), 1
@@ -86,7 +88,12 @@ def _long_run(equation: Equation, found: Survey) -> tuple[float, Floats, int]:
             break
         substeps *= 2
     block = settled_block([equation], found, 0, 2, found.start)
-    paths = block.fill(np.empty((LANES, SAMPLES, 2)), clock, substeps)
+    samples = SAMPLES
+    if found.span < math.inf:
+        # Whole epochs, so that each part of one counts alike.
+        in_epoch = found.span / (substeps * found.dt)
+        samples = round(in_epoch * math.ceil(SAMPLES / in_epoch))
+    paths = block.fill(np.empty((LANES, samples, 2)), clock, substeps)
     if block.escapes > MOST_ESCAPES:
         raise blown_up(equation)
     return substeps * found.dt, np.ascontiguousarray(paths.T), block.escapes

@@ -28,6 +28,10 @@ LARGEST_SHEAR_RATIO = 3.0
 class _HopfEquation(Equation):
     default_method = Model.default_method
     has_one_peak = True
+    shortcuts = (
+        "default_method", "has_one_peak", "normal_form", "modes", "derived", "estimates", "embed",
+        "search_axes", "filter_axes", "from_search", "bounds_for_bifurcation",
+    )  # fmt: skip
     focal_exponent: float
     saturation: float
     sigma: float

@@ -7,13 +7,16 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ensofit.arrays import Floats
+from ensofit.dynamics.rest import FLOQUET_STEPS, Stability
 from ensofit.errors import InputError
 from ensofit.models.axes import Axis, Bounds, Hint, linear, signed_logarithmic
+from ensofit.models.base import Model
 from ensofit.models.equation import Equation
+from ensofit.models.recharge import Recharge
 from ensofit.series import TimeSeries
 
-FEWEST_YEARS, FLOQUET_STEPS = 5, 96
+# With fewer, the seasons of the growth rate cannot be told from chance.
+FEWEST_YEARS = 5
 # In years: that of h, which a weak coupling would let drift like a trend.
 LONGEST_MEMORY = 20
 COUPLING_SEASONS = ("coupling_in_phase", "coupling_in_quadrature")
@@ -37,6 +40,8 @@ class SeasonalRecharge(Equation):
         "coupling_in_phase", "coupling_in_quadrature",
     )  # fmt: skip
     cyclic: ClassVar[Mapping[str, float]] = {"peak_month": 12}
+    time_dependence = "yearly"
+    shortcuts = ("representative", "stability", "derived", "embed")
     growth_rate: float
     seasonal_swing: float
     peak_month: float
@@ -77,18 +82,16 @@ class SeasonalRecharge(Equation):
     def noise(self, x: float, y: float, time: float) -> tuple[float, float]:
         return self.sigma, self.heat_sigma
 
-    def derived(self) -> dict[str, float]:
-        """The larger real part of the Floquet exponents at rest. Above zero, rest is unstable."""
+    def stability(self) -> Stability:
         angles = np.linspace(0, 2 * np.pi, FLOQUET_STEPS, endpoint=False)
         cos, sin, rates = np.cos(angles), np.sin(angles), np.empty((FLOQUET_STEPS, 2, 2))
         rates[:, 0, 0] = self.growth_rate + self.seasonal_swing * cos
         rates[:, 0, 1] = 1 + self.coupling_in_phase * cos + self.coupling_in_quadrature * sin
         rates[:, 1] = -self.coupling * self.recharge_rate, -self.heat_damping
-        steps = _exponentials(rates / FLOQUET_STEPS)
-        while len(steps) > 3:
-            steps = steps[1::2] @ steps[::2]
-        largest = np.abs(np.linalg.eigvals(steps[2] @ steps[1] @ steps[0])).max()
-        return {"focal_exponent": math.log(max(largest, 1e-300))}
+        return Stability.of(rates)
+
+    def derived(self) -> dict[str, float]:
+        return {"focal_exponent": self.stability().focal_exponent}
 
     def safer_bounds(self) -> Bounds:
         """h must not wander off, and b and c may add at most half the frequency to the growth."""
@@ -148,14 +151,20 @@ class SeasonalRecharge(Equation):
         return unseasonal if fixed.get("seasonal_swing") == 0 else {}
 
     @classmethod
+    def embed(cls, nested: Model) -> dict[str, float] | None:
+        if not isinstance(nested, Recharge):
+            return None
+        # The asymmetry is the share of the variance that h's noise gives, less that of T's.
+        power, lean = 2 * nested.damping * nested.variance, nested.asymmetry
+        return dict.fromkeys(("seasonal_swing", "quadratic", "cubic", *COUPLING_SEASONS), 0.0) | {
+            "growth_rate": -2 * nested.damping,
+            "peak_month": 1.0,
+            "coupling": 2 * math.pi / nested.natural_period,
+            "sigma": math.sqrt(power * (1 - lean)),
+            "heat_sigma": math.sqrt(power * (1 + lean)),
+        }
+
+    @classmethod
     def from_search(cls, values: dict[str, float]) -> Self:
         alone = {"recharge_rate": values["coupling"], "heat_damping": 0.0}
         return cls(**alone | values | {"peak_month": (values["peak_month"] - 0.5) % 12 + 0.5})
-
-
-def _exponentials(matrices: Floats) -> Floats:
-    """Of 2 × 2 matrices. SciPy's starts threads for each, which crawl on a busy machine."""
-    mean = np.einsum("nii->n", matrices)[:, None, None] / 2
-    rest = matrices - mean * np.eye(2)
-    turn = np.sqrt(0j - (rest @ rest)[:, :1, :1])
-    return np.exp(mean) * (np.cos(turn) * np.eye(2) + np.sinc(turn / np.pi) * rest).real

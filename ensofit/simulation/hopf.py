@@ -7,10 +7,11 @@ from scipy.special import ndtri
 
 from ensofit.arrays import Floats
 from ensofit.dynamics.normals import LANES, seed_block
+from ensofit.dynamics.paths import ACCURATE_STEP
 from ensofit.errors import InputError
 from ensofit.models.normal_form import NormalForm
 from ensofit.simulation import hopf_kernels as kernels
-from ensofit.simulation.plan import ACCURATE_STEP, Plan, fastest_rate
+from ensofit.simulation.plan import Plan, fastest_rate
 from ensofit.threads import Job
 
 SCHEMES = {

@@ -4,15 +4,13 @@ import math
 import os
 from dataclasses import dataclass
 
+from ensofit.dynamics.paths import ACCURATE_STEP, FEWEST_STEPS_IN_MEAN, STABLE_STEP
 from ensofit.errors import InputError, require_count, require_positive
 from ensofit.models.normal_form import NormalForm
 
-# Steps as shares of the fastest time scale. benchmarks/step_bias.py measures what they cost.
-ACCURATE_STEP = 0.25
-STABLE_STEP = 2.0
+# As a share of the time in which the phase is lost. benchmarks/step_bias.py measures its cost.
 SPLITTING_STEP = 0.005
-# A trapezoid over fewer steps than this, or over more radians, distorts a window mean.
-FEWEST_STEPS_IN_MEAN = 8
+# A trapezoid over more radians than this distorts a window mean.
 LARGEST_TURN_IN_MEAN = 0.08
 MOST_PATH_STEPS = 1e13
 

@@ -76,7 +76,7 @@ def ensemble_of_each(
     series: TimeSeries, processes: Sequence[Process], typical: Equation, blocks: int, seed: int
 ) -> Ensemble:
     """`blocks` of records, from up to `LANES` equations that lie around a `typical` one."""
-    found = equations.survey(typical, typical.epoch)
+    found = equations.steady_state(typical, typical.epoch)
     found, averaged = replace(found, rate=STEP_MARGIN * found.rate), series.window > 0
     substeps = equations.substeps_for(found, series.step, None, averaged)
     models = [cast(Equation, each.model) for each in processes]

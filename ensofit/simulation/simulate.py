@@ -122,7 +122,7 @@ def jobs_for(
 
     elif isinstance(model, Equation):
         require_choice(f"process for {model.name}", process, ("full",))
-        found = equations.survey(model, model.epoch)
+        found = equations.steady_state(model, (onset, samples * step))
         substeps = equations.substeps_for(found, step, dt, averaged)
         require_time(float(max(len(out), LANES)) * samples * substeps)
 

@@ -11,7 +11,9 @@ from scipy import integrate
 import ensofit
 from ensofit import InputError
 from ensofit.cycles import find_cycle
+from ensofit.dynamics.source import fingerprint
 from ensofit.models.dimensions import dimensions_of
+from ensofit.models.process import Process
 
 CORE = {"variance": 0.6, "period": 4.0, "coherence_time": 1.4}
 
@@ -32,7 +34,8 @@ class Modulated(ensofit.Equation):
 def test_a_linear_equation_has_exact_curves():
     focus, lags = Focus(decay=0.7, cycle_time=4, kick=1.1), np.linspace(0, 9, 20)
     np.testing.assert_allclose(focus.acv(lags), focus.as_modes().acv(lags), atol=1e-8)
-    assert focus.estimates() == pytest.approx(focus.as_modes().estimates() | focus.parameters())
+    expected = focus.as_modes().estimates() | focus.parameters() | {"focal_exponent": -0.7}
+    assert focus.estimates() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("xi", [-4, 0, 2.5])
@@ -101,3 +104,126 @@ def helper(x):
 def test_a_bad_equation_is_explained(drift, cause):
     with pytest.raises(InputError, match=cause):
         ensofit.simulate(with_drift(drift), 10)
+
+
+@dataclass(frozen=True)
+class Shifting(ensofit.Equation):
+    """Red noise whose forcing triples in 1976, and which declares nothing of that."""
+
+    rate: float
+
+    def drift(self, x, y, time):
+        return -self.rate * x, -y
+
+    def noise(self, x, y, time):
+        return 3.0 if time >= 1976 else 1.0, 1.0
+
+
+def test_an_equation_that_changes_in_some_year_is_not_taken_for_steady():
+    def years(first, count):
+        return ensofit.load(np.arange(12.0 * count), step=1 / 12, start=first)
+
+    assert not Shifting.has_exact_modes()
+    # σ²/2 for each year. Some 25,000 years give a variance to 1%.
+    for first, count, variance in ((1980, 40, 4.5), (1900, 40, 0.5), (1926, 100, 2.5)):
+        found = Shifting(1.0).during(years(first, count)).estimates()
+        assert found["variance"] == pytest.approx(variance, rel=0.04)
+    paths = ensofit.simulate(Shifting(1.0), 40, paths=400, start=1956)
+    assert [paths[:, :230].var(), paths[:, 290:].var()] == pytest.approx([0.5, 4.5], rel=0.06)
+
+
+def test_time_dependence_is_read_from_the_code_unless_it_is_declared():
+    kinds = (Focus, ensofit.HopfShear, Modulated, Shifting, ensofit.SeasonalRecharge)
+    assert [each.time_dependence for each in kinds] == ["none", "none", "any", "any", "yearly"]
+
+
+TABLE, KICK = np.ones(3000), 1.0
+
+
+@dataclass(frozen=True)
+class Borrowing(ensofit.Equation):
+    """Nearly red noise, whose strength is a product of things outside its parameters."""
+
+    rate: float
+    factor = 1.0
+
+    @property
+    def _rate(self):
+        return self.rate
+
+    def drift(self, x, y, time):
+        return -self._rate * x, -y - y**3
+
+    def noise(self, x, y, time, scale=1.0):
+        return KICK * TABLE[1500] * scale * self.factor, 1.0
+
+
+def test_curves_and_kernels_follow_whatever_the_methods_read(monkeypatch):
+    def variances():
+        equation = Borrowing(1.0)
+        return np.array([equation.modes().variance, ensofit.simulate(equation, 200).var()])
+
+    before = variances()
+    assert before[0] == pytest.approx(0.5, rel=0.03)
+    monkeypatch.setattr(Borrowing, "factor", 2.0)
+    assert variances() == pytest.approx(4 * before, rel=0.03)
+    monkeypatch.setitem(globals(), "KICK", 0.5)
+    assert variances() == pytest.approx(before, rel=0.03)
+
+
+def test_the_fingerprint_sees_defaults_and_the_middle_of_an_array(monkeypatch):
+    seen = [fingerprint(Borrowing)]
+    monkeypatch.setitem(globals(), "TABLE", np.where(np.arange(3000) == 1500, 2.0, 1.0))
+    seen.append(fingerprint(Borrowing))
+    monkeypatch.setattr(Borrowing.noise, "__defaults__", (2.0,))
+    seen.append(fingerprint(Borrowing))
+    monkeypatch.undo()
+    assert len(set(seen)) == 3
+    assert fingerprint(Borrowing) == seen[0]
+
+
+def test_a_subclass_with_its_own_noise_is_simulated_with_it():
+    class Louder(ensofit.HopfExact):
+        def noise(self, x, y, time):
+            return 3 * self.sigma, 3 * self.sigma
+
+    class Renamed(ensofit.HopfExact):
+        pass
+
+    own, same = Louder(-1, 0.25, 1, 4), ensofit.HopfExact(-1, 0.25, 3, 4)
+    for found in (ensofit.simulate(own, 200, paths=64).var(), own.modes().variance):
+        assert found == pytest.approx(same.modes().variance, rel=0.04)
+    assert (Louder.default_method, Renamed.default_method) == ("filter", "joint")
+    assert Renamed(-1, 0.25, 3, 4).normal_form() == same.normal_form()
+
+
+def test_any_equation_has_the_focal_exponent_of_its_state_of_rest():
+    seasonal = ensofit.SeasonalRecharge(-1.9, 1.7, 10, 1.95, 1.95, 0, 0.7, 0.2, 0.73, 1.16)
+
+    class Undeclared(ensofit.SeasonalRecharge):
+        def drift(self, x, y, time):
+            return ensofit.SeasonalRecharge.drift(self, x, y, time)
+
+    def exponent(equation):
+        return equation.closed_forms().get("focal_exponent")
+
+    assert exponent(VanDerPol(0.6, 1, 4, 0.3)) == pytest.approx(0.3)
+    assert exponent(Modulated(3.0)) == pytest.approx(-1)
+    assert exponent(Undeclared(**seasonal.parameters())) == pytest.approx(exponent(seasonal), 1e-3)
+    # At rest x is 1, where the slope of 2 - x - x³ is -4.
+    assert exponent(with_drift(lambda self, x, y, t: (2 - x - x**3, -5 * y))) == pytest.approx(-4)
+    assert exponent(with_drift(lambda self, x, y, t: ((t / 9 - 1) * x, -y))) is None
+
+
+def test_the_seasonal_equation_contains_the_linear_oscillator():
+    linear, lags = ensofit.Recharge(0.6, 3.6, 0.7, 0.4), np.linspace(0, 6, 13)
+    same = ensofit.SeasonalRecharge.from_search(ensofit.SeasonalRecharge.embed(linear))
+    np.testing.assert_allclose(same.acv(lags), linear.acv(lags), atol=0.025 * 0.6)
+
+
+def test_processes_differ_by_their_change_of_noise():
+    model, noises = ensofit.RedNoise(1, 1), {"noise_variance": 0.1, "early_noise_variance": 0.3}
+    one, same, later = (Process.of(model, noises, year) for year in (1950, 1950, 1960))
+    assert one == same != later
+    assert len({one, same, later, Process(model, 0.1)}) == 3
+    assert Process(model, 0.1) == (model, 0.1)

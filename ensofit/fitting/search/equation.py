@@ -9,7 +9,7 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.dynamics.compiled import compiled
-from ensofit.dynamics.paths import survey
+from ensofit.dynamics.paths import steady_state
 from ensofit.errors import InputError
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.objectives.equation import EquationLikelihood
@@ -36,7 +36,7 @@ class EquationProblem(Problem):
             process = self.space.process_at(position)
         except NO_SUCH_MODEL:
             return None
-        return process.with_model(cast(Equation, process.model).during(self.objective.series))
+        return process.with_model(process.model.during(self.objective.series))
 
     def at(self, position: Floats) -> Candidate | None:
         return self.many([position])[0]
@@ -144,7 +144,10 @@ def finer_problem(problem: EquationProblem, process: Process) -> EquationProblem
     if filter.substeps >= MOST_SUBSTEPS:
         return None
     equation, finer = cast(Equation, process.model), problem.with_substeps(2 * filter.substeps)
-    if survey(equation, equation.epoch).rate * filter.series.step > STIFFEST * filter.substeps:
+    if (
+        steady_state(equation, equation.epoch).rate * filter.series.step
+        > STIFFEST * filter.substeps
+    ):
         return finer
 
     def cost(factor: int) -> float:

@@ -194,7 +194,7 @@ class Reader:
         values = process.model.parameters() | process.measuring()
         # Where its paths blow up, the quantities from its curves are absent, and so have no limit.
         with suppress(*NO_SUCH_MODEL):
-            values |= process.model.derived()
+            values |= process.model.closed_forms()
             values |= process.model.estimates() if curves else {}
         return {name: self._forward(name, value) for name, value in values.items()}
 
