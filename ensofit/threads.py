@@ -1,12 +1,13 @@
-"""Running blocks of paths on threads, in slices short enough to report on and to interrupt."""
+"""How many threads work uses, and running it in slices that can be reported on and interrupted."""
 
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 Progress = Callable[[float], None]
 # A job advances one block, and yields the share of it that is done after each slice.
@@ -28,6 +29,35 @@ def single_threaded() -> Iterator[None]:
         _single_threaded.reset(token)
 
 
+@cache
+def _blas() -> Any:
+    # SciPy has a BLAS of its own, which must be loaded to be found.
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The matrices here are small. Beside other busy processes, BLAS threads only wait for each
+    other, and take ten times as long. The setting is the whole process's, so the last caller to
+    leave restores it.
+    """
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if first := _blas_limits.pop():
+                first.restore_original_limits()
+
+
 def usable_cores() -> int:
     """The cores that this process may use, or fewer if NUMBA_NUM_THREADS says so."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -44,32 +74,46 @@ def side_by_side(function: Callable[[Item], Outcome], items: Sequence[Item]) -> 
     workers = min(_usual_threads(), len(items))
     if workers < 2:
         return [*map(function, items)]
-    with ThreadPoolExecutor(workers - 1) as pool:
+    pool = ThreadPoolExecutor(workers - 1)
+    try:
         rest = pool.map(function, items[1:])
         return [function(items[0]), *rest]
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager
 def meanwhile(work: Callable[[Progress], None], progress: Progress) -> Iterator[None]:
     """Do `work` on a thread during the block, and then wait for it, with `progress`.
 
-    If the block is interrupted, so is the work, when it next reports.
+    With only one thread to use, the work follows the block. If the block is interrupted, the work
+    stops when it next reports. Nothing waits for that, since it may be compiling.
     """
-    done, stopping = [0.0], threading.Event()
+    if _usual_threads() == 1:
+        yield
+        work(progress)
+        return
+    done, stopping, future = [0.0], threading.Event(), Future[None]()
 
     def note(share: float) -> None:
         if stopping.is_set():
             raise CancelledError
         done[0] = share
 
-    with ThreadPoolExecutor(1) as pool:
-        future = pool.submit(work, note)
+    def run() -> None:
         try:
-            yield
-            while wait([future], timeout=0.1).not_done:
-                progress(done[0])
-        finally:
-            stopping.set()
+            work(note)
+            future.set_result(None)
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        yield
+        while wait([future], timeout=0.1).not_done:
+            progress(done[0])
+    finally:
+        stopping.set()
     future.result()
 
 
@@ -102,4 +146,4 @@ def run_jobs(jobs: Sequence[Job], threads: int | None, progress: Progress | None
             report(sum(done) / len(jobs))
     finally:
         stopping.set()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -2,17 +2,14 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from ensofit.batch.tasks import Task
 from ensofit.diagnostics.compare import compare
 from ensofit.diagnostics.regime import regime
 from ensofit.errors import EnsofitError
 from ensofit.fitting.fit import fit
-from ensofit.threads import single_threaded
+from ensofit.threads import one_blas_thread, single_threaded
 
 Row = dict[str, Any]
 
@@ -40,14 +37,10 @@ def seed_for(name: str, seed: int) -> int:
     return int.from_bytes(hashlib.sha256(f"{seed} {name}".encode(errors="replace")).digest()[:4])
 
 
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
+@one_blas_thread()
 def fit_rows(tasks: list[Task], recipe: Recipe) -> list[Row]:
     # Every core has a worker of its own, so threads within one would only get in the way.
-    with _libraries().limit(limits=1), single_threaded():
+    with single_threaded():
         return [{"series": task.name, **task.labels, **_outcome(task, recipe)} for task in tasks]
 
 

@@ -4,11 +4,12 @@ import gc
 import os
 import sys
 
+from ensofit.cli.interrupts import prompt_exit
 from ensofit.cli.symbols import IN_WORDS
 
 
 def main() -> None:
-    # The matrices here are small, and BLAS threads would only spin against the simulator's.
+    # The library uses one BLAS thread, and this spares starting the others.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     # The libraries make a million objects that last, and each full collection would visit them.
@@ -17,9 +18,10 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors=IN_WORDS)
 
-    from ensofit.cli.commands import app
-
     try:
-        app(prog_name="ensofit")
+        with prompt_exit():
+            from ensofit.cli.commands import app
+
+            app(prog_name="ensofit")
     finally:
         gc.freeze()  # Or the exit would visit them all once more.

@@ -26,6 +26,7 @@ from ensofit.errors import InputError, Notice, require_choice, require_finite
 from ensofit.models.modes import Modes
 from ensofit.results import Result, Summary
 from ensofit.seeds import checked_seed
+from ensofit.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from ensofit.threads import Progress
 
 
+@one_blas_thread()
 def find_cycle(f: Function, guess: ArrayLike, jacobian: Function | None = None) -> "LimitCycle":
     """The stable limit cycle of dy/dt = f(y) that the trajectory from `guess` settles onto.
 

@@ -18,7 +18,7 @@ from ensofit.preprocess import moments
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.simulation.records import ensembles_like
-from ensofit.threads import Progress
+from ensofit.threads import Progress, one_blas_thread
 
 # As a share of the variance.
 CURVE_TOLERANCE = 0.05
@@ -27,6 +27,7 @@ CURVE_TOLERANCE = 0.05
 FEWEST_PATHS = 120
 
 
+@one_blas_thread()
 def check(
     result: FitResult | PathLike,
     seed: int | None = 0,

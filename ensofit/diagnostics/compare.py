@@ -28,11 +28,12 @@ from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
-from ensofit.threads import Progress
+from ensofit.threads import Progress, one_blas_thread
 
 _LINEAR_IN_TWO_VARIABLES = ("red-noise", "quasi-cycle", "recharge")
 
 
+@one_blas_thread()
 def compare(
     series: Readable = None,
     models: Iterable[str | type[Model]] | None = None,

@@ -44,6 +44,7 @@ from ensofit.preprocess.isolation import without_slow_curve
 from ensofit.preprocess.survey.survey import survey_of
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
+from ensofit.threads import one_blas_thread
 
 # Each tail of the second test stays under 2.5%, to leave room for the error of the fitted period,
 # coherence and noise that the simulations rely on.
@@ -64,6 +65,7 @@ ASSUMPTION = (
 )
 
 
+@one_blas_thread()
 def regime(
     series: Readable = None,
     seed: int | None = 0,

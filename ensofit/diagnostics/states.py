@@ -20,6 +20,7 @@ from ensofit.models.equation import Equation
 from ensofit.models.process import SECOND_OFFSET, Process
 from ensofit.results import Result, Summary, format_estimate, format_number
 from ensofit.simulation.records import ensemble_of_each
+from ensofit.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,6 +111,7 @@ class States(Result):
         return {"kind": "states", **{n: getattr(self, n) for n in names}, "fit": self.fit.brief()}
 
 
+@one_blas_thread()
 def states(result: FitResult | PathLike) -> States:
     """Both variables, the phase and the amplitude at each step, from a fit of an equation.
 

@@ -15,6 +15,7 @@ from ensofit.fitting.search.hints import main_hint
 from ensofit.results import FrozenDict, Result, Summary, format_number
 from ensofit.seeds import checked_seed
 from ensofit.simulation.records import anomalies_like
+from ensofit.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,6 +138,7 @@ class Steadiness(Result):
         }
 
 
+@one_blas_thread()
 def steadiness(
     result: FitResult | PathLike, seed: int | None = 0, *, paths: int = 499
 ) -> Steadiness:

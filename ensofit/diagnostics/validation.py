@@ -15,7 +15,7 @@ from ensofit.preprocess import moments
 from ensofit.results import Result, Summary
 from ensofit.seeds import checked_seed
 from ensofit.simulation.simulate import simulate
-from ensofit.threads import Progress
+from ensofit.threads import Progress, one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,6 +110,7 @@ class ValidationResult(Result):
         }
 
 
+@one_blas_thread()
 def validate(
     quick: bool = False, seed: int | None = 0, *, progress: Progress | None = None
 ) -> ValidationResult:

@@ -24,8 +24,10 @@ from ensofit.preprocess.second import Second
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
+from ensofit.threads import one_blas_thread
 
 
+@one_blas_thread()
 def fit(
     series: Readable = None,
     model: str | type[Model] = "hopf",

@@ -17,6 +17,7 @@ from ensofit.fitting.setup import Setup, filters_equation
 from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95, along_ridge, estimates_of
 from ensofit.models.process import MEASURING
 from ensofit.results import FrozenDict, Result, Summary, format_number
+from ensofit.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,6 +63,7 @@ class Profile(Result):
         return {"kind": "profile", "parameter": self.parameter, **curves, "fit": self.fit.brief()}
 
 
+@one_blas_thread()
 def profile(
     result: FitResult, parameter: str | None = None, values: Iterable[float] | None = None
 ) -> Profile:

@@ -24,6 +24,7 @@ from ensofit.preprocess.alignment import at_step_of, steps_between, values_on
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
 from ensofit.simulation.plan import require_memory
+from ensofit.threads import one_blas_thread
 
 MOST_LEADS = 2000
 TODAY = "ensofit forecast nino34-cpc --predictors wwv"
@@ -31,6 +32,7 @@ TODAY = "ensofit forecast nino34-cpc --predictors wwv"
 STALE_YEARS, STALE_STEPS = 0.5, 3
 
 
+@one_blas_thread()
 def forecast(
     series: Readable | FitResult = None,
     leads: int = 18,

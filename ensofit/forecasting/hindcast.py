@@ -22,7 +22,7 @@ from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.series import Moment, TimeSeries
 from ensofit.simulation.plan import require_memory
-from ensofit.threads import Progress
+from ensofit.threads import Progress, one_blas_thread
 
 # By default the later half is scored, and no more than this many starts.
 MOST_STARTS = 600
@@ -33,6 +33,7 @@ REFIT_GROWTH = 0.05
 CLIMATE_QUANTILES = (np.arange(100) + 0.5) / 100
 
 
+@one_blas_thread()
 def hindcast(
     series: Readable = None,
     leads: int = 12,

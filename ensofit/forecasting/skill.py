@@ -16,6 +16,7 @@ from ensofit.forecasting.outlook import quantile_of, shown_leads
 from ensofit.preprocess.anomalies import has_seasons
 from ensofit.results import FrozenDict, Result, Summary, format_number
 from ensofit.series import TimeSeries
+from ensofit.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,6 +75,7 @@ class Hindcast(Result):
         return scores.block_length((self.observed - self.cycle)[:, 0], self.paths.shape[2])
 
     @cached_property
+    @one_blas_thread()
     def _scores(self) -> dict[str, Floats]:
         observed, mean = self.observed, self.mean
         weights = scores.block_weights(len(mean), self._block, self.seed)

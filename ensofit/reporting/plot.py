@@ -40,6 +40,7 @@ from ensofit.reporting.figures import (
     wavelet,
 )
 from ensofit.series import TimeSeries
+from ensofit.threads import one_blas_thread
 
 Panels = dict[str, Callable[[Axes], None]]
 # These run along time, and get a row of their own.
@@ -59,6 +60,7 @@ WIDE_PANELS = (
 )
 
 
+@one_blas_thread()
 def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **options: Any) -> Figure:
     """Draw a series, a model, simulated paths or any result. The figure is returned, not shown.
 

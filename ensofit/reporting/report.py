@@ -20,7 +20,7 @@ from ensofit.reporting.provenance import provenance, provenance_section
 from ensofit.reporting.sections import cycle, data, models, outlook, overview, paper
 from ensofit.results import to_json
 from ensofit.seeds import checked_seed
-from ensofit.threads import Progress
+from ensofit.threads import Progress, one_blas_thread
 from ensofit.version import FORMAT_VERSION
 
 QUICK = Notice(
@@ -37,6 +37,7 @@ _DEFAULTS = {
 }
 
 
+@one_blas_thread()
 def report(
     series: Readable = None,
     out: PathLike | None = None,

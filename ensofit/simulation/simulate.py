@@ -14,7 +14,7 @@ from ensofit.seeds import checked_seed
 from ensofit.series import steps_before
 from ensofit.simulation.hopf import integrate_block
 from ensofit.simulation.plan import plan_steps, require_memory, require_samples, require_time
-from ensofit.threads import Job, Progress, run_jobs
+from ensofit.threads import Job, Progress, one_blas_thread, run_jobs
 
 PROCESSES = ("full", "linear", "leading-order")
 
@@ -31,6 +31,7 @@ class Sampling(NamedTuple):
     restarts: bool = False
 
 
+@one_blas_thread()
 def simulate(
     model: Model,
     duration: float,

@@ -13,11 +13,13 @@ from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.preprocess.survey.cycle import Cycle
 from ensofit.preprocess.survey.result import Curves, Peak, Peaks
 from ensofit.preprocess.survey.survey import Survey, survey_of
+from ensofit.threads import one_blas_thread
 
 # Of the fundamental's frequency. With a wider tolerance, most peaks would lie near some multiple.
 WIDEST_TOLERANCE = 0.3
 
 
+@one_blas_thread()
 def peaks(
     series: Readable = None,
     *,

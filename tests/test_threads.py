@@ -1,0 +1,67 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import ensofit
+from ensofit.threads import meanwhile, one_blas_thread
+
+
+def blas_threads():
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+def test_work_has_one_blas_thread_and_the_users_setting_comes_back(bundled):
+    seen, other = [], ensofit.load(np.roll(bundled.values, 3), step=1 / 12, start=1871)
+    with one_blas_thread():
+        pass  # It loads every BLAS, so that the next line reaches them all.
+    with threadpool_limits(2, "blas"):
+        ensofit.hindcast(
+            bundled, 3, other, first=2020, progress=lambda _: seen.append(blas_threads())
+        )
+        assert seen[0] == seen[-1] == {1}
+        assert blas_threads() == {2}
+
+
+def test_calls_that_overlap_in_any_order_restore_the_setting():
+    first, second = one_blas_thread(), one_blas_thread()
+    with one_blas_thread():
+        pass
+    with threadpool_limits(2, "blas"):
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert blas_threads() == {1}
+        second.__exit__(None, None, None)
+        assert blas_threads() == {2}
+
+
+def test_numba_num_threads_leaves_no_work_to_a_second_thread(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    workers = []
+    with meanwhile(lambda note: workers.append(threading.current_thread()), print):
+        pass
+    assert workers == [threading.current_thread()]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="It sends a signal")
+def test_an_interrupt_ends_a_command_that_swallows_it_and_has_a_busy_thread():
+    code = """
+import contextlib, threading
+from ensofit.cli.interrupts import prompt_exit
+with prompt_exit():
+    threading.Thread(target=threading.Event().wait).start()
+    with contextlib.suppress(KeyboardInterrupt):
+        print(flush=True)
+        threading.Event().wait()
+"""
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        try:
+            assert process.wait(60) == 130
+        finally:
+            process.kill()
