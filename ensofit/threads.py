@@ -146,4 +146,4 @@ def run_jobs(jobs: Sequence[Job], threads: int | None, progress: Progress | None
             report(sum(done) / len(jobs))
     finally:
         stopping.set()
-        pool.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(cancel_futures=True)

@@ -50,7 +50,8 @@ def test_numba_num_threads_leaves_no_work_to_a_second_thread(monkeypatch):
 @pytest.mark.skipif(os.name != "posix", reason="It sends a signal")
 def test_an_interrupt_ends_a_command_that_swallows_it_and_has_a_busy_thread():
     code = """
-import contextlib, threading
+import contextlib, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
 from ensofit.cli.interrupts import prompt_exit
 with prompt_exit():
     threading.Thread(target=threading.Event().wait).start()
