@@ -175,6 +175,19 @@ def test_a_gaussian_cycle_on_a_background_is_not_called_self_sustained():
     assert "limit-cycle" not in found and "damped" in found
 
 
+def test_a_second_peak_is_taken_out_even_if_the_period_does_not_mind_it(codes):
+    """Left in, it makes any amplitude look unsteady, and so a limit cycle look damped."""
+    models = (
+        ensofit.QuasiCycle(0.6, 4, 4),
+        ensofit.RedNoise(0.6, 8),
+        ensofit.QuasiCycle(0.2, 1.4, 6),
+    )
+    records = sum(ensofit.simulate(each, 137, paths=10, seed=at) for at, each in enumerate(models))
+    for values in records:
+        series = ensofit.load(values, step=1 / 12)
+        assert "cycle-isolated" in codes(ensofit.fit(series, intervals=False))
+
+
 def test_a_saved_fit_keeps_its_filter(filtered):
     text = json.dumps(pickle.loads(pickle.dumps(filtered)).to_dict(), allow_nan=False)
     restored = ensofit.load_fit(json.loads(text))

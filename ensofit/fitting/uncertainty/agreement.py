@@ -14,7 +14,7 @@ from ensofit.fitting.search.problem import Problem
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.survey.cycle import Cycle
-from ensofit.preprocess.survey.survey import Survey
+from ensofit.preprocess.survey.survey import DWARFS, Survey
 from ensofit.preprocess.trend import trend_share
 
 # A long record rejects any model, so the spectrum must be off by this factor as well.
@@ -89,8 +89,10 @@ class Agreement:
         coherence = estimates["coherence_time"]
         counted = 1.96 * math.sqrt(2 / (coherence * survey.record.duration)) * period / math.tau
         power = survey.grown.ordinates.power.sum() * 2 / survey.grown.ordinates.size
+        beside = sum(each.variance for each in survey.cycles if each is not cycle)
         changes_answer = (
             abs(shift) > 1
+            or beside > cycle.variance / DWARFS
             or (cautious < CERTAIN and cycle.decay < SHARP * math.tau * cycle.frequency)
             or counted > VAGUENESS * cycle.frequency_reach
             or coherence > COHERENCE_FACTOR * surveyed["coherence_time"]
