@@ -1,7 +1,7 @@
 """What goes wrong, and what is worth knowing when nothing does."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -32,6 +32,25 @@ class Notice:
 
     def __str__(self) -> str:
         return f"[{self.code}] {self.message}"
+
+
+class Sentence(str):
+    """Text that names estimates as the tables do, and that `make` can word with other names."""
+
+    make: Callable[[Callable[[str], str]], str]
+
+    def __new__(cls, make: Callable[[Callable[[str], str]], str]) -> "Sentence":
+        text = super().__new__(cls, make(str))
+        text.make = make
+        return text
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return str, (str(self),)
+
+
+def reason_of(error: Exception) -> str:
+    """Our own errors explain themselves, and any other needs its type."""
+    return str(error) if isinstance(error, EnsofitError) else f"{type(error).__name__}: {error}"
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
