@@ -111,6 +111,8 @@ def to_plain(value: Any) -> Any:
         return to_plain(value.tolist())
     if isinstance(value, (list, tuple)):
         return [to_plain(item) for item in value]
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value

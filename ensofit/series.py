@@ -199,13 +199,18 @@ class TimeSeries(Result):
         return self.describe_steps(1)
 
     def describe_steps(self, count: int) -> str:
+        length, unit = self.step_in_unit()
+        return _counted(count * length, unit)
+
+    def step_in_unit(self) -> tuple[float, str]:
+        """The step as a number of the unit in which people would count it."""
         if self.calendar == "gregorian":
             days = self.step * dates.DAYS_PER_YEAR
             unit = suited_to(2.01 * self.step) if days < 0.999 else TimeUnit("day", IN_YEARS["day"])
-            return _counted(count * self.step / unit.length, unit.name)
+            return self.step / unit.length, unit.name
         if self.time_unit == "year" and self.step < 1 and _is_whole(self.step * 12):
-            return _counted(count * self.step * 12, "month")
-        return _counted(count * self.step, self.time_unit)
+            return self.step * 12, "month"
+        return self.step, self.time_unit
 
     def summary(self) -> Summary:
         gaps = int(np.sum(np.diff(self.valid.astype(np.int8)) < 0))

@@ -19,13 +19,14 @@ from ensofit.errors import InputError, Notice, require_choice, require_count, re
 from ensofit.files import PathLike
 from ensofit.fitting.background import Focus
 from ensofit.fitting.fit import fit
-from ensofit.fitting.setup import require_method
+from ensofit.fitting.settings import method_for
 from ensofit.loaders.load import load
 from ensofit.models.axes import Hint
 from ensofit.models.base import Model
 from ensofit.models.process import MEASURING
 from ensofit.models.registry import model_class
-from ensofit.preprocess.anomalies import ANOMALY_CHOICES, TRANSFORMS
+from ensofit.preprocess.anomalies import ANOMALY_CHOICES
+from ensofit.preprocess.prepared import TRANSFORM_CHOICES
 from ensofit.seeds import checked_seed
 from ensofit.threads import Progress, usable_cores
 
@@ -89,8 +90,8 @@ def fit_many(
     [['1871-01', 'ok'], ['1921-01', 'ok'], ['1971-01', 'ok']]
     """
     kind, path = model_class(model), None if out is None else Path(out)
-    method = kind.default_method if method is None else method
-    _require_valid(kind, method, sliding, stride, workers, path, options)
+    method = method_for(kind, method)
+    _require_valid(kind, sliding, stride, workers, path, options)
     reading, preparing, fitting = (
         {name: options[name] for name in names if not _is_default(name, options.get(name))}
         for names in (_READING, _PREPARING, _FITTING)
@@ -159,7 +160,6 @@ def _is_default(name: str, value: Any) -> bool:
 
 def _require_valid(
     kind: type[Model],
-    method: str,
     sliding: float | None,
     stride: float | None,
     workers: int | None,
@@ -167,12 +167,11 @@ def _require_valid(
     options: dict[str, Any],
 ) -> None:
     """Refuse at once an option that would otherwise fail every row."""
-    require_method(kind, method)
     Focus(options.get("background") or "auto", options.get("near"))
     for name in options:
         require_choice("option", name, (*_READING, *_PREPARING, *_FITTING))
     require_choice("value for anomalies", options.get("anomalies", "auto"), ANOMALY_CHOICES)
-    require_choice("transform", options.get("transform") or "log", TRANSFORMS)
+    require_choice("transform", options.get("transform") or "none", TRANSFORM_CHOICES)
     for name, value in {
         "sliding": sliding,
         "stride": stride,

@@ -7,7 +7,7 @@ from typing import Any
 from ensofit.batch.tasks import Task
 from ensofit.diagnostics.compare import compare
 from ensofit.diagnostics.regime import regime
-from ensofit.errors import EnsofitError
+from ensofit.errors import reason_of
 from ensofit.fitting.fit import fit
 from ensofit.threads import one_blas_thread, single_threaded
 
@@ -27,9 +27,9 @@ class Recipe:
     @property
     def shared(self) -> dict[str, Any]:
         """The arguments that give `compare` and `regime` the same cycle."""
-        return self.preparing | {
-            n: self.fitting[n] for n in ("background", "near") if n in self.fitting
-        }
+        choosing = {n: self.fitting[n] for n in ("background", "near") if n in self.fitting}
+        # The rows of one table must be comparable, so no series chooses its own transform.
+        return {"transform": "none"} | self.preparing | choosing
 
 
 def seed_for(name: str, seed: int) -> int:
@@ -84,8 +84,5 @@ def _outcome(task: Task, recipe: Recipe) -> Row:
             row |= {"growth_verdict": verdict.growth.verdict} if verdict.growth else {}
             row |= dict(zip(("regime_low", "regime_high"), verdict.interval or (), strict=False))
     except Exception as error:  # One series must not stop the others, whatever is wrong with it.
-        reason = (
-            str(error) if isinstance(error, EnsofitError) else f"{type(error).__name__}: {error}"
-        )
-        row |= {"status": "failed", "reason": reason}
+        row |= {"status": "failed", "reason": reason_of(error)}
     return row

@@ -239,13 +239,16 @@ def compare(
 def regime(
     source: SourceArgument = None,
     *,
+    model: Annotated[
+        str | None, flag("The equation whose growth rate is asked. Default: seasonal-recharge.")
+    ] = None,
     preparing: Choosing,
     reading: Reading,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
     """Tell whether the record is a limit cycle, without comparing models."""
-    show(ensofit.regime(reading.load(source), seed, **vars(preparing)), json)
+    show(ensofit.regime(reading.load(source), seed, model=model, **vars(preparing)), json)
 
 
 command(forecast)

@@ -89,7 +89,10 @@ class Preparing:
         tuple[int, int] | None, flag("Years to take the annual cycle from.", "FIRST LAST")
     ] = None
     detrend: Annotated[bool, Option("--detrend", help="Remove a linear trend.")] = False
-    transform: Annotated[str | None, flag("log or sqrt, for skewed records.")] = None
+    transform: Annotated[
+        str | None,
+        flag("log, sqrt, auto or none. Skewed counts get one by default, except in a fit."),
+    ] = None
 
 
 @dataclass

@@ -1,22 +1,27 @@
 """How steady a record's amplitude is, beside what the Hopf SDE gives along ξ."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import fft
 
 from ensofit.arrays import Complexes, Floats
-from ensofit.models.base import Model
-from ensofit.models.cycle_on_red_noise import CycleOnRedNoise
+from ensofit.fitting.estimating import refit
+from ensofit.fitting.search.hints import main_hint
+from ensofit.fitting.selecting import ranked
+from ensofit.fitting.settings import Settings
 from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.process import Process
-from ensofit.models.red_noise import RedNoise
+from ensofit.models.quasi_cycle import QuasiCycle
+from ensofit.models.recharge import Recharge
 from ensofit.preprocess import moments
-from ensofit.preprocess.anomalies import Preprocessing, has_seasons
+from ensofit.preprocess.anomalies import has_seasons
+from ensofit.preprocess.prepared import Prepared
+from ensofit.results import FrozenDict
 from ensofit.series import TimeSeries
-from ensofit.simulation.records import records_like
+from ensofit.simulation.records import anomalies_like
 
 # In multiples of the cycle's frequency. The wide band keeps nearly all of the oscillation and
 # drops much of the noise. The narrow one also drops harmonics.
@@ -31,21 +36,23 @@ class Nuisance:
     period: float
     coherence_time: float
     noise_variance: float
-    background: RedNoise | None = None
 
     @classmethod
-    def of(cls, model: Model, noise_variance: float) -> Self:
-        values = model.parameters()
-        background = None
-        if isinstance(model, CycleOnRedNoise):
-            background = RedNoise(model.background_variance, model.background_time)
-        return cls(
-            values["variance"],
-            values["period"],
-            values["coherence_time"],
-            noise_variance,
-            background,
+    def of(cls, record: Prepared, period: float, coherence_time: float) -> Self:
+        """The oscillation that the first test found, refined."""
+        variance = float(np.nanvar(record.anomalies.values))
+        hint = replace(
+            main_hint(record), variance=variance, period=period, coherence_time=coherence_time
         )
+        near = {"period": (max(period / 2, 2 * hint.step), period * 2)}
+        plain = refit(record, QuasiCycle, Settings("whittle", bounds=FrozenDict(near)), [hint])
+        if not record.steps.isolation:
+            # A symmetric peak would misjudge how long the amplitude of a lopsided one lasts.
+            lopsided = refit(record, Recharge, Settings("whittle"), [hint])
+            values = lopsided.process.model.estimates()
+            if "period" in values and ranked([plain, lopsided])[0] is lopsided:
+                return cls(**plain.values | {"coherence_time": values["coherence_time"]})
+        return cls(**plain.values)
 
 
 def unsteadiness(record: TimeSeries, anomalies: Floats, period: float) -> Floats:
@@ -93,20 +100,16 @@ def unsteadiness(record: TimeSeries, anomalies: Floats, period: float) -> Floats
 
 
 def simulated_unsteadiness(
-    record: TimeSeries,
-    preprocessing: Preprocessing,
+    record: Prepared,
     nuisance: Nuisance,
     xi: float,
     count: int,
     seed: int,
 ) -> Floats:
+    series = record.anomalies
     core = {name: getattr(nuisance, name) for name in ("variance", "period", "coherence_time")}
     model = HopfExact.from_search(core | {"bifurcation": xi})
-    slow = nuisance.background and records_like(record, Process(nuisance.background), count, seed)
-    found, random = [], np.random.default_rng([seed, 7])
-    for records in records_like(record, Process(model, nuisance.noise_variance), count, seed):
-        anomalies = preprocessing.like_data(
-            record, records + next(slow) if slow else records, random
-        )
-        found.append(unsteadiness(record, anomalies, nuisance.period))
-    return np.vstack(found)
+    chunks = anomalies_like(
+        series, Process(model, nuisance.noise_variance), record.steps, count, seed
+    )
+    return np.vstack([unsteadiness(series, each, nuisance.period) for each in chunks])

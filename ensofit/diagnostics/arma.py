@@ -61,7 +61,7 @@ def fit_arma(
     for p, q in ORDERS:
         inside = [f for f in fits if len(f.model.ar) <= p and len(f.model.ma) <= q]
         starts: list[Start] = [(f.model.ar, f.model.ma) for f in sorted(inside, key=_cost)[:1]]
-        starts += [start for start in known if (len(start[0]), len(start[1])) == (p, q)][-1:]
+        starts += [start for start in known if (len(start[0]), len(start[1])) == (p, q)][:1]
         found = [fit_order(record, p, q, start) for start in starts or [([0.5], [])]]
         fits += sorted(filter(None, found), key=_cost)[:1]
     if not fits:

@@ -9,10 +9,11 @@ from ensofit.diagnostics.check_result import CheckResult
 from ensofit.diagnostics.envelopes import Envelope, simultaneous_envelopes, stacked
 from ensofit.diagnostics.features import bins_to_compare, features, lags_to_compare
 from ensofit.diagnostics.second_chance import equally_good_process
-from ensofit.errors import Notice, listed, require_count
+from ensofit.errors import Notice, Sentence, listed, require_count
 from ensofit.files import PathLike
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import as_fit
+from ensofit.models.axes import CORE
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.results import FrozenDict
@@ -20,7 +21,7 @@ from ensofit.seeds import checked_seed
 from ensofit.simulation.records import ensembles_like
 from ensofit.threads import Progress, one_blas_thread
 
-# As a share of the variance.
+# As a share of the variance: about the sampling error of an autocovariance in a century of ENSO.
 CURVE_TOLERANCE = 0.05
 # With fewer, not even the most extreme record could fail a test of six statistics at 5%. A second
 # record brings a seventh.
@@ -47,19 +48,11 @@ def check(
     series = result.anomalies
     lags = lags_to_compare(series, result.max_lag)
     ensemble = fitted_ensemble = _simulate(result, result.process, lags, paths, seed, progress)
-    notices = result.notices
-    if not ensemble.passed and (other := equally_good_process(result)):
+    notices, nearby = result.notices, None
+    if ensemble.failed and (other := equally_good_process(result)):
         second = _simulate(result, other, lags, paths, seed, progress)
-        if second.passed:
-            failed = listed(name for name, each in ensemble.envelopes.items() if not each.passed)
-            values = other.model.estimates()
-            shown = ("period", "variance", "coherence_time", "bifurcation")
-            message = (
-                f"At the estimates themselves the data lie outside the range of: {failed}. The "
-                "envelopes are for values that fit about equally well: "
-                f"{listed(f'{name} {values[name]:.3g}' for name in shown if name in values)}."
-            )
-            ensemble, notices = second, (*notices, Notice("checked-nearby", message))
+        if not second.failed:
+            ensemble, nearby, notices = second, other, (*notices, _nearby(ensemble.failed, other))
 
     modes, curves = result.model.modes(), fitted_ensemble.curves
     fitted = modes.sampled_acv(
@@ -78,7 +71,21 @@ def check(
         envelopes=FrozenDict(ensemble.envelopes),
         examples=read_only(ensemble.examples),
         notices=notices,
+        nearby=nearby,
     )
+
+
+def _nearby(failed: list[str], other: Process) -> Notice:
+    values = other.model.estimates()
+    shown = [name for name in (*CORE, "bifurcation") if name in values]
+    message = Sentence(
+        lambda name: (
+            "At the estimates themselves the data lie outside the range of: "
+            f"{listed(map(name, failed))}. The envelopes are for {other.model.name} at values "
+            f"that fit as well: {listed(f'{name(each)} {values[each]:.3g}' for each in shown)}."
+        )
+    )
+    return Notice("checked-nearby", message)
 
 
 @dataclass(frozen=True)
@@ -88,8 +95,8 @@ class _Ensemble:
     examples: Floats
 
     @property
-    def passed(self) -> bool:
-        return all(envelope.passed for envelope in self.envelopes.values())
+    def failed(self) -> list[str]:
+        return [name for name, envelope in self.envelopes.items() if not envelope.passed]
 
 
 def _simulate(

@@ -9,6 +9,7 @@ from ensofit.dates import MONTH_NAMES
 from ensofit.diagnostics.envelopes import Envelope
 from ensofit.errors import Notice
 from ensofit.fitting.result import FitResult
+from ensofit.models.process import Process
 from ensofit.results import FrozenDict, Result, Summary, format_number
 
 if TYPE_CHECKING:
@@ -29,6 +30,9 @@ class CheckResult(Result):
         Each statistic of the data within its simulated range, by name.
     examples
         A few of the simulated records, preprocessed as the data were.
+    nearby
+        If the estimates failed and other values that fit about as well passed, the process with
+        those. The envelopes are then its own.
     """
 
     fit: FitResult
@@ -41,27 +45,43 @@ class CheckResult(Result):
     envelopes: FrozenDict[Envelope]
     examples: Floats
     notices: tuple[Notice, ...]
+    nearby: Process | None = None
 
     @property
     def passed(self) -> bool:
-        """Whether the data lie within every envelope.
+        """Whether the data lie within every envelope. `outcome` says for which parameters.
 
         `reproduces_curve` is apart from this: it judges the formulas, and can be false for a
         model that did produce the data.
         """
         return all(envelope.passed for envelope in self.envelopes.values())
 
+    @property
+    def outcome(self) -> str:
+        """ "passed", "failed", or "passed-nearby" if the estimates themselves failed."""
+        return "passed-nearby" if self.nearby else "passed" if self.passed else "failed"
+
     def explanation(self) -> list[str]:
         """The two answers, and the reasons for any that is no."""
+        return [self.about_curve(), *self.about_data()]
+
+    def about_curve(self) -> str:
         error = f"{self.curve_error:.0%}" if self.curve_error >= 0.1 else f"{self.curve_error:.1%}"
         verb = "reproduce the fitted autocovariance to within"
         if not self.reproduces_curve:
             verb = "do not reproduce the fitted autocovariance: they differ from it by up to"
-        sentences = [f"Simulations {verb} {error} of the variance."]
+        return f"Simulations {verb} {error} of the variance."
+
+    def about_data(self) -> list[str]:
+        if self.nearby:
+            return [
+                "The data do not look like a record simulated at the estimates, but they do look "
+                f"like one of {self.nearby.model.name} at values that fit about as well."
+            ]
         if self.passed:
-            return [*sentences, "The data look like one of the simulated records."]
+            return ["The data look like one of the simulated records."]
         failures = [self._failure(n, e) for n, e in self.envelopes.items() if not e.passed]
-        return [*sentences, "The data do not look like one of the simulated records.", *failures]
+        return ["The data do not look like one of the simulated records.", *failures]
 
     def _place(self, name: str, at: float) -> str:
         series = self.fit.series
@@ -100,9 +120,10 @@ class CheckResult(Result):
             )
             for name, row in self.to_frame().iterrows()
         ]
+        outcome = "failed at the estimates, passed nearby" if self.nearby else self.outcome
         return Summary(
             f"Check of {self.fit.model.name} on {self.fit.series.name}, {self.paths} simulated "
-            f"records, seed {self.seed}: {'passed' if self.passed else 'failed'}",
+            f"records, seed {self.seed}: {outcome}",
             self.explanation(),
             ("statistic, where farthest out", "data", "simulated range", "p", "result"),
             rows,
@@ -131,6 +152,7 @@ class CheckResult(Result):
         return {
             "kind": "check",
             "passed": self.passed,
+            "outcome": self.outcome,
             "reproduces_curve": self.reproduces_curve,
             "curve_error": self.curve_error,
             "explanation": self.explanation(),

@@ -2,35 +2,53 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from ensofit.diagnostics.arma import fit_arma, refitted
-from ensofit.diagnostics.comparison import AIC_TIE, Comparison, Entry
+from ensofit.diagnostics.comparison import Comparison, Entry
 from ensofit.diagnostics.prediction import Predictor
 from ensofit.diagnostics.regime import regime_of
 from ensofit.errors import InputError, Notice, NumericalError, listed
+from ensofit.fitting.assessing import assessed
 from ensofit.fitting.background import Focus
-from ensofit.fitting.fit import fit_anomalies
-from ensofit.fitting.noise_change import with_noise_change
+from ensofit.fitting.estimating import Estimate
+from ensofit.fitting.noise_change import chosen_change, with_noise_change
 from ensofit.fitting.objectives.likelihood import Gaussian, OneStep
-from ensofit.fitting.profile import solved
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.hints import finely_sampled, main_hint
-from ensofit.fitting.setup import Settings
+from ensofit.fitting.selecting import ranked, select
+from ensofit.fitting.settings import Settings
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
-from ensofit.models.equation import Equation
 from ensofit.models.process import Process
-from ensofit.models.registry import ARMA, MODELS, model_class
-from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.models.registry import ARMA, GROWTH_EQUATION, MODELS, model_class
+from ensofit.preprocess.prepared import Preparation, Prepared
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
 from ensofit.threads import Progress, one_blas_thread
 
+# Sampled, these are ARMA processes, and so are starts for it.
 _LINEAR_IN_TWO_VARIABLES = ("red-noise", "quasi-cycle", "recharge")
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """A `comparison` without a regime, and the estimates and fits behind it, the best first."""
+
+    comparison: Comparison
+    estimates: dict[str, Estimate]
+    fits: dict[str, FitResult]
+
+    @property
+    def growth_equation(self) -> FitResult | type[Model]:
+        """The best equation of the user's own, or else the usual one."""
+        own = (
+            f for n, f in self.fits.items() if n not in MODELS and f.model.likelihood == "filter"
+        )
+        return next(own, self.fits.get(GROWTH_EQUATION.name, GROWTH_EQUATION))
 
 
 @one_blas_thread()
@@ -53,7 +71,7 @@ def compare(
 ) -> Comparison:
     """Fit each model by maximum likelihood, and rank them by AIC. An equation has its own.
 
-    An equation comes first only if it leads any linear model nested in it by 2 or more.
+    A model comes first only if it leads any that is nested in it by 2 or more.
 
     Parameters
     ----------
@@ -66,77 +84,86 @@ def compare(
     them explains it. A model that fails keeps its row, with the reason.
     """
     series, seed = as_series(series), checked_seed(seed)
-    kinds = _chosen(models, series)
-    focus, whole = (
-        Focus(background, near),
-        anomalies_of(series, anomalies, base_period, detrend, transform),
-    )
-    record, preprocessing = focus.applied(*whole, [kind for kind in kinds.values() if kind])
-    equations = [kind for kind in kinds.values() if kind and issubclass(kind, Equation)]
-    # Whittle's likelihood of a running mean leaves frequencies out, and would not match a filter's.
-    method = "mle" if record.window <= 1 else "filter" if equations or noise_change else "whittle"
-    shared = Settings("mle", measurement_noise=bool(measurement_noise))
-    shared, chosen_change = with_noise_change(shared, noise_change, record, preprocessing)
-    fits: dict[str, FitResult] = {}
+    whole = Preparation(anomalies, base_period, bool(detrend), transform).of(series)
+    focus, options = Focus(background, near), (bool(measurement_noise), noise_change, held_out)
+    found = rivals_of(whole, models, focus, *options, progress)
+    if not regime:
+        return found.comparison
+    return replace(found.comparison, regime=regime_of(whole, focus, seed, found.growth_equation))
 
-    def fitted(kind: type[Model]) -> Entry:
-        points = ((kind.embed(other.model), other) for other in fits.values())
-        starts = [point | other.process.measuring() for point, other in points if point]
-        settings = replace(
-            shared, method="filter" if kind in equations or method == "filter" else "mle"
-        )
-        result = fit_anomalies(series, record, preprocessing, kind, settings, starts=starts)
-        result = result.with_chosen_change(chosen_change)
-        fits[kind.name] = result
-        return _fit_entry(result, held_out)
 
-    entries = []
-    for name, kind in kinds.items():
+def rivals_of(
+    whole: Prepared,
+    models: Iterable[str | type[Model]] | None,
+    focus: Focus,
+    measurement_noise: bool,
+    noise_change: float | str | None,
+    held_out: bool,
+    progress: Progress | None,
+) -> Rivals:
+    kinds, with_arma = _chosen(models, whole.series)
+    record, report = focus.applied(whole, kinds), progress or (lambda share: None)
+    settings = Settings("mle", measurement_noise=measurement_noise)
+    settings, method = with_noise_change(settings, noise_change, record), "mle"
+    if record.anomalies.window > 1:
+        # Whittle's likelihood of a running mean leaves frequencies out, unlike a filter's.
+        is_filtered = noise_change or any(kind.likelihood == "filter" for kind in kinds)
+        method = "filter" if is_filtered else "whittle"
+        settings = replace(settings, method="filter" if is_filtered else "mle")
+    selection = select(record, kinds, settings, lambda share: report(share / 2))
+    errors, fits, entries = dict(selection.failures), {}, {}
+    for each in selection.ranked:
+        name = each.kind.name
         try:
-            entries.append(
-                fitted(kind)
-                if kind
-                else _arma_entry(record, fits, held_out, shared.noise_change, len(chosen_change))
-            )
+            fits[name] = assessed(each)
+            entries[name] = _fit_entry(each, fits[name], held_out)
         except Exception as error:  # A user's model can raise anything.
-            entries.append(Entry(name, error=str(error) or type(error).__name__))
-        if progress:
-            progress(len(entries) / (len(kinds) + regime))
-    if all(entry.error for entry in entries):
-        reasons = " ".join(f"{entry.name}: {entry.error}" for entry in entries)
+            errors[name] = error
+        report(0.5 + 0.4 * len(fits) / len(kinds))
+    estimates = {
+        e.kind.name: e for e in ranked(e for e in selection.ranked if e.kind.name in entries)
+    }
+    rows = [entries[name] for name in estimates]
+    try:
+        rows += [_arma_entry(record, estimates.values(), settings, held_out)] if with_arma else []
+    except Exception as error:  # So can statsmodels.
+        errors[ARMA] = error
+    failed = [Entry(name, error=str(e) or type(e).__name__) for name, e in errors.items()]
+    if not rows:
+        reasons = " ".join(f"{entry.name}: {entry.error}" for entry in failed)
         raise InputError(f"No model could be fitted. {reasons}")
 
+    fits = {name: fits[name] for name in estimates}
     changed = {n for each in fits.values() for n in each.notices if n.code == "method-changed"}
-    ranked = _simpler_first(_ranked(entries), fits)
     # The best model's errors are the fairest witness.
-    best = next((fits[each.name].notices for each in ranked if each.name in fits), ())
-    suggested = [notice for notice in best if notice.code == "noise-changes"]
-    failed = [
-        Notice("model-failed", f"{each.name}: {each.error}") for each in entries if each.error
-    ]
-    return Comparison(
-        entries=ranked,
-        fits=FrozenDict(fits),
-        regime=regime_of(*whole, focus, seed) if regime else None,
-        series=series,
-        anomalies=record,
-        preprocessing=preprocessing,
+    witness = next((each.notices for each in fits.values()), ())
+    comparison = Comparison(
+        entries=(*_weighted(rows), *failed),
+        fits=FrozenDict(
+            {k.name: fits[k.name].without_intervals() for k in kinds if k.name in fits}
+        ),
+        regime=None,
+        series=whole.series,
+        anomalies=record.anomalies,
+        preprocessing=record.steps,
         method=method,
         notices=(
-            *record.notices,
-            *chosen_change,
+            *record.anomalies.notices,
+            *chosen_change(settings),
             *changed,
-            *suggested,
-            *failed,
-            *finely_sampled(record, preprocessing, main_hint(record, preprocessing)),
+            *(notice for notice in witness if notice.code == "noise-changes"),
+            *(Notice("model-failed", f"{each.name}: {each.error}") for each in failed),
+            *finely_sampled(record, main_hint(record)),
         ),
     )
+    report(1.0)
+    return Rivals(comparison, estimates, fits)
 
 
 def _chosen(
     models: Iterable[str | type[Model]] | None, series: TimeSeries
-) -> dict[str, type[Model] | None]:
-    """Classes by name, nested ones first. None stands for ARMA."""
+) -> tuple[list[type[Model]], bool]:
+    """The classes, nested ones first, and whether ARMA is wanted too."""
     if isinstance(models, (str, type)):
         models = [models]
     suited = [name for name, kind in MODELS.items() if kind.suits(series)]
@@ -149,7 +176,7 @@ def _chosen(
         )
     order = list(MODELS.values())
     kinds.sort(key=lambda kind: order.index(kind) if kind in order else len(order))
-    return {**{kind.name: kind for kind in kinds}, **({ARMA: None} if ARMA in wanted else {})}
+    return kinds, ARMA in wanted
 
 
 def _entry(
@@ -169,21 +196,18 @@ def _entry(
     )
 
 
-def _fit_entry(result: FitResult, held_out: bool) -> Entry:
-    setup, best = solved(result)
-    predictor = Predictor(result.anomalies, setup.problem.objective)
-
-    def refit(part: TimeSeries) -> Process:
-        problem = replace(setup.problem, objective=setup.problem.objective.on(part))
-        return descend(problem, problem.candidate(best.position, best.process), 1e-5).process
-
-    try:
-        score = predictor.held_out_score(refit) if held_out else math.nan
-    except (InputError, NumericalError):
-        score = math.nan  # too short to leave a block out
-    name, count = result.model.name, result.parameter_count
+def _fit_entry(found: Estimate, result: FitResult, held_out: bool) -> Entry:
+    predictor, score = Predictor(result.anomalies, found.problem.objective), math.nan
+    with suppress(InputError, NumericalError):  # It is too short to leave a block out.
+        if held_out:
+            score = predictor.held_out_score(
+                lambda part: found.refit(replace(found.record, anomalies=part)).process
+            )
+    entry = _entry(
+        predictor, found.kind.name, found.process, found.cost, found.parameter_count, score
+    )
     return replace(
-        _entry(predictor, name, best.process, result.cost, count, score),
+        entry,
         process=result.process,
         estimates=FrozenDict(result.model.estimates()),
         undetermined=result.undetermined,
@@ -193,56 +217,34 @@ def _fit_entry(result: FitResult, held_out: bool) -> Entry:
 
 
 def _arma_entry(
-    record: TimeSeries,
-    fits: dict[str, FitResult],
-    held_out: bool,
-    noise_change: float | None,
-    chosen: int,
+    prepared: Prepared, others: Iterable[Estimate], settings: Settings, held_out: bool
 ) -> Entry:
-    nested = [fits[name].process for name in _LINEAR_IN_TWO_VARIABLES if name in fits]
-    found = fit_arma(record, nested, noise_change)
-    whole, samples = found.model, replace(record, window=0)
-    p, q = len(whole.ar), len(whole.ma)
+    record = prepared.anomalies
+    nested = [each.process for each in others if each.kind.name in _LINEAR_IN_TWO_VARIABLES]
+    found = fit_arma(record, nested, settings.noise_change)
+    samples, order = replace(record, window=0), f"({len(found.model.ar)},{len(found.model.ma)})"
 
     def refit(part: TimeSeries) -> Process:
         if not (again := refitted(part, found)):
-            raise NumericalError(f"ARMA({p},{q}) could not be fitted with a block left out.")
+            raise NumericalError(f"ARMA{order} could not be fitted with a block left out.")
         return again.process
 
-    predictor = Predictor(samples, Gaussian(samples))
+    predictor, estimates = Predictor(samples, Gaussian(samples)), found.model.estimates()
     score = predictor.held_out_score(refit) if held_out else math.nan
-    entry = _entry(
-        predictor, ARMA, found.process, found.cost, found.parameter_count + chosen, score
-    )
-    entry = replace(entry, estimates=FrozenDict(whole.estimates()))
-    forgotten = bool(entry.estimates["coherence_time"] < record.step)
+    count = found.parameter_count + settings.is_change_fitted
     return replace(
-        entry,
-        note=f"order ({p},{q})",
-        undetermined=("period", "coherence_time") * forgotten,
+        _entry(predictor, ARMA, found.process, found.cost, count, score),
+        estimates=FrozenDict(estimates),
+        note=f"order {order}",
+        undetermined=("period", "coherence_time") * bool(estimates["coherence_time"] < record.step),
         scored_by="mle",
     )
 
 
-def _ranked(entries: list[Entry]) -> tuple[Entry, ...]:
-    fitted = sorted(
-        (each for each in entries if not each.error), key=lambda each: round(each.aic, 3)
-    )
-    odds = [math.exp((fitted[0].aic - each.aic) / 2) for each in fitted]
-    weighted = [
-        replace(each, weight=odd / sum(odds)) for each, odd in zip(fitted, odds, strict=True)
-    ]
-    return (*weighted, *(each for each in entries if each.error))
-
-
-def _simpler_first(ranked: tuple[Entry, ...], fits: dict[str, FitResult]) -> tuple[Entry, ...]:
-    """By AIC alone, one linear record in seven would be given to an equation that contains it."""
-    first = fits.get(ranked[0].name)
-    if first is None or not isinstance(first.model, Equation):
-        return ranked
-    for each in ranked[1:]:
-        model = fits[each.name].model if each.name in fits else None
-        is_tied = each.aic - ranked[0].aic < AIC_TIE
-        if is_tied and model and not isinstance(model, Equation) and first.model.embed(model):
-            return each, *(other for other in ranked if other is not each)
-    return ranked
+def _weighted(rows: list[Entry]) -> list[Entry]:
+    """With Akaike's weights, and by AIC behind the chosen model, unless ARMA beats all."""
+    order = sorted(rows, key=lambda each: round(each.aic, 3))
+    odds = {each.name: math.exp((order[0].aic - each.aic) / 2) for each in rows}
+    if order[0].name != ARMA:
+        order.sort(key=lambda each: each is not rows[0])
+    return [replace(each, weight=odds[each.name] / sum(odds.values())) for each in order]

@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ensofit.diagnostics.verdict import RegimeResult
+from ensofit.durations import TimeUnit
 from ensofit.errors import Notice, in_words
 from ensofit.fitting.result import FitResult
+from ensofit.fitting.selecting import AIC_TIE
+from ensofit.models.axes import period_name
 from ensofit.models.process import Process
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.results import FrozenDict, Result, Summary, format_number
@@ -15,9 +18,6 @@ from ensofit.series import TimeSeries
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# By the usual rule, models whose AIC is within this of the best have about equal support.
-AIC_TIE = 2.0
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,13 @@ class Entry:
     error: str | None = None
     scored_by: str = ""
 
+    @property
+    def remark(self) -> str:
+        """What follows the name in a table."""
+        return " (failed)" if self.error else f", {self.note}" if self.note else ""
+
     def determined(self, name: str) -> float:
-        name = "cycle_period" if name == "period" and "cycle_period" in self.estimates else name
+        name = period_name(self.estimates) if name == "period" else name
         return math.nan if name in self.undetermined else self.estimates.get(name, math.nan)
 
     def row(self) -> dict[str, Any]:
@@ -62,7 +67,7 @@ class Entry:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
-    """Models ranked by AIC, but a linear one wins a tie with an equation that contains it.
+    """Models ranked by AIC, but a simpler one wins a tie with one that contains it.
 
     Attributes
     ----------
@@ -98,7 +103,7 @@ class Comparison(Result):
         fitted = [each for each in self.entries if not each.error]
         tied = [name(each.name) for each in fitted[1:] if each.aic - first.aic < AIC_TIE]
         is_lowest = all(first.aic < each.aic + 1e-3 for each in fitted)
-        how = "has the lowest AIC" if is_lowest else "fits as well as the equation that contains it"
+        how = "has the lowest AIC" if is_lowest else "fits as well as the model that contains it"
         sentence = f"Of {len(fitted)} models, {name(first.name)}{detail} {how}"
         if len(fitted) == 1:
             sentence = f"Only {name(first.name)} was fitted"
@@ -108,51 +113,48 @@ class Comparison(Result):
             sentence += "; its prediction errors are still correlated, so it misses some structure"
         return sentence + "."
 
-    def summary(self) -> Summary:
+    @property
+    def time_unit(self) -> TimeUnit:
+        times = (e.determined(name) for name in ("period", "coherence_time") for e in self.entries)
+        return self.series.unit_for(next((time for time in times if time > 0), math.inf))
+
+    def cells(self) -> list[dict[str, str]]:
+        """Each entry's numbers as text, by column. Times are in `time_unit`."""
+
         def fixed(value: float, places: int) -> str:
             return "–" if math.isnan(value) else f"{value:.{places}f}"
 
         def probability(value: float) -> str:
             return "<0.01" if value < 0.005 else fixed(value, 2)
 
-        times = (e.determined(name) for name in ("period", "coherence_time") for e in self.entries)
-        unit = self.series.unit_for(next((time for time in times if time > 0), math.inf))
-        rows = [
-            (
-                each.name + (" (failed)" if each.error else f", {each.note}" if each.note else ""),
-                each.scored_by or "–",
-                fixed(each.log_likelihood, 1),
-                str(each.parameter_count or "–"),
-                fixed(each.aic, 1),
-                fixed(each.bic, 1),
-                probability(each.weight),
-                format_number(each.determined("period") / unit.length, 2),
-                format_number(each.determined("coherence_time") / unit.length, 2),
-                probability(each.whiteness),
-                fixed(each.held_out, 3),
-            )
+        unit, least = self.time_unit, min(each.aic for each in self.entries if not each.error)
+        return [
+            {
+                "model": each.name + each.remark,
+                "by": each.scored_by or "–",
+                "log L": fixed(each.log_likelihood, 1),
+                "k": str(each.parameter_count or "–"),
+                "AIC": fixed(each.aic, 1),
+                "behind": fixed(each.aic - least, 1),
+                "BIC": fixed(each.bic, 1),
+                "weight": probability(each.weight),
+                "period": format_number(each.determined("period") / unit.length, 2),
+                "coherence": format_number(each.determined("coherence_time") / unit.length, 2),
+                "white p": probability(each.whiteness),
+                "held out": fixed(each.held_out, 3),
+            }
             for each in self.entries
         ]
-        verdict = (
-            [f"Regime: {self.regime.headline}.", *self.regime.sentences()] if self.regime else []
-        )
+
+    def summary(self) -> Summary:
+        cells, plural, regime = self.cells(), self.time_unit.plural, self.regime
+        columns = [name for name in cells[0] if name != "behind"]
+        verdict = [f"Regime: {regime.headline}.", *regime.sentences()] if regime else []
         return Summary(
             f"Models for {self.anomalies.name}, {self.anomalies.span}",
             [self.conclusion(), *verdict],
-            (
-                "model",
-                "by",
-                "log L",
-                "k",
-                "AIC",
-                "BIC",
-                "weight",
-                f"period, {unit.plural}",
-                f"coherence, {unit.plural}",
-                "white p",
-                "held out",
-            ),
-            rows,
+            [f"{name}, {plural}" if name in ("period", "coherence") else name for name in columns],
+            [[row[name] for name in columns] for row in cells],
         )
 
     def to_frame(self) -> "pd.DataFrame":

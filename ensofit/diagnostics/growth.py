@@ -1,34 +1,68 @@
-"""The second answer to "limit cycle or damped": does the seasonal equation grow from rest?"""
+"""The second answer to "limit cycle or damped": do a fitted equation's small anomalies grow?"""
 
-import math
+from dataclasses import dataclass
+from typing import Self
 
-from ensofit.diagnostics.verdict import Growth
-from ensofit.errors import EnsofitError
-from ensofit.fitting.background import Focus
-from ensofit.fitting.by_filter import solve
-from ensofit.fitting.setup import Settings, set_up
-from ensofit.fitting.uncertainty.judgement import judge
-from ensofit.models.seasonal_recharge import SeasonalRecharge
-from ensofit.preprocess.anomalies import Preprocessing
-from ensofit.series import TimeSeries
+from ensofit.fitting.result import FitResult
+from ensofit.models.equation import Equation
+from ensofit.models.registry import GROWTH_EQUATION
+from ensofit.results import format_estimate
 
 # Forcing that is red, or grows with the anomaly, makes a cycle look more damped than it is. So
 # "damped" needs the whole interval to lie this share of the angular frequency below zero.
 MARGIN = 0.1
 
 
-def growth_of(record: TimeSeries, preprocessing: Preprocessing, focus: Focus) -> Growth | None:
-    """None if the equation does not suit the record. No seed enters the interval."""
-    if not SeasonalRecharge.suits(record):
-        return None
-    try:
-        record, preprocessing = focus.applied(record, preprocessing, [SeasonalRecharge])
-        setup = set_up(record, preprocessing, SeasonalRecharge, Settings("filter"))
-        found = solve(setup, preprocessing, [], None)
-    except EnsofitError:
-        return None
-    spans = judge(setup, found, preprocessing, ()).spans if preprocessing.isolation else found.spans
-    low, high = spans["focal_exponent"]
-    margin = MARGIN * math.sqrt(found.estimates["coupling"] * found.estimates["recharge_rate"])
-    verdict = "limit-cycle" if low > 0 else "damped" if high < -margin else "undecided"
-    return Growth(verdict, found.estimates["focal_exponent"], (low, high))
+@dataclass(frozen=True)
+class Growth:
+    """The verdict from the sign of the focal exponent of the equation `model`.
+
+    That rate and its 95% interval are per `time_unit`.
+    """
+
+    verdict: str
+    focal_exponent: float
+    interval: tuple[float, float]
+    model: str = GROWTH_EQUATION.name
+    time_unit: str = "year"
+
+    @classmethod
+    def of(cls, fit: FitResult) -> Self | None:
+        """None unless the fit is of an equation whose state of rest is a focus or a node."""
+        rest = fit.model.stability() if isinstance(fit.model, Equation) else None
+        if not (rest and rest.frequency):
+            return None
+        low, high = fit.intervals["focal_exponent"]
+        is_damped = high < -MARGIN * rest.frequency
+        verdict = "limit-cycle" if low > 0 else "damped" if is_damped else "undecided"
+        rate = fit.estimates["focal_exponent"]
+        return cls(verdict, rate, (low, high), fit.model.name, fit.series.time_unit)
+
+    @property
+    def equation(self) -> str:
+        is_usual = self.model == GROWTH_EQUATION.name
+        return "the seasonal equation" if is_usual else f"the equation {self.model}"
+
+    def explanation(self, by_amplitudes: str) -> list[str]:
+        value, interval = format_estimate(self.focal_exponent, *self.interval)
+        reading = {
+            "limit-cycle": "grow, so the cycle sustains itself",
+            "damped": "die away, so the oscillation is damped",
+            "undecided": "may grow or die away",
+        }[self.verdict]
+        if self.verdict == "undecided" and self.interval[1] < 0:
+            reading = "seem to die away, but too slowly to be sure"
+        verdicts = {self.verdict, by_amplitudes}
+        relation = "The two tests agree."
+        if "undecided" in verdicts:
+            relation = "A test that is undecided does not contradict the other."
+        elif len(verdicts) > 1:
+            relation = "The two tests disagree, so the assumptions of at least one fail here."
+        return [
+            f"A second test assumes more, and can be sharper. In {self.equation}, small anomalies "
+            f"{reading}: their rate of growth is {value} per {self.time_unit} ({interval}).",
+            "That takes the equation to be right, with steady parameters and white forcing. Red "
+            "forcing lowers the rate, so one just below zero counts as undecided. If the growth "
+            "rate drifts, the verdict may hold for part of the record only.",
+            relation,
+        ]

@@ -4,25 +4,34 @@ Both hypotheses include measurement noise. Each is maximised over a fixed grid o
 that hundreds of simulated records cost one matrix product, and the data get the same treatment.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.diagnostics.sequential import is_clear_of, simulate_until
+from ensofit.fitting.estimating import refit
+from ensofit.fitting.objectives.base import CHI_SQUARED_95
 from ensofit.fitting.objectives.likelihood import Whittle
-from ensofit.models.process import Process
+from ensofit.fitting.search.hints import band_around, main_hint
+from ensofit.fitting.settings import Settings
+from ensofit.models.red_noise import RedNoise
 from ensofit.preprocess import moments
-from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.preprocess.prepared import Prepared
+from ensofit.preprocess.survey.scan import FEWEST_CYCLES
 from ensofit.series import TimeSeries
 from ensofit.simulation.records import anomalies_like
 
+# The level leaves half of the usual 5% to the test of the amplitudes, which follows this one.
 RECORDS, LEVEL = 199, 0.025
+# Evenly spaced in the logarithm, these resolve the sharpest peak of the grid.
 MOST_BANDS = 120
 # ωτ, the radians that an oscillation turns in its coherence time. Below the first there is
 # hardly a peak, and from the second on it is plain to see.
 WEAKEST_TURN, CLEAR_TURN = 0.8, 1.5
-FEWEST_CYCLES = 3
+# Up to this p-value, twice the survey's level, its peak is too likely for one to be ruled out.
+SEEN = 0.1
 
 
 @dataclass(frozen=True)
@@ -72,12 +81,35 @@ class _Grid:
         )
 
 
-def find_oscillation(
-    whittle: Whittle, preprocessing: Preprocessing, null: Process, seed: int
+def oscillation_test(
+    whole: Prepared, fitted: Prepared, near: float | None, seed: int
 ) -> OscillationTest:
-    """On the record and the frequencies of `whittle`."""
-    record = whittle.series
-    size, bins = len(record), whittle.bins
+    """`fitted` is the `whole` record, or the cycle that was isolated from it."""
+    survey = whole.survey
+    cycle = (survey.chosen(near) or survey.suspected) if survey else None
+    if cycle and (isolation := fitted.steps.isolation):
+        # The filter has made the record oscillate, so only the survey can say whether it did.
+        scales = isolation.estimates
+        return OscillationTest(cycle.p_value, False, scales["period"], scales["coherence_time"])
+    test = _against_red_noise(whole, None, seed)
+    if test.p_value <= LEVEL or not (survey and cycle) or cycle.p_value > SEEN:
+        return test
+    # Both spectra may misfit the high frequencies, which then hide a peak that the survey sees.
+    slow = _against_red_noise(
+        whole, band_around(whole.anomalies, 1 / survey.period_of(cycle)), seed
+    )
+    # It is a second try, so Bonferroni's correction applies.
+    return replace(slow, p_value=min(2 * slow.p_value, test.p_value), rules_out_clear=False)
+
+
+def _against_red_noise(
+    prepared: Prepared, band: tuple[float, float] | None, seed: int
+) -> OscillationTest:
+    record, hint = prepared.anomalies, main_hint(prepared)
+    memories = np.geomspace(record.step, record.duration / 10, 3)
+    hints = [replace(hint, coherence_time=time) for time in memories]
+    null = refit(prepared, RedNoise, Settings("whittle", band=band), hints)
+    size, bins = len(record), cast(Whittle, null.problem.objective).bins
     starts = np.unique(np.geomspace(1, bins.size + 1, MOST_BANDS + 1)[:-1].astype(int)) - 1
     counts = np.diff(starts, append=bins.size).astype(float)
     every_angle = 2 * np.pi * bins / size
@@ -107,7 +139,7 @@ def find_oscillation(
         return 2 * (red.costs(power).min(axis=-1) - peaked.costs(power).min(axis=-1))
 
     def draw(count: int, seed: int) -> Floats:
-        chunks = anomalies_like(record, null, preprocessing, count, seed)
+        chunks = anomalies_like(record, null.process, prepared.steps, count, seed)
         return np.concatenate([ratios(banded(each)) for each in chunks])
 
     power = banded(record.values)
@@ -125,7 +157,9 @@ def find_oscillation(
     return OscillationTest(
         p_value=(1 + np.count_nonzero(simulated >= observed)) / (1 + simulated.size),
         rules_out_clear=not alternates
-        and bool(2 * (costs[clear].min() - min(costs[best], red.costs(power).min())) > 3.84),
+        and bool(
+            2 * (costs[clear].min() - min(costs[best], red.costs(power).min())) > CHI_SQUARED_95
+        ),
         period=float(2 * np.pi * record.step / peaked.turning[best]),
         coherence_time=float(record.step / peaked.decay[best]),
     )

@@ -8,36 +8,30 @@ the true model would usually fail.
 from dataclasses import replace
 
 from ensofit.errors import EnsofitError
-from ensofit.fitting.fit import fit_anomalies
-from ensofit.fitting.profile import solved
+from ensofit.fitting.assessing import uncertainty_of
+from ensofit.fitting.estimating import estimate, restored
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.uncertainty.pilot import INCOMPATIBLE
+from ensofit.fitting.uncertainty.pilot import is_compatible
 from ensofit.models.axes import CORE
-from ensofit.models.hopf import Hopf
-from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.process import NOISE, Process
 from ensofit.results import FrozenDict
 
 
 def equally_good_process(result: FitResult) -> Process | None:
     """The fit by the sharpest likelihood, if the result's own method cannot tell the two apart."""
-    settings, kind, is_hopf = result.settings, type(result.model), result.model.normal_form()
+    settings, is_hopf = result.settings, result.model.normal_form()
     constrained = {*settings.fix, *settings.bounds} - {*CORE, NOISE}
     if result.parameter_count == 0 or result.method == "filter" or (is_hopf and constrained):
         return None
+    kind, bounds = result.model.approximates() or (type(result.model), {})
     settings = replace(
         settings,
         method="filter" if is_hopf or settings.noise_change else "whittle",
+        bounds=FrozenDict({**settings.bounds, **bounds}),
         measurement_noise=NOISE in result.estimates,
     )
-    if kind is Hopf:  # The paper's form has no damped side.
-        bounds = FrozenDict({**settings.bounds, "bifurcation": (0.01, None)})
-        kind, settings = HopfExact, replace(settings, bounds=bounds)
     try:
-        found = fit_anomalies(result.series, result.anomalies, result.preprocessing, kind, settings)
-        setup, best = solved(result)
-        other = setup.problem.candidate(best.position, found.process)
+        process = uncertainty_of(estimate(result.prepared, kind, settings)).process
+        return process if is_compatible(restored(result), process) else None
     except EnsofitError:
         return None
-    pair = sorted([best, other], key=lambda each: each.misfit)
-    return found.process if setup.problem.objective.separation(*pair) < INCOMPATIBLE else None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -11,11 +11,13 @@ from ensofit.arrays import Floats, read_only
 from ensofit.errors import InputError, Notice, NumericalError
 from ensofit.files import PathLike
 from ensofit.filtering.equation import Filter
+from ensofit.filtering.nonlinearity import is_nonlinear
 from ensofit.filtering.smoother import smoothed
-from ensofit.fitting.by_filter import problem_of
+from ensofit.fitting.estimating import restored
+from ensofit.fitting.objectives.base import Z_95
+from ensofit.fitting.objectives.equation import EquationLikelihood
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import as_fit
-from ensofit.fitting.uncertainty.calibration import is_bent
 from ensofit.models.equation import Equation
 from ensofit.models.process import SECOND_OFFSET, Process
 from ensofit.results import Result, Summary, format_estimate, format_number
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SHOWN_STEPS = 6
+# Some thousand independent errors, which give their 95% quantile to a few percent.
 CALIBRATING_STEPS = 10_000
 # A spread below this share of a variable's size is none.
 EXACT = 1e-4
@@ -70,7 +73,7 @@ class States(Result):
         series = self.fit.anomalies
 
         def cell(at: int, axis: int) -> str:
-            mean, reach = self.mean[at, axis], 1.96 * self.spread[at, axis]
+            mean, reach = self.mean[at, axis], Z_95 * self.spread[at, axis]
             if reach < EXACT * self.mean[:, axis].std():
                 return format_number(mean)
             return "{} ({})".format(*format_estimate(mean, mean - reach, mean + reach))
@@ -123,19 +126,22 @@ def states(result: FitResult | PathLike) -> States:
             f"{result.model.name} gives only curves, and so has no hidden state. Fit an equation, "
             "such as hopf-exact by the method filter."
         )
-    series, problem = result.anomalies, problem_of(result)
-    rows, filter = series.window // 2 + np.arange(len(series)), problem.objective.filter
+    as_filtered = replace(result, settings=replace(result.settings, method="filter", band=None))
+    series, filter = (
+        result.anomalies,
+        cast(EquationLikelihood, restored(as_filtered).problem.objective).filter,
+    )
+    rows = series.window // 2 + np.arange(len(series))
     mean, variance = (each[rows] for each in _smooth(filter, result.process, filter.own))
     if not np.isfinite(variance).all():
         raise NumericalError(
             f"The filter breaks down for {result.model}. Fit it by the method filter."
         )
-    if is_bent(problem, result.process):
+    if is_nonlinear(filter, result.process):
         variance *= _widening(filter, result.process) ** 2
 
     x, y = _round_frame(mean, variance)
     mean[:, 1] -= result.estimates.get(SECOND_OFFSET, 0.0)
-    known = "radius" in result.estimates.keys() - result.undetermined
     message = (
         f"The parameters are from a fit by {result.method}, which hardly knows the amplitudes."
     )
@@ -147,7 +153,7 @@ def states(result: FitResult | PathLike) -> States:
         spread=read_only(np.sqrt(variance)),
         phase=read_only(np.unwrap(np.arctan2(y, x)) / (2 * math.pi)),
         amplitude=read_only(np.hypot(x, y)),
-        radius=result.estimates["radius"] if known else None,
+        radius=result.estimates["radius"] if result.determines("radius") else None,
         notices=(*result.notices, *remarks * (result.method != "filter")),
     )
 
@@ -172,7 +178,7 @@ def _widening(filter: Filter, process: Process) -> Floats:
         mean, variance = _smooth(filter, process, np.where(np.isnan(filter.own), np.nan, record))
         # Without measurement noise, both the miss and the variance of x are rounding errors.
         misses.append(np.abs(mean - truth) / np.sqrt(variance + EXACT**2 * truth.var(axis=0)))
-    return np.fmax(np.nanquantile(np.vstack(misses), 0.95, axis=0) / 1.96, 1)
+    return np.fmax(np.nanquantile(np.vstack(misses), 0.95, axis=0) / Z_95, 1)
 
 
 def _round_frame(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:

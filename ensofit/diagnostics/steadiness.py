@@ -12,6 +12,7 @@ from ensofit.files import PathLike
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import as_fit
 from ensofit.fitting.search.hints import main_hint
+from ensofit.models.axes import period_name
 from ensofit.results import FrozenDict, Result, Summary, format_number
 from ensofit.seeds import checked_seed
 from ensofit.simulation.records import anomalies_like
@@ -20,7 +21,8 @@ from ensofit.threads import one_blas_thread
 if TYPE_CHECKING:
     import pandas as pd
 
-FEWEST_CYCLES, FEWEST_PATHS = 8, 99
+# Each side of a shift must hold a cycle, and four statistics take this many paths to reach 5%.
+CYCLES_FOR_CHANGE, FEWEST_PATHS = 8, 99
 _MORE_AND_LESS = {"amplitude": ("larger", "smaller"), "period": ("longer", "shorter")}
 
 
@@ -77,6 +79,16 @@ class Steadiness(Result):
             return f"The changes in amplitude and period are within what chance gives {chance}."
         return f"The cycle changes by more than chance gives {chance}: {in_words(self.changes())}."
 
+    def definition(self) -> str:
+        """What counts as the cycle."""
+        shortest, longest, window = (
+            self.fit.anomalies.describe_time(each, 2) for each in (*self.band, self.window)
+        )
+        return (
+            f"The cycle is the wavelet power from {shortest} to {longest}, and the running window "
+            f"is {window}."
+        )
+
     def _when(self, time: float) -> str:
         series = self.fit.anomalies
         if series.calendar and self.window > 5:
@@ -107,15 +119,10 @@ class Steadiness(Result):
                     "within chance" if row["passed"] else "beyond chance",
                 )
             )
-        shortest, longest = (series.describe_time(each, digits=2) for each in self.band)
-        method = (
-            f"The cycle is the wavelet power from {shortest} to {longest}, and the running window "
-            f"is {series.describe_time(self.window, digits=2)}."
-        )
         return Summary(
             f"Steadiness of {series.name} against {self.paths} records of {self.fit.model.name}, "
             f"seed {self.seed}",
-            [self.conclusion(), method],
+            [self.conclusion(), self.definition()],
             ("change, where farthest out", "data", "simulated range", "result"),
             rows,
         )
@@ -156,11 +163,15 @@ def steadiness(
     result, seed = as_fit(result, "steadiness"), checked_seed(seed)
     require_count("paths", paths, least=FEWEST_PATHS)
     series = result.anomalies
-    band = Band(series, _period_of(result))
-    if (cycles := series.count * series.step / band.period) < FEWEST_CYCLES:
+    name = period_name(result.estimates)
+    period = (
+        result.estimates[name] if result.determines(name) else main_hint(result.prepared).period
+    )
+    band = Band(series, period)
+    if (cycles := series.count * series.step / band.period) < CYCLES_FOR_CHANGE:
         raise InputError(
             f"{series.name} holds {cycles:.1f} cycles, and a change can only be told from "
-            f"{FEWEST_CYCLES} or more. Use a longer record."
+            f"{CYCLES_FOR_CHANGE} or more. Use a longer record."
         )
     parts = [band.statistics(series.values[None])]
     for anomalies in anomalies_like(series, result.process, result.preprocessing, paths, seed):
@@ -174,11 +185,3 @@ def steadiness(
         seed=seed,
         notices=result.notices,
     )
-
-
-def _period_of(result: FitResult) -> float:
-    """The fit's, or where it gives none, that of the record's main peak."""
-    name = "cycle_period" if "cycle_period" in result.estimates else "period"
-    if name in result.estimates.keys() - result.undetermined:
-        return result.estimates[name]
-    return main_hint(result.anomalies, result.preprocessing).period

@@ -1,16 +1,35 @@
 """The outcome of `regime`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 from ensofit.arrays import Floats
+from ensofit.diagnostics.growth import Growth
+from ensofit.diagnostics.oscillation import LEVEL, RECORDS
 from ensofit.errors import Notice
-from ensofit.results import Result, Summary, format_bounds, format_estimate
+from ensofit.results import Result, Summary, format_bounds, format_number
 from ensofit.series import TimeSeries
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Fewer cannot give a spectrum and a kurtosis.
+FEWEST_VALUES = 50
+OBSTACLES = {
+    "too-short": "the record is too short to test",
+    "straight-line": "the record is a straight line, so there is nothing to test",
+    "too-noisy": "the record is too short, coarse or noisy to rule out even a clear oscillation",
+    "skewed": "the record is strongly skewed, which no Hopf oscillator is",
+    "few-cycles": "the record holds too few cycles to judge their amplitudes",
+    "not-hopf": "its amplitudes fit no Hopf oscillator, damped or not",
+}
+_READINGS = {
+    "limit-cycle": "Its amplitude is too steady for noise alone to sustain it",
+    "damped": "Its amplitude wanders too freely for a self-sustained cycle",
+    "undecided": "Its amplitudes suit a limit cycle and a damped oscillation alike",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,39 +41,6 @@ class Calibration:
     low: Floats
     median: Floats
     high: Floats
-
-
-@dataclass(frozen=True)
-class Growth:
-    """The verdict from the sign of `seasonal-recharge`'s focal exponent, with its 95% interval."""
-
-    verdict: str
-    focal_exponent: float
-    interval: tuple[float, float]
-
-    def explanation(self, by_amplitudes: str) -> list[str]:
-        value, interval = format_estimate(self.focal_exponent, *self.interval)
-        reading = {
-            "limit-cycle": "grow, so the cycle sustains itself",
-            "damped": "die away, so the oscillation is damped",
-            "undecided": "may grow or die away",
-        }[self.verdict]
-        if self.verdict == "undecided" and self.interval[1] < 0:
-            reading = "seem to die away, but too slowly to be sure"
-        verdicts = {self.verdict, by_amplitudes}
-        relation = "The two tests agree."
-        if "undecided" in verdicts:
-            relation = "A test that is undecided does not contradict the other."
-        elif len(verdicts) > 1:
-            relation = "The two tests disagree, so the assumptions of at least one fail here."
-        return [
-            "A second test assumes more, and can be sharper. In the seasonal recharge equation, "
-            f"small anomalies {reading}: their rate of growth is {value} a year ({interval}).",
-            "That takes the equation to be right, with steady parameters and white forcing. Red "
-            "forcing lowers the rate, so one just below zero counts as undecided. If the growth "
-            "rate drifts, the verdict may hold for part of the record only.",
-            relation,
-        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,8 +58,11 @@ class RegimeResult(Result):
     calibration
         What that interval was read from, if the test got so far.
     growth
-        A second answer, from the seasonal recharge equation, for a dated record that oscillates.
-        `verdict` is that of the amplitudes alone.
+        A second answer, from a fitted equation, for a record that oscillates. `verdict` is that of
+        the amplitudes alone.
+    obstacle
+        Why there is no `interval`, if that is for want of one: "too-short", "straight-line",
+        "too-noisy", "skewed", "few-cycles" or "not-hopf".
     """
 
     verdict: str
@@ -86,15 +75,69 @@ class RegimeResult(Result):
     seed: int
     notices: tuple[Notice, ...]
     growth: Growth | None = None
+    obstacle: str = ""
+
+    @property
+    def oscillates(self) -> bool:
+        return self.p_value <= LEVEL
+
+    @property
+    def decided(self) -> set[str]:
+        """The verdicts of the tests that reached one."""
+        return {each.verdict for each in (self, self.growth) if each} - {"undecided"}
 
     @property
     def headline(self) -> str:
-        if self.growth is None:
-            return self.verdict
-        if self.growth.verdict == self.verdict:
-            return f"{self.verdict}, by its amplitudes and by the seasonal equation"
-        second = f"{self.growth.verdict} if the seasonal equation holds"
-        return f"{self.verdict} by its amplitudes alone, {second}"
+        return self.worded(str)
+
+    def worded(self, name: Callable[[str], str]) -> str:
+        """The `headline`, with `name` to word each verdict."""
+        if (growth := self.growth) is None:
+            return name(self.verdict)
+        if growth.verdict == self.verdict:
+            return f"{name(self.verdict)}, by its amplitudes and by {growth.equation}"
+        second = f"{name(growth.verdict)} if {growth.equation} holds"
+        return f"{name(self.verdict)} by its amplitudes alone, {second}"
+
+    def explained(self) -> Self:
+        """With the `explanation` that its other fields give."""
+        return replace(self, explanation=tuple(self._explanation()))
+
+    def _explanation(self) -> Iterator[str]:
+        obstacle, least = OBSTACLES.get(self.obstacle), 1 / (1 + RECORDS)
+        chance = f"p ≤ {least:.2g}" if self.p_value <= least else f"p = {self.p_value:.2g}"
+        if self.oscillates:
+            yield f"The record oscillates more than red noise would ({chance})."
+        elif self.p_value > LEVEL:
+            yield (
+                "Red noise with measurement noise explains the spectrum as well as an oscillation "
+                f"does ({chance})."
+            )
+        if obstacle:
+            yield f"But {obstacle}." if self.p_value >= 0 else f"{obstacle.capitalize()}."
+        if self.obstacle == "too-short":
+            yield f"That takes {FEWEST_VALUES} values that do not overlap."
+        elif self.obstacle == "skewed":
+            yield f"Its skewness is {self.skewness:.2f}. Try a transform that makes it symmetric."
+        elif self.obstacle == "not-hopf":
+            yield (
+                "It may have strong harmonics, outliers or parameters that drift. A transform, or "
+                "a more uniform part of the record, may help."
+            )
+        elif self.verdict == "no-oscillation":
+            yield (
+                "A clear oscillation with half of the variance or more is ruled out, though a "
+                "weak one is not."
+            )
+        elif self.interval:
+            yield (
+                f"{_READINGS[self.verdict]}: the bifurcation parameter ξ, positive for a limit "
+                f"cycle, is {describe_interval(*self.interval)} (95%)."
+            )
+            yield (
+                "This assumes a Hopf oscillator with steady parameters and additive noise, and "
+                "allows for measurement noise, seasonal variance, a trend and mild skewness."
+            )
 
     def sentences(self) -> list[str]:
         """The `explanation`, and then that of the second answer."""
@@ -117,7 +160,7 @@ class RegimeResult(Result):
 
     def _fields(self) -> Mapping[str, Any]:
         names = ("verdict", "explanation", "p_value", "interval", "calibration", "skewness", "seed")
-        return {"kind": "regime", **{name: getattr(self, name) for name in (*names, "growth")}}
+        return {"kind": "regime", **{n: getattr(self, n) for n in (*names, "growth", "obstacle")}}
 
 
 def describe_interval(low: float, high: float) -> str:
@@ -126,5 +169,6 @@ def describe_interval(low: float, high: float) -> str:
     >>> describe_interval(-float("inf"), -0.74)
     'below -0.74'
     """
-    bounds = format_bounds(low, high) or "anywhere"
-    return f"between {bounds.replace(' to ', ' and ')}" if " to " in bounds else bounds
+    if math.isfinite(high - low):
+        return f"between {format_number(low, 2)} and {format_number(high, 2)}"
+    return format_bounds(low, high) or "anywhere"

@@ -12,24 +12,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ensofit.errors import InputError, Notice, require_choice, require_positive
-from ensofit.fitting.objectives.likelihood import Whittle
-from ensofit.fitting.search.descent import descend
+from ensofit.fitting.estimating import estimate, refit
 from ensofit.fitting.search.hints import main_hint
-from ensofit.fitting.search.optimum import ROUGH, by_misfit, evaluated
-from ensofit.fitting.search.problem import Problem
-from ensofit.fitting.search.space import Space, noise_axis
-from ensofit.fitting.setup import Settings, optimum_of, set_up
+from ensofit.fitting.search.space import Space
+from ensofit.fitting.settings import Settings
 from ensofit.fitting.uncertainty.agreement import Agreement
 from ensofit.models.axes import Hint
 from ensofit.models.base import Model
-from ensofit.models.delayed import Delayed
-from ensofit.models.equation import Equation
 from ensofit.models.hopf import Hopf
-from ensofit.models.process import NOISE, Process
-from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.preprocess.prepared import Prepared
 from ensofit.preprocess.survey.cycle import Cycle
 from ensofit.preprocess.survey.isolating import isolated
-from ensofit.preprocess.survey.survey import Survey, survey_of
+from ensofit.preprocess.survey.survey import Survey
 from ensofit.series import TimeSeries
 
 BACKGROUND_CHOICES = ("auto", "none")
@@ -58,30 +52,22 @@ class Focus:
 
     def applied(
         self,
-        record: TimeSeries,
-        preprocessing: Preprocessing,
+        record: Prepared,
         kinds: Collection[type[Model]] = (Hopf,),
         settings: Settings | None = None,
-    ) -> tuple[TimeSeries, Preprocessing]:
-        """The anomalies to which all of `kinds` are to be fitted, and the steps that give them."""
-        if self.background == "none":
-            return record, preprocessing
-        settings = settings or Settings("whittle")
-        survey = survey_of(record, preprocessing.annual_cycle)
-        cycle = survey.chosen(self.near, settings.periods) if survey else None
-        record = record.with_notices(*self._missed(record, survey, cycle))
-        if (
-            survey
-            and cycle
-            and needs_isolating(record, preprocessing, survey, cycle, kinds, settings)
-        ):
-            return isolated(record, preprocessing, survey, cycle)
-        return record, preprocessing
+    ) -> Prepared:
+        """The record to which all of `kinds` are to be fitted.
 
-    def hint(self, record: TimeSeries, preprocessing: Preprocessing) -> Hint:
-        """The time scales of the chosen cycle, or of whatever else holds the most variance."""
-        survey = survey_of(record, preprocessing.annual_cycle)
-        return main_hint(record, preprocessing, survey.chosen(self.near) if survey else None)
+        A second record cannot be filtered alike, so beside one the first stays whole.
+        """
+        if self.background == "none" or record.second:
+            return record
+        settings, survey = settings or Settings("whittle"), record.survey
+        cycle = survey.chosen(self.near, settings.periods) if survey else None
+        record = record.with_notices(*self._missed(record.anomalies, survey, cycle))
+        if survey and cycle and _needs_isolating(record, survey, cycle, kinds, settings):
+            return isolated(record, survey, cycle)
+        return record
 
     def _missed(
         self, record: TimeSeries, survey: Survey | None, cycle: Cycle | None
@@ -101,37 +87,38 @@ class Focus:
         return [Notice("no-cycle-near", message)]
 
 
-def needs_isolating(
-    record: TimeSeries,
-    preprocessing: Preprocessing,
+def _needs_isolating(
+    record: Prepared,
     survey: Survey,
     cycle: Cycle,
     kinds: Collection[type[Model]],
     settings: Settings,
 ) -> bool:
     """The paper's model speaks for all that have its one peak, so that they share one record."""
-    hint, band = main_hint(record, preprocessing, cycle), settings.used_band
+    hint, band = main_hint(record, cycle=cycle), settings.used_band
     counts = {kind: _components(kind, hint) for kind in kinds}
     if 2 in counts.values() or 1 not in counts.values():
         return False
+    # The likelihood may prefer a broad peak, or none, to the cycle.
+    broad = (replace(hint, period=n * hint.period, coherence_time=hint.period / 4) for n in (1, 4))
     try:
-        found = _one_peak(record, preprocessing, hint, band)
-        if found and Agreement.of(survey, cycle, *found, band).holds(LEVEL):
+        one_peak = refit(record, Hopf, Settings("whittle", band=band), [hint, *broad])
+        if Agreement.of(survey, cycle, one_peak).holds(LEVEL):
             return False
     except InputError:
         return False  # The band has too few frequencies to tell.
     for kind in (kind for kind in kinds if counts[kind] and not kind.has_one_peak):
+        method = "whittle" if kind.has_exact_modes() else "filter"
+        wanted = Settings(method, band=band, fix=settings.fix, bounds=settings.bounds)
         with suppress(Exception):  # A user's model can raise anything, and its fit reports that.
-            found = _whole(record, preprocessing, kind, settings)
-            if Agreement.of(survey, cycle, *found, band).holds(LEVEL):
+            if Agreement.of(survey, cycle, estimate(record, kind, wanted)).holds(LEVEL):
                 return False
     return True
 
 
 def _components(kind: type[Model], hint: Hint) -> int:
     """0 for a model without a cycle, 1 for one oscillator, and 2 for a cycle and more beside it."""
-    # The delayed oscillator's further modes are its own ripples.
-    if issubclass(kind, (Equation, Delayed)):
+    if kind.is_one_oscillator:
         return 1
     sharp, most = replace(hint, coherence_time=max(hint.coherence_time, hint.period)), 0
     space = Space(kind, sharp, {}, {}, {})
@@ -140,26 +127,3 @@ def _components(kind: type[Model], hint: Hint) -> int:
             frequencies = np.abs(space.process_at(position).model.modes().rates.imag)
             most = max(most, min(np.unique(frequencies).size, 2) * bool(frequencies.any()))
     return most
-
-
-def _one_peak(
-    record: TimeSeries, preprocessing: Preprocessing, hint: Hint, band: tuple[float, float] | None
-) -> tuple[Problem, Process] | None:
-    space = Space(Hopf, hint, {}, {}, {NOISE: noise_axis(record)})
-    problem = Problem(Whittle(record, band, preprocessing.annual_cycle), space)
-    # The likelihood may prefer a broad peak, or none, to the cycle.
-    broad = (replace(hint, period=n * hint.period, coherence_time=hint.period / 4) for n in (1, 4))
-    starts = (
-        start for each in (hint, *broad) for start in evaluated(problem, space.starts(each))[:1]
-    )
-    best = min((descend(problem, each, ROUGH) for each in starts), key=by_misfit, default=None)
-    return (problem, best.process) if best else None
-
-
-def _whole(
-    record: TimeSeries, preprocessing: Preprocessing, kind: type[Model], settings: Settings
-) -> tuple[Problem, Process]:
-    method = "whittle" if kind.has_exact_modes() else "filter"
-    wanted = Settings(method, band=settings.used_band, fix=settings.fix, bounds=settings.bounds)
-    problem, optimum = optimum_of(set_up(record, preprocessing, kind, wanted))
-    return problem, optimum.best.process

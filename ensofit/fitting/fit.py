@@ -1,29 +1,25 @@
 """`fit`: from a record to estimates."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
-from ensofit.errors import InputError
-from ensofit.fitting import by_curves
+from ensofit.errors import InputError, Notice
+from ensofit.fitting.assessing import assessed
 from ensofit.fitting.background import Focus
-from ensofit.fitting.noise_change import suggestion, with_noise_change
+from ensofit.fitting.estimating import estimate
+from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.setup import Settings, filters_equation, require_method, set_up
-from ensofit.fitting.uncertainty.alternatives import (
-    is_too_wide,
-)
-from ensofit.fitting.uncertainty.caveats import caveats
-from ensofit.fitting.uncertainty.judgement import judge
+from ensofit.fitting.settings import Settings, method_for
 from ensofit.loaders.load import as_series
 from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
 from ensofit.models.axes import Bounds
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
-from ensofit.preprocess.anomalies import Preprocessing, anomalies_of
+from ensofit.preprocess.prepared import Preparation, suited_transform
 from ensofit.preprocess.second import Second
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
-from ensofit.series import TimeSeries
 from ensofit.threads import one_blas_thread
 
 
@@ -89,7 +85,8 @@ def fit(
     detrend
         Whether to remove a linear trend.
     transform
-        "log" or "sqrt", applied before all else, for skewed records such as counts.
+        "log" or "sqrt", applied before all else, for skewed records such as counts. "auto" takes
+        one if it is needed, which every other analysis does by default, and "none" never does.
 
     Examples
     --------
@@ -98,93 +95,27 @@ def fit(
     >>> round(result.estimates["period"], 2), low < 3.85 < high
     (3.85, True)
     """
-    kind, seed = model_class(model), checked_seed(seed)
-    method = kind.default_method if method is None else method
-    require_method(kind, method)
-    focus = Focus(background, near)
-    series = as_series(series)
-    record, preprocessing = anomalies_of(series, anomalies, base_period, detrend, transform)
-    settings = Settings(
-        method,
-        max_lag,
-        band,
-        FrozenDict(fix or {}),
-        FrozenDict(bounds or {}),
-        bool(measurement_noise),
-    )
-    beside = None
+    kind, seed, focus = model_class(model), checked_seed(seed), Focus(background, near)
+    method, series = method_for(kind, method), as_series(series)
+    record = Preparation(anomalies, base_period, bool(detrend), transform or "none").of(series)
+    if transform is None and (suited := suited_transform(series)):
+        message = (
+            "The values are positive and skewed. This fit keeps them as they are, so that its "
+            f"estimates have their units. The other analyses take --transform {suited}."
+        )
+        record = record.with_notices(Notice("skewed", message))
+    constraints = FrozenDict(fix or {}), FrozenDict(bounds or {})
+    settings = Settings(method, max_lag, band, *constraints, bool(measurement_noise))
     if second is not None or second_column is not None:
-        if second is None or not filters_equation(kind, method):
+        if second is None or not settings.filters(kind):
             raise InputError(
                 "A second record needs second= (--second), and an equation that is fitted by the "
                 "method filter, such as seasonal-recharge."
             )
-        other = load_other(second, second_column, "--second-column")
-        beside = Second.beside(record, other, anomalies, detrend)
         if near is not None:
             raise InputError("With a second record, both are fitted whole. Leave near out.")
-    else:
-        record, preprocessing = focus.applied(record, preprocessing, [kind], settings)
-    settings, remarks = with_noise_change(settings, noise_change, record, preprocessing)
-    interval_seed = seed if intervals else None
-    result = fit_anomalies(
-        series, record, preprocessing, kind, settings, interval_seed, second=beside
-    )
-    return result.with_chosen_change(remarks)
-
-
-def fit_anomalies(
-    series: TimeSeries,
-    record: TimeSeries,
-    preprocessing: Preprocessing,
-    kind: type[Model],
-    settings: Settings,
-    interval_seed: int | None = None,
-    starts: Sequence[Mapping[str, float]] = (),
-    second: Second | None = None,
-) -> FitResult:
-    """Fit `record`, which is `series` preprocessed. `starts` are more points to descend from."""
-    setup = set_up(record, preprocessing, kind, settings, second)
-    solve = by_curves.solve
-    if filters_equation(kind, setup.settings.method):
-        from ensofit.fitting.by_filter import solve  # It brings in numba.
-    space = setup.problem.space
-    found = solve(setup, preprocessing, [space.position_of(each) for each in starts], interval_seed)
-    process, estimates, optimum = found.process, found.estimates, found.optimum
-
-    def left_open(names: Collection[str], spans: Mapping[str, tuple[float, float]]) -> list[str]:
-        free = (name for name in estimates if name not in space.fixed)
-        return [name for name in free if name in names or is_too_wide(name, *spans[name])]
-
-    judged = judge(setup, found, preprocessing, left_open(found.unknown, found.spans))
-    spans, unidentified = judged.spans, [n for n in estimates if n in judged.unidentified]
-    unknown = left_open([*unidentified, *judged.doubted], spans)
-    method = found.interval_method
-    if method and preprocessing.isolation:
-        method = "the survey" + f" and {method}" * (setup.settings.method == "filter")
-    elif method and spans != found.spans:
-        method += ", widened"
-    remarks = (
-        *judged.notices,
-        *caveats(setup, found, unidentified, unknown),
-        *suggestion(found.problem, optimum.best.process),
-    )
-    return FitResult(
-        model=process.model,
-        noise_variance=process.noise_variance,
-        estimates=FrozenDict(estimates),
-        intervals=FrozenDict(spans if method else {}),
-        interval_method=method,
-        seed=interval_seed,
-        draws=found.draws,
-        undetermined=tuple(unknown),
-        cost=found.problem.objective.cost(optimum.best.misfit),
-        parameter_count=len(space.axes),
-        converged=optimum.converged,
-        series=series,
-        anomalies=record,
-        preprocessing=preprocessing,
-        settings=setup.settings,
-        notices=(*record.notices, *(second.notices if second else ()), *setup.notices, *remarks),
-        second=second,
-    )
+        other = load_other(second, second_column, "--second-column")
+        record = replace(record, second=Second.beside(record.anomalies, other, anomalies, detrend))
+    record = focus.applied(record, [kind], settings)
+    found = estimate(record, kind, with_noise_change(settings, noise_change, record))
+    return assessed(found, seed) if intervals else assessed(found).without_intervals()

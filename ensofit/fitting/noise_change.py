@@ -7,83 +7,79 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, require_finite
-from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.estimating import Estimate, refit
 from ensofit.fitting.objectives.likelihood import OneStep
-from ensofit.fitting.search.descent import descend
-from ensofit.fitting.search.optimum import ROUGH, by_misfit, evaluated
-from ensofit.fitting.search.problem import Problem
-from ensofit.fitting.setup import Settings, set_up
+from ensofit.fitting.search.hints import starting_hints
+from ensofit.fitting.settings import Settings
 from ensofit.models.process import Process
 from ensofit.models.recharge import Recharge
-from ensofit.preprocess.anomalies import FEWEST_VALUES, Preprocessing
+from ensofit.preprocess.anomalies import FEWEST_VALUES
+from ensofit.preprocess.prepared import Prepared
 from ensofit.series import TimeSeries
 
-# Each side keeps this share of the values.
+# Each side keeps this share of the values, to give a variance. The dates are about a year apart.
 MARGIN, MOST_DATES = 0.1, 150
 # Twice the log-likelihood, and the ratio of the errors' variances, from which a step is suggested.
+# Chance gives 12 at one of so many dates, and a long record makes any small step significant.
 CLEAR_GAIN, CLEAR_RATIO = 30.0, 1.4
 
 
-def with_noise_change(
-    settings: Settings, wanted: float | str | None, record: TimeSeries, preprocessing: Preprocessing
-) -> tuple[Settings, list[Notice]]:
-    """The settings with the time of the change, and a notice if that was chosen here."""
+def with_noise_change(settings: Settings, wanted: float | str | None, record: Prepared) -> Settings:
     if wanted is None:
-        return settings, []
+        return settings
     if settings.method not in ("mle", "filter") or not settings.measurement_noise:
         raise InputError(
             "noise_change needs measurement noise that is fitted through time. Use the method "
             "filter or mle, and leave measurement noise on."
         )
     if wanted == "auto":
-        time = best_time(record, preprocessing)
-        message = (
-            f"The measurement noise changes in {time:g}, where that fits best. Set another time "
-            "with --noise-change."
-        )
-        return replace(settings, noise_change=time), [Notice("noise-change-chosen", message)]
+        return replace(settings, noise_change=best_time(record), is_change_fitted=True)
     try:
         time = float(wanted)
     except ValueError:
         raise InputError(f"noise_change must be a year or 'auto', not {wanted!r}.") from None
     require_finite("noise_change", time)
-    before = int(np.count_nonzero(record.time[record.valid] < time))
-    if min(before, record.count - before) < FEWEST_VALUES:
+    series = record.anomalies
+    before = int(np.count_nonzero(series.time[series.valid] < time))
+    if min(before, series.count - before) < FEWEST_VALUES:
         raise InputError(
             f"A noise_change in {time:g} needs {FEWEST_VALUES} values on each side, and "
-            f"{record.name} runs from {record.span}. Choose a time well inside it, or 'auto'."
+            f"{series.name} runs from {series.span}. Choose a time well inside it, or 'auto'."
         )
-    return replace(settings, noise_change=time), []
+    return replace(settings, noise_change=time)
 
 
-def best_time(record: TimeSeries, preprocessing: Preprocessing) -> float:
-    """By the general linear oscillator, so that every model in a comparison gets the same time."""
-    times = _candidates(record)
-
-    def fitted(time: float | None) -> tuple[Problem, Candidate]:
-        setup = set_up(record, preprocessing, Recharge, Settings("filter", noise_change=time))
-        positions = (at for hint in setup.hints[:2] for at in setup.problem.space.starts(hint))
-        found = (
-            descend(setup.problem, each, ROUGH) for each in evaluated(setup.problem, positions)
-        )
-        return setup.problem, min(found, key=by_misfit)
-
-    problem, best = fitted(None)
-    problem, best = fitted(float(times[_step_in_errors(problem, best.process, times)[0].argmax()]))
-    moved = (Process.of(best.process.model, best.process.measuring(), each) for each in times)
-    return float(
-        times[np.argmin([problem.candidate(best.position, each).misfit for each in moved])]
+def chosen_change(settings: Settings) -> list[Notice]:
+    if not settings.is_change_fitted:
+        return []
+    message = (
+        f"The measurement noise changes in {settings.noise_change:g}, where that fits best. Set "
+        "another time with --noise-change."
     )
+    return [Notice("noise-change-chosen", message)]
 
 
-def suggestion(problem: Problem, process: Process) -> list[Notice]:
+def best_time(record: Prepared) -> float:
+    """By the general linear oscillator, so that every model in a comparison gets the same time."""
+    times, settings = _candidates(record.anomalies), Settings("filter")
+    record = replace(record, second=None)
+    hints = starting_hints(record, settings)[1]
+    steady = refit(record, Recharge, settings, hints)
+    first = float(times[_step_in_errors(steady, times)[0].argmax()])
+    found = refit(record, Recharge, replace(settings, noise_change=first), [*hints, steady.values])
+    moved = (Process.of(found.process.model, found.process.measuring(), each) for each in times)
+    misfits = [found.problem.candidate(found.best.position, each).misfit for each in moved]
+    return float(times[np.argmin(misfits)])
+
+
+def suggestion(found: Estimate) -> list[Notice]:
     """A notice, if the one-step errors are clearly larger in one part of the record."""
-    record = problem.objective.series
-    if not isinstance(problem.objective, OneStep) or process.noise_change is not None:
+    record, problem = found.record.anomalies, found.problem
+    if not isinstance(problem.objective, OneStep) or found.settings.noise_change is not None:
         return []
     if record.count < 3 * FEWEST_VALUES or not problem.space.measuring:
         return []
-    gains, ratios = _step_in_errors(problem, process, times := _candidates(record))
+    gains, ratios = _step_in_errors(found, times := _candidates(record))
     time, ratio = times[gains.argmax()], ratios[gains.argmax()]
     if gains.max() < CLEAR_GAIN or 1 / CLEAR_RATIO < ratio < CLEAR_RATIO:
         return []
@@ -105,10 +101,10 @@ def _candidates(record: TimeSeries) -> Floats:
     return whole if whole.size >= 20 else times
 
 
-def _step_in_errors(problem: Problem, process: Process, times: Floats) -> tuple[Floats, Floats]:
+def _step_in_errors(found: Estimate, times: Floats) -> tuple[Floats, Floats]:
     """For each time, what a step in the errors' variance gains, and before over after."""
-    record, objective = problem.objective.series, cast(OneStep, problem.objective)
-    errors, variances = (each[objective.first_rows] for each in objective.predict(process))
+    record, objective = found.record.anomalies, cast(OneStep, found.problem.objective)
+    errors, variances = (each[objective.first_rows] for each in objective.predict(found.process))
     # Heavy tails would pass for steps, so a rare large error counts as a moderate one.
     total = np.cumsum(np.clip(errors**2 / variances, 1e-12, 9))
     counts = np.clip(np.searchsorted(record.time[record.valid], times), 1, total.size - 1)

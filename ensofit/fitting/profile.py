@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ensofit.arrays import Floats, read_only
 from ensofit.errors import InputError, Notice
-from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.estimating import Estimate, restored
+from ensofit.fitting.objectives.base import CHI_SQUARED_95
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.search.equation import EquationProblem, search_equation
-from ensofit.fitting.search.optimum import search
-from ensofit.fitting.setup import Setup, filters_equation
-from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95, along_ridge, estimates_of
+from ensofit.fitting.uncertainty.distribution import Uncertainty
+from ensofit.fitting.uncertainty.profiles import profiled
 from ensofit.models.process import MEASURING
 from ensofit.results import FrozenDict, Result, Summary, format_number
 from ensofit.threads import one_blas_thread
@@ -22,6 +21,7 @@ from ensofit.threads import one_blas_thread
 if TYPE_CHECKING:
     import pandas as pd
 
+# Enough for a smooth line, and few enough to print.
 POINTS = 25
 
 
@@ -72,8 +72,10 @@ def profile(
     By default the parameter is the one along the model's ridge, or else the period, and the
     values span what the record leaves open.
     """
-    setup, best = solved(result)
-    space = setup.problem.space
+    if not isinstance(result, FitResult):
+        raise InputError(f"This needs the result of fit(), not a {type(result).__name__}.")
+    found = restored(result).refit()
+    space = found.problem.space
     names = list(space.axes)
     if not names:
         raise InputError("Every parameter of this fit is fixed, so there is nothing to profile.")
@@ -81,52 +83,33 @@ def profile(
         ridge = [name for name, axis in space.kind.search_axes(space.hint).items() if axis.ridge]
         parameter = next(name for name in (*ridge, "period", *names) if name in names)
     if values is None:
-        values = _span(result, parameter, setup, best) if parameter in result.estimates else [1.0]
+        values = _span(result, parameter, found) if parameter in result.estimates else [1.0]
 
     settings, rows = result.settings, []
     bounds = FrozenDict({name: ends for name, ends in settings.bounds.items() if name != parameter})
     for value in np.sort(
         np.ravel(list(values) if isinstance(values, Iterable) else values)
     ).tolist():
-        point = result.setup(fix=FrozenDict({**settings.fix, parameter: value}), bounds=bounds)
-        start = point.problem.space.position_of(result.estimates)
-        if filters_equation(space.kind, result.method):
-            # Costs compare only at the same substeps.
-            substeps = cast(EquationProblem, setup.problem).objective.filter.substeps
-            alike = cast(EquationProblem, point.problem).with_substeps(substeps)
-            found = search_equation(alike, [], [start])[1].best
-        else:
-            found = search(point.problem, point.hints[:1], [start]).best
-        separation = max(setup.problem.objective.separation(best, found), 0)
-        estimates = FrozenDict(estimates_of(point.problem, found.process) | {parameter: value})
-        rows.append((value, point.problem.objective.cost(found.misfit), separation, estimates))
+        point = found.refit(
+            fix=FrozenDict({**settings.fix, parameter: value}), bounds=bounds, thorough=True
+        )
+        separation = max(found.problem.objective.separation(found.best, point.best), 0)
+        measured = {name: point.values[name] for name in space.measuring}
+        estimates = FrozenDict(point.process.model.estimates() | measured | {parameter: value})
+        rows.append((value, point.cost, separation, estimates))
     if not rows:
         raise InputError("There are no values to profile at. Give some, or leave values out.")
     *curves, fits = zip(*rows, strict=True)
     return Profile(result, parameter, *(read_only(curve) for curve in curves), fits)  # type: ignore[arg-type,call-arg]
 
 
-def solved(result: FitResult) -> tuple[Setup, Candidate]:
-    """The problem that a result solves, and its solution."""
-    if not isinstance(result, FitResult):
-        raise InputError(f"This needs the result of fit(), not a {type(result).__name__}.")
-    setup = result.setup()
-    position = setup.problem.space.position_of(result.estimates)
-    if not filters_equation(type(result.model), result.method):
-        return setup, setup.problem.candidate(position, result.process)
-    # The estimate may have been corrected for a bias, and then lies beside the optimum.
-    problem, optimum = search_equation(cast(EquationProblem, setup.problem), [], [position])
-    return replace(setup, problem=problem), optimum.best
-
-
-def _span(result: FitResult, name: str, setup: Setup, best: Candidate) -> Floats:
+def _span(result: FitResult, name: str, found: Estimate) -> Floats:
     value = result.estimates[name]
     low, high = result.intervals.get(name, (value, value))
     reached = [value]
-    if name in result.undetermined:
-        reached += [
-            r.estimates[name] for r in along_ridge(setup.problem, best) if name in r.estimates
-        ]
+    if name in result.undetermined and found.problem.space.ridge is not None:
+        points = profiled(Uncertainty.asymptotic(found), thorough=True).profiles
+        reached += [each.candidate.process.model.estimates().get(name, value) for each in points]
     if name in result.model.signed or name in MEASURING:
         spread = high - low if 0 < high - low < math.inf else abs(value) or 1.0
         spread = (
@@ -144,6 +127,6 @@ def _span(result: FitResult, name: str, setup: Setup, best: Candidate) -> Floats
         least, most = min(reached), max(reached)
         ends = np.array([least, most] if most > 100 * least else [value / factor, value * factor])
         grid = np.geomspace(ends[0], ends[1], POINTS)
-    if axis := setup.problem.space.axes.get(name):
+    if axis := found.problem.space.axes.get(name):
         grid = np.clip(grid, axis.low, axis.high)
     return np.union1d(grid[np.abs(grid - value) > 1e-6 * abs(value)], [value])

@@ -1,7 +1,7 @@
 """The outcome of a fit."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -10,12 +10,13 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.durations import TimeUnit
 from ensofit.errors import Notice
-from ensofit.fitting.setup import LEAST_SQUARES, Settings, Setup, set_up
+from ensofit.fitting.settings import Settings
 from ensofit.fitting.units import TIME, Dimension, dimension_of
 from ensofit.models.base import Model
 from ensofit.models.process import NOISE, Process
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.preprocess.moments import valid_pairs
+from ensofit.preprocess.prepared import Prepared
 from ensofit.preprocess.second import Second
 from ensofit.results import (
     FrozenDict,
@@ -81,15 +82,16 @@ class FitResult(Result):
     notices: tuple[Notice, ...]
     second: Second | None = None
 
-    def with_chosen_change(self, remarks: Sequence[Notice]) -> Self:
-        """A time for the noise's change that the record chose counts as a parameter."""
-        count, notices = self.parameter_count + len(remarks), (*remarks, *self.notices)
-        return replace(self, parameter_count=count, notices=notices)
+    def without_intervals(self) -> Self:
+        return replace(self, intervals=FrozenDict(), interval_method=None, seed=None, draws=())
 
-    def setup(self, **changes: Any) -> Setup:
-        """The problem that this solves, with any changes to its settings."""
-        settings = replace(self.settings, **changes)
-        return set_up(self.anomalies, self.preprocessing, type(self.model), settings, self.second)
+    @property
+    def prepared(self) -> Prepared:
+        return Prepared(self.series, self.anomalies, self.preprocessing, self.second)
+
+    def determines(self, name: str) -> bool:
+        """Whether there is such an estimate, and the record determines it."""
+        return name in self.estimates and name not in self.undetermined
 
     @property
     def method(self) -> str:
@@ -127,7 +129,7 @@ class FitResult(Result):
 
     @property
     def _window(self) -> int:
-        return 0 if self.method in LEAST_SQUARES else self.anomalies.window
+        return 0 if self.settings.is_least_squares else self.anomalies.window
 
     def _acv(self, process: Process) -> Floats:
         step = self.anomalies.step
@@ -138,7 +140,7 @@ class FitResult(Result):
 
     def _spectrum(self, process: Process) -> Floats:
         series, modes = self.anomalies, process.model.modes()
-        if self.method in LEAST_SQUARES and series.count == len(series):
+        if self.settings.is_least_squares and series.count == len(series):
             return modes.psd(np.fft.rfftfreq(len(series), series.step))
         pairs = valid_pairs(series.valid)
         return modes.expected_periodogram(
@@ -187,7 +189,7 @@ class FitResult(Result):
     def summary(self) -> Summary:
         cost = (
             f"Sum of squares: {self.cost:.6g}."
-            if self.method in LEAST_SQUARES
+            if self.settings.is_least_squares
             else f"-log L: {self.cost:.2f}."
         )
         time = self.settings.noise_change
@@ -238,5 +240,11 @@ class FitResult(Result):
             "notices": self.notices,
         } | ({"second": self.second.to_dict()} if self.second else {})
 
+    def with_draws(self) -> dict[str, Any]:
+        """`brief`, and the draws by name, from which a saved fit gets its bands and forecasts."""
+        rows = [each.model.parameters() | each.measuring() for each in self.draws]
+        draws = {"draws": {name: [row[name] for row in rows] for name in rows[0]}} if rows else {}
+        return self.brief() | draws
+
     def _fields(self) -> Mapping[str, Any]:
-        return {"kind": "fit", **self.brief(), "series": self.series.with_values()}
+        return {"kind": "fit", **self.with_draws(), "series": self.series.with_values()}

@@ -12,9 +12,9 @@ from typing import Any
 from ensofit.errors import InputError, Notice, listed
 from ensofit.files import PathLike
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.setup import Settings
+from ensofit.fitting.settings import Settings
 from ensofit.models.base import Model
-from ensofit.models.process import NOISE
+from ensofit.models.process import NOISE, Process
 from ensofit.models.registry import MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.preprocess.isolation import Isolation
@@ -148,18 +148,24 @@ def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> Fit
         bounds=_tuples(options["bounds"]),
         measurement_noise=options["measurement_noise"],
         noise_change=options.get("noise_change"),
+        is_change_fitted=options.get("is_change_fitted", False),
     )
     second = None
     if beside := saved.get("second"):
         annual = "always" if beside["preprocessing"]["annual_cycle"] else "never"
         second = Second.beside(record, _series(beside["series"]), annual, steps["detrend"])
-    model = kind(**saved["parameters"])
+
+    def model_at(values: Mapping[str, float]) -> Model:
+        return kind(**{name: values[name] for name in saved["parameters"]}).during(record)
+
+    drawn = saved.get("draws", {})
+    rows = [dict(zip(drawn, each, strict=True)) for each in zip(*drawn.values(), strict=True)]
     return FitResult(
-        model=model.during(record),
+        model=model_at(saved["parameters"]),
         noise_variance=saved["estimates"].get(NOISE, 0.0),
         estimates=FrozenDict(saved["estimates"]),
         intervals=_intervals(saved),
-        draws=(),
+        draws=tuple(Process.of(model_at(row), row, settings.noise_change) for row in rows),
         undetermined=tuple(saved["undetermined"]),
         series=series,
         anomalies=record,

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ensofit.arrays import Floats
+from ensofit.errors import Notice
 from ensofit.fitting.objectives.surveyed import SurveyedWhittle
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
@@ -23,6 +24,11 @@ from ensofit.preprocess.survey.survey import Survey
 SCALE_FACTOR = 3
 # Each round weighs the ordinates by the last one's spectrum, and they settle within a few.
 ROUNDS = 5
+CONTINUED = Notice(
+    "background-continued",
+    "The record is more than one cycle, so its background and each of its cycles are carried on, "
+    "in a linear model.",
+)
 
 
 @dataclass(frozen=True, eq=False)

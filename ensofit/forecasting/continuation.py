@@ -13,54 +13,34 @@ from ensofit.filtering import kernels
 from ensofit.filtering.equation import Filter
 from ensofit.filtering.linear import factorised, rounding_of
 from ensofit.fitting.objectives.equation import EquationLikelihood
-from ensofit.fitting.objectives.likelihood import Gaussian, OneStep
-from ensofit.fitting.search.equation import EquationProblem
-from ensofit.fitting.search.problem import Problem
+from ensofit.fitting.uncertainty.distribution import Uncertainty
 from ensofit.models.equation import Equation
 from ensofit.models.process import Process
 from ensofit.series import TimeSeries
 from ensofit.simulation.records import STEP_MARGIN
 from ensofit.simulation.simulate import running_mean
 
-# A coordinate that the record leaves open is drawn no more widely than this.
-WIDEST = 0.5
+# The past that a linear model is conditioned on: so many coherence times, and no fewer steps.
+MEMORIES, FEWEST_STEPS = 40, 2000
 
 
 @dataclass(frozen=True)
 class Continuation:
-    """`draws` are `LANES` processes, scattered about `process` as its estimate is."""
+    """`draws` are `LANES` processes, scattered about `process` as its estimate is.
 
-    objective: OneStep
+    An equation has the `filter` with which it was fitted to `series`.
+    """
+
+    series: TimeSeries
     process: Process
     draws: tuple[Process, ...]
+    filter: Filter | None = None
 
     @classmethod
-    def around(cls, problem: Problem, position: Floats, process: Process, seed: int) -> Self:
-        """By Fisher's information. A model of curves has the Gaussian likelihood's."""
-        space, series = problem.space, problem.objective.series
-        if not isinstance(problem, EquationProblem) and not isinstance(problem.objective, Gaussian):
-            problem = Problem(Gaussian(series, rounding_of(series)), space)
-        objective = cast(OneStep, problem.objective)
-        if not position.size:
-            return cls(objective, process, (process,) * LANES)
-        here = problem.candidate(position, process)
-        curvature = problem.normal_equations(here, range(position.size))[1]
-        information = (
-            curvature * here.residuals.size / here.misfit + np.eye(position.size) / WIDEST**2
-        )
-        normals = np.random.default_rng([seed, 2]).standard_normal((LANES // 2, position.size))
-        moves = np.linalg.solve(np.linalg.cholesky(information).T, normals.T).T
-        positions = np.clip(position + np.vstack([moves, -moves]), space.low, space.high)
-        return cls(
-            objective,
-            process,
-            tuple(each.process if each else process for each in problem.many(list(positions))),
-        )
-
-    @classmethod
-    def of_modes(cls, record: TimeSeries, process: Process) -> Self:
-        """A linear model, taken as known."""
-        return cls(Gaussian(record, rounding_of(record)), process, (process,) * LANES)
+    def of(cls, spread: Uncertainty, seed: int) -> Self:
+        objective = spread.problem.objective
+        filter = objective.filter if isinstance(objective, EquationLikelihood) else None
+        return cls(objective.series, spread.process, spread.draws(LANES, seed), filter)
 
     def paths(
         self,
@@ -73,25 +53,21 @@ class Continuation:
     ) -> Floats:
         """Anomalies (starts, count, leads) as they would be measured, given `values`."""
         values = values[: starts.max() + 1]
-        if isinstance(self.objective, EquationLikelihood):
-            filter = self.objective.filter
+        if filter := self.filter:
             observed = filter.observed(values, None if second is None else second[: len(values)])
             return _integrated(filter, self, observed, starts, leads, count, seed)
         return np.array([self._conditioned(values[: at + 1], leads, count, seed) for at in starts])
 
     def _conditioned(self, values: Floats, leads: int, count: int, seed: int) -> Floats:
         """The known innovations, and then drawn ones, coloured by the model's covariance."""
-        objective, present = (
-            cast(Gaussian, self.objective),
-            np.flatnonzero(~np.isnan(values)),
-        )
+        present, rounding = np.flatnonzero(~np.isnan(values)), rounding_of(self.series)
         memory = self.process.model.modes().coherence_time
-        present = present[-max(int(40 * memory / objective.series.step), 2000) :]
+        present = present[-max(int(MEMORIES * memory / self.series.step), FEWEST_STEPS) :]
         index = np.append(present, len(values) + np.arange(leads))
         normals = _balanced(np.random.default_rng([seed, 5, len(values)]), count, leads)
         found, distinct = np.empty((count, leads)), list(dict.fromkeys(self.draws))
         for turn, process in enumerate(distinct):
-            covariance = factorised(process, objective.series, index, objective.rounding)
+            covariance = factorised(process, self.series, index, rounding)
             known = covariance.innovations(np.append(values[present], np.zeros(leads)))
             rows = np.arange(count) // 2 % len(distinct) == turn
             # Colouring is linear, so one column for each lead serves any number of paths.

@@ -12,21 +12,24 @@ from ensofit.errors import InputError, Notice, listed, require_count
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import is_saved_fit, load_fit
 from ensofit.forecasting.chances import Threshold, chances_of, checked_threshold
-from ensofit.forecasting.forecaster import Forecaster, Plan
+from ensofit.forecasting.choosing import Plan
+from ensofit.forecasting.forecaster import Forecaster
 from ensofit.forecasting.outlook import Forecast
-from ensofit.forecasting.predictors import Predictors, read_predictors
+from ensofit.forecasting.predictors import Predictors, Table, read_predictors
 from ensofit.loaders.indices import is_enso_index
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
 from ensofit.preprocess.alignment import at_step_of, steps_between, values_on
+from ensofit.preprocess.prepared import Preparation
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
 from ensofit.simulation.plan import require_memory
 from ensofit.threads import one_blas_thread
 
-MOST_LEADS = 2000
+# These paths give a chance to 1.5 points. More leads than these would not fit in memory.
+PATHS, MOST_LEADS = 1024, 2000
 TODAY = "ensofit forecast nino34-cpc --predictors wwv"
 # A record is out of date after this many years, and as many steps.
 STALE_YEARS, STALE_STEPS = 0.5, 3
@@ -40,7 +43,7 @@ def forecast(
     model: str | type[Model] | FitResult | None = None,
     seed: int | None = 0,
     *,
-    paths: int = 1024,
+    paths: int = PATHS,
     threshold: Threshold = None,
     anomalies: str = "auto",
     base_period: tuple[float, float] | None = None,
@@ -92,9 +95,21 @@ def forecast(
         record = _from_start_of(model.series, record)
         forecaster = Forecaster.of_fit(model, record, seed)
     else:
-        plan = Plan(model and model_class(model), anomalies, base_period, detrend, transform, seed)  # type: ignore[arg-type]
+        preparation = Preparation(anomalies, base_period, detrend, transform)
+        plan = Plan(model_class(model) if model else None, preparation, seed)
         forecaster = Forecaster.learn(record, table, plan)
+    return forecast_by(forecaster, record, table, leads, paths, seed, ends)
 
+
+def forecast_by(
+    forecaster: Forecaster,
+    record: TimeSeries,
+    table: Table,
+    leads: int,
+    paths: int,
+    seed: int,
+    thresholds: tuple[float, ...] = (),
+) -> Forecast:
     last = len(record) - 1
     found = forecaster.paths(record.values, np.array([last]), leads, paths, seed)[0]
     normal = forecaster.baseline.restored(np.zeros(leads + 1), last + np.arange(leads + 1))
@@ -103,7 +118,7 @@ def forecast(
         paths=read_only(found),
         model=forecaster.name,
         predictors=forecaster.predictors.names if forecaster.predictors else (),
-        chances=chances_of(record, found, normal, ends),
+        chances=chances_of(record, found, normal, thresholds),
         seed=seed,
         notices=(*forecaster.notices, *table.notices, *_caveats(record, forecaster)),
     )

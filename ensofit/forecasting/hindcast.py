@@ -8,8 +8,9 @@ from ensofit.arrays import Floats, Integers, read_only
 from ensofit.errors import InputError, Notice, listed
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import is_saved_fit
+from ensofit.forecasting.choosing import Plan
 from ensofit.forecasting.forecast import require_ensemble
-from ensofit.forecasting.forecaster import Forecaster, Plan
+from ensofit.forecasting.forecaster import Forecaster
 from ensofit.forecasting.predictors import Predictors, read_predictors
 from ensofit.forecasting.scores import block_length, crps
 from ensofit.forecasting.skill import Hindcast, observed_after
@@ -18,6 +19,7 @@ from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
 from ensofit.preprocess import moments
+from ensofit.preprocess.prepared import Preparation
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.series import Moment, TimeSeries
@@ -62,7 +64,8 @@ def hindcast(
         )
     record, seed = as_series(series), checked_seed(seed)
     require_ensemble(record, leads, paths, model, predictors)
-    plan = Plan(model and model_class(model), anomalies, base_period, detrend, transform, seed)  # type: ignore[arg-type]
+    preparation = Preparation(anomalies, base_period, detrend, transform)
+    plan = Plan(model_class(model) if model else None, preparation, seed)
     table, starts = read_predictors(record, predictors), _starts(record, first, last)
     require_memory(3.0 * starts.size * paths * leads)
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, listed
-from ensofit.forecasting.chances import Chances
+from ensofit.forecasting.chances import ENSO_NAMES, Chances
 from ensofit.forecasting.labelled import as_labelled
 from ensofit.results import Result, Summary, format_estimate
 from ensofit.series import TimeSeries
@@ -76,9 +76,23 @@ class Forecast(Result):
     def _labels(self) -> list[str]:
         return [self.series.label(int(at)) for at in self._ahead]
 
+    @property
+    def _has_seasons(self) -> bool:
+        return self.chances is not None and self.chances.names == ENSO_NAMES
+
+    def circumstances(self) -> list[str]:
+        """What the forecast starts from, and what its chances are of."""
+        series = self.series
+        found = [f"The record ends in {series.label(len(series) - 1)}, at {series.values[-1]:.4g}."]
+        found += [f"Predictors: {listed(self.predictors)}."] * bool(self.predictors)
+        if self.chances and self._has_seasons:
+            cold, warm = self.chances.thresholds
+            found.append(f"The chances are of a season's anomaly below {cold:g} or above {warm:g}.")
+        return found
+
     def summary(self) -> Summary:
         series, chances, leads = self.series, self.chances, self.paths.shape[1]
-        seasons = chances is not None and chances.labels[0] != self._labels[0]
+        seasons = self._has_seasons
         (low, high), mean, labels, rows = self.quantile([0.1, 0.9]), self.mean, self._labels, []
         for at in shown_leads(leads):
             row = [str(at + 1), labels[at], *format_estimate(mean[at], low[at], high[at])]
@@ -87,18 +101,8 @@ class Forecast(Result):
             rows.append(row)
         header = ["lead", "time", f"mean, {series.units}".rstrip(", "), "80% range"]
         header += ["season"] * seasons + list(chances.names if chances else ())
-        sentences = [
-            f"The record ends in {series.label(len(series) - 1)}, at {series.values[-1]:.4g}."
-        ]
-        sentences += [f"Predictors: {listed(self.predictors)}."] * bool(self.predictors)
-        if chances and seasons:
-            cold, warm = chances.thresholds
-            sentences.append(
-                f"The chances are of a season's anomaly below {cold:g} or above {warm:g}."
-            )
-        sentences.append(
-            f"{len(self.paths)} paths, seed {self.seed}. `ensofit hindcast` measures the skill."
-        )
+        how = f"{len(self.paths)} paths, seed {self.seed}. `ensofit hindcast` measures the skill."
+        sentences = [*self.circumstances(), how]
         rows = [row + [""] * (len(header) - len(row)) for row in rows]
         return Summary(f"Forecast of {series.name} by {self.model}", sentences, header, rows)
 

@@ -120,6 +120,13 @@ class Hindcast(Result):
         beyond = "at the next lead" if (self._scores["skill_low"][lead:] > 0).any() else "beyond"
         return f"The forecast beats climatology up to {ahead} (95%), and not clearly {beyond}."
 
+    def averages(self) -> str:
+        rmse, held = (float(np.nanmean(self._scores[name])) for name in ("rmse", "coverage"))
+        return (
+            f"Over all leads, the RMSE averages {format_number(rmse)} and the 80% range held "
+            f"{held:.0%} of the time."
+        )
+
     def by_month(self) -> "pd.DataFrame":
         """The correlation by the calendar month of the start, and by lead."""
         import pandas as pd
@@ -153,8 +160,7 @@ class Hindcast(Result):
         span = f"{series.label(int(self.index[0]))} to {series.label(int(self.index[-1]))}"
         sentences = [
             self.conclusion(),
-            f"Over all leads, the RMSE averages {format_number(float(np.nanmean(found['rmse'])))}"
-            f" and the 80% range held {np.nanmean(found['coverage']):.0%} of the time.",
+            self.averages(),
             "Skill is the share of climatology's RMSE that the forecast removes. The last three "
             "columns are the RMSE of simple forecasts.",
             *[f"Predictors: {listed(self.predictors)}."] * bool(self.predictors),

@@ -10,6 +10,11 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 CORE = ("period", "variance", "coherence_time")
 
 
+def period_name(estimates: Mapping[str, object]) -> str:
+    """An equation's parameter that is called the period is not what its spectrum's peak shows."""
+    return "cycle_period" if "cycle_period" in estimates else "period"
+
+
 class Warp(NamedTuple):
     """An increasing map onto a scale where the cost is smooth and a step of 1 is large."""
 

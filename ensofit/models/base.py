@@ -33,8 +33,10 @@ class Model(ABC):
     has_one_peak
         Whether its spectrum is always a plain peak, as the Hopf equation's is. Any other model
         may explain harmonics or a background itself, and is first tried on the whole record.
-    is_gaussian
-        Whether its curves say all there is to say of it, so that no equation lies behind them.
+    is_one_oscillator
+        Whether any further modes are its own ripples and harmonics, and not other cycles.
+    likelihood
+        The method that gives its full likelihood.
     time_dependence
         "none", since its modes describe it at all times. An `Equation` may have another.
     """
@@ -44,7 +46,8 @@ class Model(ABC):
     cyclic: ClassVar[Mapping[str, float]] = {}
     default_method: ClassVar[str] = "joint"
     has_one_peak: ClassVar[bool] = False
-    is_gaussian: ClassVar[bool] = True
+    is_one_oscillator: ClassVar[bool] = False
+    likelihood: ClassVar[str] = "mle"
     time_dependence: ClassVar[TimeDependence] = "none"
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -129,6 +132,16 @@ class Model(ABC):
         }
 
     @classmethod
+    def filter_axes(cls, hint: Hint) -> dict[str, Axis]:
+        """The coordinates of `search_axes`, on scales that suit an equation's own likelihood."""
+        return cls.search_axes(hint)
+
+    @classmethod
+    def approximates(cls) -> "tuple[type[Model], Bounds] | None":
+        """The equation whose curves this model's formulas stand for, and within which bounds."""
+        return None
+
+    @classmethod
     def bounds_for_bifurcation(cls, least: float) -> Bounds:
         """What it means for `search_axes` if a record's amplitudes show that ξ ≥ `least` > 0."""
         return {}
@@ -147,6 +160,7 @@ class Model(ABC):
     def embed(cls, nested: "Model") -> dict[str, float] | None:
         """The point of `search_axes` that equals `nested`, if that is a special case of this model.
 
-        `compare` descends from there too, so a model never scores worse than one nested in it.
+        A choice among models starts from there too, so a model never scores worse than one nested
+        in it, and it must score clearly better to be chosen.
         """
         return None

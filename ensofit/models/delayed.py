@@ -25,6 +25,7 @@ class Delayed(Model):
     """dT = (aT − bT(t − τ)) dt + σ dW, with the fields a, b, τ and σ."""
 
     signed = ("feedback",)
+    is_one_oscillator = True
     feedback: float
     delayed_feedback: float
     delay: float

@@ -58,8 +58,8 @@ class Equation(Model):
     1.0
     """
 
-    default_method = "filter"
-    is_gaussian = False
+    default_method = likelihood = "filter"
+    is_one_oscillator = True
     time_dependence: ClassVar[TimeDependence] = "any"
     shortcuts: ClassVar[tuple[str, ...]] = ()
     epoch: ClassVar[Epoch] = None
@@ -152,8 +152,3 @@ class Equation(Model):
     @classmethod
     def search_axes(cls, hint: Hint) -> dict[str, Axis]:
         return natural_axes(cls, hint)
-
-    @classmethod
-    def filter_axes(cls, hint: Hint) -> dict[str, Axis]:
-        """The coordinates of `search_axes`, on scales that suit the equation's own likelihood."""
-        return cls.search_axes(hint)

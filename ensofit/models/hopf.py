@@ -98,6 +98,10 @@ class Hopf(Model):
         return cycle_axes(hint) | {"nsr": Axis(starts, 1e-3, 100.0, _RIDGE, _LANDMARKS)}
 
     @classmethod
+    def approximates(cls) -> tuple[type[Model], Bounds]:
+        return HopfExact, {"bifurcation": (0.01, None)}  # The formulas have no damped side.
+
+    @classmethod
     def bounds_for_bifurcation(cls, least: float) -> Bounds:
         return {"nsr": (None, 1 / (2 * least))}
 

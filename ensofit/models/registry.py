@@ -25,6 +25,8 @@ MODELS: dict[str, type[Model]] = {
     )
 }
 ARMA = "arma"
+# The equation whose growth rate `regime` asks, unless it is given another.
+GROWTH_EQUATION = SeasonalRecharge
 
 
 def model_class(model: str | type[Model]) -> type[Model]:

@@ -93,11 +93,23 @@ class SeasonalRecharge(Equation):
     def derived(self) -> dict[str, float]:
         return {"focal_exponent": self.stability().focal_exponent}
 
+    @property
+    def _weakest_coupling(self) -> float:
+        return math.sqrt(max(abs(self.growth_rate), 1) / LONGEST_MEMORY)
+
+    @property
+    def _wanders(self) -> bool:
+        """With a margin, so that a fit which ends on that bound is not bounded again."""
+        is_weak = self.recharge_rate == self.coupling < 0.9 * self._weakest_coupling
+        return is_weak and not self.heat_damping
+
+    def runs_away(self) -> bool:
+        return self._wanders or super().runs_away()
+
     def safer_bounds(self) -> Bounds:
         """h must not wander off, and b and c may add at most half the frequency to the growth."""
-        weakest = math.sqrt(max(abs(self.growth_rate), 1) / LONGEST_MEMORY)
-        if self.recharge_rate == self.coupling < 0.9 * weakest and not self.heat_damping:
-            return {"coupling": (weakest, None)}
+        if self._wanders:
+            return {"coupling": (self._weakest_coupling, None)}
         least = self.quadratic**2 / (2 * math.sqrt(abs(self.coupling * self.recharge_rate)) + 1e-9)
         return {"cubic": (least, None)} if self.cubic < least else {}
 

@@ -1,7 +1,7 @@
 """Running every step of a report, so that one that fails does not stop the others."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -9,28 +9,32 @@ import numpy as np
 
 from ensofit.diagnostics.check import check
 from ensofit.diagnostics.check_result import CheckResult
-from ensofit.diagnostics.compare import compare
+from ensofit.diagnostics.compare import Rivals, rivals_of
 from ensofit.diagnostics.comparison import Comparison
-from ensofit.diagnostics.oscillation import LEVEL
-from ensofit.diagnostics.regime import regime
+from ensofit.diagnostics.regime import regime_of
 from ensofit.diagnostics.states import States, states
 from ensofit.diagnostics.steadiness import Steadiness, steadiness
 from ensofit.diagnostics.verdict import RegimeResult
-from ensofit.errors import EnsofitError, InputError, Notice
+from ensofit.errors import InputError, Notice, reason_of
+from ensofit.fitting.assessing import assessed
 from ensofit.fitting.background import Focus
-from ensofit.fitting.fit import fit, fit_anomalies
+from ensofit.fitting.estimating import Estimate, estimate, set_up
 from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.profile import Profile, profile
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.setup import Settings, set_up
-from ensofit.forecasting.forecast import forecast
+from ensofit.fitting.search.hints import main_hint
+from ensofit.fitting.settings import Settings
+from ensofit.forecasting.choosing import Plan
+from ensofit.forecasting.forecast import PATHS, forecast_by
+from ensofit.forecasting.forecaster import Forecaster
 from ensofit.forecasting.hindcast import hindcast
 from ensofit.forecasting.outlook import Forecast
-from ensofit.forecasting.predictors import Predictors, predictor_series, read_predictors
+from ensofit.forecasting.predictors import Predictors, Table, predictor_series, read_predictors
 from ensofit.forecasting.skill import Hindcast
-from ensofit.models.equation import Equation
 from ensofit.models.hopf import Hopf
-from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.models.hopf_exact import HopfExact
+from ensofit.models.registry import GROWTH_EQUATION
+from ensofit.preprocess.prepared import Preparation, Prepared
 from ensofit.preprocess.second import Second
 from ensofit.reporting.horizon import Horizon
 from ensofit.series import TimeSeries
@@ -42,9 +46,7 @@ NO_CYCLE = "No oscillation has been established in this record."
 
 @dataclass(frozen=True)
 class Request:
-    """`preparing` holds the arguments of `anomalies_of`."""
-
-    preparing: dict[str, Any]
+    preparation: Preparation
     focus: Focus
     max_lag: float | None
     band: tuple[float, float] | None
@@ -55,9 +57,9 @@ class Request:
     quick: bool
 
     @property
-    def choosing(self) -> dict[str, Any]:
-        """The arguments that give every step the same cycle."""
-        return self.preparing | vars(self.focus)
+    def forecasting(self) -> Preparation:
+        """Without the flag, a forecast decides for itself whether to carry a trend on."""
+        return replace(self.preparation, detrend=self.preparation.detrend or None)
 
 
 @dataclass
@@ -94,7 +96,7 @@ class Analysis:
 
     @property
     def best_passes(self) -> bool:
-        return self.best_check is not None and self.best_check.passed
+        return self.best_check is not None and self.best_check.outcome == "passed"
 
     @property
     def too_fine(self) -> Notice | None:
@@ -105,43 +107,49 @@ class Analysis:
     @property
     def oscillates(self) -> bool:
         """A fit gives a period for any record, so the test decides whether to speak of one."""
-        return self.regime is not None and self.regime.p_value <= LEVEL
+        return self.regime is not None and self.regime.oscillates
 
 
 def analyse(series: TimeSeries, request: Request, progress: Progress | None) -> Analysis:
     # Bad data or a bad option would fail every step, and is the user's to hear of at once.
-    preparing = request.preparing
-    record, preprocessing = anomalies_of(series, **preparing)
-    set_up(record, preprocessing, Hopf, Settings("joint", request.max_lag, request.band))
+    preparation = request.preparation
+    record, second = preparation.of(series), None
+    set_up(record, Hopf, Settings("joint", request.max_lag, request.band))
     if request.noise_change != "auto":
-        with_noise_change(Settings("mle"), request.noise_change, record, preprocessing)
-    second = None
+        with_noise_change(Settings("mle"), request.noise_change, record)
     if request.second is not None:
-        second = Second.beside(record, request.second, preparing["anomalies"], preparing["detrend"])
-    horizon = Horizon.of(series, record, request.focus.hint(record, preprocessing), request.quick)
+        options = preparation.anomalies, record.steps.detrend
+        second = Second.beside(record.anomalies, request.second, *options)
+    horizon = Horizon.of(
+        series, record.anomalies, main_hint(record, request.focus.near), request.quick
+    )
     predictors = None if request.predictors is None else predictor_series(request.predictors)
-    read_predictors(horizon.series, predictors)
+    table = read_predictors(horizon.series, predictors)
 
-    steps = _Steps(Analysis(series, record), request, progress or (lambda share: None))
-    aside = Analysis(series, record)
+    found, aside = Analysis(series, record.anomalies), Analysis(series, record.anomalies)
+    steps = _Steps(found, request, record, progress or (lambda share: None))
     with meanwhile(
-        lambda note: _Steps(aside, request, note).outlook(horizon, predictors),
-        lambda share: steps.progress(max(share, 0.7)),
+        lambda note: _Steps(aside, request, record, note).skill(horizon, predictors),
+        lambda share: steps.progress(0.75 + share / 4),
     ):
         steps.paper()
-        steps.rivals()
-        steps.best(second)
-    found = steps.analysis
-    found.forecast, found.hindcast = aside.forecast, aside.hindcast
-    found.failures |= aside.failures
-    found.left_out |= aside.left_out
+        rivals = steps.rivals()
+        steps.cycle(rivals, second)
+        steps.outlook(horizon, table, rivals)
+    if found.forecast:
+        found.hindcast = aside.hindcast
+        found.failures |= aside.failures
+        found.left_out |= aside.left_out
     return found
 
 
 @dataclass(frozen=True)
 class _Steps:
+    """Each model is fitted once, in the comparison, and every later step starts from that."""
+
     analysis: Analysis
     request: Request
+    record: Prepared
     progress: Progress
 
     def attempt(
@@ -150,13 +158,9 @@ class _Steps:
         try:
             return step()
         except Exception as error:
-            reason = (
-                str(error)
-                if isinstance(error, EnsofitError)
-                else f"{type(error).__name__}: {error}"
-            )
             is_unsuited = may_not_suit and isinstance(error, InputError)
-            (self.analysis.left_out if is_unsuited else self.analysis.failures)[name] = reason
+            reasons = self.analysis.left_out if is_unsuited else self.analysis.failures
+            reasons[name] = reason_of(error)
             return None
         finally:
             self.progress(done)
@@ -167,11 +171,14 @@ class _Steps:
 
     def paper(self) -> None:
         found, request = self.analysis, self.request
+
+        def fitted(method: str) -> FitResult:
+            settings = Settings(method, request.max_lag, None if method == "acv" else request.band)
+            record = request.focus.applied(self.record, [Hopf], settings)
+            return assessed(estimate(record, Hopf, settings), request.seed)
+
         for done, method in ((0.04, "joint"), (0.05, "acv"), (0.06, "psd")):
-            ranges = {"max_lag": request.max_lag, "band": None if method == "acv" else request.band}
-            options: dict[str, Any] = ranges | request.choosing | {"seed": request.seed}
-            step = partial(fit, found.series, "hopf", method, **options)
-            if result := self.attempt(f"{method} fit", done, step):
+            if result := self.attempt(f"{method} fit", done, partial(fitted, method)):
                 found.fits[method] = result
         if main := found.fit:
             values = np.geomspace(1e-3, 100, 11 if request.quick else 26)
@@ -179,98 +186,90 @@ class _Steps:
             found.profile = self.attempt("profile", 0.08, lambda: profile(main, "nsr", values))
             found.check = self.checked("check", 0.15, main)
 
-    def rivals(self) -> None:
+    def rivals(self) -> Rivals | None:
         found, request = self.analysis, self.request
+        options = request.focus, True, request.noise_change, not request.quick
         step = partial(
-            compare,
-            found.series,
-            noise_change=request.noise_change,
-            held_out=not request.quick,
-            regime=False,
-            progress=lambda share: self.progress(0.15 + 0.25 * share),
-            **request.choosing,
+            rivals_of, self.record, None, *options, lambda s: self.progress(0.15 + s / 4)
         )
-        found.comparison = self.attempt("comparison", 0.4, step)
-        if exact := found.comparison and found.comparison.fits.get("hopf-exact"):
+        if rivals := self.attempt("comparison", 0.4, step):
+            found.comparison = rivals.comparison
+        if rivals and (exact := rivals.estimates.get(HopfExact.name)):
             found.equation_fit = self.attempt(
-                "filter fit", 0.45, lambda: self._with_intervals(exact)
+                "filter fit", 0.45, partial(assessed, exact, request.seed)
             )
-            if found.check and not (found.check.reproduces_curve and found.check.passed):
-                found.exact_check = self.checked("exact check", 0.5, exact)
-        found.regime = self.attempt(
-            "regime test", 0.55, lambda: regime(found.series, request.seed, **request.choosing)
-        )
+            if found.check and not (
+                found.check.reproduces_curve and found.check.outcome == "passed"
+            ):
+                found.exact_check = self.checked(
+                    "exact check", 0.5, rivals.fits[HopfExact.name].without_intervals()
+                )
+        return rivals
 
-    def best(self, second: Second | None) -> None:
-        found = self.analysis
-        comparison, ranked = found.comparison, []
-        if comparison:
-            ranked = [
-                comparison.fits[e.name] for e in comparison.entries if e.name in comparison.fits
-            ]
-        if not ranked:
+    def cycle(self, rivals: Rivals | None, second: Second | None) -> None:
+        """The best model and its check, and then what is asked of an oscillation."""
+        found, request = self.analysis, self.request
+        ranked = list(rivals.estimates.values()) if rivals else []
+        equation = next((each for each in ranked if each.settings.filters(each.kind)), None)
+
+        def fitted(each: Estimate) -> FitResult:
+            if second and each is equation:
+                each = estimate(replace(self.record, second=second), each.kind, each.settings)
+            elif each.kind is HopfExact and found.equation_fit:
+                return found.equation_fit
+            return assessed(each, request.seed)
+
+        best = None
+        if rivals and ranked:
+            found.best = self.attempt("best fit", 0.56, partial(fitted, ranked[0]))
+            best = found.best or rivals.fits[ranked[0].kind.name]
+            is_checked = best is found.equation_fit and found.exact_check
+            found.best_check = (
+                found.exact_check if is_checked else self.checked("best check", 0.62, best)
+            )
+        growing = rivals.growth_equation if rivals else GROWTH_EQUATION
+        growing = best if best and best.model.name == GROWTH_EQUATION.name else growing
+        step = partial(regime_of, self.record, request.focus, request.seed, growing)
+        found.regime = self.attempt("regime test", 0.67, step)
+        if not (rivals and best):
             reason = "It needs the comparison of models, which failed."
             found.left_out |= dict.fromkeys(("best fit", "states", "steadiness test"), reason)
             return
-        first = ranked[0]
-        equation = next((each for each in ranked if isinstance(each.model, Equation)), None)
-        beside = second if first is equation else None
-        is_done = first.model.name == "hopf-exact" and not beside
-        if is_done:
-            found.best = found.equation_fit
-        else:
-            found.best = self.attempt("best fit", 0.62, lambda: self._with_intervals(first, beside))
-        best = found.best or first
-        if is_done and found.exact_check:
-            found.best_check = found.exact_check
-        else:
-            found.best_check = self.checked("best check", 0.67, best)
 
-        def states_of(result: FitResult) -> States:
-            if result is first:
+        def states_of(each: Estimate) -> States:
+            if each is ranked[0]:
                 return states(best)
-            return states(self._with_intervals(result, second) if second else result)
+            return states(fitted(each) if second else rivals.comparison.fits[each.kind.name])
 
         if not (found.oscillates or second):
             found.left_out["states"] = NO_CYCLE
         elif found.too_fine:
             found.left_out["states"] = found.too_fine.message
         elif equation:
-            found.states = self.attempt("states", 0.69, lambda: states_of(equation))
+            found.states = self.attempt("states", 0.69, partial(states_of, equation))
         else:
             found.left_out["states"] = "No equation could be fitted to this record."
         if found.oscillates:
-            step = partial(steadiness, best, self.request.seed)
-            found.steadiness = self.attempt("steadiness test", 0.7, step, may_not_suit=True)
+            test = partial(steadiness, best, request.seed)
+            found.steadiness = self.attempt("steadiness test", 0.7, test, may_not_suit=True)
         else:
             found.left_out["steadiness test"] = NO_CYCLE
 
-    def outlook(self, horizon: Horizon, predictors: Predictors) -> None:
-        found, request = self.analysis, self.request
-        given = horizon.series, horizon.leads, predictors, None, request.seed
-        # Without the flag, a forecast decides for itself whether to carry a trend on.
-        options: dict[str, Any] = request.preparing | {
-            "detrend": request.preparing["detrend"] or None
-        }
-        step = partial(forecast, *given, **options)
-        found.forecast = self.attempt("forecast", 0.75, step, may_not_suit=True)
-        options |= {
-            "first": horizon.first,
-            "progress": lambda share: self.progress(0.75 + share / 4),
-        }
-        if found.forecast:
-            found.hindcast = self.attempt(
-                "hindcast", 1.0, lambda: hindcast(*given, **options), may_not_suit=True
-            )
+    def outlook(self, horizon: Horizon, table: Table, rivals: Rivals | None) -> None:
+        known, seed = list(rivals.estimates.values()) if rivals else [], self.request.seed
 
-    def _with_intervals(self, result: FitResult, second: Second | None = None) -> FitResult:
-        """The comparison's fit, which may have found its optimum from another model's."""
-        # A second record is not filtered, so the first must be whole beside it.
-        prepared = result.anomalies, result.preprocessing
-        prepared = anomalies_of(result.series, **self.request.preparing) if second else prepared
-        given = result.series, *prepared, type(result.model)
-        starts = [] if second else [result.estimates]
-        again = fit_anomalies(*given, result.settings, self.request.seed, starts, second)
-        return again.with_chosen_change(
-            [n for n in result.notices if n.code == "noise-change-chosen"]
-        )
+        def step() -> Forecast:
+            plan = Plan(None, self.request.forecasting, seed, known)
+            forecaster = Forecaster.learn(horizon.series, table, plan)
+            return forecast_by(forecaster, horizon.series, table, horizon.leads, PATHS, seed)
+
+        self.analysis.forecast = self.attempt("forecast", 0.75, step, may_not_suit=True)
+
+    def skill(self, horizon: Horizon, predictors: Predictors) -> None:
+        given = horizon.series, horizon.leads, predictors, None, self.request.seed
+        options: dict[str, Any] = vars(self.request.forecasting) | {
+            "first": horizon.first,
+            "progress": self.progress,
+        }
+        step = partial(hindcast, *given, **options)
+        self.analysis.hindcast = self.attempt("hindcast", 1.0, step, may_not_suit=True)

@@ -2,18 +2,14 @@
 
 from typing import NamedTuple
 
-from ensofit.diagnostics.comparison import AIC_TIE
-from ensofit.diagnostics.verdict import RegimeResult
+from ensofit.diagnostics.verdict import OBSTACLES
 from ensofit.durations import plural
 from ensofit.errors import in_words
+from ensofit.fitting.selecting import AIC_TIE
 from ensofit.reporting.analysis import Analysis
-from ensofit.reporting.glance import decided, is_known, leading_fit
-from ensofit.reporting.names import model_name
+from ensofit.reporting.glance import leading_fit
+from ensofit.reporting.names import CHECKS, REGIMES, model_name
 
-_REGIMES = {
-    "limit-cycle": "a self-sustained limit cycle",
-    "damped": "a damped oscillation that noise keeps alive",
-}
 _PAPERS = {"radius": "radius", "relaxation": "stability", "sigma": "noise"}
 
 
@@ -40,10 +36,10 @@ def _cycle(analysis: Analysis) -> Finding:
         return f"{value} {plural(unit)} (95%: {interval})"
 
     if not analysis.oscillates:
-        if is_known(fit, "coherence_time"):
+        if fit.determines("coherence_time"):
             return Finding(f"The record has a memory of {stated('coherence_time')}.")
         return Finding("The record has no established period, and no definite memory.", False)
-    if not is_known(fit, "period"):
+    if not fit.determines("period"):
         return Finding("The record oscillates, but does not give a definite period.", False)
     sentence = f"The record oscillates with a period of {stated('period')}"
     # Against a model that fails its check, a misfit could pass for a change, or hide one.
@@ -66,7 +62,7 @@ def _best_model(analysis: Analysis) -> Finding:
     if comparison.best != name:
         sentence = f"The {model_name(name)} is second to ARMA among {len(fitted)} models"
     if checked.passed:
-        return Finding(f"{sentence}, and passes the check against its simulations.")
+        return Finding(f"{sentence}, and {CHECKS[checked.outcome]}.")
     failed = [key.replace("_", " ") for key, each in checked.envelopes.items() if not each.passed]
     return Finding(f"{sentence}, but its simulations differ from the record in {in_words(failed)}.")
 
@@ -76,25 +72,18 @@ def _regime(analysis: Analysis) -> Finding:
         return Finding("The regime test could not be run.", False)
     if result.verdict == "no-oscillation":
         return Finding("The regime test finds no oscillation beyond what red noise would give.")
-    if len(verdicts := decided(result)) > 1:
+    if len(verdicts := result.decided) > 1:
         return Finding("The two tests of whether the cycle sustains itself disagree.", False)
+    if not verdicts and result.obstacle:
+        return Finding(f"The regime is undecided: {OBSTACLES[result.obstacle]}.", False)
     if not verdicts:
-        return Finding(_why_undecided(result), False)
+        return Finding(f"The record cannot tell {' from '.join(REGIMES.values())}.", False)
     basis = "Judged by its amplitudes"
-    if result.growth and result.growth.verdict in verdicts:
-        both = f"{basis} and by the seasonal equation"
-        basis = both if result.verdict in verdicts else "If the seasonal equation holds"
+    if (growth := result.growth) and growth.verdict in verdicts:
+        both = f"{basis} and by {growth.equation}"
+        basis = both if result.verdict in verdicts else f"If {growth.equation} holds"
     rest = "; its amplitudes alone cannot tell" * (result.verdict not in verdicts)
-    return Finding(f"{basis}, it is {_REGIMES[verdicts.pop()]}{rest}.")
-
-
-def _why_undecided(result: RegimeResult) -> str:
-    if result.interval is not None:
-        return f"The record cannot tell {_REGIMES['limit-cycle']} from {_REGIMES['damped']}."
-    buts = (each.removeprefix("But ") for each in result.explanation if each.startswith("But "))
-    reason = next(buts, result.explanation[0])
-    reason = reason.replace("it is", "the record is", 1).replace("it holds", "the record holds", 1)
-    return f"The regime is undecided: {reason[0].lower()}{reason[1:]}"
+    return Finding(f"{basis}, it is {REGIMES[verdicts.pop()]}{rest}.")
 
 
 def _skill(analysis: Analysis) -> Finding | None:
@@ -113,7 +102,7 @@ def _papers_cycle(analysis: Analysis) -> Finding | None:
     fit = analysis.equation_fit or analysis.fit
     if fit is None or not analysis.oscillates:
         return None
-    known = [words for name, words in _PAPERS.items() if is_known(fit, name)]
+    known = [words for name, words in _PAPERS.items() if fit.determines(name)]
     if len(known) == len(_PAPERS):
         return Finding(f"Taken as the paper's limit cycle, it has a definite {in_words(known)}.")
     unknown = in_words([words for words in _PAPERS.values() if words not in known], "or")

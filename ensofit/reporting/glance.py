@@ -6,17 +6,12 @@ import re
 from ensofit.diagnostics.verdict import RegimeResult
 from ensofit.durations import plural
 from ensofit.fitting.result import FitResult
-from ensofit.models.seasonal_recharge import SeasonalRecharge
 from ensofit.reporting.analysis import Analysis
-from ensofit.reporting.names import capitalised, model_name
+from ensofit.reporting.names import CHECKS, capitalised, model_name
 from ensofit.reporting.page import KeyFigure
 from ensofit.results import format_estimate
 
 OPEN = "Not determined"
-
-
-def is_known(fit: FitResult | None, name: str) -> bool:
-    return fit is not None and name in fit.estimates.keys() - fit.undetermined
 
 
 def leading_fit(analysis: Analysis) -> FitResult | None:
@@ -28,12 +23,7 @@ def leading_fit(analysis: Analysis) -> FitResult | None:
     order = (analysis.best, analysis.fit)[:: 1 if analysis.best_passes else -1]
     fits = [each for each in ((analysis.fit,) if analysis.too_fine else order) if each]
     name = "period" if analysis.oscillates else "coherence_time"
-    return next((each for each in fits if is_known(each, name)), fits[0] if fits else None)
-
-
-def decided(regime: RegimeResult) -> set[str]:
-    """The verdicts of the tests that reached one."""
-    return {regime.verdict, regime.growth.verdict if regime.growth else "undecided"} - {"undecided"}
+    return next((each for each in fits if each.determines(name)), fits[0] if fits else None)
 
 
 def key_figures(analysis: Analysis) -> list[KeyFigure]:
@@ -55,7 +45,7 @@ def _time_scale(label: str, fit: FitResult | None, name: str) -> KeyFigure:
     if fit is None or name not in fit.estimates:
         return KeyFigure(label, OPEN, "")
     value, interval, unit = fit.shown(name)
-    if not is_known(fit, name):
+    if not fit.determines(name):
         return KeyFigure(label, OPEN, f"{interval} {plural(unit)}".strip())
     return KeyFigure(label, f"{value} {plural(unit)}", f"95%: {interval}")
 
@@ -65,15 +55,19 @@ def _growth(analysis: Analysis) -> KeyFigure:
     label, growth = "Growth rate", analysis.regime and analysis.regime.growth
     if not analysis.oscillates:
         return KeyFigure(label, "None", "no cycle is established")
-    is_seasonal = analysis.best is not None and isinstance(analysis.best.model, SeasonalRecharge)
-    if growth and (is_seasonal or growth.verdict != "undecided"):
+    if growth and (
+        growth.verdict != "undecided"
+        or (analysis.best and analysis.best.model.name == growth.model)
+    ):
         value, interval = format_estimate(growth.focal_exponent, *growth.interval)
-        return KeyFigure(label, f"{value} per year", f"95%: {interval}, in the seasonal equation")
+        rate = f"{value} per {growth.time_unit}"
+        return KeyFigure(label, rate, f"95%: {interval}, in {growth.equation}")
     fit, checked = analysis.equation_fit, analysis.exact_check or analysis.check
-    if fit and is_known(fit, "focal_exponent") and checked and checked.passed:
-        value, interval, unit = fit.shown("focal_exponent")
-        value = f"{value} per {unit.removeprefix('1/')}"
-        return KeyFigure(label, value, f"95%: {interval}, in the Hopf equation")
+    if fit and fit.determines("focal_exponent") and checked and checked.passed:
+        value, interval, _ = fit.shown("focal_exponent", unit := fit.unit_for("focal_exponent"))
+        return KeyFigure(
+            label, f"{value} per {unit.name}", f"95%: {interval}, in the Hopf equation"
+        )
     return KeyFigure(label, OPEN, "")
 
 
@@ -82,12 +76,14 @@ def _regime(regime: RegimeResult | None) -> KeyFigure:
         return KeyFigure("Regime", OPEN, "the test failed")
     if regime.verdict == "no-oscillation":
         return KeyFigure("Regime", "No oscillation", "red noise explains it")
-    if len(verdicts := decided(regime)) != 1:
+    if len(verdicts := regime.decided) != 1:
         why = "two tests disagree" if verdicts else "the record cannot tell"
         return KeyFigure("Regime", "Undecided", why)
     basis = "by its amplitudes"
     if regime.growth and regime.growth.verdict in verdicts:
-        basis = "by two tests" if regime.verdict in verdicts else "if the seasonal equation holds"
+        basis = (
+            "by two tests" if regime.verdict in verdicts else f"if {regime.growth.equation} holds"
+        )
     return KeyFigure("Regime", "Damped" if "damped" in verdicts else "Limit cycle", basis)
 
 
@@ -99,5 +95,5 @@ def _best_model(analysis: Analysis) -> KeyFigure:
     return KeyFigure(
         "Best model" if is_first else "Best model after ARMA",
         capitalised(model_name(name)),
-        "passes the check" if checked.passed else "fails the check",
+        CHECKS[checked.outcome],
     )

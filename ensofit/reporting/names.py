@@ -1,9 +1,8 @@
 """Estimates and models in words that a reader knows."""
 
-import re
 from dataclasses import replace
 
-from ensofit.errors import Notice
+from ensofit.errors import Notice, Sentence
 
 _QUANTITIES = {
     "radius": "radius r",
@@ -38,9 +37,15 @@ _MODELS = {
     "red-noise": "red noise model",
     "arma": "ARMA model",
 }
-# These notices are ours throughout, and name estimates.
-_ABOUT_ESTIMATES = ("not-identified", "at-bound", "paths-escape", "checked-nearby")
-_NAME = re.compile(rf"(?<!the )\b({'|'.join(_QUANTITIES)}|[a-z]+_[a-z_]+)\b")
+REGIMES = {
+    "limit-cycle": "a self-sustained limit cycle",
+    "damped": "a damped oscillation that noise keeps alive",
+}
+CHECKS = {
+    "passed": "passes the check",
+    "passed-nearby": "passes the check only at other values that fit about as well",
+    "failed": "fails the check",
+}
 
 
 def quantity_name(name: str) -> str:
@@ -51,6 +56,12 @@ def model_name(name: str) -> str:
     return _MODELS.get(name, name)
 
 
+def verdict_name(verdict: str) -> str:
+    return {"limit-cycle": "a limit cycle", "no-oscillation": "no oscillation"}.get(
+        verdict, verdict
+    )
+
+
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -58,12 +69,11 @@ def capitalised(text: str) -> str:
 def in_plain_words(notice: Notice) -> Notice:
     """The notice with words for the names of estimates.
 
-    >>> in_plain_words(Notice("at-bound", "nsr is 0, and coherence_time is not.")).message
+    >>> said = Sentence(lambda name: f"{name('nsr')} is 0, and {name('coherence_time')} is not.")
+    >>> in_plain_words(Notice("at-bound", said)).message
     'The noise-to-signal ratio is 0, and coherence time is not.'
     """
-    if notice.code not in _ABOUT_ESTIMATES:
+    if not isinstance(notice.message, Sentence):
         return notice
-    message = _NAME.sub(
-        lambda found: "the " * (found[0] in _QUANTITIES) + quantity_name(found[0]), notice.message
-    )
+    message = notice.message.make(lambda name: "the " * (name in _QUANTITIES) + quantity_name(name))
     return replace(notice, message=capitalised(message))

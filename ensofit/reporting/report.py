@@ -12,6 +12,7 @@ from ensofit.loaders.load import as_series
 from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.words import words_of
+from ensofit.preprocess.prepared import Preparation
 from ensofit.reporting.analysis import Analysis, Request, analyse
 from ensofit.reporting.findings import findings
 from ensofit.reporting.folder import publish
@@ -82,23 +83,18 @@ def report(
     series, seed = as_series(series), checked_seed(seed)
     folder = Path("reports", "-".join(_slug(series.name)) or "series") if out is None else Path(out)
     require_destination(folder, figure_format)
-    preparing = {
-        "anomalies": anomalies,
-        "base_period": base_period,
-        "detrend": detrend,
-        "transform": transform,
-    }
+    preparation = Preparation(anomalies, base_period, bool(detrend), transform)
     focus = Focus(background, near)
     if second is None and second_column is not None:
         raise InputError("second_column needs a second record. Give one with second= (--second).")
     beside = None if second is None else load_other(second, second_column, "--second-column")
     request = Request(
-        preparing, focus, max_lag, band, noise_change, beside, predictors, seed, quick
+        preparation, focus, max_lag, band, noise_change, beside, predictors, seed, quick
     )
     analysis = analyse(series, request, (lambda done: progress(0.8 * done)) if progress else None)
 
     options = (
-        preparing
+        vars(preparation)
         | vars(focus)
         | {
             "max_lag": max_lag,
@@ -124,7 +120,7 @@ def report(
         "format_version": FORMAT_VERSION,
         "kind": "report",
         "findings": findings(analysis),
-        "fits": {method: each.brief() for method, each in analysis.fits.items()},
+        "fits": {method: each.with_draws() for method, each in analysis.fits.items()},
         **{name: getattr(analysis, name) for name in _STORED},
         "equation_fit": analysis.equation_fit and analysis.equation_fit.brief(),
         # The record is stored once, at the end.

@@ -60,10 +60,6 @@ def ensembles_like(
         yield Ensemble(series, [process], out, random)
 
 
-def records_like(series: TimeSeries, process: Process, count: int, seed: int) -> Iterator[Floats]:
-    return (ensemble.first() for ensemble in ensembles_like(series, process, count, seed))
-
-
 def anomalies_like(
     series: TimeSeries, process: Process, preprocessing: Preprocessing, count: int, seed: int
 ) -> Iterator[Floats]:

@@ -57,12 +57,11 @@ def test_a_relaxation_oscillator_is_never_called_damped(coordinate):
     )
 
 
-def test_skewed_counts_are_undecided_until_transformed():
+def test_skewed_counts_are_transformed_or_else_undecided():
     counts = monthly(np.exp(2 * ensofit.simulate(CYCLE, 137, seed=2, window=1)[0]))
-    raw = ensofit.regime(counts)
-    assert (raw.verdict, raw.interval) == ("undecided", None)
-    assert "--transform log" in " ".join(raw.explanation)
-    assert ensofit.regime(counts, transform="log").verdict == "limit-cycle"
+    raw = ensofit.regime(counts, transform="none")
+    assert (raw.verdict, raw.interval, raw.obstacle) == ("undecided", None, "skewed")
+    assert ensofit.regime(counts).verdict == "limit-cycle"
     with pytest.raises(ensofit.InputError, match="falls to"):
         ensofit.regime(transform="log")
 
@@ -77,8 +76,16 @@ def test_white_noise_and_a_short_record():
 
 
 @pytest.mark.realdata
-def test_raw_lynx_counts_are_outside_the_family(real_data):
-    assert "skewed" in " ".join(ensofit.regime(real_data / "lynx.csv").explanation)
+def test_every_analysis_of_the_lynx_takes_the_same_transform(real_data, codes):
+    lynx = ensofit.load(real_data / "lynx.csv")
+    tested = ensofit.regime(lynx)
+    compared = ensofit.compare(lynx, "recharge", regime=False, held_out=False)
+    for result in (tested, compared, ensofit.peaks(lynx), ensofit.forecast(lynx, 3)):
+        assert "transform-chosen" in codes(result)
+    assert tested.interval is not None
+    kept, chosen = (ensofit.fit(lynx, transform=t, intervals=False) for t in (None, "auto"))
+    assert "skewed" in codes(kept) and kept.preprocessing.transform is None
+    assert chosen.preprocessing.transform == compared.preprocessing.transform == "log"
 
 
 def test_units_do_not_change_the_result(bundled):

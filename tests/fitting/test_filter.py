@@ -177,7 +177,7 @@ def test_an_own_equation_is_recovered_in_any_units(own_fit):
     for name, value in truth.estimates().items():
         low, high = result.intervals[name]
         # Three standard errors, since several quantities are tested at once.
-        assert low - (high - low) / 4 < value < high + (high - low) / 4, name
+        assert abs(np.log(value / np.sqrt(low * high))) < 3 * np.log(high / low) / 3.92, name
         assert high < 3 * low
     assert result.unit_of("saturation") == "1/(m² year)"
 

@@ -9,6 +9,7 @@ from scipy import integrate, linalg
 
 import ensofit
 from ensofit import InputError, SeasonalRecharge
+from ensofit.fitting.estimating import restored
 
 MODEL = "seasonal-recharge"
 TRUTH = SeasonalRecharge(-1.5, 1.7, 10, 1.9, 1.9, 0.4, 0.7, 0.2, 0.73, 1.16)
@@ -308,7 +309,7 @@ def test_a_hidden_variable_that_would_follow_a_trend_is_held(real_data):
 @pytest.mark.parametrize(("name", "end"), [("psl_soi.data", 1996), ("psl_meiv2.data", 2025)])
 def test_the_correction_of_bias_does_not_chase_a_misfit(real_data, name, end):
     result = fit(ensofit.load(real_data / name, end=end), MODEL)
-    held = {name: result.estimates[name] for name in result.setup().problem.space.axes}
+    held = {name: result.estimates[name] for name in restored(result).problem.space.axes}
     # Twice the loss is below the 99.9% point of χ² with eleven degrees of freedom.
     assert fit(result.series, MODEL, fix=held).cost - result.cost < 31.3 / 2
 

@@ -183,7 +183,7 @@ def test_a_failing_section_says_why_and_the_others_appear(tmp_path, monkeypatch)
     def fail(*arguments, **options):
         raise RuntimeError("out of cheese")
 
-    monkeypatch.setattr("ensofit.reporting.analysis.compare", fail)
+    monkeypatch.setattr("ensofit.reporting.analysis.rivals_of", fail)
     noise = ensofit.load(np.random.default_rng(0).normal(size=600), step=1 / 12)
     page = ensofit.report(noise, tmp_path, quick=True).read_text(encoding="utf-8")
     assert "The comparison failed. RuntimeError: out of cheese" in page
@@ -203,7 +203,7 @@ def test_a_short_yearly_record_says_what_is_left_out(tmp_path):
     assert results["steadiness"] is results["forecast"] is results["hindcast"] is None
     assert "Left out. There is too little to learn from" in page
     assert "El Niño" not in page.partition('id="reproduce"')[0]
-    assert "The regime is undecided: with 35 values, the record is too short to test." in page
+    assert "The regime is undecided: the record is too short to test." in page
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,11 @@ from ensofit.errors import InputError
 from ensofit.models.process import Process
 from ensofit.series import TimeSeries
 
+Z_95 = 1.96
+CHI_SQUARED_95 = Z_95**2
+# One more than the most parameters that a built-in model of curves has.
 FEWEST_POINTS = 6
+# Sums of squares that differ by less than this share are a tie, as rounding could reverse them.
 LEVEL_SHARE = 1e-4
 
 
@@ -30,6 +34,8 @@ class Objective(ABC):
     """A method's cost on one record, written as a sum of squared residuals."""
 
     series: TimeSeries
+    # As a Gaussian likelihood does, where least squares and the filter take them as they are.
+    takes_amplitudes_for_random = False
 
     @abstractmethod
     def residuals(self, process: Process) -> Floats:
@@ -43,9 +49,14 @@ class Objective(ABC):
     def separation(self, best: Candidate, other: Candidate) -> float:
         """How clearly the data prefer `best`, on the scale of χ² with one degree of freedom."""
 
-    def on(self, part: TimeSeries) -> "Objective":
-        """The same cost, on another stretch of the record. Only likelihoods need it."""
-        raise NotImplementedError
+    def dispersion(self, best: Candidate, direction: Floats) -> float:
+        """The rise in misfit that is a separation of 1, if the residuals move in `direction`."""
+        rise = 1e-6 * best.misfit + 1e-300
+        residuals = best.residuals + direction
+        separation = self.separation(
+            best, replace(best, residuals=residuals, misfit=best.misfit + rise)
+        )
+        return rise / separation if separation > 0 else math.inf
 
     def is_level(self, best: Candidate, other: Candidate) -> bool:
         """Whether `other` is so close in cost that either could be reported as the optimum."""

@@ -1,7 +1,6 @@
 """The likelihood of an equation itself, by the filter."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,11 +8,12 @@ from ensofit.arrays import Floats
 from ensofit.filtering.equation import Filter
 from ensofit.fitting.objectives.likelihood import OneStep
 from ensofit.models.process import Process
-from ensofit.series import TimeSeries
 
 
 class EquationLikelihood(OneStep):
     """The filter takes several processes in the time of one, so most methods take a list."""
+
+    takes_amplitudes_for_random = False
 
     def __init__(self, filter: Filter) -> None:
         self.filter, self.observed = filter, filter.own
@@ -23,12 +23,6 @@ class EquationLikelihood(OneStep):
     def predict(self, process: Process) -> tuple[Floats, Floats]:
         errors, variances = self.filter.innovations([process], self.observed)
         return errors[0], variances[0]
-
-    def on(self, part: TimeSeries) -> "EquationLikelihood":
-        return EquationLikelihood(replace(self.filter, series=part))
-
-    def with_substeps(self, substeps: int) -> "EquationLikelihood":
-        return EquationLikelihood(replace(self.filter, substeps=substeps))
 
     def many(self, processes: Sequence[Process]) -> list[Floats | None]:
         """The residuals of each, or None where the filter broke down."""

@@ -24,6 +24,7 @@ from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import annual_frequencies
 from ensofit.series import TimeSeries
 
+# Likelihoods that differ by less are a tie, as the tolerance of a descent could reverse them.
 LEVEL_SEPARATION = 1e-3
 
 
@@ -37,6 +38,8 @@ def whittle_bins(series: TimeSeries, deseasoned: bool) -> Integers:
 
 
 class Likelihood(Objective):
+    takes_amplitudes_for_random = True
+
     def separation(self, best: Candidate, other: Candidate) -> float:
         return 2 * (self.cost(other.misfit) - self.cost(best.misfit))
 
@@ -54,17 +57,13 @@ class Whittle(Likelihood, CurveObjective):
     def __init__(
         self, series: TimeSeries, band: tuple[float, float] | None, deseasoned: bool
     ) -> None:
-        self.series, self._deseasoned = series, deseasoned
-        self._band, self._pairs = band, moments.valid_pairs(series.valid)
+        self.series, self._pairs = series, moments.valid_pairs(series.valid)
         bins = whittle_bins(series, deseasoned)
         self.bins = bins[frequencies_in_band(bins / series.duration, band)]
         power = self._periodogram(series.values)
         self.power = np.maximum(power, 1e-25 * series.step * np.nanvar(series.values))
         self.frequencies: Floats = self.bins / series.duration
         self._least_cost = float(np.sum(np.log(np.pi * self.power / series.step) + 1))
-
-    def on(self, part: TimeSeries) -> "Whittle":
-        return Whittle(part, self._band, self._deseasoned)
 
     def separation(self, best: Candidate, other: Candidate) -> float:
         # With gaps there are fewer independent ordinates than frequencies.
@@ -148,9 +147,6 @@ class Gaussian(OneStep, CurveObjective):
         covariance = factorised(process, self.series, self._index, self.rounding)
         errors = covariance.innovations(self._values if values is None else values)
         return errors, covariance.variances
-
-    def on(self, part: TimeSeries) -> "Gaussian":
-        return Gaussian(part, self.rounding)
 
     def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
         columns = np.ascontiguousarray(records[:, self._index].T)

@@ -1,9 +1,9 @@
-"""The search for an equation's parameters, which takes several points at a time."""
+"""The problem of an equation's own likelihood, which takes several points at a time."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -11,25 +11,40 @@ from ensofit.arrays import Floats
 from ensofit.dynamics.compiled import compiled
 from ensofit.dynamics.paths import steady_state
 from ensofit.errors import InputError
+from ensofit.filtering.equation import Filter
+from ensofit.filtering.linear import rounding_of
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.objectives.equation import EquationLikelihood
-from ensofit.fitting.search.descent import descend, polish
-from ensofit.fitting.search.optimum import FINE, ROUGH, Optimum, by_misfit, evaluated
 from ensofit.fitting.search.problem import NO_SUCH_MODEL, Problem
+from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Hint
 from ensofit.models.equation import Equation
 from ensofit.models.process import Process
+from ensofit.preprocess.prepared import Prepared
 
-DESCENTS, MOST_SUBSTEPS, MOST_TAMINGS = 3, 128, 3
+# Starts that differ by less in every coordinate lead to the same optimum.
+DESCENTS, APART = 3, 0.6
+# A pair of substeps turns the cycle by at most this many radians, to begin with.
+LARGEST_TURN, MOST_SUBSTEPS = 0.6, 128
 # A substep times the equation's fastest rate. Beyond this the filter's outer points are unstable.
 STIFFEST = 1.6
-# In -log L.
+# In -log L: a hundredth of what a 95% interval spans.
 ACCURACY = 0.02
 
 
 @dataclass(frozen=True)
 class EquationProblem(Problem):
     objective: EquationLikelihood
+    users_bounds: frozenset[str] = frozenset()
+
+    @classmethod
+    def on(cls, record: Prepared, space: Space) -> Self:
+        series, hint = record.anomalies, space.hint
+        space.kind.require_suited(series)
+        turn = series.step * math.hypot(2 * math.pi / hint.period, 1 / hint.coherence_time)
+        substeps = 2 * math.ceil(turn / LARGEST_TURN)
+        filter = Filter(series, hint.coherence_time, substeps, rounding_of(series), record.second)
+        return cls(EquationLikelihood(filter), space, frozenset(space.bounds))
 
     def process_at(self, position: Floats) -> Process | None:
         try:
@@ -67,95 +82,66 @@ class EquationProblem(Problem):
         scale = here.misfit / scores.shape[1]
         return -scale * scores.sum(axis=1), scale * information
 
-    def with_substeps(self, substeps: int) -> "EquationProblem":
-        return replace(self, objective=self.objective.with_substeps(substeps))
+    def information(self, best: Candidate) -> Floats:
+        size = best.position.size
+        return self.scores(best, range(size))[1] if size else np.zeros((0, 0))
 
-
-def search_equation(
-    problem: EquationProblem, hints: Sequence[Hint], extra: Iterable[Floats] = ()
-) -> tuple[EquationProblem, Optimum]:
-    """The optimum, and the problem with as many substeps as that turns out to need."""
-    space, given = problem.space, list(extra)
-    positions = [position for hint in hints for position in space.starts(hint)]
-    compiled(
-        cast(Equation, space.process_at([*positions, *given][0]).model)
-    )  # or say why it cannot be
-    while not (starts := [*evaluated(problem, given), *_apart(evaluated(problem, positions))]):
-        if problem.objective.filter.substeps >= MOST_SUBSTEPS:
+    def starts(self, hints: Sequence[Hint], extra: list[Floats]) -> tuple[Self, list[Candidate]]:
+        """A descent is dear here, so only the best few are taken, and none beside a better one."""
+        positions = [position for hint in hints for position in self.space.starts(hint)]
+        # If it cannot be compiled, this says why.
+        compiled(cast(Equation, self.space.process_at(positions[0]).model))
+        chosen: list[Candidate] = []
+        for start in self.evaluated(positions):
+            if all(np.abs(start.position - c.position).max(initial=0) > APART for c in chosen):
+                chosen.append(start)
+        if found := [*self.evaluated(extra), *chosen[:DESCENTS]]:
+            return self, found
+        if self._substeps >= MOST_SUBSTEPS:
             raise InputError(
-                f"The filter breaks down for {space.kind.name} at every starting point: its paths "
-                "blow up, or it cannot come near the record. Check its drift, and any fixed "
+                f"The filter breaks down for {self.space.kind.name} at every starting point: its "
+                "paths blow up, or it cannot come near the record. Check its drift, and any fixed "
                 "values or bounds."
             )
-        problem = problem.with_substeps(4 * problem.objective.filter.substeps)
-    found = [descend(problem, each, ROUGH) for each in starts]
-    best = min(found, key=by_misfit)
-    tamed, best = _tamed(problem, best)
-    problem, found = tamed, found * (tamed is problem)
-    while (finer := finer_problem(problem, best.process)) and (there := finer.at(best.position)):
-        problem, best, found = finer, descend(finer, there, ROUGH), []
-    final, converged = polish(problem, descend(problem, best, FINE))
-    # Along a flat valley, even the last steps can be long.
-    tamed, best = _tamed(problem, final, best)
-    if tamed is not problem:
-        return tamed, Optimum(*polish(tamed, descend(tamed, best, FINE)), (), ())
-    return problem, Optimum(final, converged, (), tuple(found))
+        return self._with_substeps(4 * self._substeps).starts(hints, extra)
 
+    def resolved_for(self, process: Process) -> Self:
+        """With twice the substeps, for as long as those that it has are too long for `process`.
 
-def refit_equation(problem: EquationProblem, start: Candidate) -> tuple[EquationProblem, Candidate]:
-    """From an optimum for nearly the same record, whose substeps the problem has."""
-    return _tamed(problem, descend(problem, start, ROUGH / 10), start)
+        Each substep makes the state Gaussian again, so for a very nonlinear equation more are no
+        better. Only the error of the integration, which falls sixteenfold, is a reason to add any.
+        """
+        filter, equation = self.objective.filter, cast(Equation, process.model)
+        if filter.substeps >= MOST_SUBSTEPS:
+            return self
 
+        def cost(factor: int) -> float:
+            other = replace(filter, substeps=factor * filter.substeps)
+            with np.errstate(all="ignore"):
+                return -other.innovations([process], self.objective.observed).densities.sum()
 
-def _apart(starts: list[Candidate]) -> list[Candidate]:
-    """The best starts, leaving out any that lies beside a better one."""
-    chosen: list[Candidate] = []
-    for start in starts:
-        if all(np.abs(start.position - other.position).max(initial=0) > 0.6 for other in chosen):
-            chosen.append(start)
-    return chosen[:DESCENTS]
+        rate = steady_state(equation, equation.epoch).rate
+        if rate * filter.series.step <= STIFFEST * filter.substeps:
+            gap = abs((twice := cost(2)) - cost(1))
+            if gap < ACCURACY or abs(cost(4) - twice) > gap / 4:
+                return self
+        return self._with_substeps(2 * filter.substeps).resolved_for(process)
 
+    def resolved_like(self, other: Problem) -> Self:
+        return self._with_substeps(other._substeps) if isinstance(other, EquationProblem) else self
 
-def _tamed(
-    problem: EquationProblem, best: Candidate, *earlier: Candidate
-) -> tuple[EquationProblem, Candidate]:
-    """A likelihood sees only the record's range, and may choose an equation that leaves it."""
-    unbounded = problem.space.axes.keys() - problem.space.bounds
-    for _ in range(MOST_TAMINGS):
-        equation, space = cast(Equation, best.process.model), problem.space
+    def restrained(self, best: Candidate) -> Self:
+        equation, space = cast(Equation, best.process.model), self.space
         safer = equation.safer_bounds()
-        if not safer or safer.keys() - unbounded or not equation.runs_away():
-            break
-        limited = replace(problem, space=space.with_bounds(safer))
-        values = (space.values_at(each.position) for each in (best, *earlier))
-        if not (starts := evaluated(limited, [*map(limited.space.position_of, values)])):
-            break
-        problem, best = limited, descend(limited, starts[0], ROUGH)
-    return problem, best
+        is_ours_to_set = safer and safer.keys() <= space.axes.keys() - self.users_bounds
+        if not (is_ours_to_set and equation.runs_away()):
+            return self
+        return replace(self, space=space.with_bounds(safer))
 
+    @property
+    def _substeps(self) -> int:
+        return self.objective.filter.substeps
 
-def finer_problem(problem: EquationProblem, process: Process) -> EquationProblem | None:
-    """The problem with twice the substeps, if those that it has are too long for `process`.
-
-    Each substep makes the state Gaussian again, so for a strongly bent equation more of them are
-    no better. Only the error of the integration, which falls sixteenfold, is a reason to add any.
-    """
-    filter = problem.objective.filter
-    if filter.substeps >= MOST_SUBSTEPS:
-        return None
-    equation, finer = cast(Equation, process.model), problem.with_substeps(2 * filter.substeps)
-    if (
-        steady_state(equation, equation.epoch).rate * filter.series.step
-        > STIFFEST * filter.substeps
-    ):
-        return finer
-
-    def cost(factor: int) -> float:
-        other = replace(filter, substeps=factor * filter.substeps)
-        with np.errstate(all="ignore"):
-            return -other.innovations([process], problem.objective.observed).densities.sum()
-
-    once, twice = cost(1), cost(2)
-    if abs(twice - once) < ACCURACY:
-        return None
-    return None if abs(cost(4) - twice) > abs(twice - once) / 4 else finer
+    def _with_substeps(self, substeps: int) -> Self:
+        filter = replace(self.objective.filter, substeps=substeps)
+        return replace(self, objective=EquationLikelihood(filter))

@@ -1,6 +1,7 @@
 """Starting points, from a scan of every period and coherence time that a record can hold."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -8,14 +9,18 @@ from scipy import fft
 from ensofit.arrays import Floats
 from ensofit.durations import IN_YEARS
 from ensofit.errors import Notice
+from ensofit.fitting.search.space import Space
+from ensofit.fitting.settings import Settings
 from ensofit.models.axes import Hint
 from ensofit.preprocess import moments
-from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.preprocess.prepared import Prepared
 from ensofit.preprocess.survey.cycle import Cycle
-from ensofit.preprocess.survey.survey import survey_of
 from ensofit.series import TimeSeries
 
+# As monthly values give El Niño, for which the methods are calibrated.
 SAMPLES_PER_CYCLE = 48
+# Three octaves of tail fix a peak's width, and this many ordinates its five parameters.
+BAND_REACH, FEWEST_IN_BAND = 8, 40
 # With less of the variance than this, a slow mode is no reason to average the rest away.
 MAIN_SHARE = 0.3
 
@@ -82,14 +87,67 @@ def default_max_lag(series: TimeSeries, hint: Hint) -> float:
     return min(max(rounded, 20 * series.step), len(series) // 2 * series.step)
 
 
-def main_hint(record: TimeSeries, preprocessing: Preprocessing, cycle: Cycle | None = None) -> Hint:
-    """The survey's time scales: of a given or isolated cycle, or else of the most variance."""
-    scales = {"step": record.step * moments.stride(record.valid), "duration": record.duration}
-    if preprocessing.isolation:
-        return Hint(**preprocessing.isolation.estimates, **scales)
-    if survey := survey_of(record, preprocessing.annual_cycle):
-        return Hint(**survey.main_scales(cycle), **scales)
-    return Hint(float(np.nanvar(record.values)), record.duration, record.duration, **scales)
+def starting_hints(record: Prepared, settings: Settings) -> tuple[Hint, list[Hint], Settings]:
+    """The mode that matches the record best, where to start, and the settings with a `max_lag`."""
+    series, method, band = record.anomalies, settings.method, settings.band
+    acv = moments.autocovariance(series.values, len(series) - 1)
+    hints = scan(series, acv)
+    main, max_lag = hints[0], settings.max_lag or default_max_lag(series, hints[0])
+    hints = _in_band(series, band) if band else hints
+    if method != "psd":
+        by_lag = scan(series, acv[: int(max_lag / series.step + 1e-6) + 1])
+        in_band = method == "whittle" and band is not None
+        hints = by_lag if method == "acv" else hints + by_lag if in_band else by_lag + hints[:2]
+    hints = hints if settings.is_least_squares else _for_likelihood(series, hints)
+    if record.second:
+        hints = [replace(hint, second_variance=record.second.variance) for hint in hints]
+    return main, hints, replace(settings, max_lag=max_lag)
+
+
+def _in_band(series: TimeSeries, band: tuple[float, float]) -> list[Hint]:
+    spectrum = fft.rfft(np.nan_to_num(series.values))
+    frequencies = fft.rfftfreq(len(series), series.step)
+    spectrum[(frequencies < band[0]) | (frequencies > band[1])] = 0
+    return scan(series, moments.autocovariance(fft.irfft(spectrum, len(series)), len(series) - 1))
+
+
+def _for_likelihood(series: TimeSeries, hints: list[Hint]) -> list[Hint]:
+    """A likelihood weighs the whole spectrum, and may prefer a broad peak to the highest one."""
+    period, variance = min(hints[0].period, 10 * hints[0].coherence_time), np.nanvar(series.values)
+    broad = replace(hints[0], variance=float(variance), period=period, coherence_time=period / 6)
+    distinct = [
+        hint
+        for rank, hint in enumerate(hints)
+        if all(abs(1 / hint.period - 1 / h.period) * h.coherence_time > 0.1 for h in hints[:rank])
+    ]
+    return [*distinct[:3], broad]
+
+
+def within_bounds(space: Space) -> list[Hint]:
+    """More hints, since the user's bounds may shut out the record's main period."""
+    if "period" not in space.bounds or "period" not in space.axes:
+        return []
+    axis, hint = space.axes["period"], space.hint
+    periods = np.geomspace(axis.low, min(axis.high, max(hint.duration, 2 * axis.low)), 8).tolist()
+    return [
+        replace(hint, period=p, coherence_time=cycles * p) for p in periods for cycles in (0.3, 3)
+    ]
+
+
+def main_hint(record: Prepared, near: float | None = None, cycle: Cycle | None = None) -> Hint:
+    """The survey's time scales: of a given, isolated or chosen cycle, or of the most variance."""
+    series = record.anomalies
+    scales = {"step": series.step * moments.stride(series.valid), "duration": series.duration}
+    if record.steps.isolation:
+        return Hint(**record.steps.isolation.estimates, **scales)
+    if survey := record.survey:
+        return Hint(**survey.main_scales(cycle or survey.chosen(near)), **scales)
+    return Hint(float(np.nanvar(series.values)), series.duration, series.duration, **scales)
+
+
+def band_around(series: TimeSeries, frequency: float) -> tuple[float, float]:
+    """A peak and its tail, without the high frequencies whose many ordinates would rule a fit."""
+    return 0, max(BAND_REACH * frequency, FEWEST_IN_BAND / series.duration)
 
 
 def spare_resolution(series: TimeSeries, hint: Hint) -> int:
@@ -112,9 +170,9 @@ def suggested_step(series: TimeSeries, hint: Hint) -> str | None:
     return f"{step:.6g}"
 
 
-def finely_sampled(series: TimeSeries, preprocessing: Preprocessing, hint: Hint) -> list[Notice]:
+def finely_sampled(record: Prepared, hint: Hint) -> list[Notice]:
     """An isolated cycle has no fast variations of its own to mislead a likelihood."""
-    if preprocessing.isolation or not (step := suggested_step(series, hint)):
+    if record.steps.isolation or not (step := suggested_step(record.anomalies, hint)):
         return []
     message = (
         "The record is sampled far more finely than its main time scale, so a likelihood mostly "

@@ -1,88 +1,111 @@
-"""The search for the global optimum."""
+"""The search for an optimum, global or local."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from operator import attrgetter
-
-import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.descent import descend, polish
-from ensofit.fitting.search.problem import Problem
+from ensofit.fitting.search.problem import Problem, by_misfit
 from ensofit.models.axes import Hint
 
+# The tolerances of descents: enough to rank optima, and enough for the digits that are shown.
 ROUGH, FINE = 1e-4, 1e-8
-MOST_DESCENTS = 6
-by_misfit = attrgetter("misfit")
+# A rough descent may stop this share of the misfit short, so those so close are all finished.
+CLOSE, MOST_CLOSE = 30 * ROUGH, 3
+# An equation may need a bound on its coupling and on its damping, and one may move the other.
+MOST_RESTRAINTS = 3
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best candidate, the best at the ridge's ends, and where other descents ended."""
+    """The best candidate, the best at the ridge's ends, and where other descents ended.
 
+    `problem` is the one that was solved in the end: an equation's may have been refined.
+    """
+
+    problem: Problem
     best: Candidate
-    converged: bool
-    ridge_ends: tuple[Candidate, ...]
-    others: tuple[Candidate, ...]
+    converged: bool = True
+    ridge_ends: tuple[Candidate, ...] = ()
+    others: tuple[Candidate, ...] = ()
 
 
-def search(problem: Problem, hints: Sequence[Hint], extra: Iterable[Floats] = ()) -> Optimum:
+def global_optimum(problem: Problem, hints: Sequence[Hint], extra: list[Floats]) -> Optimum:
     """Descend from each hint and `extra` position, try the ridge's ends, and polish the best."""
-    found = [descend(problem, start, ROUGH) for start in evaluated(problem, extra)]
-    for rank, hint in enumerate(hints):
-        starts = evaluated(problem, problem.space.starts(hint))
-        for start in starts[: MOST_DESCENTS if rank == 0 else 1]:
-            found.append(descend(problem, start, ROUGH))
+    found = _descended(*problem.starts(hints, extra), ROUGH)
+    while (finer := found.problem.resolved_for(found.best.process)) is not found.problem and (
+        there := finer.at(found.best.position)
+    ):
+        found = _descended(finer, [there], ROUGH)
+    problem, ends = found.problem, _ridge_ends(found.problem, found.best)
+    contenders = sorted([*found.others, *ends], key=by_misfit)[:MOST_CLOSE]
+    close = (each for each in contenders if each.misfit <= contenders[0].misfit * (1 + CLOSE))
+    best = min((descend(problem, each, FINE) for each in close), key=by_misfit)
+    # Where the ridge is level with its end, the end is the answer that does not depend on chance.
+    best = next((end for end in ends if end.misfit <= best.misfit * (1 + 10 * FINE)), best)
+    best, converged = polish(problem, best)
+    # Along a flat valley even the last steps can be long, and lead to where paths run away.
+    if (again := _restrained(problem, best, found.best, FINE)).problem is not problem:
+        return Optimum(again.problem, *polish(again.problem, again.best))
+    return Optimum(problem, best, converged, ends, found.others)
+
+
+def local_optimum(problem: Problem, starts: Sequence[Mapping[str, float] | Hint]) -> Optimum:
+    """The best of a descent from each of these values, and from each hint's best start."""
+    space, found = problem.space, []
+    for each in starts:
+        positions = space.starts(each) if isinstance(each, Hint) else [space.position_of(each)]
+        found += problem.evaluated(positions)[:1]
     if not found:
-        # Repeat one evaluation unguarded, so that the model's own complaint is the message.
-        problem.objective.residuals(problem.space.process_at(next(problem.space.starts(hints[0]))))
+        return global_optimum(problem, [space.hint], [])
+    return _descended(problem, found, ROUGH / 10)
+
+
+def _descended(problem: Problem, starts: list[Candidate], tolerance: float) -> Optimum:
+    if not starts:
         raise InputError(
             f"{problem.space.kind.name} gives no finite cost at any starting point. "
             "Check its modes, and any fixed values or bounds."
         )
-    ends = _ridge_ends(problem, min(found, key=by_misfit))
-    contenders = sorted([*found, *ends], key=by_misfit)
-    close = [
-        each for each in contenders[:3] if each.misfit <= contenders[0].misfit * (1 + 30 * ROUGH)
-    ]
-    best = min((descend(problem, each, FINE) for each in close), key=by_misfit)
-    # Where the ridge is level with its end, the end is the answer that does not depend on chance.
-    best = next((end for end in ends if end.misfit <= best.misfit * (1 + 10 * FINE)), best)
-    return Optimum(*polish(problem, best), ends, tuple(found))
+    ends = tuple(descend(problem, each, tolerance) for each in starts)
+    found = _restrained(problem, min(ends, key=by_misfit), starts[0], tolerance)
+    return replace(found, others=ends if found.problem is problem else (found.best,))
 
 
-def evaluated(problem: Problem, positions: Iterable[Floats]) -> list[Candidate]:
-    """The positions at which the model exists, the best first."""
-    distinct = {position.tobytes(): position for position in positions}
-    return sorted(filter(None, problem.many(list(distinct.values()))), key=by_misfit)
+def _restrained(problem: Problem, best: Candidate, earlier: Candidate, tolerance: float) -> Optimum:
+    """A likelihood sees only the record's range, and may choose an equation that leaves it."""
+    for _ in range(MOST_RESTRAINTS):
+        if (limited := problem.restrained(best)) is problem:
+            break
+        values = (problem.space.values_at(each.position) for each in (best, earlier))
+        if not (starts := limited.evaluated(map(limited.space.position_of, values))):
+            break
+        problem, best = limited, descend(limited, starts[0], tolerance)
+    return Optimum(problem, best)
 
 
 def _ridge_ends(problem: Problem, near: Candidate) -> tuple[Candidate, ...]:
     space, ridge = problem.space, problem.space.ridge
     if ridge is None:
         return ()
-    along = np.arange(near.position.size) == ridge
-    axis = list(space.axes.values())[ridge]
-    preferred = axis.warp.forward(axis.starts[0])
+    preferred = space.position_of({})[ridge]
     ends = sorted([space.low[ridge], space.high[ridge]], key=lambda end: abs(end - preferred))
-    starts = (problem.at(np.where(along, end, near.position)) for end in ends)
+    starts = (problem.moved(near, ridge, end) for end in ends)
     return tuple(descend(problem, start, FINE, held=[ridge]) for start in starts if start)
 
 
-def least_extreme(problem: Problem, optimum: Optimum) -> Optimum:
+def least_extreme(optimum: Optimum) -> Optimum:
     """The point to report, where a stretch of the ridge is level with the best.
 
     Next to nothing decides which point of such a stretch is lowest. So walk in from each level
     end, the preferred one first, and take the innermost landmark at which the model is valid.
     """
-    space, ridge, best = problem.space, problem.space.ridge, optimum.best
-    if ridge is None:
+    problem, best = optimum.problem, optimum.best
+    if (ridge := problem.space.ridge) is None:
         return optimum
-    axis = list(space.axes.values())[ridge]
-    middle = axis.warp.forward(axis.starts[0])
-    marks = np.array([axis.warp.forward(m) for m in axis.ridge if axis.low < m < axis.high])
+    middle, marks = problem.space.position_of({})[ridge], problem.space.landmarks
 
     def level_at(near: Candidate, place: float) -> Candidate | None:
         start = problem.moved(near, ridge, place)

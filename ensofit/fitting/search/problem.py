@@ -3,6 +3,8 @@
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
+from typing import Self
 
 import numpy as np
 
@@ -10,14 +12,21 @@ from ensofit.arrays import Floats
 from ensofit.errors import InputError, NumericalError
 from ensofit.fitting.objectives.base import Candidate, Objective
 from ensofit.fitting.search.space import Space
+from ensofit.models.axes import Hint
 from ensofit.models.process import Process
 
+# The steps of finite differences: of a likelihood's scores, and of residuals.
 NUDGE, DIFFERENCE = 1e-5, 1e-6
+# From the likeliest hint, enough for each start along the ridge and each sign of the shear.
+MOST_DESCENTS = 6
+by_misfit = attrgetter("misfit")
 NO_SUCH_MODEL = (InputError, NumericalError, ArithmeticError)
 
 
 @dataclass(frozen=True)
 class Problem:
+    """That of a model with curves. An equation's differs in how it is evaluated and resolved."""
+
     objective: Objective
     space: Space
 
@@ -62,6 +71,32 @@ class Problem:
     def many(self, positions: Sequence[Floats]) -> list[Candidate | None]:
         return [self.at(position) for position in positions]
 
+    def evaluated(self, positions: Iterable[Floats]) -> list[Candidate]:
+        """The positions at which the model exists, the best first."""
+        distinct = {position.tobytes(): position for position in positions}
+        return sorted(filter(None, self.many(list(distinct.values()))), key=by_misfit)
+
+    def starts(self, hints: Sequence[Hint], extra: list[Floats]) -> tuple[Self, list[Candidate]]:
+        """Where a global search descends from, in a problem that can be evaluated there."""
+        found = self.evaluated(extra)
+        for rank, hint in enumerate(hints):
+            found += self.evaluated(self.space.starts(hint))[: 1 if rank else MOST_DESCENTS]
+        if not found:
+            # Repeat one evaluation unguarded, so that the model's own complaint is the message.
+            self.objective.residuals(self.space.process_at(next(self.space.starts(hints[0]))))
+        return self, found
+
+    def resolved_for(self, process: Process) -> Self:
+        """The problem with a cost that is accurate enough at `process`."""
+        return self
+
+    def resolved_like(self, other: "Problem") -> Self:
+        return self
+
+    def restrained(self, best: Candidate) -> Self:
+        """The problem within bounds that keep the model well behaved, if at `best` it is not."""
+        return self
+
     def jacobian(self, here: Candidate, columns: Collection[int]) -> Floats:
         """Forward differences of the residuals, a row for each coordinate in `columns`."""
         rows, left = np.zeros((here.position.size, here.residuals.size)), list(columns)
@@ -78,3 +113,9 @@ class Problem:
         """Half the misfit's gradient, and half its curvature."""
         rows = self.jacobian(here, columns)
         return rows @ here.residuals, rows @ rows.T
+
+    def information(self, best: Candidate) -> Floats:
+        """About the inverse of the covariance of the coordinates."""
+        rows = self.jacobian(best, range(best.position.size))
+        rows /= np.sqrt([self.objective.dispersion(best, each) for each in rows])[:, None]
+        return rows @ rows.T

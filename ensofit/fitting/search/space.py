@@ -17,9 +17,10 @@ from ensofit.errors import (
 )
 from ensofit.models.axes import LOGARITHMIC, Axis, Bounds, Hint, linear, signed_logarithmic
 from ensofit.models.base import Model
-from ensofit.models.process import MEASURING, NOISE, SECOND_OFFSET, Process
+from ensofit.models.process import MEASURING, SECOND_OFFSET, Process
 from ensofit.series import TimeSeries
 
+# A model with unknown parameters has thousands of combinations, and each costs an evaluation.
 MOST_STARTS = 250
 
 
@@ -60,23 +61,21 @@ class Space:
         self.low = np.array([axis.warp.forward(axis.low) for axis in self.axes.values()])
         self.high = np.array([axis.warp.forward(axis.high) for axis in self.axes.values()])
 
-    def with_noise(self, noise: Axis) -> "Space":
-        """The same space with one more coordinate, which comes last."""
-        return Space(self.kind, self.hint, self._fix, self.bounds, {NOISE: noise})
-
     def with_bounds(self, more: Bounds) -> "Space":
+        fix = {name: value for name, value in self.fixed.items() if name not in self.bounds}
         arguments = (self.measuring, self._axes_for, self._noise_change)
-        return Space(self.kind, self.hint, self._fix, {**self.bounds, **more}, *arguments)
-
-    @property
-    def _fix(self) -> dict[str, float]:
-        """What is fixed, apart from what the bounds fix."""
-        return {name: value for name, value in self.fixed.items() if name not in self.bounds}
+        return Space(self.kind, self.hint, fix, {**self.bounds, **more}, *arguments)
 
     @property
     def ridge(self) -> int | None:
         """The index of the free coordinate that second moments may hardly determine."""
         return next((i for i, axis in enumerate(self.axes.values()) if axis.ridge), None)
+
+    @property
+    def landmarks(self) -> Floats:
+        """The places along the ridge that are worth a look, within its limits."""
+        axis = next(axis for axis in self.axes.values() if axis.ridge)
+        return np.array([axis.warp.forward(m) for m in axis.ridge if axis.low < m < axis.high])
 
     def values_at(self, position: Floats) -> dict[str, float]:
         free = zip(self.axes.items(), position.tolist(), strict=True)
@@ -85,10 +84,10 @@ class Space:
         } | self.fixed
 
     def position_of(self, values: Mapping[str, float]) -> Floats:
-        """The nearest allowed position to these values."""
+        """The nearest allowed position to these values. A missing one takes its usual start."""
         return np.array(
             [
-                axis.warp.forward(min(max(values[name], axis.low), axis.high))
+                axis.warp.forward(min(max(values.get(name, axis.starts[0]), axis.low), axis.high))
                 for name, axis in self.axes.items()
             ]
         )
@@ -112,9 +111,7 @@ class Space:
         for values in _combinations(self._axes_for(hint)):
             if self.plain:
                 values = self.kind.from_search(values).parameters()
-            yield self.position_of(
-                values | {n: axis.starts[0] for n, axis in self.measuring.items()}
-            )
+            yield self.position_of(values)
 
     def _plain_axes(self, axes: dict[str, Axis]) -> dict[str, Axis]:
         typical = self.kind.from_search(next(_combinations(axes))).parameters()

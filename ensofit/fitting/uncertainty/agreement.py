@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ensofit.arrays import Floats
+from ensofit.fitting.estimating import Estimate
+from ensofit.fitting.objectives.base import Z_95
 from ensofit.fitting.objectives.likelihood import OneStep
 from ensofit.fitting.objectives.surveyed import SurveyedWhittle
-from ensofit.fitting.search.problem import Problem
+from ensofit.models.axes import period_name
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.survey.cycle import Cycle
@@ -56,15 +58,9 @@ class Agreement:
     shift: float = 0.0
 
     @classmethod
-    def of(
-        cls,
-        survey: Survey,
-        cycle: Cycle | None,
-        problem: Problem,
-        process: Process,
-        band: tuple[float, float] | None,
-    ) -> Self:
-        """For a `process` that was fitted in `problem` by a likelihood, within `band`."""
+    def of(cls, survey: Survey, cycle: Cycle | None, found: Estimate) -> Self:
+        """For an estimate by a likelihood."""
+        problem, process, band = found.problem, found.process, found.settings.band
         whittle, model = SurveyedWhittle(survey, band), process.model
         noise = process.mean_noise(survey.record)
         expected = whittle.expected(Process(model, noise))
@@ -83,11 +79,10 @@ class Agreement:
             return cls(p_value, cautious, True)
 
         estimates, surveyed = model.estimates(), survey.estimates_of(cycle)
-        period = estimates.get("cycle_period", estimates.get("period"))
-        period = period or model.modes().period or math.inf
+        period = estimates.get(period_name(estimates)) or model.modes().period or math.inf
         shift = math.log(period / surveyed["period"]) / cycle.frequency_reach
         coherence = estimates["coherence_time"]
-        counted = 1.96 * math.sqrt(2 / (coherence * survey.record.duration)) * period / math.tau
+        counted = Z_95 * math.sqrt(2 / (coherence * survey.record.duration)) * period / math.tau
         power = survey.grown.ordinates.power.sum() * 2 / survey.grown.ordinates.size
         beside = sum(each.variance for each in survey.cycles if each is not cycle)
         changes_answer = (
@@ -98,12 +93,12 @@ class Agreement:
             or coherence > COHERENCE_FACTOR * surveyed["coherence_time"]
             or survey.intervals_of(cycle)["variance"][1] + noise < (1 - LARGE_SHARE) * power
         )
-        found = cls(p_value, cautious, bool(changes_answer), shift)
+        judged = cls(p_value, cautious, bool(changes_answer), shift)
         # A model with one peak that has put it elsewhere is wrong, however faint the cycle is.
         is_plain = cycle is not survey.suspected and (
-            has_trend or (found.is_far and model.has_one_peak)
+            has_trend or (judged.is_far and model.has_one_peak)
         )
-        return cls(0.0, 0.0, True, shift) if is_plain else found
+        return cls(0.0, 0.0, True, shift) if is_plain else judged
 
     @property
     def is_far(self) -> bool:

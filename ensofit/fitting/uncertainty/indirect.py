@@ -6,9 +6,9 @@ regression of their optima on those parameters then says which ones would give t
 optimum, and how precisely. This is indirect inference (Gouriéroux, Monfort and Renault 1993).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -16,23 +16,22 @@ from scipy.special import chdtri
 
 from ensofit.arrays import Floats
 from ensofit.dynamics.normals import LANES
-from ensofit.dynamics.probing import terms
 from ensofit.errors import InputError
+from ensofit.filtering.nonlinearity import is_nonlinear
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.equation import EquationProblem
-from ensofit.fitting.search.space import Space
+from ensofit.fitting.uncertainty.distribution import Uncertainty
 from ensofit.models.equation import Equation
-from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.simulation.records import ensemble_of_each
 
-# How far out the parameters lie along each axis, in standard errors.
+# How far out the parameters lie along each axis, in standard errors: enough for the slopes to
+# stand above the scatter, and not so far that they curve.
 REACH = 1.3
 # Below this, the optimum hardly follows the parameters, and the regression cannot be inverted.
 LEAST_SLOPE = 0.2
-# The bend from which a bias is worth correcting. A Hopf oscillator has it from about ξ = -2.
-LEAST_BEND = 0.035
+# A round takes this many blocks of records, a few times the terms of its regression.
 MOST_ROUNDS, BLOCKS = 4, 3
 # In standard deviations: how unlike its simulations a record may be, and still be corrected.
 FURTHEST = 4
@@ -41,34 +40,7 @@ SEED = 2**61
 
 
 @dataclass(frozen=True)
-class Ellipsoid:
-    """A normal distribution of positions. `root` (coordinates, free ones) times its transpose is
-    the covariance, and has rows of zeros for the coordinates that are held."""
-
-    centre: Floats
-    root: Floats
-
-    def draws(self, space: Space, random: np.random.Generator, count: int) -> list[Floats]:
-        normals = random.standard_normal((count, self.root.shape[1]))
-        return [self.within(space, each) for each in self.centre + normals @ self.root.T]
-
-    def within(self, space: Space, position: Floats) -> Floats:
-        """The nearest allowed position, where a coordinate that stops takes the others along."""
-        covariance = self.root @ self.root.T
-        for _ in range(position.size):
-            excess = position - np.clip(position, space.low, space.high)
-            worst = int(np.argmax(np.abs(excess) / np.sqrt(np.abs(covariance.diagonal()) + 1e-300)))
-            if not (excess[worst] and (variance := covariance[worst, worst]) > 1e-20):
-                break
-            position = position - covariance[worst] * excess[worst] / variance
-            covariance = covariance - np.outer(covariance[worst], covariance[worst]) / variance
-        # A coordinate that was stopped lies on its limit, whatever the rounding.
-        position = np.where(position < space.low + 1e-12, space.low, position)
-        return np.where(position > space.high - 1e-12, space.high, position)
-
-
-@dataclass(frozen=True)
-class Calibrator:
+class IndirectInference:
     """`best` is the filter's optimum, and `free` are the coordinates that are not held."""
 
     problem: EquationProblem
@@ -76,40 +48,47 @@ class Calibrator:
     free: list[int]
     preprocessing: Preprocessing
 
-    @cached_property
-    def is_bent(self) -> bool:
-        return bool(self.free) and is_bent(self.problem, self.best.process)
+    @classmethod
+    def of(cls, spread: Uncertainty) -> Self:
+        found = spread.found
+        return cls(
+            cast(EquationProblem, found.problem), found.best, spread.free, found.record.steps
+        )
 
-    def corrected(self, ellipsoid: Ellipsoid) -> Ellipsoid:
-        """The estimate without its bias, if the equation is bent enough to have one."""
-        found = ellipsoid
-        for attempt in range(MOST_ROUNDS * self.is_bent):
+    @cached_property
+    def is_nonlinear(self) -> bool:
+        return bool(self.free) and is_nonlinear(self.problem.objective.filter, self.best.process)
+
+    def corrected(self, spread: Uncertainty) -> Uncertainty:
+        """The estimate without its bias, if the equation is nonlinear enough to have one."""
+        found = spread
+        for attempt in range(MOST_ROUNDS * self.is_nonlinear):
             if not (better := self._credibly_regressed(found, BLOCKS, SEED + attempt)):
-                return ellipsoid
+                return spread
             moved, found = np.linalg.lstsq(better.root, better.centre - found.centre)[0], better
             if np.linalg.norm(moved) < 2 * REACH:
                 break
-        return found
+        return replace(found, position=found.centre)
 
-    def calibrated(self, ellipsoid: Ellipsoid, seed: int) -> Ellipsoid:
+    def calibrated(self, spread: Uncertainty, seed: int) -> Uncertainty:
         """Where the truth lies, given the `corrected` estimate."""
+        spread = replace(spread, method="simulation around the estimate")
         if not self.free:
-            return ellipsoid
-        if self.is_bent and (found := self._credibly_regressed(ellipsoid, 2 * BLOCKS, seed)):
+            return spread
+        if self.is_nonlinear and (found := self._credibly_regressed(spread, 2 * BLOCKS, seed)):
             return found
         # Fisher's spread holds, or is the best there is. A short record still has a bias, and a
         # real one may scatter more than the equation's own.
-        centre, root = ellipsoid.centre, ellipsoid.root
+        centre, root = spread.centre, spread.root
         steps = self.problem.nudged(self.best, self.free)[0]
         records = self._records(centre, centre[None], BLOCKS - 1, seed)[1:]
         errors = np.nan_to_num(self._scores(records)) @ np.linalg.pinv(steps).T @ root
         scores = root.T @ self.problem.scores(self.best, self.free)[0]
         strengths, directions = np.linalg.eigh(scores @ scores.T)
-        found = Ellipsoid(centre, root @ directions * np.sqrt(np.maximum(strengths, 1)))
-        unbiased = centre - root @ np.median(errors, axis=0)
-        return Ellipsoid(found.within(self.problem.space, unbiased), found.root)
+        wider = replace(spread, root=root @ directions * np.sqrt(np.maximum(strengths, 1)))
+        return replace(wider, centre=wider.within(centre - root @ np.median(errors, axis=0)))
 
-    def regressed(self, around: Ellipsoid, blocks: int, seed: int) -> Ellipsoid:
+    def regressed(self, around: Uncertainty, blocks: int, seed: int) -> Uncertainty:
         """Where the truth lies, from `blocks` of records with parameters `around` a guess."""
         space, size = self.problem.space, len(self.free)
         reach = REACH * np.linalg.norm(around.root, axis=1)
@@ -136,10 +115,12 @@ class Calibrator:
         # The regression is itself uncertain, the more so the further it reaches.
         root *= np.sqrt(1 + (1 + move @ move / REACH**2) / len(inputs))
         move *= min(1.0, 4 * REACH / (float(np.linalg.norm(move)) + 1e-9))
-        found = Ellipsoid(middle + around.root @ move, around.root @ root)
-        return Ellipsoid(found.within(space, found.centre), found.root)
+        found = replace(around, root=around.root @ root)
+        return replace(found, centre=found.within(middle + around.root @ move))
 
-    def _credibly_regressed(self, around: Ellipsoid, blocks: int, seed: int) -> Ellipsoid | None:
+    def _credibly_regressed(
+        self, around: Uncertainty, blocks: int, seed: int
+    ) -> Uncertainty | None:
         try:
             found = self.regressed(around, blocks, seed)
             return found if self._is_credible(found.centre) else None
@@ -193,24 +174,3 @@ class Calibrator:
         values = records[:, ~np.isnan(records[0, :, 0]), 0]
         amplitudes = np.log([values.var(axis=1), moments.standardised(values, 4)])
         return np.column_stack([self._scores(records), *amplitudes])
-
-
-def is_bent(problem: EquationProblem, process: Process) -> bool:
-    """Whether the drift departs from a plane within the filter's uncertainty about the state.
-
-    The bend is in units of that uncertainty, over the time for which the filter remembers it.
-    """
-    filter, observed = problem.objective.filter, problem.objective.observed
-    equation, kept = cast(Equation, process.model), min(len(observed), 500)
-    history, found = filter.run([process], observed, kept)[1], []
-    for at in range(0, kept, kept // 23 + 1):
-        # An exact observation leaves a variance of zero, which rounding can make negative.
-        before, after = history.covariances[at, :, :2, :2, 0].diagonal(axis1=1, axis2=2)
-        mean, variances = history.means[at, 1, :2, 0], np.maximum(after, 1e-12 * before)
-        time = filter.series.onset + (len(observed) - kept + at + 1) * filter.series.step
-        spreads, middle = np.sqrt(variances) + 1e-300, terms(equation, (*mean, time))
-        rates = np.maximum((middle[2:] / spreads) ** 2, 1 / filter.memory)
-        for offset in np.diag(1.7 * spreads):
-            sides = (terms(equation, (*(mean + sign * offset), time)) for sign in (1, -1))
-            found.append((sum(sides) / 2 - middle)[:2] / spreads / rates)
-    return bool(np.sqrt(np.mean(np.square(found))) > LEAST_BEND)

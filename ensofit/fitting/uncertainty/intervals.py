@@ -1,224 +1,165 @@
-"""95% intervals: a sandwich estimate from simulated records, widened along the ridge.
-
-Records are simulated from the fit, and each one's error is taken from one scoring step. That
-allows for correlated residuals, gaps, preprocessing and the Hopf SDE's non-Gaussian amplitudes.
-A flat ridge cannot be linearised, so its coordinate is held in that step and profiled instead.
-"""
+"""From the uncertainty of a search's coordinates to a 95% interval for each quantity."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import cast
+from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.fitting.objectives.base import Candidate, CurveObjective
-from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
-from ensofit.fitting.search.problem import Problem
-from ensofit.fitting.uncertainty.alternatives import (
-    CHI_SQUARED_95,
-    INWARD,
-    Alternative,
-    along_ridge,
-    estimates_of,
-    far_apart,
-    unresolved,
-)
-from ensofit.fitting.uncertainty.pilot import Pilot
-from ensofit.models.axes import CORE
-from ensofit.models.base import Model
-from ensofit.models.hopf_exact import HopfExact
-from ensofit.models.process import MEASURING, Process
-from ensofit.preprocess.anomalies import Preprocessing
-from ensofit.series import TimeSeries
-from ensofit.simulation.records import anomalies_like
+from ensofit.fitting.objectives.base import CHI_SQUARED_95, Z_95
+from ensofit.fitting.search.problem import NO_SUCH_MODEL
+from ensofit.fitting.uncertainty.distribution import Uncertainty
+from ensofit.models.process import MEASURING
 
-RECORDS = 384
-DRAWS = 100
-# The interval also covers the pilot's own, which for the period is about 0.6 times as wide.
-ANCHOR_SEPARATION = CHI_SQUARED_95 * (1 - 0.6**2)
-# A longer record is simulated fewer times. Its errors are then close to normal anyway.
-MOST_VALUES, FEWEST_RECORDS = 20_000_000, 64
-Estimates = dict[str, float]
+# A quantity is not determined if its interval reaches this factor to each side. One that changes
+# by as much over the last factor `INWARD` before a limit of the search has no end there.
+UNDETERMINED_FACTOR, INWARD = 5.0, 40
+# For the quantiles of a quantity with a kink. Fewer if each draw takes a simulation.
+KINK_DRAWS, SIMULATED_KINK_DRAWS = 200, 40
+Range = tuple[float, float]
+Values = dict[str, float]
 
 
-@dataclass(frozen=True)
+def is_too_wide(name: str, low: float, high: float) -> bool:
+    return name not in MEASURING and (
+        math.isinf(high - low) or 0 <= low < high / UNDETERMINED_FACTOR**2
+    )
+
+
 class Intervals:
-    """`draws` are processes scattered as the estimate is, from which curves get their bands."""
+    """Each quantity is followed on the scale on which its errors are about even: its logarithm,
+    if it is positive. Unless it is `thorough`, one that takes a simulation gets no width."""
 
-    ends: dict[str, tuple[float, float]]
-    method: str
-    draws: tuple[Process, ...]
+    def __init__(self, spread: Uncertainty, estimates: Mapping[str, float], thorough: bool) -> None:
+        self._spread, self._estimates, self._space = spread, estimates, spread.problem.space
+        self._signed, self._cyclic = {*self._space.kind.signed, *MEASURING}, self._space.kind.cyclic
+        self._is_exact = self._space.kind.has_exact_modes()
+        self._curves = thorough or self._is_exact
+        self._known: dict[tuple[bytes, bool], Values] = {}
 
+    def all(self) -> dict[str, Range]:
+        spread = self._spread
+        cheap = self._at(spread.found.best.position, curves=False)
+        slopes = [self._slopes(axis) for axis in spread.root.T]
+        found = {name: (value, value) for name, value in self._estimates.items()}
+        for name in (name for name in self._estimates if self._curves or name in cheap):
+            gradient = np.array([each.get(name, 0.0) for each in slopes])
+            ends = self._normal_ends(name, gradient, curves=name not in cheap)
+            ends += self._profiled_ends(name, min(ends), max(ends), curves=name not in cheap)
+            least, most = (self._back(name, each(ends)) for each in (np.nanmin, np.nanmax))
+            if most - least > self._cyclic.get(name, math.inf) / 2:
+                least, most = -math.inf, math.inf
+            found[name] = least, most
+        for name, (open_low, open_high) in self._unresolved().items():
+            found[name] = (
+                0.0 if open_low else found[name][0],
+                math.inf if open_high else found[name][1],
+            )
+        return {name: self._space.within_constraints(name, *ends) for name, ends in found.items()}
 
-def find_intervals(
-    problem: Problem,
-    best: Candidate,
-    pilot: Pilot | None,
-    alternatives: list[Alternative],
-    preprocessing: Preprocessing,
-    seed: int,
-) -> Intervals:
-    space = problem.space
-    ridge = along_ridge(problem, best)
-    flat = sum(each.tied for each in ridge) > 1
-    free = [index for index in range(best.position.size) if not (flat and index == space.ridge)]
-    anchor, measured = best, best.process
-    if free and pilot and pilot.anchor:
-        anchor, measured = pilot.anchor, pilot.process
+    def _normal_ends(self, name: str, gradient: Floats, curves: bool) -> list[float]:
+        """The quantity at the two points of the ellipsoid that lie furthest along its gradient."""
+        spread, own = self._spread, self._forward(name, self._estimates[name])
+        if not gradient.any():
+            return [own] if name in self._at(spread.centre, curves) else [-math.inf, math.inf]
+        direction, ends = spread.root @ gradient / np.linalg.norm(gradient), []
+        for sign in (-1, 1):
+            position = spread.within(spread.centre + sign * Z_95 * direction)
+            ends.append(self._at(position, curves).get(name, sign * math.inf))
+            ends += self._open_ends(name, position)
+        if not min(ends) <= own <= max(ends):
+            # It has a kink, as a growth rate has at critical damping.
+            positions = spread.positions(SIMULATED_KINK_DRAWS if curves else KINK_DRAWS, 0)
+            values = [self._at(each, curves).get(name, own) for each in positions]
+            ends += np.quantile(values, [0.025, 0.975]).tolist()
+        return [own, *ends]
 
-    steps, nudged = problem.nudged(anchor, free)
-    shifts: Floats = np.zeros((1, 0))
-    if nudged:
-        shifts = _shifts(problem, anchor.process, nudged, measured, preprocessing, seed)
-    anchored = estimates_of(problem, anchor.process)
-    moved = [estimates_of(problem, each) for each in nudged]
-    tied = [each for each in (*ridge, *alternatives) if each.tied]
-    # A quantity on the ridge is known only to lie between two landmarks, so the next one counts.
-    beside = [
-        each
-        for at, each in enumerate(ridge)
-        if flat and any(other.tied for other in ridge[max(at - 1, 0) : at + 2])
-    ]
+    def _profiled_ends(self, name: str, low: float, high: float, curves: bool) -> list[float]:
+        """Around each fit of the profiles, what its separation leaves of the normal interval."""
+        spread, space = self._spread, self._space
+        own, ends = self._forward(name, self._estimates[name]), []
+        for candidate, separation in spread.profiles:
+            # It has the optimum's bias, unless the search stopped it.
+            place = candidate.position
+            is_inside = (place > space.low) & (place < space.high)
+            place = place + is_inside * (spread.position - spread.found.best.position)
+            if name not in (values := self._at(np.clip(place, space.low, space.high), curves)):
+                return [-math.inf, math.inf]
+            left = math.sqrt(max(1 - separation / CHI_SQUARED_95, 0))
+            ends += [values[name] + left * (end - own) for end in (low, high) if math.isfinite(end)]
+            ends += self._open_ends(name, candidate.position)
+        return ends
 
-    estimates, ends = estimates_of(problem, best.process), {}
-    open_ends, ridge_ends = unresolved(problem, estimates), list(_tied_ends(problem, ridge))
-    for name, value in estimates.items():
-        scale = _Scale(value > 0 and name not in MEASURING and name not in space.kind.signed)
-        at = anchored.get(name, value)
-        errors = shifts @ [
-            scale.forward(other.get(name, at)) - scale.forward(at) for other in moved
-        ]
-        # The simulated process shares the core quantities with the anchor, so there a mean error
-        # is the method's bias, and the interval must span it.
-        reach = float(np.quantile(np.abs(errors - (name not in CORE) * np.median(errors)), 0.95))
-        others = [
-            Alternative(anchored, ANCHOR_SEPARATION),
-            *tied,
-            *([] if name in CORE else beside),
-        ]
-        low, high = _hull(name, value, reach, others, scale)
-        for inner, outer in _runaways(name, value, alternatives, ridge_ends):
-            low, high = (low, math.inf) if outer > inner else (scale.back(-math.inf), high)
-        open_low, open_high = open_ends.get(name, (False, False))
-        low, high = 0.0 if open_low else low, math.inf if open_high else high
-        ends[name] = space.within_constraints(name, low, high)
+    def _open_ends(self, name: str, edge: Floats) -> list[float]:
+        """An infinite one, if the quantity still changes fast where the search stops at `edge`."""
+        space = self._space
+        stopped = np.flatnonzero((edge <= space.low) | (edge >= space.high))
+        if not stopped.size or name in (*MEASURING, *self._cyclic):
+            return []
+        inward = space.values_at(edge)
+        for index in stopped:
+            key, axis = list(space.axes.items())[index]
+            bound = space.bounds.get(key, (None, None))[int(edge[index] >= space.high[index])]
+            if bound is None and key not in self._cyclic:
+                inward[key] *= 1 / INWARD if abs(inward[key]) > max(np.abs(axis.starts)) else INWARD
+        inner, outer = (self._at(at, False).get(name) for at in (space.position_of(inward), edge))
+        if inner is None or outer is None:
+            return []
+        before, after = (abs(self._back(name, each)) for each in (inner, outer))
+        falls = name not in self._signed and before > UNDETERMINED_FACTOR * after
+        is_open = falls or after > UNDETERMINED_FACTOR * before
+        return [math.copysign(math.inf, outer - inner)] * is_open
 
-    if "period" in ends and "period" not in space.fixed:
-        low, high = _with_lost_phase(problem.objective.series, estimates, ends)
-        ends["period"] = space.within_constraints("period", low, high)
+    def _unresolved(self) -> dict[str, tuple[bool, bool]]:
+        """Time scales too long for the record or too short for its step, and which ends open."""
+        estimates, found = self._estimates, {}
+        objective = self._spread.problem.objective
+        forgotten = estimates["coherence_time"] < objective.series.step
+        for name in estimates.keys() & {"period", "natural_period", "coherence_time"}:
+            is_lost = forgotten and name != "coherence_time"
+            found[name] = forgotten, is_lost or estimates[name] > objective.series.duration
+        is_free = "coherence_time" not in self._space.fixed
+        if found["coherence_time"][1] and is_free and objective.takes_amplitudes_for_random:
+            # A cycle that never loses its phase is then a single random amplitude.
+            found["variance"] = True, True
+        return found
 
-    scatter = np.clip((shifts - np.median(shifts, axis=0))[:DRAWS] @ steps, -3, 3)
-    positions = np.clip(best.position + scatter, space.low, space.high)
-    draws = tuple(filter(None, map(problem.process_at, positions)))
-    method = "simulated sandwich" + " at a Whittle pilot" * (anchor is not best)
-    return Intervals(ends, method + " and ridge profile" * flat, draws)
+    def _slopes(self, axis: Floats) -> Values:
+        """The change over one standard error, which is long enough for simulated quantities."""
+        centre, found = self._spread.centre, Values()
+        middle = self._at(centre, self._curves)
+        for sign in (1, -1):
+            position = np.clip(wanted := centre + sign * axis, self._space.low, self._space.high)
+            if sign < 0 or np.array_equal(position, wanted):
+                values = self._at(position, self._curves)
+                found = {n: sign * (values[n] - middle[n]) for n in values.keys() & middle} | found
+            if found.keys() >= middle.keys():
+                break
+        return found
 
+    def _at(self, position: Floats, curves: bool) -> Values:
+        key = position.tobytes(), curves or self._is_exact
+        if key not in self._known:
+            values = {}
+            if process := self._spread.problem.process_at(position):
+                values = process.model.parameters() | process.measuring()
+                # Where its paths blow up, what the curves give is absent, and so has no limit.
+                with suppress(*NO_SUCH_MODEL):
+                    values |= process.model.closed_forms()
+                    values |= process.model.estimates() if key[1] else {}
+            self._known[key] = {name: self._forward(name, each) for name, each in values.items()}
+        return self._known[key]
 
-def _with_lost_phase(
-    series: TimeSeries, estimates: Estimates, ends: dict[str, tuple[float, float]]
-) -> tuple[float, float]:
-    """The period's interval, for a record that lasts only a few coherence times.
+    def _forward(self, name: str, value: float) -> float:
+        if cycle := self._cyclic.get(name):
+            return value - cycle * round((value - self._estimates[name]) / cycle)
+        return value if self._is_signed(name) else math.log(max(value, 1e-300))
 
-    Such a record can look more coherent than it is, most of all across a long gap, where a slip
-    of the phase cannot be seen. So allow for the diffusion of the phase that it cannot rule out.
-    """
-    (low, high), period = ends["period"], estimates["period"]
-    observed, coherence = series.count * series.step, estimates["coherence_time"]
-    if observed > 5 * coherence:
-        return low, high
-    shortest = max(min(coherence, observed / 2), ends["coherence_time"][0])
-    factor = math.exp(min(1.96 * period / (2 * math.pi) * math.sqrt(2 / (shortest * observed)), 5))
-    return min(low, period / factor), max(high, period * factor)
+    def _back(self, name: str, value: float) -> float:
+        if self._is_signed(name):
+            return float(value)
+        return math.exp(value) if value < 700 else math.inf
 
-
-@dataclass(frozen=True)
-class _Scale:
-    logarithmic: bool
-
-    def forward(self, value: float) -> float:
-        return math.log(value) if self.logarithmic else value
-
-    def back(self, position: float) -> float:
-        if not self.logarithmic:
-            return position
-        return math.exp(position) if position < 700 else math.inf
-
-
-def _shifts(
-    problem: Problem,
-    process: Process,
-    nudged: list[Process],
-    measured: Process,
-    preprocessing: Preprocessing,
-    seed: int,
-) -> Floats:
-    series = problem.objective.series
-    count = max(min(RECORDS, MOST_VALUES // len(series)), FEWEST_RECORDS)
-    generator = _generator(problem, Process(process.model, measured.mean_noise(series)))
-    chunks = anomalies_like(series, measured.with_model(generator), preprocessing, count, seed)
-    objective = cast(CurveObjective, problem.objective)
-    return np.vstack([objective.responses(process, nudged, each) for each in chunks])
-
-
-def _generator(problem: Problem, process: Process) -> Model:
-    """What to simulate. The errors depend on the amplitudes, which second moments hardly fix.
-
-    So a Hopf fit is replaced by the SDE with its core quantities and the record's own kurtosis.
-    """
-    if process.model.normal_form() is None:
-        return process.model
-    series = problem.objective.series
-    core = {name: value for name, value in process.model.estimates().items() if name in CORE}
-    xi = bifurcation_from_kurtosis(series, process.noise_variance / core["variance"])
-    # Further out the amplitudes change no more, and the equation only grows stiff.
-    return HopfExact.from_search(core | {"bifurcation": min(xi, 10)})
-
-
-def _hull(
-    name: str, value: float, reach: float, alternatives: list[Alternative], scale: _Scale
-) -> tuple[float, float]:
-    """The estimate's own interval, joined with what is left of it around each alternative."""
-    centre = scale.forward(value)
-    low, high = centre - reach, centre + reach
-    for each in alternatives:
-        other = each.estimates.get(name)
-        if other is None or (scale.logarithmic and other <= 0):
-            low, high = -math.inf, math.inf
-            break
-        left = reach * math.sqrt(max(1 - each.separation / CHI_SQUARED_95, 0))
-        low, high = min(low, scale.forward(other) - left), max(high, scale.forward(other) + left)
-    return min(scale.back(low), value), max(scale.back(high), value)
-
-
-def _tied_ends(problem: Problem, ridge: list[Alternative]) -> Iterator[tuple[Estimates, Estimates]]:
-    """Each far end of the ridge that fits as well as the best, after a point just inside it.
-
-    The two differ along the ridge alone. A refitted inner point may fit badly, and its other
-    quantities then say nothing of what is free to move.
-    """
-    space = problem.space
-    if space.ridge is None:
-        return
-    name, axis = list(space.axes.items())[space.ridge]
-    for end in (ridge[0], ridge[-1]):
-        at = end.estimates[name]
-        if end.tied and not min(axis.ridge) <= at <= max(axis.ridge):
-            inward = at / INWARD if abs(at) > 1 else at * INWARD
-            if inner := problem.process_at(space.position_of(end.estimates | {name: inward})):
-                yield estimates_of(problem, inner), end.estimates
-
-
-def _runaways(
-    name: str,
-    value: float,
-    distant: list[Alternative],
-    ridge_ends: list[tuple[Estimates, Estimates]],
-) -> Iterator[tuple[float, float]]:
-    """Pairs of values, inner and outer, between which a quantity runs off at no cost."""
-    if name in MEASURING:
-        return
-    pairs = [(value, each.estimates.get(name, value)) for each in distant if each.tied]
-    pairs += [(inner.get(name, value), end.get(name, value)) for inner, end in ridge_ends]
-    yield from (pair for pair in pairs if far_apart(*pair))
+    def _is_signed(self, name: str) -> bool:
+        return name in self._signed or self._estimates.get(name, 1) <= 0

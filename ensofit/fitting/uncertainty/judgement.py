@@ -12,19 +12,17 @@ from typing import Self
 import numpy as np
 
 from ensofit.errors import InputError, Notice, NumericalError
+from ensofit.fitting.estimating import Estimate
 from ensofit.fitting.objectives.surveyed import SurveyedWhittle
-from ensofit.fitting.search.hints import suggested_step
+from ensofit.fitting.search.hints import main_hint, suggested_step
 from ensofit.fitting.search.kurtosis import contradicts_amplitudes
-from ensofit.fitting.setup import LEAST_SQUARES, Setup, filters_equation
 from ensofit.fitting.uncertainty.agreement import CERTAIN, Agreement
-from ensofit.fitting.uncertainty.solution import Solution
 from ensofit.fitting.units import dimension_of
-from ensofit.models.axes import CORE
+from ensofit.models.axes import CORE, period_name
 from ensofit.models.process import MEASURING, Process
-from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.preprocess.isolation import Isolation
 from ensofit.preprocess.survey.cycle import Cycle
-from ensofit.preprocess.survey.survey import Survey, survey_of
+from ensofit.preprocess.survey.survey import Survey
 from ensofit.preprocess.trend import trend_share
 
 # In log L: how much more than the highest of its chance ordinates a peak must gain on white noise.
@@ -41,23 +39,19 @@ OPEN = (-math.inf, math.inf)
 @dataclass(frozen=True)
 class Judgement:
     """`unidentified` are the estimates that the record leaves open, and `doubted` those that the
-    model or the filter does. A span of no width stands for an interval that was not asked for."""
+    model or the filter does."""
 
-    found: Solution
+    found: Estimate
+    estimates: dict[str, float]
     spans: dict[str, Range]
     unidentified: tuple[str, ...]
     doubted: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()
 
     @property
-    def period_name(self) -> str:
-        """An equation's parameter that is called the period is not what its peak shows."""
-        return "cycle_period" if "cycle_period" in self.spans else "period"
-
-    @property
     def core(self) -> dict[str, str]:
         """The fit's name for each of the survey's estimates that it has and leaves free."""
-        names = {name: self.period_name if name == "period" else name for name in CORE}
+        names = {name: period_name(self.spans) if name == "period" else name for name in CORE}
         return {key: name for key, name in names.items() if name in self.free}
 
     @property
@@ -82,43 +76,40 @@ class Judgement:
         return replace(found, doubted=(*self.doubted, *names), notices=(*self.notices, *notices))
 
 
-def judge(
-    setup: Setup, found: Solution, preprocessing: Preprocessing, unidentified: Collection[str]
-) -> Judgement:
-    judgement = Judgement(found, found.spans, tuple(unidentified))
-    record = setup.problem.objective.series
-    if preprocessing.isolation:
-        return _of_isolated(setup, judgement, preprocessing.isolation)
-    if share := trend_share(record):
+def judge(judgement: Judgement, pilot: Estimate | None) -> Judgement:
+    """The residuals of least squares say little, so its `pilot` is judged in its place."""
+    found = judgement.found
+    if isolation := found.record.steps.isolation:
+        return _of_isolated(judgement, isolation)
+    if share := trend_share(found.record.anomalies):
         # A trend is no part of a stationary model, and spoils all but the place of a peak.
         message = (
             f"A linear trend holds {'nearly all' if share > 0.99 else f'{share:.0%}'} of the "
             "variance, and the model takes it for a slow fluctuation. Remove it with --detrend."
         )
         judgement = judgement.opened(
-            judgement.free - {judgement.period_name}, Notice("trend", message)
+            judgement.free - {period_name(judgement.spans)}, Notice("trend", message)
         )
-    survey = survey_of(record, preprocessing.annual_cycle)
-    has_likelihood = found.pilot or setup.settings.method not in LEAST_SQUARES
-    if survey and setup.problem.space.axes and has_likelihood:
+    judged = pilot if found.settings.is_least_squares else found
+    if judged and found.problem.space.axes and (survey := found.record.survey):
         with suppress(InputError, NumericalError):  # too few frequencies to tell
-            return _of_whole(setup, judgement, survey)
+            return _of_whole(judgement, judged, survey)
     return judgement
 
 
-def _of_isolated(setup: Setup, judgement: Judgement, isolation: Isolation) -> Judgement:
+def _of_isolated(judgement: Judgement, isolation: Isolation) -> Judgement:
     """The filter gave the spectrum's tails the survey's shape, and a fit would trust them.
 
     So the survey's intervals stand, and a fit of curves has nothing to add to them.
     """
-    estimates, core = judgement.found.estimates, judgement.core
+    estimates, core = judgement.estimates, judgement.core
     for key, name in core.items():
         (low, high), own = isolation.intervals[key], estimates[name]
         # The estimate keeps a standard error's distance from each end.
         margin = math.sqrt(isolation.estimates[key] / low)
         judgement = judgement.with_span(name, low, high, own / margin, own * margin)
     rest, model = judgement.free - set(core.values()), judgement.found.process.model
-    if not filters_equation(type(model), setup.settings.method):
+    if not judgement.found.settings.filters(type(model)):
         return replace(judgement.opened(rest), unidentified=())
     # The amplitudes are the record's own. The clock of their changes is the coherence time's.
     factor = isolation.estimates["coherence_time"] / isolation.intervals["coherence_time"][0]
@@ -132,14 +123,10 @@ def _of_isolated(setup: Setup, judgement: Judgement, isolation: Isolation) -> Ju
     return replace(judgement, unidentified=tuple(rest.intersection(judgement.unidentified)))
 
 
-def _of_whole(setup: Setup, judgement: Judgement, survey: Survey) -> Judgement:
-    found, period = judgement.found, judgement.period_name
-    record = setup.problem.objective.series
-    # The residuals of least squares say little, so its Whittle pilot is judged in its place.
-    judged = found.pilot or found
-    problem, process = judged.problem, judged.process
-    band = found.pilot.band if found.pilot else setup.settings.band
-    cycle = survey.strongest_in(setup.settings.periods)
+def _of_whole(judgement: Judgement, judged: Estimate, survey: Survey) -> Judgement:
+    found, period = judgement.found, period_name(judgement.spans)
+    process, band = judged.process, judged.settings.band
+    cycle = survey.strongest_in(found.settings.periods)
     is_quoted, is_proven = period in judgement.quoted, cycle in survey.cycles
     if is_quoted and not (is_proven or band) and _is_as_good_as_white(survey, process):
         message = (
@@ -148,7 +135,7 @@ def _of_whole(setup: Setup, judgement: Judgement, survey: Survey) -> Judgement:
         )
         return judgement.opened(judgement.free, Notice("not-identified", message))
 
-    agreement = Agreement.of(survey, cycle, problem, process, band)
+    agreement = Agreement.of(survey, cycle, judged)
     beyond_core = judgement.free - set(judgement.core.values())
     is_rejected = agreement.cautious_p_value < CERTAIN
     if cycle and is_quoted and agreement.shift > 0 and agreement.p_value < SUSPICIOUS:
@@ -163,11 +150,11 @@ def _of_whole(setup: Setup, judgement: Judgement, survey: Survey) -> Judgement:
         if agreement.changes_answer:
             lost = {period} if agreement.is_far else set()
             judgement = replace(judgement, doubted=(*judgement.doubted, *lost & judgement.free))
-            return judgement.opened(beyond_core, _poor_fit(setup, survey, cycle))
+            return judgement.opened(beyond_core, _poor_fit(found, survey, cycle))
     elif is_rejected and is_quoted:
-        return judgement.opened({period, *beyond_core}, _poor_fit(setup, survey, None))
-    if setup.settings.method != "filter" and found.process.model.normal_form():
-        return _of_ridge(judgement, agreement.cautious_p_value, process.mean_noise(record))
+        return judgement.opened({period, *beyond_core}, _poor_fit(found, survey, None))
+    if not found.settings.filters(found.kind) and found.process.model.normal_form():
+        return _of_ridge(judgement, agreement.cautious_p_value, process.mean_noise(survey.record))
     return judgement
 
 
@@ -183,7 +170,7 @@ def _of_ridge(judgement: Judgement, p_value: float, noise_variance: float) -> Ju
             return judgement.opened(beyond_core, Notice("poor-fit", message))
         return judgement.opened(beyond_core, Notice("not-identified", message))
     # A second, faster mode of any origin looks like the deviation from a limit cycle.
-    record, ratio = found.problem.objective.series, noise_variance / found.estimates["variance"]
+    record, ratio = found.record.anomalies, noise_variance / judgement.estimates["variance"]
     is_quoted = {"nsr", "bifurcation"} & judgement.quoted
     if is_quoted and contradicts_amplitudes(record, found.process.model, ratio):
         message = (
@@ -203,9 +190,9 @@ def _is_as_good_as_white(survey: Survey, process: Process) -> bool:
     return survey.record.window <= 1 and bool(gain < math.log(power.size) + CHANCE_GAIN)
 
 
-def _poor_fit(setup: Setup, survey: Survey, cycle: Cycle | None) -> Notice:
-    record = setup.problem.objective.series
-    step = suggested_step(record, setup.main)
+def _poor_fit(found: Estimate, survey: Survey, cycle: Cycle | None) -> Notice:
+    record = found.record.anomalies
+    step = suggested_step(record, main_hint(found.record))
     remedy = f"average with --step {step}" if step else "try other models with `ensofit compare`"
     if survey.hidden_window:
         remedy = f"say that it is a running mean, with --window {survey.hidden_window}"

@@ -8,8 +8,8 @@ from scipy import signal
 
 from ensofit.arrays import Floats
 from ensofit.errors import Notice, in_words
-from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.preprocess.isolation import Isolation, window_gain, without_slow_curve
+from ensofit.preprocess.prepared import Prepared
 from ensofit.preprocess.survey.cycle import Cycle, oscillation
 from ensofit.preprocess.survey.survey import Survey
 from ensofit.results import FrozenDict
@@ -26,10 +26,9 @@ MOST_NOISE = 0.05
 GRID_POINTS = 61
 
 
-def isolated(
-    record: TimeSeries, preprocessing: Preprocessing, survey: Survey, cycle: Cycle
-) -> tuple[TimeSeries, Preprocessing]:
-    """The anomalies with only `cycle` left in them, and the steps that give those."""
+def isolated(whole: Prepared, survey: Survey, cycle: Cycle) -> Prepared:
+    """The record with only `cycle` left in its anomalies."""
+    record = whole.anomalies
     spectrum, window = survey.grown.fit.spectrum, survey.record.window
     first, last = survey.grown.ordinates.frequencies[[0, -1]]
     frequencies = np.unique(_rounded(spectrum.grid(first, last, GRID_POINTS), 9))
@@ -54,12 +53,9 @@ def isolated(
     isolation = replace(
         isolation, intervals=FrozenDict(isolation.intervals | {"variance": variance})
     )
-    return (
-        replace(record, values=values).with_notices(
-            *survey.notices, _notice(record, survey, cycle)
-        ),
-        replace(preprocessing, isolation=isolation),
-    )
+    steps = replace(whole.steps, isolation=isolation)
+    found = replace(whole, anomalies=replace(record, values=values), steps=steps)
+    return found.with_notices(*survey.notices, _notice(record, survey, cycle))
 
 
 def _beyond_null(survey: Survey) -> tuple[Floats, Floats]:

@@ -9,10 +9,10 @@ from ensofit.arrays import read_only
 from ensofit.errors import Notice
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
-from ensofit.preprocess.anomalies import anomalies_of
+from ensofit.preprocess.prepared import Preparation
 from ensofit.preprocess.survey.cycle import Cycle
 from ensofit.preprocess.survey.result import Curves, Peak, Peaks
-from ensofit.preprocess.survey.survey import Survey, survey_of
+from ensofit.preprocess.survey.survey import Survey
 from ensofit.threads import one_blas_thread
 
 # Of the fundamental's frequency. With a wider tolerance, most peaks would lie near some multiple.
@@ -39,6 +39,7 @@ def peaks(
         A `TimeSeries`, or anything that `load` reads. By default, the bundled Niño 3.4 record.
     anomalies, base_period, detrend, transform
         As in `fit`. A clear annual cycle is removed first, unless `anomalies` is "never".
+        Skewed counts are transformed, unless `transform` is "none".
 
     Returns
     -------
@@ -59,8 +60,9 @@ def peaks(
     [25]
     """
     series = as_series(series)
-    record, preprocessing = anomalies_of(series, anomalies, base_period, detrend, transform)
-    if (survey := survey_of(record, preprocessing.annual_cycle)) is None:
+    prepared = Preparation(anomalies, base_period, bool(detrend), transform).of(series)
+    record, survey = prepared.anomalies, prepared.survey
+    if survey is None:
         message = "The record is a straight line, or has too few independent values to show a peak."
         return Peaks((), series, record, None, (*record.notices, Notice("short-record", message)))
     return Peaks(

@@ -1,11 +1,14 @@
 """A forecast's fan and chances, and a hindcast's skill."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ensofit.dates import MONTH_NAMES
+from ensofit.durations import plural
 from ensofit.forecasting.chances import ENSO_NAMES
 from ensofit.forecasting.outlook import Forecast
 from ensofit.forecasting.skill import Hindcast
@@ -64,8 +67,13 @@ def draw_chances(ax: Axes, result: Forecast) -> None:
 
 
 def _lead_label(series: TimeSeries) -> str:
-    count, _, unit = series.describe_steps(2).partition(" ")
-    return f"Lead ({style.literal(unit if count == '2' else f'steps of {series.describe_step()}')})"
+    count, unit = series.step_in_unit()
+    steps = (
+        plural(unit)
+        if math.isclose(count, 1, rel_tol=1e-5)
+        else f"steps of {series.describe_step()}"
+    )
+    return f"Lead ({style.literal(steps)})"
 
 
 def _draw_score(ax: Axes, result: Hindcast, name: str, label: str) -> None:

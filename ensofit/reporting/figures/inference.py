@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 
 from ensofit.diagnostics.comparison import Comparison
 from ensofit.diagnostics.verdict import RegimeResult
+from ensofit.fitting.objectives.base import CHI_SQUARED_95
 from ensofit.fitting.profile import Profile
 from ensofit.fitting.search.hints import default_max_lag, main_hint
-from ensofit.fitting.setup import LEAST_SQUARES
-from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
 from ensofit.models.red_noise import RedNoise
 from ensofit.models.registry import ARMA
 from ensofit.preprocess import moments
+from ensofit.preprocess.prepared import Prepared
 from ensofit.reporting.figures import record, style
 from ensofit.results import wrapped
 
@@ -25,7 +25,7 @@ _TITLES = {"nsr": "Noise-to-signal ratio", "bifurcation": "Bifurcation parameter
 def draw_profile(ax: Axes, profile: Profile) -> None:
     fit, colour = profile.fit, style.colour_of(profile.fit.model.name)
     least = min(fit.cost, profile.cost.min())
-    relative = fit.method in LEAST_SQUARES
+    relative = fit.settings.is_least_squares
     rise = 100 * (profile.cost / least - 1) if relative else profile.cost - least
     tied = profile.separation < CHI_SQUARED_95
     ax.plot(profile.values, rise, color=colour, lw=1.2)
@@ -53,13 +53,8 @@ def draw_profile(ax: Axes, profile: Profile) -> None:
 
 def _curves(comparison: Comparison) -> list[record.Curve]:
     series = comparison.anomalies
-    count = (
-        int(
-            default_max_lag(series, main_hint(series, comparison.preprocessing)) / series.step
-            + 1e-6
-        )
-        + 1
-    )
+    hint = main_hint(Prepared(comparison.series, series, comparison.preprocessing))
+    count = int(default_max_lag(series, hint) / series.step + 1e-6) + 1
     pairs, curves = moments.valid_pairs(series.valid), []
     fitted = ((each, each.process) for each in comparison.entries if each.process)
     for rank, (entry, process) in enumerate(fitted):

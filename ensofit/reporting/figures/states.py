@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 
 from ensofit.arrays import Floats
 from ensofit.diagnostics.states import States
+from ensofit.models.axes import period_name
 from ensofit.models.equation import Equation
 from ensofit.reporting.figures import record, style
 
@@ -17,7 +18,7 @@ LATEST_STEPS = 12
 def _without_noise(result: States) -> tuple[Floats, bool]:
     """The limit cycle, or if there is none the way to rest from the latest point, and which."""
     equation, values = cast(Equation, result.fit.model), result.fit.estimates
-    period = values.get("cycle_period") or values.get("period") or 4 * values["coherence_time"]
+    period = values.get(period_name(values)) or 4 * values["coherence_time"]
     start, scales = result.time[-1], result.mean.std(axis=0) + 1e-300
     times = start + period * np.linspace(0, 40, 4001)
     path = solve_ivp(

@@ -4,7 +4,7 @@ from functools import partial
 
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import inference, states, wavelet
-from ensofit.reporting.names import capitalised, model_name
+from ensofit.reporting.names import capitalised, model_name, verdict_name
 from ensofit.reporting.page import PHONE, WIDE, Part, Picture, Section, Table
 from ensofit.reporting.sections.parts import fresh, missing, table_of
 
@@ -38,11 +38,7 @@ def portrait_section(analysis: Analysis) -> Section:
 def regime_section(analysis: Analysis) -> Section:
     parts = missing(analysis, "regime test")
     if regime := analysis.regime:
-        second = regime.sentences()[len(regime.explanation) :]
-        headline = regime.headline.replace("limit-cycle", "a limit cycle").replace(
-            "no-osc", "no osc"
-        )
-        parts += [f"{capitalised(headline)}.", " ".join(regime.explanation)]
+        parts += [f"{capitalised(regime.worded(verdict_name))}.", " ".join(regime.explanation)]
         if regime.calibration:
             caption = (
                 "The record's kurtosis, after removing trend, seasonal variance, skewness and the "
@@ -54,11 +50,8 @@ def regime_section(analysis: Analysis) -> Section:
                 Picture("regime", draw, caption, alt, WIDE, phone_size=PHONE),
                 Table("regime", (), (), regime.to_frame()),
             ]
-        apart = "This fit is of the detrended record alone, and may differ a little from any above."
-        parts += [
-            *[" ".join([*second, apart])] * bool(second),
-            *fresh(regime.notices, analysis.anomalies),
-        ]
+        parts += [" ".join(regime.growth.explanation(regime.verdict))] if regime.growth else []
+        parts += fresh(regime.notices, analysis.anomalies)
     return Section("regime", "Limit cycle or damped?", parts)
 
 
@@ -74,12 +67,11 @@ def changes_section(analysis: Analysis) -> Section:
     )
     parts: list[Part] = [picture, *missing(analysis, "steadiness test")]
     if found := analysis.steadiness:
-        conclusion, method = found.summary().sentences
         model = model_name(found.fit.model.name)
         is_right = analysis.best_check is None or analysis.best_passes or found.is_steady
         parts.insert(
             0,
-            f"{conclusion} That is one test, of both quantities at all times, against "
+            f"{found.conclusion()} That is one test, of both quantities at all times, against "
             f"{found.paths} records of the {model}, with steady parameters."
             + " That model fails its check, so its misfit could pass for a change."
             * (not is_right),
@@ -93,5 +85,5 @@ def changes_section(analysis: Analysis) -> Section:
             caption = f"The {quantity} {what}, and the range that a steady cycle stays within."
             draw = partial(wavelet.draw_change, result=found, name=name)
             parts.append(Picture(f"changes-{quantity}", draw, caption, f"Chart. {caption}"))
-        parts.append(table_of("steadiness", found, method, "The largest changes"))
+        parts.append(table_of("steadiness", found, found.definition(), "The largest changes"))
     return Section("changes", "Has the cycle changed?", parts)

@@ -1,9 +1,9 @@
 """The rival models, and the best of them with its check."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from ensofit.diagnostics.check_result import CheckResult
 from ensofit.diagnostics.comparison import Comparison
@@ -14,6 +14,16 @@ from ensofit.reporting.page import PHONE, WIDE, Picture, Section, Table
 from ensofit.reporting.sections.parts import check_table, estimates_table, fresh, missing
 
 _SCORED_BY = {"filter": "equation", "mle": "Gaussian", "whittle": "Whittle"}
+_DETAILS = {
+    "name": "name in commands",
+    "by": "kind of likelihood",
+    "log L": "log-likelihood",
+    "AIC": "AIC",
+    "BIC": "BIC",
+    "weight": "share of the support",
+    "white p": "errors uncorrelated, p-value",
+    "held out": "score on held-out data",
+}
 
 
 def rivals_section(analysis: Analysis) -> Section:
@@ -46,29 +56,32 @@ def rivals_section(analysis: Analysis) -> Section:
 
 
 def _tables(comparison: Comparison) -> list[Table]:
-    summary, least = comparison.summary(), comparison.to_frame()["aic"].min()
-    short, full = [], []
-    for entry, cells in zip(comparison.entries, summary.rows, strict=True):
-        name, scored, likelihood, count, aic, bic, weight, period, coherence, white, held = cells
-        title = capitalised(model_name(entry.name)) + name.removeprefix(entry.name)
-        behind = "–" if math.isnan(entry.aic) else f"{entry.aic - least:.1f}"
-        short.append((title, behind, count, period, coherence))
-        full.append(
-            (entry.name, _SCORED_BY.get(scored, scored), likelihood, aic, bic, weight, white, held)
-        )
-    header = ("model", "AIC above the lowest", "parameters", *summary.header[7:9])
+    cells = comparison.cells()
+    for row, entry in zip(cells, comparison.entries, strict=True):
+        row["title"] = capitalised(model_name(entry.name)) + entry.remark
+        row["name"], row["by"] = entry.name, _SCORED_BY.get(row["by"], row["by"])
+    plural = comparison.time_unit.plural
+    main = {
+        "title": "model",
+        "behind": "AIC above the lowest",
+        "k": "parameters",
+        "period": f"period, {plural}",
+        "coherence": f"coherence, {plural}",
+    }
     caption = "Within 2 is a tie. A dash means none, or not determined."
-    details = (
-        "name in commands", "kind of likelihood", "log-likelihood", "AIC", "BIC",
-        "share of the support", "errors uncorrelated, p-value", "score on held-out data",
-    )  # fmt: skip
     meanings = (
         "A small p-value means that the one-step errors are still correlated. The score is the "
         "mean log density of predictions for blocks that the fit left out: higher is better."
     )
+
+    def table(name: str, columns: dict[str, str], *rest: Any) -> Table:
+        return Table(
+            name, [*columns.values()], [[row[key] for key in columns] for row in cells], *rest
+        )
+
     return [
-        Table("comparison", header, short, comparison.to_frame(), caption),
-        Table("comparison-scores", details, full, None, meanings, "All scores"),
+        table("comparison", main, comparison.to_frame(), caption),
+        table("comparison-scores", _DETAILS, None, meanings, "All scores"),
     ]
 
 
@@ -78,7 +91,7 @@ def best_section(analysis: Analysis) -> Section:
         fit = analysis.best or result.fit
         parts += [
             f"The {model_name(fit.model.name)} was simulated {result.paths} times, to see whether "
-            f"the record could be one of its own. {' '.join(result.explanation()[1:])}",
+            f"the record could be one of its own. {' '.join(result.about_data())}",
             estimates_table("best-fit", fit, "Its estimates"),
             check_table("best-check", result),
             *fresh(result.notices, analysis.anomalies, analysis.comparison),

@@ -13,11 +13,15 @@ from ensofit.reporting.page import PHONE, WIDE, Part, Picture, Section, Subheadi
 from ensofit.reporting.sections.parts import fresh, missing, table_of
 
 _SAID_ELSEWHERE = ("model-chosen", "annual-cycle-removed", "trend-removed", "transformed")
-_SKILL_HEADER = (
-    "lead", "correlation", "error (RMSE)", "ensemble score (CRPS)", "80% range held",
-    "gain over climatology (95%)", "error of climatology", "of persistence",
-    "of damped persistence",
-)  # fmt: skip
+_IN_WORDS = {
+    "RMSE": "error (RMSE)",
+    "CRPS": "ensemble score (CRPS)",
+    "80% held": "80% range held",
+    "skill (95%)": "gain over climatology (95%)",
+    "climatology": "error of climatology",
+    "persistence": "of persistence",
+    "damped": "of damped persistence",
+}
 
 
 def forecast_section(analysis: Analysis) -> Section:
@@ -25,22 +29,17 @@ def forecast_section(analysis: Analysis) -> Section:
     if outlook := analysis.forecast:
         notices = fresh(outlook.notices, analysis.anomalies)
         parts += _outlook(outlook)
-        parts += [
-            # The remedies are options of the command forecast.
-            replace(notice, message=notice.message.partition(" Prevent that")[0])
-            for notice in notices
-            if notice.code not in _SAID_ELSEWHERE
-        ]
+        parts += [notice for notice in notices if notice.code not in _SAID_ELSEWHERE]
         parts += [Subheading("How far to trust it"), *missing(analysis, "hindcast")]
         parts += _skill(analysis.hindcast) if analysis.hindcast else []
     return Section("forecast", "The forecast", parts)
 
 
 def _outlook(outlook: Forecast) -> list[Part]:
-    series, summary = outlook.series, outlook.summary()
-    ahead, (end, *more, _) = series.describe_steps(outlook.paths.shape[1]), summary.sentences
+    ahead = outlook.series.describe_steps(outlook.paths.shape[1])
     parts: list[Part] = [
-        f"{end} The {model_name(outlook.model)} continues it for {ahead}. {' '.join(more)}",
+        f"The {model_name(outlook.model)} continues the record for {ahead}. "
+        + " ".join(outlook.circumstances()),
         Picture(
             "forecast",
             partial(forecast.draw_fan, result=outlook),
@@ -58,7 +57,7 @@ def _outlook(outlook: Forecast) -> list[Part]:
 
 
 def _skill(past: Hindcast) -> list[Part]:
-    series, summary = past.series, past.summary()
+    series = past.series
     span = " to ".join(series.label(int(at)) for at in past.index[[0, -1]])
     error = Picture(
         "skill",
@@ -77,9 +76,9 @@ def _skill(past: Hindcast) -> list[Part]:
     )
     return [
         f"The forecast was repeated from {past.index.size} past starts, {span}, each time learning "
-        f"from earlier values alone. {' '.join(summary.sentences[:2])}",
+        f"from earlier values alone. {past.conclusion()} {past.averages()}",
         error,
         Picture("correlation", partial(draw, result=past), caption, f"Chart. {caption}"),
-        replace(table, header=_SKILL_HEADER),
+        replace(table, header=[_IN_WORDS.get(each, each) for each in table.header]),
         *(notice for notice in past.notices if notice.code in ("few-starts", "model-changed")),
     ]

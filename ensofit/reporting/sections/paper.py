@@ -7,12 +7,11 @@ import pandas as pd
 from ensofit.diagnostics.verdict import describe_interval
 from ensofit.durations import TimeUnit
 from ensofit.errors import in_words
-from ensofit.fitting.setup import LEAST_SQUARES
-from ensofit.fitting.uncertainty.alternatives import CHI_SQUARED_95
+from ensofit.fitting.objectives.base import CHI_SQUARED_95
+from ensofit.fitting.settings import LEAST_SQUARES
 from ensofit.loaders.indices import is_nino34
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import check, inference, record
-from ensofit.reporting.glance import is_known
 from ensofit.reporting.names import in_plain_words, quantity_name
 from ensofit.reporting.page import Part, Picture, Section, Subheading, Table
 from ensofit.reporting.sections.parts import (
@@ -117,7 +116,9 @@ def _published(analysis: Analysis) -> list[Part]:
     )
     columns = ["quantity", "paper, acv", "here, acv", "paper, psd", "here, psd"]
     caption = "The published values, which come from NCAR's Niño 3.4 index for 1871 to 2007."
-    caption += DAGGER * any("†" in cell for row in rows for cell in row)
+    caption += DAGGER * any(
+        n in each.undetermined for each in filter(None, fits) for n in PUBLISHED
+    )
     frame = pd.DataFrame(rows, columns=columns)
     return [Table("published", header, rows, frame, caption, "Beside the paper's own values")]
 
@@ -138,7 +139,7 @@ def _by_filter(analysis: Analysis) -> list[Part]:
     elif high < 0:
         side = "on the damped side, where there is no cycle to have an r or a λ"
     known = [
-        f"a {stated(name)}" for name in ("radius", "relaxation", "sigma") if is_known(fit, name)
+        f"a {stated(name)}" for name in ("radius", "relaxation", "sigma") if fit.determines(name)
     ]
     sentences = [
         "Those curves know nothing of amplitudes, and the likelihood of the Hopf equation does.",
@@ -158,6 +159,7 @@ def _check(analysis: Analysis) -> list[Part]:
     if (first := analysis.check) is None:
         return parts
     result = analysis.exact_check or first
+    verdict = "" if result is first else first.about_data()[0]
     fairer = (
         "For a fairer test, the equation was simulated again as fitted by its own likelihood, with "
         "measurement noise. "
@@ -165,14 +167,14 @@ def _check(analysis: Analysis) -> list[Part]:
     return [
         *parts,
         f"The Hopf equation was simulated {first.paths} times with the parameters of the "
-        f"{first.fit.method} fit. {' '.join(first.explanation()[: 1 + (result is not first)])}",
+        f"{first.fit.method} fit. {first.about_curve()} {verdict}",
         Picture(
             "check-curve",
             partial(check.draw_curve_check, result=first),
             "The fitted formula, and what the equation really does with the same parameters.",
             "Fitted autocovariance beside the mean autocovariance of the simulations",
         ),
-        fairer * (result is not first) + " ".join(result.explanation()[1:]),
+        fairer * (result is not first) + " ".join(result.about_data()),
         *(in_plain_words(notice) for notice in result.notices if notice.code == "checked-nearby"),
         check_table("check", result),
     ]
