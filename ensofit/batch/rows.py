@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ensofit.batch.tasks import Task
-from ensofit.diagnostics.compare import compare
-from ensofit.diagnostics.regime import regime
+from ensofit.diagnostics.compare.comparing import compare
+from ensofit.diagnostics.regime.deciding import regime
 from ensofit.errors import reason_of
 from ensofit.fitting.fit import fit
 from ensofit.threads import one_blas_thread, single_threaded

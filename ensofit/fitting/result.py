@@ -11,9 +11,9 @@ from ensofit.arrays import Floats
 from ensofit.durations import TimeUnit
 from ensofit.errors import Notice
 from ensofit.fitting.settings import Settings
-from ensofit.fitting.units import TIME, Dimension, dimension_of
 from ensofit.models.base import Model
 from ensofit.models.process import NOISE, Process
+from ensofit.models.units import TIME, Dimension, dimension_of
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.preprocess.moments import valid_pairs
 from ensofit.preprocess.prepared import Prepared

@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ensofit.diagnostics.check import check
-from ensofit.diagnostics.check_result import CheckResult
-from ensofit.diagnostics.compare import Rivals, rivals_of
-from ensofit.diagnostics.comparison import Comparison
-from ensofit.diagnostics.regime import regime_of
+from ensofit.diagnostics.change.steadiness import Steadiness, steadiness
+from ensofit.diagnostics.check.checking import check
+from ensofit.diagnostics.check.result import CheckResult
+from ensofit.diagnostics.compare.comparing import Rivals, rivals_of
+from ensofit.diagnostics.compare.result import Comparison
+from ensofit.diagnostics.regime.deciding import regime_of
+from ensofit.diagnostics.regime.result import RegimeResult
 from ensofit.diagnostics.states import States, states
-from ensofit.diagnostics.steadiness import Steadiness, steadiness
-from ensofit.diagnostics.verdict import RegimeResult
 from ensofit.errors import InputError, Notice, reason_of
 from ensofit.fitting.assessing import assessed
 from ensofit.fitting.background import Focus

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ensofit.diagnostics.verdict import OBSTACLES
+from ensofit.diagnostics.regime.result import OBSTACLES
 from ensofit.durations import plural
 from ensofit.errors import in_words
 from ensofit.fitting.selecting import AIC_TIE

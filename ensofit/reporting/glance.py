@@ -3,7 +3,7 @@
 import math
 import re
 
-from ensofit.diagnostics.verdict import RegimeResult
+from ensofit.diagnostics.regime.result import RegimeResult
 from ensofit.durations import plural
 from ensofit.fitting.result import FitResult
 from ensofit.reporting.analysis import Analysis

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ensofit.cycles import CyclePaths, LimitCycle
-from ensofit.diagnostics.check_result import CheckResult
-from ensofit.diagnostics.comparison import Comparison
+from ensofit.diagnostics.change.steadiness import Steadiness
+from ensofit.diagnostics.check.result import CheckResult
+from ensofit.diagnostics.compare.result import Comparison
+from ensofit.diagnostics.regime.result import RegimeResult
 from ensofit.diagnostics.states import States
-from ensofit.diagnostics.steadiness import Steadiness
 from ensofit.diagnostics.validation import ValidationResult
-from ensofit.diagnostics.verdict import RegimeResult
 from ensofit.errors import InputError, require_choice
 from ensofit.fitting.profile import Profile
 from ensofit.fitting.result import FitResult

@@ -7,7 +7,7 @@ from scipy.stats import binom
 
 import ensofit
 from ensofit.cycles import find_cycle, van_der_pol
-from ensofit.diagnostics.sequential import is_clear_of, simulate_until
+from ensofit.diagnostics.regime.sequential import is_clear_of, simulate_until
 
 CORE = {"variance": 0.6, "period": 4.0, "coherence_time": 1.4}
 CYCLE = ensofit.HopfExact.from_search(CORE | {"bifurcation": 2.5})

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import binom
 
 import ensofit
-from ensofit.diagnostics.changes import Band
+from ensofit.diagnostics.change.statistics import Band
 
 TRUTH = ensofit.QuasiCycle(0.6, 4, 1.4)
 LATER = np.arange(1644) >= 822

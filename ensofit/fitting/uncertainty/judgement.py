@@ -17,9 +17,9 @@ from ensofit.fitting.objectives.surveyed import SurveyedWhittle
 from ensofit.fitting.search.hints import main_hint, suggested_step
 from ensofit.fitting.search.kurtosis import contradicts_amplitudes
 from ensofit.fitting.uncertainty.agreement import CERTAIN, Agreement
-from ensofit.fitting.units import dimension_of
 from ensofit.models.axes import CORE, period_name
 from ensofit.models.process import MEASURING, Process
+from ensofit.models.units import dimension_of
 from ensofit.preprocess.isolation import Isolation
 from ensofit.preprocess.survey.cycle import Cycle
 from ensofit.preprocess.survey.survey import Survey

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ensofit.dates import MONTH_NAMES
-from ensofit.diagnostics.check_result import CheckResult
-from ensofit.diagnostics.steadiness import Steadiness
+from ensofit.diagnostics.change.steadiness import Steadiness
+from ensofit.diagnostics.check.result import CheckResult
 from ensofit.errors import InputError
 from ensofit.reporting.figures import record, style
 

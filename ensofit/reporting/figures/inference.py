@@ -5,8 +5,8 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from ensofit.diagnostics.comparison import Comparison
-from ensofit.diagnostics.verdict import RegimeResult
+from ensofit.diagnostics.compare.result import Comparison
+from ensofit.diagnostics.regime.result import RegimeResult
 from ensofit.fitting.objectives.base import CHI_SQUARED_95
 from ensofit.fitting.profile import Profile
 from ensofit.fitting.search.hints import default_max_lag, main_hint

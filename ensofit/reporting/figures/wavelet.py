@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from ensofit.diagnostics.steadiness import Steadiness
+from ensofit.diagnostics.change.steadiness import Steadiness
 from ensofit.preprocess.wavelet import Wavelet
 from ensofit.reporting.figures import check, record, style
 from ensofit.series import TimeSeries

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ensofit.diagnostics.check_result import CheckResult
-from ensofit.diagnostics.comparison import Comparison
+from ensofit.diagnostics.check.result import CheckResult
+from ensofit.diagnostics.compare.result import Comparison
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import check, inference
 from ensofit.reporting.names import capitalised, model_name

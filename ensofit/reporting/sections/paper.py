@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from ensofit.diagnostics.verdict import describe_interval
+from ensofit.diagnostics.regime.result import describe_interval
 from ensofit.durations import TimeUnit
 from ensofit.errors import in_words
 from ensofit.fitting.objectives.base import CHI_SQUARED_95

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ensofit.diagnostics.check_result import CheckResult
+from ensofit.diagnostics.check.result import CheckResult
 from ensofit.durations import TimeUnit
 from ensofit.errors import Notice
 from ensofit.fitting.result import FitResult

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ensofit.arrays import Floats, Integers, read_only
-from ensofit.diagnostics.check_result import CheckResult
+from ensofit.diagnostics.check.features import bins_to_compare, features, lags_to_compare
+from ensofit.diagnostics.check.nearby import equally_good_process
+from ensofit.diagnostics.check.result import CheckResult
 from ensofit.diagnostics.envelopes import Envelope, simultaneous_envelopes, stacked
-from ensofit.diagnostics.features import bins_to_compare, features, lags_to_compare
-from ensofit.diagnostics.second_chance import equally_good_process
 from ensofit.errors import Notice, Sentence, listed, require_count
 from ensofit.files import PathLike
 from ensofit.fitting.result import FitResult

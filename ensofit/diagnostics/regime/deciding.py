@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ensofit.diagnostics.amplitude import Nuisance
-from ensofit.diagnostics.bifurcation import bifurcation_interval
-from ensofit.diagnostics.growth import Growth
-from ensofit.diagnostics.oscillation import LEVEL, oscillation_test
-from ensofit.diagnostics.verdict import FEWEST_VALUES, RegimeResult
+from ensofit.diagnostics.regime.amplitude import Nuisance
+from ensofit.diagnostics.regime.bifurcation import bifurcation_interval
+from ensofit.diagnostics.regime.growth import Growth
+from ensofit.diagnostics.regime.oscillation import LEVEL, oscillation_test
+from ensofit.diagnostics.regime.result import FEWEST_VALUES, RegimeResult
 from ensofit.errors import EnsofitError, InputError, Notice
 from ensofit.fitting.assessing import assessed
 from ensofit.fitting.background import Focus

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ensofit.diagnostics.arma import fit_arma, refitted
-from ensofit.diagnostics.comparison import Comparison, Entry
-from ensofit.diagnostics.prediction import Predictor
-from ensofit.diagnostics.regime import regime_of
+from ensofit.diagnostics.compare.arma import fit_arma, refitted
+from ensofit.diagnostics.compare.prediction import Predictor
+from ensofit.diagnostics.compare.result import Comparison, Entry
+from ensofit.diagnostics.regime.deciding import regime_of
 from ensofit.errors import InputError, Notice, NumericalError, listed
 from ensofit.fitting.assessing import assessed
 from ensofit.fitting.background import Focus

@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.diagnostics.sequential import is_clear_of, simulate_until
+from ensofit.diagnostics.regime.sequential import is_clear_of, simulate_until
 from ensofit.fitting.estimating import refit
 from ensofit.fitting.objectives.base import CHI_SQUARED_95
 from ensofit.fitting.objectives.likelihood import Whittle

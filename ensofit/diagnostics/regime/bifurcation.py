@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from ensofit.arrays import Floats, read_only
-from ensofit.diagnostics.amplitude import Nuisance, simulated_unsteadiness, unsteadiness
-from ensofit.diagnostics.sequential import MARGIN, is_clear_of, simulate_until
-from ensofit.diagnostics.verdict import Calibration
+from ensofit.diagnostics.regime.amplitude import Nuisance, simulated_unsteadiness, unsteadiness
+from ensofit.diagnostics.regime.result import Calibration
+from ensofit.diagnostics.regime.sequential import MARGIN, is_clear_of, simulate_until
 from ensofit.models.normal_form import bifurcation_for, kurtosis_at
 from ensofit.preprocess.prepared import Prepared
 

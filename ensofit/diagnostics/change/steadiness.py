@@ -1,0 +1,187 @@
+"""`steadiness`: has the cycle changed by more than a steady model's records do by chance?"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ensofit.diagnostics.change.statistics import Band
+from ensofit.diagnostics.envelopes import Envelope, simultaneous_envelopes, stacked
+from ensofit.errors import InputError, Notice, in_words, require_count
+from ensofit.files import PathLike
+from ensofit.fitting.result import FitResult
+from ensofit.fitting.saved import as_fit
+from ensofit.fitting.search.hints import main_hint
+from ensofit.models.axes import period_name
+from ensofit.results import FrozenDict, Result, Summary, format_number
+from ensofit.seeds import checked_seed
+from ensofit.simulation.records import anomalies_like
+from ensofit.threads import one_blas_thread
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Each side of a shift must hold a cycle, and four statistics take this many paths to reach 5%.
+CYCLES_FOR_CHANGE, FEWEST_PATHS = 8, 99
+_MORE_AND_LESS = {"amplitude": ("larger", "smaller"), "period": ("longer", "shorter")}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Steadiness(Result):
+    """The changes of a record's cycle, within those of records simulated from a fit.
+
+    Attributes
+    ----------
+    band
+        The shortest and the longest period that count as the cycle.
+    envelopes
+        "amplitude" and "period" in a running `window`, over their values in the whole record.
+        "amplitude_shift" and "period_shift" are their values after each time, over those before.
+    """
+
+    fit: FitResult
+    band: tuple[float, float]
+    window: float
+    envelopes: FrozenDict[Envelope]
+    paths: int
+    seed: int
+    notices: tuple[Notice, ...]
+
+    @property
+    def p_value(self) -> float:
+        """Of one test of both quantities, at every time."""
+        return min(each.p_value for each in self.envelopes.values())
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the changes are within chance. That does not show that there are none."""
+        return all(each.passed for each in self.envelopes.values())
+
+    def clearest(self, quantity: str) -> str:
+        """The name of this quantity's envelope with the lower p-value."""
+        return min((f"{quantity}_shift", quantity), key=lambda name: self.envelopes[name].p_value)
+
+    def changes(self) -> list[str]:
+        """For each quantity that exceeds chance, its clearest change."""
+        found = []
+        for quantity, (more, less) in _MORE_AND_LESS.items():
+            name = self.clearest(quantity)
+            if not (envelope := self.envelopes[name]).passed:
+                row = self._row(name)
+                side = more if row["ratio"] > envelope.centre[envelope.worst] else less
+                how = "than usual around" if name == quantity else "after"
+                found.append(f"the {quantity} is {side} {how} {self._when(row['time'])}")
+        return found
+
+    def conclusion(self) -> str:
+        chance = f"(p = {format_number(self.p_value, 1 + (self.p_value > 0.01))})"
+        if self.is_steady:
+            return f"The changes in amplitude and period are within what chance gives {chance}."
+        return f"The cycle changes by more than chance gives {chance}: {in_words(self.changes())}."
+
+    def definition(self) -> str:
+        """What counts as the cycle."""
+        shortest, longest, window = (
+            self.fit.anomalies.describe_time(each, 2) for each in (*self.band, self.window)
+        )
+        return (
+            f"The cycle is the wavelet power from {shortest} to {longest}, and the running window "
+            f"is {window}."
+        )
+
+    def _when(self, time: float) -> str:
+        series = self.fit.anomalies
+        if series.calendar and self.window > 5:
+            return str(math.floor(time))
+        return series.label(round((time - series.start) / series.step))
+
+    def _row(self, name: str) -> dict[str, Any]:
+        each = self.envelopes[name]
+        curves = {"time": each.at, "ratio": each.observed, "low": each.low, "high": each.high}
+        found = {key: values[each.worst] for key, values in curves.items()}
+        return found | {"p_value": each.p_value, "passed": each.passed}
+
+    def summary(self) -> Summary:
+        series, rows = self.fit.anomalies, []
+        for name in self.envelopes:
+            row, quantity = self._row(name), name.removesuffix("_shift")
+            when = self._when(row["time"])
+            what = (
+                f"around {when}, over its usual"
+                if name == quantity
+                else f"after {when}, over before"
+            )
+            rows.append(
+                (
+                    f"{quantity} {what}",
+                    f"{row['ratio']:.2f}",
+                    f"{row['low']:.2f} to {row['high']:.2f}",
+                    "within chance" if row["passed"] else "beyond chance",
+                )
+            )
+        return Summary(
+            f"Steadiness of {series.name} against {self.paths} records of {self.fit.model.name}, "
+            f"seed {self.seed}",
+            [self.conclusion(), self.definition()],
+            ("change, where farthest out", "data", "simulated range", "result"),
+            rows,
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each statistic, at the time where the record lies farthest out."""
+        import pandas as pd
+
+        rows = {name: self._row(name) for name in self.envelopes}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("statistic")
+
+    def _fields(self) -> Mapping[str, Any]:
+        names = ("is_steady", "p_value", "band", "window", "paths", "seed")
+        return {
+            "kind": "steadiness",
+            **{name: getattr(self, name) for name in names},
+            "conclusion": self.conclusion(),
+            "statistics": {name: self._row(name) for name in self.envelopes},
+            "model": self.fit.model.name,
+        }
+
+
+@one_blas_thread()
+def steadiness(
+    result: FitResult | PathLike, seed: int | None = 0, *, paths: int = 499
+) -> Steadiness:
+    """Test whether the amplitude or the period changes by more than in records from the fit.
+
+    One test covers both quantities and all times, so at most 5% of steady records are rejected.
+    Give it the best model that you have: any misfit can pass for a change.
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> steadiness(ensofit.fit(model="recharge", method="mle", intervals=False)).is_steady
+    True
+    """
+    result, seed = as_fit(result, "steadiness"), checked_seed(seed)
+    require_count("paths", paths, least=FEWEST_PATHS)
+    series = result.anomalies
+    name = period_name(result.estimates)
+    period = (
+        result.estimates[name] if result.determines(name) else main_hint(result.prepared).period
+    )
+    band = Band(series, period)
+    if (cycles := series.count * series.step / band.period) < CYCLES_FOR_CHANGE:
+        raise InputError(
+            f"{series.name} holds {cycles:.1f} cycles, and a change can only be told from "
+            f"{CYCLES_FOR_CHANGE} or more. Use a longer record."
+        )
+    parts = [band.statistics(series.values[None])]
+    for anomalies in anomalies_like(series, result.process, result.preprocessing, paths, seed):
+        parts.append(band.statistics(anomalies))
+    return Steadiness(
+        fit=result,
+        band=(float(band.periods[0]), float(band.periods[-1])),
+        window=band.window,
+        envelopes=FrozenDict(simultaneous_envelopes(stacked(parts))),
+        paths=paths,
+        seed=seed,
+        notices=result.notices,
+    )

@@ -1,0 +1,1 @@
+"""Do the data look like a record simulated from the fit?"""

@@ -1,0 +1,163 @@
+"""The outcome of `check`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ensofit.arrays import Floats
+from ensofit.dates import MONTH_NAMES
+from ensofit.diagnostics.envelopes import Envelope
+from ensofit.errors import Notice
+from ensofit.fitting.result import FitResult
+from ensofit.models.process import Process
+from ensofit.results import FrozenDict, Result, Summary, format_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CheckResult(Result):
+    """The answers to two separate questions.
+
+    Attributes
+    ----------
+    reproduces_curve
+        Whether simulations of the model have the autocovariance that was fitted.
+    curve_error
+        The largest gap between the two, `fitted_acv` and `simulated_acv`, over the variance.
+    envelopes
+        Each statistic of the data within its simulated range, by name.
+    examples
+        A few of the simulated records, preprocessed as the data were.
+    nearby
+        If the estimates failed and other values that fit about as well passed, the process with
+        those. The envelopes are then its own.
+    """
+
+    fit: FitResult
+    paths: int
+    seed: int
+    reproduces_curve: bool
+    curve_error: float
+    fitted_acv: Floats
+    simulated_acv: Floats
+    envelopes: FrozenDict[Envelope]
+    examples: Floats
+    notices: tuple[Notice, ...]
+    nearby: Process | None = None
+
+    @property
+    def passed(self) -> bool:
+        """Whether the data lie within every envelope. `outcome` says for which parameters.
+
+        `reproduces_curve` is apart from this: it judges the formulas, and can be false for a
+        model that did produce the data.
+        """
+        return all(envelope.passed for envelope in self.envelopes.values())
+
+    @property
+    def outcome(self) -> str:
+        """ "passed", "failed", or "passed-nearby" if the estimates themselves failed."""
+        return "passed-nearby" if self.nearby else "passed" if self.passed else "failed"
+
+    def explanation(self) -> list[str]:
+        """The two answers, and the reasons for any that is no."""
+        return [self.about_curve(), *self.about_data()]
+
+    def about_curve(self) -> str:
+        error = f"{self.curve_error:.0%}" if self.curve_error >= 0.1 else f"{self.curve_error:.1%}"
+        verb = "reproduce the fitted autocovariance to within"
+        if not self.reproduces_curve:
+            verb = "do not reproduce the fitted autocovariance: they differ from it by up to"
+        return f"Simulations {verb} {error} of the variance."
+
+    def about_data(self) -> list[str]:
+        if self.nearby:
+            return [
+                "The data do not look like a record simulated at the estimates, but they do look "
+                f"like one of {self.nearby.model.name} at values that fit about as well."
+            ]
+        if self.passed:
+            return ["The data look like one of the simulated records."]
+        failures = [self._failure(n, e) for n, e in self.envelopes.items() if not e.passed]
+        return ["The data do not look like one of the simulated records.", *failures]
+
+    def _place(self, name: str, at: float) -> str:
+        series = self.fit.series
+        if name == "autocovariance":
+            return f"at lag {series.describe_time(at) if at else 0}"
+        if name == "lagged_correlation":
+            side = "leading" if at > 0 else "lagging"
+            by = series.describe_steps(round(abs(at) / series.step))
+            return f"with the second {side} by {by}" if at else "at lag 0"
+        if name == "spectrum":
+            return f"near a period of {series.describe_time(1 / at, digits=2)}"
+        if name == "seasonal_variance":
+            return f"in {MONTH_NAMES[int(at) - 1]}" if series.calendar else f"in month {at:.0f}"
+        return ""
+
+    def _failure(self, name: str, envelope: Envelope) -> str:
+        at = envelope.worst
+        side = "higher" if envelope.observed[at] > envelope.centre[at] else "lower"
+        place = self._place(name, envelope.at[at])
+        if name == "seasonal_variance":
+            why = "and the model has no seasons"
+            if self.fit.model.time_dependence != "none":
+                why = f"which is {side} than the model allows"
+            ratio = envelope.observed[at]
+            return f"The variance {place} is {ratio:.2f} times that of the whole year, {why}."
+        return f"The {' '.join([*name.split('_'), place]).strip()} is {side} than the model allows."
+
+    def summary(self) -> Summary:
+        rows = [
+            (
+                f"{name.replace('_', ' ')} {row['place']}".strip(),
+                format_number(row.observed),
+                f"{format_number(row.low)} to {format_number(row.high)}",
+                f"{row.p_value:.3f}",
+                "ok" if row.passed else "outside",
+            )
+            for name, row in self.to_frame().iterrows()
+        ]
+        outcome = "failed at the estimates, passed nearby" if self.nearby else self.outcome
+        return Summary(
+            f"Check of {self.fit.model.name} on {self.fit.series.name}, {self.paths} simulated "
+            f"records, seed {self.seed}: {outcome}",
+            self.explanation(),
+            ("statistic, where farthest out", "data", "simulated range", "p", "result"),
+            rows,
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each statistic, at the point where the data lie farthest out."""
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self._worst_points(), orient="index").rename_axis("statistic")
+
+    def _worst_points(self) -> dict[str, dict[str, Any]]:
+        return {
+            name: {
+                "place": self._place(name, envelope.at[envelope.worst]),
+                "observed": envelope.observed[envelope.worst],
+                "low": envelope.low[envelope.worst],
+                "high": envelope.high[envelope.worst],
+                "p_value": envelope.p_value,
+                "passed": envelope.passed,
+            }
+            for name, envelope in self.envelopes.items()
+        }
+
+    def _fields(self) -> Mapping[str, Any]:
+        return {
+            "kind": "check",
+            "passed": self.passed,
+            "outcome": self.outcome,
+            "reproduces_curve": self.reproduces_curve,
+            "curve_error": self.curve_error,
+            "explanation": self.explanation(),
+            "statistics": self._worst_points(),
+            "paths": self.paths,
+            "seed": self.seed,
+            "fit": self.fit.brief(),
+        }

@@ -1,0 +1,1 @@
+"""Is the oscillation self-sustained, or kept alive by noise?"""

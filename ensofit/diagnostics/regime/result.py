@@ -1,0 +1,174 @@
+"""The outcome of `regime`."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+from ensofit.arrays import Floats
+from ensofit.diagnostics.regime.growth import Growth
+from ensofit.diagnostics.regime.oscillation import LEVEL, RECORDS
+from ensofit.errors import Notice
+from ensofit.results import Result, Summary, format_bounds, format_number
+from ensofit.series import TimeSeries
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Fewer cannot give a spectrum and a kurtosis.
+FEWEST_VALUES = 50
+OBSTACLES = {
+    "too-short": "the record is too short to test",
+    "straight-line": "the record is a straight line, so there is nothing to test",
+    "too-noisy": "the record is too short, coarse or noisy to rule out even a clear oscillation",
+    "skewed": "the record is strongly skewed, which no Hopf oscillator is",
+    "few-cycles": "the record holds too few cycles to judge their amplitudes",
+    "not-hopf": "its amplitudes fit no Hopf oscillator, damped or not",
+}
+_READINGS = {
+    "limit-cycle": "Its amplitude is too steady for noise alone to sustain it",
+    "damped": "Its amplitude wanders too freely for a self-sustained cycle",
+    "undecided": "Its amplitudes suit a limit cycle and a damped oscillation alike",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The record's adjusted kurtosis, and its central 95% in simulations at each ξ."""
+
+    observed: float
+    bifurcation: Floats
+    low: Floats
+    median: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegimeResult(Result):
+    """Whether a record is a self-sustained cycle.
+
+    Attributes
+    ----------
+    verdict
+        "limit-cycle", "damped", "undecided" or "no-oscillation".
+    p_value
+        Of the test for an oscillation, against red noise with measurement noise.
+    interval
+        The 95% interval of ξ, or None if the record gives none that can be trusted.
+    calibration
+        What that interval was read from, if the test got so far.
+    growth
+        A second answer, from a fitted equation, for a record that oscillates. `verdict` is that of
+        the amplitudes alone.
+    obstacle
+        Why there is no `interval`, if that is for want of one: "too-short", "straight-line",
+        "too-noisy", "skewed", "few-cycles" or "not-hopf".
+    """
+
+    verdict: str
+    explanation: tuple[str, ...]
+    p_value: float
+    interval: tuple[float, float] | None
+    calibration: Calibration | None
+    skewness: float
+    anomalies: TimeSeries
+    seed: int
+    notices: tuple[Notice, ...]
+    growth: Growth | None = None
+    obstacle: str = ""
+
+    @property
+    def oscillates(self) -> bool:
+        return self.p_value <= LEVEL
+
+    @property
+    def decided(self) -> set[str]:
+        """The verdicts of the tests that reached one."""
+        return {each.verdict for each in (self, self.growth) if each} - {"undecided"}
+
+    @property
+    def headline(self) -> str:
+        return self.worded(str)
+
+    def worded(self, name: Callable[[str], str]) -> str:
+        """The `headline`, with `name` to word each verdict."""
+        if (growth := self.growth) is None:
+            return name(self.verdict)
+        if growth.verdict == self.verdict:
+            return f"{name(self.verdict)}, by its amplitudes and by {growth.equation}"
+        second = f"{name(growth.verdict)} if {growth.equation} holds"
+        return f"{name(self.verdict)} by its amplitudes alone, {second}"
+
+    def explained(self) -> Self:
+        """With the `explanation` that its other fields give."""
+        return replace(self, explanation=tuple(self._explanation()))
+
+    def _explanation(self) -> Iterator[str]:
+        obstacle, least = OBSTACLES.get(self.obstacle), 1 / (1 + RECORDS)
+        chance = f"p ≤ {least:.2g}" if self.p_value <= least else f"p = {self.p_value:.2g}"
+        if self.oscillates:
+            yield f"The record oscillates more than red noise would ({chance})."
+        elif self.p_value > LEVEL:
+            yield (
+                "Red noise with measurement noise explains the spectrum as well as an oscillation "
+                f"does ({chance})."
+            )
+        if obstacle:
+            yield f"But {obstacle}." if self.p_value >= 0 else f"{obstacle.capitalize()}."
+        if self.obstacle == "too-short":
+            yield f"That takes {FEWEST_VALUES} values that do not overlap."
+        elif self.obstacle == "skewed":
+            yield f"Its skewness is {self.skewness:.2f}. Try a transform that makes it symmetric."
+        elif self.obstacle == "not-hopf":
+            yield (
+                "It may have strong harmonics, outliers or parameters that drift. A transform, or "
+                "a more uniform part of the record, may help."
+            )
+        elif self.verdict == "no-oscillation":
+            yield (
+                "A clear oscillation with half of the variance or more is ruled out, though a "
+                "weak one is not."
+            )
+        elif self.interval:
+            yield (
+                f"{_READINGS[self.verdict]}: the bifurcation parameter ξ, positive for a limit "
+                f"cycle, is {describe_interval(*self.interval)} (95%)."
+            )
+            yield (
+                "This assumes a Hopf oscillator with steady parameters and additive noise, and "
+                "allows for measurement noise, seasonal variance, a trend and mild skewness."
+            )
+
+    def sentences(self) -> list[str]:
+        """The `explanation`, and then that of the second answer."""
+        return [*self.explanation, *(self.growth.explanation(self.verdict) if self.growth else ())]
+
+    def summary(self) -> Summary:
+        return Summary(
+            f"Regime of {self.anomalies.name}, {self.anomalies.span}: {self.headline}",
+            self.sentences(),
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The simulated range of the statistic along ξ. It is empty if none was simulated."""
+        import pandas as pd
+
+        columns = ["bifurcation", "low", "median", "high", "observed"]
+        return pd.DataFrame(self.calibration and vars(self.calibration), columns=columns).set_index(
+            "bifurcation"
+        )
+
+    def _fields(self) -> Mapping[str, Any]:
+        names = ("verdict", "explanation", "p_value", "interval", "calibration", "skewness", "seed")
+        return {"kind": "regime", **{n: getattr(self, n) for n in (*names, "growth", "obstacle")}}
+
+
+def describe_interval(low: float, high: float) -> str:
+    """An interval of ξ in words.
+
+    >>> describe_interval(-float("inf"), -0.74)
+    'below -0.74'
+    """
+    if math.isfinite(high - low):
+        return f"between {format_number(low, 2)} and {format_number(high, 2)}"
+    return format_bounds(low, high) or "anywhere"
