@@ -24,7 +24,9 @@ FEWEST_STEPS_IN_MEAN = 8
 ROTATION = 5
 # The rate that resolves the seasons, with 96 steps a year.
 YEARLY_RATE = 24.0
+# About a second of integration, and a step a thousand times shorter than the first guess.
 MOST_SETTLING_STEPS, MOST_FAILURES = 2**21, 5
+# The steps between two chances to report or to be interrupted.
 SLICE = 2**17
 # A fitted equation may hold only near its record, and let a rare path run away. One has done so
 # at this many times the usual size.

@@ -18,6 +18,7 @@ from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.series import TimeSeries
 
 Predictors: TypeAlias = Readable | Sequence[Readable] | Mapping[str, Readable]
+# A few values of each calendar month, and enough changes to regress on.
 FEWEST_SHARED, FEWEST_PAIRS = 48, 24
 # In steps. A predictor that has been absent for longer tells nothing of the present.
 LONGEST_ABSENCE = 36

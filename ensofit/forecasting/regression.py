@@ -16,6 +16,7 @@ from ensofit.arrays import Floats, Integers, Mask
 from ensofit.forecasting.shrinkage import Posterior, shrunk
 from ensofit.forecasting.terms import CHANGES, Products, Terms
 
+# Sets of coefficients. Their error is a small part of the spread, so a few give it well enough.
 DRAWS = 32
 # A predictor leads if its level alone improves the record's next step at this level, over all.
 LEADING_LEVEL = 0.01

@@ -6,6 +6,7 @@ from scipy.special import ndtr, stdtrit
 from ensofit.arrays import Floats
 from ensofit.preprocess import moments
 
+# These give a 95% end to 5%. A block spans at least the seasons, and fewer could not be shuffled.
 RESAMPLES, SHORTEST_BLOCK, FEWEST_BLOCKS = 1000, 12, 3
 
 

@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from ensofit.arrays import Floats, Integers
 
+# It stops once no group's effective number of parameters changes by more.
 ITERATIONS, TOLERANCE = 30, 0.02
 # In units of the noise's precision. The largest leaves nothing of a group.
 LEAST_PENALTY, FIRST_PENALTY, MOST_PENALTY = 1e-3, 100.0, 1e8

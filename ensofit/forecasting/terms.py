@@ -7,6 +7,7 @@ import numpy as np
 
 from ensofit.arrays import Floats, Integers
 
+# A year of monthly changes, and the seasons as XRO has them.
 CHANGES, HARMONICS = 11, 2
 KINDS = 2 + HARMONICS
 # An older change is expected to matter less, by this factor for each step.

@@ -20,6 +20,7 @@ from ensofit.dynamics.probing import is_linear, jacobian, terms
 from ensofit.dynamics.source import CachedByContent
 from ensofit.models.modes import Modes
 
+# For each of 32 paths, which gives the curves to 1%. With more escapes the equation is unusable.
 SAMPLES, MOST_ESCAPES = 8192, 2000
 ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
 # Of neighbouring samples.

@@ -12,6 +12,7 @@ from ensofit.models.modes import Modes
 from ensofit.models.normal_form import NormalForm
 from ensofit.models.quasi_cycle import QuasiCycle
 
+# The paper's own limit for its formulas.
 LARGEST_VALID_NSR = 0.5
 
 # The curve departs from a single mode as NSR² at one end of the ridge and as NSR⁻⁶ at the other.

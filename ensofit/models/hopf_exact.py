@@ -21,6 +21,7 @@ _AMPLITUDE = Warp(
     lambda at: 2 * math.sinh(math.log(math.expm1(at)) / 2),
 )
 _LANDMARKS = (-20, -8, -4, -2, -1, 0, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 20)
+# Beyond it the basis of the exact modes grows too large.
 LARGEST_SHEAR_RATIO = 3.0
 
 

@@ -13,6 +13,7 @@ from ensofit.series import TimeSeries
 
 ANOMALY_CHOICES = ("auto", "always", "never")
 TRANSFORMS = ("log", "sqrt")
+# A few for each parameter of the simplest oscillator.
 FEWEST_VALUES = 20
 # An annual cycle is "clear" if it is both this unlikely by chance and this much of the variance.
 CLEAR_P_VALUE = 1e-3

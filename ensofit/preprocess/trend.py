@@ -7,7 +7,10 @@ from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.series import TimeSeries
 
+# A smaller share moves no estimate by more than its error.
+# Red noise often drifts, so the level is low.
 LARGE_SHARE, LEVEL = 0.2, 0.01
+# The slowest ones, which are still near the spectrum's level at zero.
 ORDINATES = 6
 
 

@@ -9,6 +9,7 @@ from ensofit.loaders.load import load
 from ensofit.models.axes import Hint
 from ensofit.series import TimeSeries
 
+# As far as ENSO outlooks go, within what a chart shows well.
 USUAL_LEADS, FEWEST_LEADS, MOST_LEADS = 18, 6, 72
 # How many times the horizon is scored, and in a quick report.
 HORIZONS, QUICK_HORIZONS = 14, 7

@@ -9,6 +9,7 @@ from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import Preprocessing, has_seasons
 from ensofit.series import TimeSeries
 
+# More, in a finely sampled record, would only repeat their neighbours.
 MOST_LAGS = 400
 
 

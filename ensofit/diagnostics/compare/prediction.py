@@ -13,7 +13,9 @@ from ensofit.models.covariance import Covariance
 from ensofit.models.process import Process
 from ensofit.series import TimeSeries
 
+# Each refit then keeps four fifths of the record, and so nearly the same optimum.
 BLOCKS = 5
+# Two years of monthly values, as is usual for the Ljung–Box test.
 MOST_LAGS = 24
 
 

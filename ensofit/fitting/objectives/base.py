@@ -12,6 +12,7 @@ from ensofit.errors import InputError
 from ensofit.models.process import Process
 from ensofit.series import TimeSeries
 
+# The normal quantile of a 95% interval. Nothing else stands in for it.
 Z_95 = 1.96
 CHI_SQUARED_95 = Z_95**2
 # One more than the most parameters that a built-in model of curves has.

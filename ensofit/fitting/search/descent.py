@@ -9,7 +9,9 @@ from ensofit.arrays import Floats, Mask
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.problem import Problem
 
+# On a warped scale a step of 1 is large, and the linearisation seldom holds beyond it.
 LONGEST_STEP = 1.0
+# lmfit starts beside the optimum, so needing more means that it does not converge.
 MOST_EVALUATIONS = 200
 
 

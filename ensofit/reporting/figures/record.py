@@ -15,6 +15,7 @@ from ensofit.preprocess.episodes import Episodes
 from ensofit.reporting.figures import style
 from ensofit.series import TimeSeries
 
+# A few to each pixel of a wide figure.
 MOST_POINTS = 4000
 
 
