@@ -93,3 +93,15 @@ def test_seed_decides_the_result(bundled):
     one, again, other = (ensofit.check(fitted, seed, paths=120).to_frame() for seed in (0, 0, 1))
     assert one.equals(again)
     assert not one.equals(other)
+
+
+def test_a_pass_at_other_values_is_not_called_a_pass(codes):
+    core = {"variance": 0.6, "period": 4.0, "coherence_time": 1.4, "bifurcation": 2.5}
+    paths = ensofit.simulate(ensofit.HopfExact.from_search(core), 137, paths=4, window=1)
+    # The paper's formulas take monthly means for instants, and so miss the spectrum's tail.
+    fits = (ensofit.fit(ensofit.load(p, step=1 / 12, window=1), method="acv") for p in paths)
+    results = (ensofit.check(each, paths=199) for each in fits)
+    result = next(each for each in results if "checked-nearby" in codes(each))
+    assert result.outcome == result.to_dict()["outcome"] == "passed-nearby"
+    assert "failed at the estimates" in result.summary().title
+    assert "hopf-exact" in result.about_data()[0]

@@ -201,6 +201,18 @@ def test_an_own_equation_works_everywhere(own_fit):
     assert separation[0] > 10 > separation[1]
 
 
+def test_an_own_equation_gives_the_verdict_by_growth_rate(own_fit):
+    truth, result = own_fit
+    growth = ensofit.regime(result.series, model=VanDerPol).growth
+    assert (growth.verdict, growth.model) == ("limit-cycle", "van-der-pol")
+    assert growth.interval[0] < truth.growth / 2 < growth.interval[1]
+    compared = ensofit.compare(result.series, [VanDerPol], held_out=False).regime
+    assert compared.growth.focal_exponent == pytest.approx(growth.focal_exponent)
+    assert "the equation van-der-pol" in compared.headline
+    with pytest.raises(InputError, match="no equation"):
+        ensofit.regime(model="recharge")
+
+
 @dataclass(frozen=True)
 class Explosive(ensofit.Equation):
     rate: float

@@ -31,17 +31,21 @@ def test_red_noise_interval_matches_the_closed_form(method):
 @pytest.mark.parametrize("method", ["joint", "whittle"])
 def test_intervals_cover_the_truth(method):
     paths = ensofit.simulate(
-        ensofit.HopfExact.from_search(CORE | {"bifurcation": 2.0}), 80, 1 / 6, 30, window=1
+        ensofit.HopfExact.from_search(CORE | {"bifurcation": 2.0}), 80, 1 / 6, 40, window=1
     )
     fits = [
         ensofit.fit(ensofit.load(path, step=1 / 6, window=1), "hopf", method, seed=1)
         for path in paths
     ]
-    for name, truth in CORE.items():
-        misses = sum(
-            not each.intervals[name][0] <= truth <= each.intervals[name][1] for each in fits
-        )
-        assert misses <= binom.ppf(0.999, 30, 0.05), name
+    value, low, high = np.log([[(f.estimates[n], *f.intervals[n]) for n in CORE] for f in fits]).T
+    truth = np.log([[*CORE.values()]]).T
+    misses = (truth < low) | (truth > high)
+    # Intervals that covered 80% of the time would pass this once in 150 tries.
+    assert misses.sum() <= binom.ppf(0.995, misses.size, 0.05) < binom.ppf(0.01, misses.size, 0.2)
+    assert misses.sum(axis=1).max() <= binom.ppf(0.999, len(fits), 0.05)
+    # Nor may they cover by being wide. A spread from 40 records is good to 11%.
+    errors = np.sqrt(np.mean((value - truth) ** 2, axis=1))
+    assert np.all(np.median(high - low, axis=1) < 1.35 * 2 * 1.96 * errors)
 
 
 def test_undetermined_quantities_get_open_intervals(fitted):
@@ -108,6 +112,16 @@ def test_a_saved_fit_comes_back_whole(tmp_path):
     assert restored.to_dict() == original.to_dict()
     assert (restored.model, restored.intervals) == (original.model, original.intervals)
     np.testing.assert_array_equal(restored.anomalies.values, original.anomalies.values)
+    np.testing.assert_array_equal(restored.acv_band(), original.acv_band())
+    np.testing.assert_array_equal(*(ensofit.forecast(f, 3).paths for f in (restored, original)))
+
+
+def test_a_saved_equation_keeps_its_draws_and_its_chosen_change_of_noise(bundled):
+    original = ensofit.fit(bundled.between(1920), "hopf-exact", "filter", noise_change="auto")
+    restored = ensofit.load_fit(json.loads(json.dumps(original.to_dict())))
+    assert restored.draws == original.draws and len(set(restored.draws)) > 32
+    assert (restored.settings, restored.parameter_count) == (original.settings, 4 + 2 + 1)
+    np.testing.assert_array_equal(*(ensofit.forecast(f, 3).paths for f in (restored, original)))
 
 
 @pytest.mark.parametrize(

@@ -179,6 +179,13 @@ def test_names_stay_text_in_tables_and_other_files_are_untouched(folder):
     assert (folder / "notes.txt").read_text() == "mine"
 
 
+def test_the_page_has_one_growth_rate_for_the_seasonal_equation(results):
+    best, growth = results["best_check"]["fit"], results["regime"]["growth"]
+    assert best["model"] == growth["model"] == "seasonal-recharge"
+    assert growth["focal_exponent"] == best["estimates"]["focal_exponent"]
+    assert growth["interval"] == best["intervals"]["focal_exponent"]
+
+
 def test_a_failing_section_says_why_and_the_others_appear(tmp_path, monkeypatch):
     def fail(*arguments, **options):
         raise RuntimeError("out of cheese")
