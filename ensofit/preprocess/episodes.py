@@ -37,8 +37,10 @@ def episodes_of(series: TimeSeries) -> Episodes | None:
     width = 1 if series.window * series.step > SEASON / 2 else max(round(SEASON / series.step), 1)
     seasons = pd.Series(series.values).rolling(width, (width + 1) // 2, center=True).mean()
     warmth = seasons.to_numpy() * (-1 if is_pressure else 1)
+    # NOAA's Climate Prediction Center rounds its index to a tenth of a degree before it counts.
+    level -= 0 if is_pressure else 0.05
     run = np.ones(max(round(SHORTEST / series.step), 1), bool)
-    size = f"{PRESSURE} standard deviations" if is_pressure else f"{WARM} °C"
+    size = f"{PRESSURE} standard deviations" if is_pressure else f"{WARM} °C, once rounded,"
     el_nino, la_nina = (ndimage.binary_opening(s * warmth >= level - 1e-9, run) for s in (1, -1))
     rule = f"three-month means beyond {size} for five months or more"
     return Episodes(series, el_nino, la_nina, rule)

@@ -22,6 +22,22 @@ def test_an_episode_takes_five_seasons_beyond_half_a_degree():
     assert spans(found.index, found.la_nina) == [("1953-05", "1953-10")]
 
 
+def test_the_index_is_rounded_to_a_tenth_before_it_is_counted():
+    values = np.zeros(40)
+    values[5:10], values[20:25] = [-0.46, -0.8, -1, -0.9, -0.45], [0.44, 0.8, 1, 0.9, 0.6]
+    found = episodes_of(index(values, "ONI", window=3))
+    assert (spans(found.index, found.la_nina), found.el_nino.any()) == (
+        [("1950-06", "1950-10")],
+        False,
+    )
+
+
+@pytest.mark.realdata
+def test_the_la_nina_of_1983_is_counted_as_noaa_does(real_data):
+    found = episodes_of(ensofit.load(real_data / "cpc_oni.ascii.txt"))
+    assert ("1983-09", "1984-01") in spans(found.index, found.la_nina)
+
+
 def test_the_great_events_are_found_in_any_form_of_the_index(bundled):
     cycle = 27 + np.cos(2 * np.pi * bundled.time)
     forms = (bundled, index(bundled.values + cycle, "nino34", start=1871))
