@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ensofit.arrays import Floats, Integers
 
 DAYS_PER_YEAR = 365.25
+DAYS_IN_YEAR = {"noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366, "360_day": 360}
 MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
@@ -39,6 +40,27 @@ def years_to_days(years: ArrayLike) -> Floats:
     return new_year + (np.asarray(years) - year) * (first_day(12 * year + 12) - new_year)
 
 
+def _month_starts(calendar: str) -> Integers:
+    """The day of the year, from 0, on which each month of a model calendar starts, and the next."""
+    if (length := DAYS_IN_YEAR[calendar]) == 360:
+        return 30 * np.arange(13)
+    starts = first_day(12 * (2000 if length == 366 else 2001) + np.arange(13))
+    return starts - starts[0]
+
+
+def model_dates(years: ArrayLike, calendar: str) -> tuple[Integers, Floats]:
+    """The month, counted as in `first_day`, and the days since it began."""
+    starts = _month_starts(calendar)
+    year, day = np.divmod(np.round(np.asarray(years) * starts[-1] * 86400) / 86400, starts[-1])
+    month = np.searchsorted(starts, day, "right") - 1
+    return (12 * year + month).astype(np.int64), day - starts[month]
+
+
+def model_years(month: int, days: float, calendar: str) -> float:
+    starts = _month_starts(calendar)
+    return float(month // 12 + (starts[month % 12] + days) / starts[-1])
+
+
 def datetimes_to_days(stamps: NDArray[Any]) -> Floats:
     """Days from ``datetime64`` values, with NaN for NaT."""
     unit = np.datetime_data(stamps.dtype)[0]
@@ -54,6 +76,12 @@ def are_fixed_steps(days: Floats) -> bool:
 
 def format_month(month: int) -> str:
     return f"{month // 12:04d}-{month % 12 + 1:02d}"
+
+
+def format_model_day(years: float, calendar: str, with_time: bool) -> str:
+    month, days = model_dates(years, calendar)
+    clock = f" {format_day(float(days % 1), True)[11:]}" * with_time
+    return f"{format_month(int(month))}-{int(days) + 1:02d}{clock}"
 
 
 def format_day(day: float, with_time: bool = False) -> str:

@@ -13,6 +13,8 @@ IN_YEARS = {
     "month": 1 / 12,
     "year": 1.0,
 }
+# With the units that only geological records have.
+LENGTHS = IN_YEARS | {"ms": IN_YEARS["second"] / 1000, "kyr": 1e3, "Myr": 1e6}
 # How many of a unit it takes before that unit reads better than the next smaller one.
 _FEWEST = {"year": 2.5, "month": 3.5, "day": 2.5, "hour": 2, "minute": 2}
 

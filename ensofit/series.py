@@ -11,7 +11,7 @@ import numpy as np
 
 from ensofit import dates
 from ensofit.arrays import Floats, Integers, Mask, read_only
-from ensofit.durations import IN_YEARS, TimeUnit, plural, suited_to
+from ensofit.durations import IN_YEARS, LENGTHS, TimeUnit, plural, suited_to
 from ensofit.errors import (
     InputError,
     Notice,
@@ -20,6 +20,7 @@ from ensofit.errors import (
     require_positive,
 )
 from ensofit.results import FrozenDict, Result, Summary, format_number
+from ensofit.timing import AGE_SYMBOLS, Timing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,13 +55,16 @@ class TimeSeries(Result):
     Attributes
     ----------
     start, step
-        The first time and the spacing, in `time_unit`. January 1871 is 1871.0.
+        The first time and the spacing, in `time_unit`. January 1871 is 1871.0. A dated value covers
+        the step that begins at its time.
     window
         The number of steps that each sample averages: 0 for instants, 1 for monthly means,
         3 for a three-month running mean.
     calendar
         "decimal" if time is the year and its fraction, "gregorian" if the step counts real days
         (at 365.25 to the year), and None if the times are not dates.
+    timing
+        What else is known of the times: their zone, a model's calendar, or that they are ages.
 
     Examples
     --------
@@ -79,6 +83,7 @@ class TimeSeries(Result):
     time_unit: str = "year"
     calendar: Calendar = None
     notices: tuple[Notice, ...] = ()
+    timing: Timing = Timing()  # noqa: RUF009  It is frozen, and older pickles need the default.
 
     def __post_init__(self) -> None:
         require_positive("step", self.step)
@@ -138,6 +143,8 @@ class TimeSeries(Result):
         """The month of each sample, as 12 * year + (0 to 11)."""
         if self.calendar == "gregorian":
             return dates.month_of(self._days(np.arange(len(self))))
+        if calendar := self._model_days:
+            return dates.model_dates(self.time, calendar)[0]
         return np.floor(self.time * 12 + 1e-6).astype(np.int64)
 
     def label(self, index: int) -> str:
@@ -146,19 +153,30 @@ class TimeSeries(Result):
             days = self.step * dates.DAYS_PER_YEAR
             return dates.format_day(float(self._days(index)), with_time=days < 0.999)
         time = self.start + index * self.step
+        if calendar := self._model_days:
+            return dates.format_model_day(time, calendar, with_time=self.step * 366 < 0.999)
+        if unit := self.timing.age_unit:
+            age = f"{round(self.timing.age_at(time, bool(self.calendar)), 9) + 0:.7g}"
+            return f"{age} {self.age_symbol}" if unit in AGE_SYMBOLS else f"age {age}"
         if self.calendar and _is_whole(self.step) and _is_whole(time):
             return str(round(time))
         if self.calendar and _is_whole(self.step * 12) and _is_whole(time * 12):
             return dates.format_month(round(time * 12))
         return f"{time:.{max(2, 1 - math.floor(math.log10(self.step)))}f}".rstrip("0").rstrip(".")
 
+    @property
+    def age_symbol(self) -> str:
+        """Such as "ka" or "yr b2k", for a record of ages in a known unit."""
+        symbol = AGE_SYMBOLS.get(self.timing.age_unit or "", "")
+        if self.timing.age_origin != Timing.age_origin:
+            return f"{symbol} b2k"
+        return "yr BP" if symbol == "yr" else symbol
+
     def indices_between(self, start: Moment | None, end: Moment | None) -> Integers:
         """The steps from `start` to `end`, both included: years, or dates like "1950-03"."""
         index = np.arange(len(self))
         time = dates.days_to_years(self._days(index)) if self.calendar == "gregorian" else self.time
-        scale = (self.time_unit, self.step, self.calendar)
-        low = -math.inf if start is None else extent_of(start, *scale)[0]
-        high = math.inf if end is None else extent_of(end, *scale)[1]
+        low, high = span_of(start, end, self.time_unit, self.step, self.calendar, self.timing)
         slack = self.step * 1e-3
         return index[(time >= low - slack) & (time < high - slack)]
 
@@ -183,6 +201,11 @@ class TimeSeries(Result):
 
     def unit_for(self, time: float) -> TimeUnit:
         """The unit to show this length of time in: the user's choice, or one that suits it."""
+        own, ages = LENGTHS.get(self.time_unit), self.timing.age_unit
+        if own and ages in ("kyr", "Myr"):
+            # The ages' own unit, unless a time is a small part of that.
+            name = next((n for n in (ages, "kyr") if time * own >= LENGTHS[n] / 2), "year")
+            return TimeUnit(name, LENGTHS[name] / own)
         if self.time_unit != "year":
             return TimeUnit(self.time_unit)
         chosen = self.source.options.get("time_unit")
@@ -207,6 +230,12 @@ class TimeSeries(Result):
         if self.calendar == "gregorian":
             days = self.step * dates.DAYS_PER_YEAR
             unit = suited_to(2.01 * self.step) if days < 0.999 else TimeUnit("day", IN_YEARS["day"])
+            return self.step / unit.length, unit.name
+        if calendar := self._model_days:
+            days = self.step * dates.DAYS_IN_YEAR[calendar]
+            return (days, "day") if days > 0.999 else (24 * days, "hour")
+        if self.timing.age_unit:
+            unit = self.unit_for(self.step)
             return self.step / unit.length, unit.name
         if self.time_unit == "year" and self.step < 1 and _is_whole(self.step * 12):
             return self.step * 12, "month"
@@ -260,7 +289,13 @@ class TimeSeries(Result):
             "first_value": self.values[0],
             "last_value": self.values[-1],
             "mean": np.nanmean(self.values),
-        }
+        } | ({"timing": timing} if (timing := self.timing.to_dict()) else {})
+
+    @property
+    def _model_days(self) -> str | None:
+        """The model's calendar, if the steps count its days and not its months."""
+        is_in_days = self.calendar == "decimal" and not _is_whole(12 * self.step)
+        return self.timing.model_calendar if is_in_days else None
 
     def _days(self, index: Integers | int) -> Floats:
         return dates.years_to_days(self.start) + index * self.step * dates.DAYS_PER_YEAR
@@ -276,12 +311,36 @@ def steps_before(window: int) -> int:
     return window // 2 if window else 1
 
 
+def span_of(
+    start: Moment | None,
+    end: Moment | None,
+    unit: str,
+    step: float,
+    calendar: Calendar,
+    timing: Timing,
+) -> tuple[float, float]:
+    """From the beginning of `start` to just after `end`. Ages may come in either order."""
+    first, last = (
+        (default, default) if each is None else extent_of(each, unit, step, calendar, timing)
+        for each, default in ((start, -math.inf), (end, math.inf))
+    )
+    first, last = sorted([first, last]) if timing.age_unit else (first, last)
+    return first[0], last[1]
+
+
 def extent_of(
-    moment: Moment, time_unit: str, step: float, calendar: Calendar
+    moment: Moment, time_unit: str, step: float, calendar: Calendar, timing: Timing | None = None
 ) -> tuple[float, float]:
     """From when to just before when a year, month, day or instant lasts."""
+    timing = timing or Timing()
+    if (time := timing.time_of_age(str(moment), bool(calendar))) is not None:
+        return time, time + step * 2e-3
     if match := re.fullmatch(r"(\d{1,4})-(\d\d?)(?:-(\d\d?)(?:[ T].*)?)?", str(moment)):
         year, month, day = (int(part or 1) for part in match.groups())
+        if (model := timing.model_calendar) and step < 0.08:
+            months = 12 * year + month - 1
+            after = (months, day) if match[3] else (months + 1, 0)
+            return dates.model_years(months, day - 1, model), dates.model_years(*after, model)
         try:
             first = (date(year, month, day) - date(1970, 1, 1)).days
         except ValueError as error:
@@ -289,14 +348,18 @@ def extent_of(
         months = 12 * year + month - 1
         if calendar != "gregorian" and (not match[3] or step > 0.08):
             return months / 12, (months + 1) / 12
-        after = first + 1 if match[3] else dates.first_day(months + 1)
-        return float(dates.days_to_years(first)), float(dates.days_to_years(after))
+        following = first + 1 if match[3] else dates.first_day(months + 1)
+        return float(dates.days_to_years(first)), float(dates.days_to_years(following))
     try:
         time = float(str(moment))
     except ValueError:
         raise InputError(
-            f"Cannot read {moment!r} as a start or an end. Write 1950, 1950-03 or 1950-03-15."
+            f"Cannot read {moment!r} as a start or an end. Write 1950, 1950-03, 1950-03-15, "
+            "or an age such as '50 ka'."
         ) from None
+    if timing.age_unit and not calendar:
+        # A positive number is an age, as in the file. The record's own times are negative.
+        return -abs(time), -abs(time) + step * 2e-3
     whole_year = time_unit == "year" and time.is_integer()
     return time, time + (1 if whole_year else step * 2e-3)
 

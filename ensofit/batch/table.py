@@ -14,6 +14,7 @@ from ensofit.tables import to_csv
 from ensofit.version import FORMAT_VERSION, __version__
 
 _TEXT_COLUMNS = ("reason", "undetermined", "notices", "best_model", "verdict", "growth_verdict")
+_TIMES = ("period", "cycle_period", "natural_period", "coherence_time")
 _ALWAYS = (
     "series",
     "status",
@@ -54,7 +55,9 @@ def write_table(table: pd.DataFrame, path: Path, coordinates: dict[str, Any]) ->
             if numeric
             else column.fillna("").to_numpy(object)
         )
-        return dimensions, values.reshape(shape)
+        is_time = str(column.name).removesuffix("_low").removesuffix("_high") in _TIMES
+        units = set(table["time_unit"].dropna()) if is_time and "time_unit" in table else set()
+        return dimensions, values.reshape(shape), {"units": units.pop()} if len(units) == 1 else {}
 
     variables = {name: gridded(table[name]) for name in table if name not in coordinates}
     about = {"source": f"ensofit {__version__}", "format_version": FORMAT_VERSION}

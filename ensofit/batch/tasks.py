@@ -17,7 +17,8 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import EnsofitError, InputError, Notice
-from ensofit.loaders.load import assemble, load
+from ensofit.loaders.choosing import find_by_name
+from ensofit.loaders.load import assemble, chosen_series, load
 from ensofit.loaders.netcdf.files import is_netcdf_file, open_netcdf
 from ensofit.loaders.netcdf.reading import (
     choose_variable,
@@ -27,7 +28,7 @@ from ensofit.loaders.netcdf.reading import (
     values_of,
 )
 from ensofit.loaders.netcdf.regions import plane_of
-from ensofit.loaders.raw import Column, RawTable
+from ensofit.loaders.raw import Column, RawTable, Stack
 from ensofit.loaders.request import Request
 from ensofit.loaders.sources import (
     Opened,
@@ -91,14 +92,46 @@ def find_tasks(source: Any, reading: dict[str, Any], closing: ExitStack) -> Task
             return _members(closing.enter_context(open_netcdf(path)), path.name, request)
     if hasattr(source, "dims"):
         return _members(source, "The data", request)
-    if request.options.column is not None or getattr(source, "ndim", 2) == 1 or source is None:
+    column = request.options.column
+    if source is None or (getattr(source, "ndim", 2) == 1 and not _has_levels(source)):
         return find_tasks(load(source, **reading), {}, closing)
-    if _is_path(source) and (strips := Strips.of(path, request.options, VALUES_IN_CHUNK)):
+    if (
+        column is None
+        and _is_path(source)
+        and (strips := Strips.of(path, request.options, VALUES_IN_CHUNK))
+    ):
         first = next(iter(strips))
         return _columns(strips, Opened([first], path.stem, Source(str(path))), request)
     with naming(source):
         opened = open_source(source, request.options)
+        if opened.tables[0].stack:
+            return _stacked(opened, opened.tables[0].stack, request)
+        if column is not None:
+            return find_tasks(chosen_series(opened, request), {}, closing)
     return _columns(opened.tables, opened, request)
+
+
+def _has_levels(source: Any) -> bool:
+    """Whether a pandas Series has labels beside its times, and so may be several."""
+    return getattr(getattr(source, "index", None), "nlevels", 1) > 1
+
+
+def _stacked(opened: Opened, stack: Stack, request: Request) -> Tasks:
+    """A task for each series of a stacked table, and each of its columns unless one is named."""
+
+    def each() -> Iterator[Task]:
+        for labels, table in stack.members():
+            if request.options.column is not None:
+                table = replace(
+                    table, columns=[find_by_name(table.columns, request.options.column, "--column")]
+                )
+            name = ", ".join(v if len(labels) == 1 else f"{k}={v}" for k, v in labels.items())
+            for task in _columns([table], opened, request).each():
+                yield replace(
+                    task, name=name + f", {task.name}" * (len(table.columns) > 1), labels=labels
+                )
+
+    return Tasks(each, list(opened.notices))
 
 
 def _is_path(item: Any) -> bool:

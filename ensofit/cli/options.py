@@ -50,16 +50,21 @@ Predictors = Annotated[
 @dataclass
 class Reading:
     column: Annotated[str | None, flag("Column or variable: a name, or a position from 1.")] = None
-    start: Annotated[str | None, flag("First year or date to keep.", "WHEN")] = None
-    end: Annotated[str | None, flag("Last year or date to keep.", "WHEN")] = None
+    start: Annotated[str | None, flag("First year, date or age to keep.", "WHEN")] = None
+    end: Annotated[str | None, flag("Last year, date or age to keep.", "WHEN")] = None
     step: Annotated[
-        str | None, flag("Spacing: 0.25 (years), 1/12, month, 5days. Values are averaged to it.")
+        str | None, flag("Spacing: 0.25 (years), month, 2h, 1kyr. Values are averaged to it.")
     ] = None
     window: Annotated[int | None, flag("Steps that each value averages; 0 for instants.")] = None
+    stamps: Annotated[str | None, flag("Where a time lies in its span: start, middle or end.")] = (
+        None
+    )
     missing: Annotated[list[str] | None, flag("A missing-value marker, or none. Repeatable.")] = (
         None
     )
-    select: Annotated[list[str] | None, flag("NetCDF member. Repeatable.", "DIM=LABEL")] = None
+    select: Annotated[
+        list[str] | None, flag("One of several series. Repeatable.", "NAME=LABEL")
+    ] = None
     region: Annotated[str | None, flag("NetCDF box: nino34, nino3, nino4, nino12 or S,N,W,E.")] = (
         None
     )

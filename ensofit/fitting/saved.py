@@ -21,6 +21,7 @@ from ensofit.preprocess.isolation import Isolation
 from ensofit.preprocess.second import Second
 from ensofit.results import FrozenDict
 from ensofit.series import Source, TimeSeries
+from ensofit.timing import Timing
 from ensofit.version import FORMAT_VERSION
 
 
@@ -110,6 +111,7 @@ def _series(saved: Mapping[str, Any]) -> TimeSeries:
         [math.nan if value is None else value for value in saved["values"]],  # type: ignore[arg-type]
         source=Source(**source),
         notices=_notices(saved),
+        timing=Timing(**_tuples(saved.get("timing", {}))),
         **{name: saved[name] for name in names},
     )
 
@@ -152,8 +154,9 @@ def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> Fit
     )
     second = None
     if beside := saved.get("second"):
+        other = _series(beside["series"])
         annual = "always" if beside["preprocessing"]["annual_cycle"] else "never"
-        second = Second.beside(record, _series(beside["series"]), annual, steps["detrend"])
+        second = Second(other, *anomalies_of(other, annual, detrend=steps["detrend"]))
 
     def model_at(values: Mapping[str, float]) -> Model:
         return kind(**{name: values[name] for name in saved["parameters"]}).during(record)

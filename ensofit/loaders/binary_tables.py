@@ -1,8 +1,9 @@
-"""MATLAB and Parquet files, as data frames."""
+"""MATLAB, Parquet and Feather files, as data frames."""
 
 import io
 import math
 import zlib
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,14 +49,34 @@ def read_matlab(content: bytes) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def read_parquet(content: bytes) -> pd.DataFrame:
+def _arrow(kind: str) -> Any:
     try:
         import pyarrow
-        from pyarrow import parquet
     except ImportError:
         raise InputError(
-            "This is a Parquet file. To read it, run: pip install pyarrow. Or save it as CSV."
+            f"This is a {kind} file, which needs pyarrow. Install it with: pip install "
+            "'ensofit[arrow]' (in a clone: pip install '.[arrow]'). Or save it as CSV."
         ) from None
+    return pyarrow
+
+
+def read_feather(content: bytes) -> pd.DataFrame:
+    pyarrow = _arrow("Feather")
+    from pyarrow import feather
+
+    try:
+        table = feather.read_table(pyarrow.BufferReader(content))
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"This is a damaged Feather file ({error}). Get it again.") from None
+    if table.num_rows * table.num_columns > MOST_GRID_POINTS:
+        raise too_many_cells()
+    return table.to_pandas(date_as_object=False)
+
+
+def read_parquet(content: bytes) -> pd.DataFrame:
+    pyarrow = _arrow("Parquet")
+    from pyarrow import parquet
+
     try:
         about = parquet.ParquetFile(io.BytesIO(content)).metadata
         groups = [about.row_group(at) for at in range(about.num_row_groups)]

@@ -9,8 +9,9 @@ from dataclasses import replace
 from typing import IO
 
 from ensofit.errors import InputError, Notice, listed
-from ensofit.loaders.binary_tables import read_matlab, read_parquet
+from ensofit.loaders.binary_tables import read_feather, read_matlab, read_parquet
 from ensofit.loaders.json_tables import json_rows
+from ensofit.loaders.lipd import is_lipd, lipd_sheets
 from ensofit.loaders.memory import read_pandas
 from ensofit.loaders.netcdf.files import SIGNATURES
 from ensofit.loaders.netcdf.reading import read_netcdf
@@ -43,7 +44,6 @@ _NOT_READ = {
     rb"MATLAB 7\.3": "a MATLAB file of version 7.3",
     rb"RD[AX][23]\n|X\n\0\0\0": "an R data file",
     rb"\x93NUMPY": "a NumPy file",
-    rb"ARROW1": "a Feather file",
     rb"SQLite format": "an SQLite database",
     rb"<stata_dta>": "a Stata file",
     rb"\$FL[23]@": "an SPSS file",
@@ -87,6 +87,8 @@ def read_content(content: bytes, options: ReadOptions, depth: int = 0) -> list[R
         return [read_pandas(read_matlab(content), options)]
     if content.startswith(b"PAR1") and b"\0" in content[:100]:
         return [read_pandas(read_parquet(content), options)]
+    if content.startswith((b"ARROW1", b"FEA1")) and b"\0" in content[:100]:
+        return [read_pandas(read_feather(content), options)]
     for signature, name in _NOT_READ.items():
         if re.match(signature, content[:300], re.DOTALL):
             raise InputError(f"This is {name}, which is not read. Save its table as CSV or NetCDF.")
@@ -117,6 +119,8 @@ def _read_zip(content: bytes, options: ReadOptions, depth: int) -> list[RawTable
         if {"mimetype", "content.xml"} <= set(names):
             require_small_spreadsheet(archive.read("content.xml"))
             return _read_sheets(open_document_sheets(content, options), options)
+        if is_lipd(names):
+            return _read_sheets(lipd_sheets(archive, options), options)
         files = [name for name in names if not _NOT_DATA.search(name)]
         if len(files) != 1:
             raise InputError(

@@ -8,16 +8,17 @@ import numpy as np
 from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.durations import IN_YEARS
-from ensofit.errors import InputError, Notice, require_choice
+from ensofit.errors import InputError, Notice, listed, require_choice
 from ensofit.loaders.choosing import choose_column, running_mean_months, title_of
-from ensofit.loaders.grid import Grid, to_grid
+from ensofit.loaders.grid import to_grid
 from ensofit.loaders.missing import mask_missing
 from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, Times, row_number
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.request import Request
+from ensofit.loaders.rows import Grid
 from ensofit.loaders.sources import Opened, naming, open_source, series_variables
 from ensofit.loaders.words import simplified
-from ensofit.series import Moment, TimeSeries, extent_of
+from ensofit.series import Moment, TimeSeries, extent_of, span_of
 
 _GENERIC_NAMES = {"", "value", "values", "data", "anom", "anomaly", "number", "x", "y", "0"}
 
@@ -30,6 +31,7 @@ def load(
     end: Moment | None = None,
     step: float | str | None = None,
     window: int | None = None,
+    stamps: str | None = None,
     missing: float | str | Iterable[float | str] | None = None,
     select: Mapping[str, object] | str | Iterable[str] | None = None,
     region: str | tuple[float, float, float, float] | None = None,
@@ -53,18 +55,20 @@ def load(
     column, time_column, sheet
         A name, or a position counted from 1. In NetCDF, `column` is the variable.
     start, end
-        The first and the last year or date to keep. If the source has no times, `start` is the
-        time of its first value.
+        The first and the last year, date or age ("50 ka") to keep. If the source has no times,
+        `start` is the time of its first value.
     step
-        The spacing in years, as a number, "1/12", "month" or "5days". It is needed if the source
-        has no times. If it has, its values are averaged into bins of this length.
+        The spacing in years, as a number, "1/12", "month", "2h" or "1kyr". It is needed if the
+        source has no times. If it has, its values are averaged into bins of this length.
     window
         How many steps each value averages. By default 1 for dated records, 3 for ONI, 2 for MEI,
         and 0 (instants) for records without dates.
+    stamps
+        "start", "middle" or "end": where in its span each time lies, if the dates leave that open.
     missing
         The numbers or words that stand for a missing value. "none" keeps every number.
     select
-        For NetCDF, the member to take along each extra dimension, as {"model": "CESM2"}.
+        The series to take from a stacked table or along extra dimensions, as {"model": "CESM2"}.
     region
         For a NetCDF grid, a Niño box such as "nino34", or (south, north, west, east).
     time_unit
@@ -90,12 +94,15 @@ def load(
             source = replace(source, values=values)
         if request.time_unit and source.time_unit == "year":
             source = source.with_notices(*_shown_in(request.time_unit))
-        return _finish(_regridded(source, request.options.step), request)
+        return _finish(_regridded(source, request), request)
     with naming(source):
-        opened = open_source(source, request.options)
-        table, chosen, notices = _choose(opened, column)
-        opened = replace(opened, notices=(*opened.notices, *notices))
-        return assemble(opened, table, chosen, request)
+        return chosen_series(open_source(source, request.options), request)
+
+
+def chosen_series(opened: Opened, request: Request) -> TimeSeries:
+    _require_one_series(opened.tables[0])
+    table, chosen, notices = _choose(opened, request.options.column)
+    return assemble(replace(opened, notices=(*opened.notices, *notices)), table, chosen, request)
 
 
 def as_series(source: Readable) -> TimeSeries:
@@ -128,7 +135,7 @@ def _choose(opened: Opened, wanted: str | int | None) -> tuple[RawTable, Column,
 
 def assemble(opened: Opened, table: RawTable, column: Column, request: Request) -> TimeSeries:
     """One column of an opened source, as a series."""
-    step, start, time_unit = request.options.step, request.start, request.time_unit
+    _require_one_series(table)
     values, notices = column.read(request.missing_words)
     if (infinite := np.flatnonzero(np.isinf(values))).size:
         raise InputError(
@@ -141,15 +148,17 @@ def assemble(opened: Opened, table: RawTable, column: Column, request: Request) 
             f"{opened.noun} is empty: all of its values are missing. Check the source."
         )
 
-    times = table.times
+    times, unit, start = table.times, request.time_unit, request.start
+    if unit and times and (times.kind in ("months", "days") or times.timing.model_calendar):
+        notices, unit = notices + _shown_in(unit), "year"
+    unit = unit or (times.unit if times else "year" if request.options.step else "step")
     if times is None:
-        grid, unit = _without_times(opened, values, step, start), "year" if step else "step"
+        grid = _without_times(opened, values, request.step_in(unit), start)
     else:
-        grid, unit = to_grid(times, values, step, table.place), times.unit
-    if time_unit and times and times.kind in ("months", "days"):
-        notices += _shown_in(time_unit)
-    else:
-        unit = time_unit or unit
+        if times.timing.age_unit and not times.calendar:
+            times = replace(times, timing=replace(times.timing, age_unit=unit))
+        span = span_of(start, request.end, unit, 0.0, times.calendar, times.timing)
+        grid = to_grid(times, values, request.step_in(unit), table.place, request.stamps, span)
     calendar = grid.calendar if unit == "year" else None
     window, why = (
         _window(opened, table, column, grid) if times and calendar else (int(grid.binned), [])
@@ -168,8 +177,31 @@ def assemble(opened: Opened, table: RawTable, column: Column, request: Request) 
         time_unit=unit,
         calendar=calendar,
         notices=(*opened.notices, *table.notices, *notices, *remarks, *grid.notices, *why),
+        timing=grid.timing,
     )
-    return _finish(series, request)
+    return _finish(series, request, grid.coarse)
+
+
+def _coarse_part(series: TimeSeries, first: float, last: float, spacing: float) -> list[Notice]:
+    ends = np.clip(
+        np.round((np.array([first, last]) - series.start) / series.step), 0, len(series) - 1
+    )
+    message = (
+        f"From {' to '.join(series.label(int(each)) for each in ends)} the samples are about "
+        f"{series.describe_time(spacing, 2)} apart, so that part cannot show periods under "
+        f"{series.describe_time(2 * spacing, 2)}."
+    )
+    return [Notice("resolution-changes", message)] * bool(ends[0] < ends[1])
+
+
+def _require_one_series(table: RawTable) -> None:
+    if table.stack:
+        flags = " ".join(f"--select {name}={each[0]}" for name, each in table.stack.labels.items())
+        held = "; ".join(f"{name}: {listed(each)}" for name, each in table.stack.labels.items())
+        raise InputError(
+            f"The table holds several series, told apart by {held}. Choose one with {flags}, or "
+            "fit them all with `ensofit batch`."
+        )
 
 
 def _shown_in(unit: str) -> list[Notice]:
@@ -218,8 +250,12 @@ def _window(
     return months, [Notice("window-inferred", message)]
 
 
-def _regridded(series: TimeSeries, step: float | None) -> TimeSeries:
-    if step is None:
+def _regridded(series: TimeSeries, request: Request) -> TimeSeries:
+    if request.stamps:
+        raise InputError(
+            "stamps does not apply to a record that is already loaded. Give it earlier."
+        )
+    if (step := request.step_in(series.time_unit)) is None:
         return series
     if series.calendar == "gregorian":
         days = (
@@ -228,21 +264,40 @@ def _regridded(series: TimeSeries, step: float | None) -> TimeSeries:
         times = Times(days, "days")
     else:
         times = Times(series.time, "years" if series.calendar else "elapsed")
+    months = series.months.astype(float) if series.timing.model_calendar else None
+    times = replace(
+        times, unit=series.time_unit, month_of_row=months, stamps="start", timing=series.timing
+    )
     grid = to_grid(times, series.values, step, row_number)
     if not grid.binned:
         return series
+    # A running mean reaches beyond its bin.
+    reach = series.window // 2 * series.step
+    timing = replace(grid.timing, late=grid.timing.late + reach)
     return replace(
-        series, values=grid.values, start=grid.start, step=step, calendar=grid.calendar, window=1
+        series,
+        values=grid.values,
+        start=grid.start,
+        step=step,
+        calendar=grid.calendar,
+        window=1,
+        timing=timing,
     ).with_notices(*grid.notices)
 
 
-def _finish(series: TimeSeries, request: Request) -> TimeSeries:
+def _finish(
+    series: TimeSeries, request: Request, coarse: tuple[float, float, float] | None = None
+) -> TimeSeries:
     """Cut to the span, apply the user's labels, and report the gaps that are left."""
     if request.start is not None or request.end is not None:
         series = series.between(request.start, request.end)
-    labels, source = request.labels, series.source.with_options(**request.as_flags())
+    labels, source = (
+        request.labels,
+        series.source.with_options(**request.as_flags(series.time_unit)),
+    )
     outdated = {"gaps", "window-inferred"} if "window" in labels else {"gaps"}
     notices = [notice for notice in series.notices if notice.code not in outdated]
+    notices += _coarse_part(series, *coarse) if coarse else []
     if absent := len(series) - series.count:
         present = np.flatnonzero(series.valid)
         longest = int(np.argmax(np.diff(present)))

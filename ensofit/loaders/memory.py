@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ensofit import dates
-from ensofit.arrays import Floats
+from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.choosing import find_by_name
 from ensofit.loaders.numeric_time import from_durations
 from ensofit.loaders.raw import Column, RawTable, ReadOptions, Times, row_number
+from ensofit.loaders.stacked import selected
 from ensofit.loaders.text.cells import DATE, NUMBER, TEXT, kind_of
 from ensofit.loaders.text.columns import NotNumericError, to_numbers
 from ensofit.loaders.text.fields import Field
+from ensofit.loaders.text.stamps import on_one_clock
 from ensofit.loaders.text.time_axis import TimeAxis, find_time_axis, restates_time
 from ensofit.loaders.text.wide import unfold
 
@@ -49,13 +51,30 @@ def read_array(data: Any, options: ReadOptions) -> RawTable:
 
 
 def read_pandas(data: pd.Series | pd.DataFrame, options: ReadOptions) -> RawTable:
-    options.require_only("a table of numbers", "column", "time_column", "date_order")
+    options.require_only("a table of numbers", "column", "time_column", "date_order", "select")
     frame = data.to_frame("" if data.name is None else data.name) if data.ndim == 1 else data
     if frame.empty:
         raise InputError("The table is empty. Give at least one value.")
     if frame.index.nlevels > 1:
         frame = frame.reset_index()
     fields = [_field(frame.iloc[:, at], at + 1) for at in range(frame.shape[1])]
+
+    def read(rows: Integers | None, dropped: list[Field]) -> RawTable:
+        part = frame if rows is None else frame.iloc[rows]
+        if rows is not None and part.index.dtype.kind in "iu" and part.index.name is None:
+            part = part.reset_index(drop=True)  # It numbered the rows of the whole table.
+        kept = (f for f in fields if f not in dropped)
+        own = [
+            f if rows is None else _field(part.iloc[:, f.position - 1], f.position) for f in kept
+        ]
+        return _read_frame(part, own, options, is_series=data.ndim == 1)
+
+    return selected(fields, options.select, read)
+
+
+def _read_frame(
+    frame: pd.DataFrame, fields: list[Field], options: ReadOptions, is_series: bool
+) -> RawTable:
     if times := _typed_times(frame, fields, options):
         axis = TimeAxis(times, [])
     else:
@@ -72,7 +91,7 @@ def read_pandas(data: pd.Series | pd.DataFrame, options: ReadOptions) -> RawTabl
             axis = TimeAxis(Times(index.to_numpy(float) * (options.step or 1), "elapsed", unit), [])
     times, fields = axis.times, [each for each in fields if each not in axis.used]
     values = [f for f in fields if f.kind == NUMBER and not restates_time(f, times)]
-    values = values or (fields if data.ndim == 1 else [])
+    values = values or (fields if is_series else [])
     if not values:
         raise InputError("The table has no numeric column of values. Convert one to numbers.")
     columns = [_column(each.name, each.position, each.cells) for each in values]
@@ -94,19 +113,22 @@ def _times_of(stamps: pd.Index | pd.Series) -> Times | None:
         periods = pd.PeriodIndex(stamps)
         if periods.freqstr[0] in "MQYA":
             months = periods.asfreq("M", how="start")
-            return Times(np.asarray(12.0 * months.year + months.month - 1), "months")
-        stamps = periods.to_timestamp()
+            return Times(
+                np.asarray(12.0 * months.year + months.month - 1), "months", stamps="start"
+            )
+        return Times(
+            dates.datetimes_to_days(periods.to_timestamp().to_numpy()), "days", stamps="start"
+        )
     if stamps.dtype.kind == "m":
         return from_durations(stamps.to_numpy())
     if stamps.dtype.kind != "M":
         return None
     index = pd.DatetimeIndex(stamps)
-    if index.hasnans:
-        raise InputError(f"There is no time on row {np.argmax(index.isna()) + 1}. Remove the row.")
     days = dates.datetimes_to_days(index.tz_localize(None).to_numpy())
-    if index.tz is not None and days.size > 1 and np.median(np.abs(np.diff(days))) < 0.9:
-        days = dates.datetimes_to_days(index.tz_convert(None).to_numpy())
-    return Times(days, "days")
+    if index.tz is None:
+        return Times(days, "days")
+    universal = dates.datetimes_to_days(index.tz_convert(None).to_numpy())
+    return on_one_clock(days, np.round(1440 * (days - universal)) / 1440)
 
 
 def _field(column: pd.Series, position: int) -> Field:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
+from ensofit.loaders.ages import from_ages, from_julian_dates
 from ensofit.loaders.raw import Times, row_number
 from ensofit.loaders.text.stamps import Place, Stamps, to_times
 from ensofit.loaders.words import role_of, words_of
@@ -21,7 +22,6 @@ _UNITS = {
     "minute": r"minutes?|min",
     "second": r"seconds?|sec|s",
     "ms": r"ms",
-    "kyr": r"kyrs?|ka",
 }
 
 
@@ -96,14 +96,12 @@ def from_numbers(
     step: float | None = None,
     place: Place = row_number,
 ) -> tuple[Times, list[Notice]]:
+    words = words_of(name)
+    unit = next((u for u, form in _UNITS.items() for w in words if re.fullmatch(form, w)), None)
+    if found := from_julian_dates(numbers, name) or from_ages(numbers, name, unit):
+        return found
     if stamps := packed_dates(numbers):
         return to_times(stamps, None, place)
-    words = words_of(name)
-    if "bp" in words:
-        years = 1950 - numbers * (1000 if {"ka", "kyr"} & set(words) else 1)
-        message = f"Read {name} as time before 1950, and converted it to calendar years."
-        return Times(years, "years"), [Notice("time-inferred", message)]
-    unit = next((u for u, form in _UNITS.items() for w in words if re.fullmatch(form, w)), None)
     if role_of(name) == "year" or {"ad", "ce"} & set(words) or "year" in name.lower():
         unit = "year"
 
@@ -159,6 +157,6 @@ def _spread_over_year(years: Floats, step: float | None) -> tuple[Times, list[No
         within[: counts[0]] += per_year - counts[0]
     times = ordered + within / per_year
     message = f"The file gives only the year, so its {per_year} rows a year were taken in order."
-    return Times(times[::-1] if newest_first else times, "years"), [
+    return Times(times[::-1] if newest_first else times, "years", is_spread=True), [
         Notice("time-inferred", message)
     ]

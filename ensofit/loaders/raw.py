@@ -1,16 +1,19 @@
 """What every reader hands on: candidate columns over a time axis that is not yet a grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
+from ensofit.series import Calendar
+from ensofit.timing import Timing
 
 Rows = list[list[Any]]
 MOST_BYTES = 200_000_000
 MOST_GRID_POINTS = 10_000_000
-TABLE_OPTIONS = ("column", "time_column", "date_order", "decimal")
+TABLE_OPTIONS = ("column", "time_column", "date_order", "decimal", "select")
 
 
 def too_many_cells() -> InputError:
@@ -37,6 +40,11 @@ class Times:
         The length of a season, if the rows are labelled with seasons.
     month_of_row
         For days of a model calendar, whose months do not follow from "years".
+    stamps, month_share
+        Where in its span a time lies, if the source says. For months that were dates, how much of
+        its month had passed at the first of those.
+    is_spread
+        Whether the source gives only the years, and their rows were spread over them.
     """
 
     values: Floats
@@ -44,6 +52,20 @@ class Times:
     unit: str = "year"
     months_averaged: int = 0
     month_of_row: Floats | None = None
+    stamps: str | None = None
+    month_share: float | None = None
+    is_spread: bool = False
+    timing: Timing = field(default_factory=Timing)
+
+    @property
+    def calendar(self) -> Calendar:
+        return None if self.kind == "elapsed" else "gregorian" if self.kind == "days" else "decimal"
+
+    def in_own_unit(self) -> Floats:
+        if self.kind == "days":
+            elapsed = (self.values - self.values[0]) / dates.DAYS_PER_YEAR
+            return dates.days_to_years(self.values[0]) + elapsed
+        return self.values / 12 if self.kind == "months" else self.values
 
 
 @dataclass(frozen=True)
@@ -67,6 +89,14 @@ def row_number(row: int) -> str:
 
 
 @dataclass(frozen=True)
+class Stack:
+    """A table that holds several series: their `labels` by column, and each as a table."""
+
+    labels: dict[str, list[str]]
+    members: Callable[[], Iterator[tuple[dict[str, str], "RawTable"]]]
+
+
+@dataclass(frozen=True)
 class RawTable:
     """A source as found. `place` says where a row stands in it, for messages."""
 
@@ -78,6 +108,7 @@ class RawTable:
     notices: list[Notice] = field(default_factory=list)
     column_is_chosen: bool = False
     empty_columns: tuple[str, ...] = ()
+    stack: Stack | None = None
 
 
 @dataclass(frozen=True)
@@ -100,6 +131,6 @@ class ReadOptions:
         for name, value in vars(self).items():
             is_given = bool(value) if name == "select" else value is not None
             if is_given and name not in (*used, "step", "missing"):
-                remedy = "It is for NetCDF" if name in ("select", "region") else "Leave it out"
+                remedy = "It is for NetCDF" if name == "region" else "Leave it out"
                 flag = "--" + name.replace("_", "-")
                 raise InputError(f"{flag} does not apply to {source}. {remedy}.")

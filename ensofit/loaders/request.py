@@ -6,13 +6,31 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Self
 
-from ensofit.durations import IN_YEARS
+from ensofit.durations import IN_YEARS, LENGTHS
 from ensofit.errors import InputError, require_choice, require_count, require_positive
 from ensofit.loaders.missing import parse_missing
 from ensofit.loaders.raw import ReadOptions
+from ensofit.loaders.spans import STAMPS
 from ensofit.series import Moment
 
-_STEPS = IN_YEARS | {"season": 1 / 4, "quarter": 1 / 4}
+_STEPS = {name.lower(): length for name, length in LENGTHS.items()} | {
+    "season": 1 / 4,
+    "quarter": 1 / 4,
+}
+# pandas' spellings and the geologists'. Case tells a month's start from a millisecond.
+_SPELLINGS = {
+    "ms": r"ms",
+    "second": r"[sS]|secs?",
+    "minute": r"mins?|T",
+    "hour": r"[hH]|hrs?",
+    "day": r"[dD]|daily",
+    "week": r"[wW]",
+    "month": r"M[SE]?|mo",
+    "quarter": r"Q[SE]?",
+    "year": r"[YA][SE]?|[ya]|yrs?|annual",
+    "kyr": r"[kK](a|y|yrs)",
+    "myr": r"M(a|y|yrs)",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +43,9 @@ class Request:
     missing_words: tuple[str, ...]
     time_unit: str | None
     labels: dict[str, Any]
+    stamps: str | None = None
+    # The step as it was written, if that names a unit. `options.step` is then in years.
+    step_with_unit: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> Self:
@@ -34,6 +55,8 @@ class Request:
             "date order", given.get("date_order", "day-first"), ("day-first", "month-first")
         )
         require_choice("decimal mark", given.get("decimal", "."), (".", ","))
+        require_choice("value for stamps", given.get("stamps", "start"), STAMPS)
+        stamps, step = given.pop("stamps", None), given.get("step")
         labels: dict[str, Any] = {
             name: given.pop(name) for name in ("name", "units", "window") if name in given
         }
@@ -48,9 +71,15 @@ class Request:
             "step": parse_step(given.get("step")),
             "select": parse_select(given.get("select")),
         }
-        return cls(ReadOptions(**given), start, end, words, unit, labels)
+        with_unit = step if isinstance(step, str) and step.strip()[-1:].isalpha() else None
+        return cls(ReadOptions(**given), start, end, words, unit, labels, stamps, with_unit)
 
-    def as_flags(self) -> dict[str, Any]:
+    def step_in(self, unit: str) -> float | None:
+        """A plain number is in the record's own unit already."""
+        step, length = self.options.step, LENGTHS.get(unit, 1.0) if self.step_with_unit else 1.0
+        return step if step is None or length == 1 else float(f"{step / length:.12g}")
+
+    def as_flags(self, unit: str) -> dict[str, Any]:
         """The arguments as they would be written in a command, apart from the span."""
         options, region = self.options, self.options.region
         nothing = ("none",) if options.missing == () else ()
@@ -68,6 +97,8 @@ class Request:
                     dict.fromkeys([*map(str, options.missing or ()), *self.missing_words, *nothing])
                 ),
                 "time_unit": self.time_unit,
+                "step": self.step_in(unit),
+                "stamps": self.stamps,
             }
         )
 
@@ -76,14 +107,17 @@ def parse_step(step: float | str | None) -> float | None:
     if step is None:
         return None
     if isinstance(step, str):
-        word = step.lower().replace("daily", "day").replace("annual", "year").removesuffix("ly")
-        count, unit = re.sub(r" *([a-z]{3,}?)s?$", r"|\1", word).partition("|")[::2]
+        count, word = re.sub(r" *([A-Za-z]+)$", r"|\1", step.strip()).partition("|")[::2]
+        spelt = (name for name, form in _SPELLINGS.items() if re.fullmatch(form, word))
+        plain = word.lower().replace("daily", "day").replace("annual", "year")
+        unit = next(spelt, plain.removesuffix("ly").removesuffix("s"))
         try:
             step = float(Fraction(count or ("1" if unit else ""))) * _STEPS[unit or "year"]
         except (ValueError, KeyError, ZeroDivisionError):
             raise InputError(
                 f"Cannot read {step!r} as a step. Write a number of years such as 0.25 or 1/12, "
-                f"or of another unit, as in 5days. The units are {', '.join(_STEPS)}."
+                f"or of another unit, as in 5days, 2h or 1kyr. The units are "
+                f"{', '.join(_STEPS)}."
             ) from None
     require_positive("step", step)
     # People write a month as 0.0833.

@@ -167,8 +167,8 @@ def _open_file(path: Path, options: ReadOptions) -> Opened:
 
 
 def file_digest(path: Path) -> str | None:
-    """The SHA-256, unless the file is so large that hashing it would take longer than using it."""
-    if path.stat().st_size > MOST_BYTES:
+    """The SHA-256, unless it is a folder, or so large that hashing would outlast using it."""
+    if path.is_dir() or path.stat().st_size > MOST_BYTES:
         return None
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()

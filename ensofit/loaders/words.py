@@ -16,13 +16,14 @@ _MONTHS = [
 ]
 _ROLES = {
     "year": r"y|yy|yyyy|yrs?|years?|an|anos?|anio|anno|annees?|jahre?|jaar|tahun|год|年份?|년",
-    "month": r"m|mm|mn|mo|mon|mth|mnth|months?|monmmm|mes|meses|mois|monat|maand|bulan|месяц|月份?"
-    r"|월|seas|seasons?|quarter|qtr",
+    "month": r"m|mm|mn|mo|mon|mth|mnth|months?|monmmm|mes|mese|meses|mois|monat|maand|bulan|месяц"
+    r"|月份?|월|seas|seasons?|quarter|qtr",
     "day": r"d|dd|dy|days?|dia|jour|tag|день|日|일",
     "day_of_year": r"doy|yday|jday|dayofyear|julianday",
     "hour": r"h|hh|hr|hours?|hora|heure|stunde",
     "time": r"t|ds|times?|timestamp|datetime|dates?|data|fecha|datum|zeit|temps|tiempo|tempo|week"
-    r"|periode?o?|age|dec(imal)?(year|date)|frac\w*year|yearfrac\w*|yearmonth|(yy)?yymm(dd)?"
+    r"|periode?o?|ages?|[mbh]?jd|(modified)?juliandate|modifiedjulianday"
+    r"|dec(imal)?(year|date)|frac\w*year|yearfrac\w*|yearmonth|(yy)?yymm(dd)?"
     r"|tanggal|дата|日期|日付|年月日?|날짜",
 }
 
@@ -47,7 +48,7 @@ def role_of(name: str) -> str | None:
     """Which part of a date a column's name announces, if any."""
     whole = simplified(name)
     # "Year (AD)" and "age_BP" are times, but "day temperature" and "t_anom" are not.
-    qualified = re.sub(r"(\d+|ad|ce|bp|k?yrs?|ka|years?|utc|gmt)+$", "", whole)
+    qualified = re.sub(r"(b2k|\d+|ad|ce|bp|cal|[km]?yrs?|[km]a|years?|utc|gmt)+$", "", whole)
     bare = simplified(re.split(r"[(\[]", name)[0])
     for candidate in (whole, bare, qualified if len(qualified) > 2 else ""):
         for role, pattern in _ROLES.items():

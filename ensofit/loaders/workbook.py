@@ -14,7 +14,7 @@ from ensofit.quiet import quietly
 Sheets = Iterator[tuple[Rows, list[Notice]]]
 
 
-def _chosen(names: list[str], wanted: str | int | None) -> Iterator[tuple[int, list[Notice]]]:
+def chosen_sheets(names: list[str], wanted: str | int | None) -> Iterator[tuple[int, list[Notice]]]:
     """The sheet that is wanted, or else each sheet in turn."""
     sheets = numbered(names)
     for sheet in sheets if wanted is None else [find_by_name(sheets, wanted, "--sheet")]:
@@ -44,7 +44,7 @@ def excel_sheets(content: bytes, options: ReadOptions) -> Sheets:
         book, archive = opened(True), zipfile.ZipFile(io.BytesIO(content))
         parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
         has_formulas = any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts)
-        for at, notices in _chosen([sheet.title for sheet in book.worksheets], options.sheet):
+        for at, notices in chosen_sheets([sheet.title for sheet in book.worksheets], options.sheet):
             rows = rows_of(book, at, _value)
             if has_formulas:
                 formulas = rows_of(opened(False), at, lambda cell: cell.data_type == "f" or None)
@@ -90,7 +90,7 @@ def old_excel_sheets(content: bytes, options: ReadOptions) -> Sheets:
         book = xlrd.open_workbook(
             file_contents=content, logfile=io.StringIO(), on_demand=True, ragged_rows=True
         )
-        for at, notices in _chosen(book.sheet_names(), options.sheet):
+        for at, notices in chosen_sheets(book.sheet_names(), options.sheet):
             rows = _within_limit(map(value, row) for row in book.sheet_by_index(at).get_rows())
             book.unload_sheet(at)
             yield rows, notices
@@ -105,7 +105,7 @@ def open_document_sheets(content: bytes, options: ReadOptions) -> Sheets:
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for at, notices in _chosen(book.sheet_names, options.sheet):
+        for at, notices in chosen_sheets(book.sheet_names, options.sheet):
             rows = book.get_sheet_by_index(at).to_python(skip_empty_area=False)
             yield [[_whole_if_so(cell) for cell in row] for row in rows], notices
     except CalamineError as error:

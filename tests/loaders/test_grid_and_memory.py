@@ -84,11 +84,12 @@ def test_slightly_uneven_times_are_interpolated_but_gaps_are_not(codes):
     assert np.nanmax(np.abs(series.values - np.sin(series.time))) < series.step / 2
 
 
-def test_strongly_uneven_times_need_a_step_and_are_binned():
+def test_strongly_uneven_times_are_binned(codes):
     time = 1000 + np.random.default_rng(2).exponential(1, 300).cumsum()
     data = pd.Series(np.cos(time), time)
-    with pytest.raises(InputError, match="--step"):
-        ensofit.load(data)
-    series = ensofit.load(data, step=2)
+    series = ensofit.load(data)
+    # Bins of 1 would leave 37% of themselves empty, and bins of 2 leave 14%.
+    assert (series.step, "step-chosen" in codes(series)) == (2, True)
+    assert "resolution-changes" not in codes(series)
     np.testing.assert_allclose(series.values[series.valid], data.groupby(time // 2).mean())
     assert series.count < len(series)

@@ -4,7 +4,6 @@ import json
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -192,36 +191,21 @@ def test_nino34_is_one_broad_cycle(bundled):
     assert 0.5 < peak.coherence_time < 2
 
 
-def binned_lr04(folder, oldest, step):
-    table = pd.read_csv(folder / "periods" / "lr04.csv", skiprows=4).to_numpy()
-    age, value = table[table[:, 0] <= oldest, :2].T
-    means = pd.Series(value).groupby(age // step).mean().reindex(np.arange(oldest // step))
-    return ensofit.load(means.to_numpy()[::-1], step=step, time_unit="kyr")
-
-
-def blowflies(folder):
-    table = pd.read_csv(folder / "periods" / "blowflies.csv", sep=";").query("set == 4")
-    return ensofit.load(table["count"].to_numpy(float), step=2, time_unit="day")
-
-
 def file(name, **options):
     return lambda folder: ensofit.load(folder / name, **options)
 
 
+CHANDLER = 433 / 365.25
 # The known periods, each as the range that its interval must meet, and whether the first is sharp.
 REAL = {
-    "polar motion": (
-        file("periods/polar_motion.csv", column="x"),
-        [(433, 433), (365.25, 365.25)],
-        True,
-    ),
+    "polar motion": (file("periods/polar_motion.csv", column="x"), [(CHANDLER, CHANDLER)], True),
     "LR04, a million years": (
-        lambda f: binned_lr04(f, 1000, 2),
+        file("periods/lr04.csv", column=2, start="1 Ma"),
         [(95, 105), (41, 41), (23, 23)],
         False,
     ),
     "LR04": (
-        lambda f: binned_lr04(f, 5320, 2.5),
+        file("periods/lr04.csv", column=2),
         [(41, 41), (95, 105), (23.6, 23.8), (22.3, 22.5), (18.9, 19.1)],
         True,
     ),
@@ -232,7 +216,11 @@ REAL = {
         True,
     ),
     "rotifers": (file("periods/chemostat.csv", column="rotifers"), [(6.7, 6.7)], True),
-    "blowflies": (blowflies, [(37, 40)], True),
+    "blowflies": (
+        file("periods/blowflies.csv", column="count", select={"set": 4}),
+        [(37, 40)],
+        True,
+    ),
     "lynx": (file("lynx.csv"), [(9.6, 9.6)], True),
     "sunspots": (file("silso_SN_m_tot_V2.0.csv", column=4), [(10.5, 11)], True),
 }
@@ -251,6 +239,15 @@ def test_real_records_give_their_known_cycles(real_data, name):
         low, high = ensofit.fit(series).intervals["period"]
         assert low < found[0].period < high
         assert not is_sharp or high / low < 1.1 / 0.9
+
+
+@pytest.mark.realdata
+def test_the_annual_wobble_is_reported_as_removed_or_is_listed(real_data):
+    series = ensofit.load(real_data / "periods" / "polar_motion.csv", column="x")
+    assert "annual-cycle-removed" in [notice.code for notice in ensofit.peaks(series).notices]
+    chandler, annual = ensofit.peaks(series, anomalies="never")[:2]
+    assert chandler.interval[0] < CHANDLER < chandler.interval[1]
+    assert annual.interval[0] < 1 < annual.interval[1] < chandler.interval[0]
 
 
 @pytest.mark.realdata

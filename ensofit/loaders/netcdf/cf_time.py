@@ -2,9 +2,11 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ensofit import dates
 from ensofit.arrays import Floats
@@ -13,8 +15,8 @@ from ensofit.loaders.choosing import find_by_name, numbered
 from ensofit.loaders.numeric_time import from_durations, from_numbers
 from ensofit.loaders.raw import MOST_BYTES, ReadOptions, Times, too_large
 from ensofit.loaders.words import role_of
+from ensofit.timing import Timing
 
-_DAYS_IN_YEAR = {"noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366, "360_day": 360}
 _TIME_NAMES = r"bnds|bound$|bounds|^(time|year|month|date|datesec)$"
 _ORIGIN = re.compile(r"\s*(\w+) since\s+(\d{4}(?=\d{4}\b)|-?\d+)-?(\d\d?)?-?(\d\d?)?(.*)")
 _MONTH_ENDS = Notice(
@@ -108,8 +110,24 @@ def read_times(
 
 
 def _read(data: Any, name: str) -> tuple[Times, list[Notice]]:
-    coordinate = data[name]
-    values, bounded = _centred(data, name)
+    """A missing time is NaN, which is no fault where the value is missing too."""
+    values, stamps = _centred(data, name)
+    absent = pd.isna(values) | (np.abs(values) > 1e30 if values.dtype.kind == "f" else False)
+    if absent.all():
+        raise InputError(f"All the times are missing. Repair {name}.")
+    times, notices = _read_present(data[name], values[~absent], bool(stamps))
+
+    def spread(present: Floats) -> Floats:
+        whole = np.full(absent.size, np.nan)
+        whole[~absent] = present
+        return whole
+
+    months = None if times.month_of_row is None else spread(times.month_of_row)
+    return replace(times, values=spread(times.values), month_of_row=months, stamps=stamps), notices
+
+
+def _read_present(coordinate: Any, values: Any, bounded: bool) -> tuple[Times, list[Notice]]:
+    name = str(coordinate.name)
     if values.dtype.kind == "m":
         return from_durations(values), []
     if values.dtype.kind in "iuf" and np.isfinite(values).all():
@@ -131,19 +149,24 @@ def _read(data: Any, name: str) -> tuple[Times, list[Notice]]:
         raise InputError(f"The times are not all numbers or dates. Repair {name}.")
     # Whole years of months that are stamped at their ends run from February to January.
     shifted = months[0] % 12 == 1 and (months[-1] % 12 == 0 or _bounds_name(coordinate))
-    return times, [_MONTH_ENDS] if at_starts and shifted and not bounded else []
+    if at_starts and shifted and not bounded:
+        return replace(times, timing=replace(times.timing, early=1 / 12)), [_MONTH_ENDS]
+    return times, []
 
 
-def _centred(data: Any, name: str) -> tuple[Any, bool]:
-    """Some models stamp a month's mean with the first instant of the next. Bounds settle it."""
+def _centred(data: Any, name: str) -> tuple[Any, str | None]:
+    """With where they lie in their spans. Some models stamp a mean with its end, which is the first
+    instant of the next month, and only bounds settle that."""
     values = data[name].to_numpy()
     for bounds in (_bounds_name(data[name]), f"{name}_bnds", f"{name}_bounds"):
         if bounds in getattr(data, "variables", ()) and data[bounds].shape == (values.size, 2):
             first, last = data[bounds].to_numpy().T
             if (first.dtype.kind in "iuf") == (values.dtype.kind in "iuf"):
                 at_ends = np.all(np.abs(last - values) <= (last - first) / 10)
-                return values - (last - first) / 2 if at_ends else values, True
-    return values, False
+                if np.all(np.abs(values - first) <= (last - first) / 10):
+                    return values, "start"
+                return values - (last - first) / 2 if at_ends else values, "middle"
+    return values, None
 
 
 def _from_counts(values: Floats, origin: re.Match[str]) -> Times:
@@ -164,7 +187,7 @@ def _as_dates(values: Floats, origin: re.Match[str], calendar: str) -> Any:
     year, month, day = int(origin[2]), *(max(int(origin[at] or 1), 1) for at in (3, 4))
     units = f"{origin[1]} since {year:04d}-{month:02d}-{day:02d}{origin[5]}"
     calendar = re.sub(r"^(36\d)(_?days?)?$", r"\1_day", calendar.lower().replace("no_", "no"))
-    if year == 0 and calendar not in _DAYS_IN_YEAR:
+    if year == 0 and calendar not in dates.DAYS_IN_YEAR:
         calendar = "proleptic_gregorian"  # The mixed calendar has no year zero.
     try:
         return np.asarray(cftime.num2date(values, units, calendar))
@@ -176,9 +199,12 @@ def _from_model_dates(stamps: Any, months: Floats) -> Times:
     clock = np.array([(s.hour + (s.minute + s.second / 60) / 60) / 24 for s in stamps])
     days = np.array([stamp.toordinal() for stamp in stamps]) + clock
     drifts = len({stamp.day for stamp in stamps}) > 1 and dates.are_fixed_steps(np.diff(days))
+    length = dates.DAYS_IN_YEAR.get(first := stamps[0].calendar)
+    timing = Timing(model_calendar=first if length else None)
     if np.all(np.diff(months) != 0) and not drifts:
-        return Times(months, "months")
-    if length := _DAYS_IN_YEAR.get(stamps[0].calendar):
+        share = (stamps[0].day - 1 + clock[0]) / stamps[0].daysinmonth
+        return Times(months, "months", month_share=float(share), timing=timing)
+    if length:
         within = np.array([stamp.dayofyr - 1 for stamp in stamps]) + clock
-        return Times(months // 12 + within / length, "years", month_of_row=months)
+        return Times(months // 12 + within / length, "years", month_of_row=months, timing=timing)
     return Times(days - 2440588, "days")

@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ensofit.errors import InputError
 from ensofit.files import replacing
+from ensofit.quiet import quietly
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,9 +20,13 @@ if TYPE_CHECKING:
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 # HDF5 crashes if two threads are inside it, even in different files, or only to open or close one.
 HDF5_LOCK = threading.RLock()
+_STANDARD_NAMES = {"init": "forecast_reference_time", "lead": "forecast_period"}
 
 
 def is_netcdf_file(path: Path) -> bool:
+    """A Zarr store counts as one, since it holds the same kind of data."""
+    if _is_zarr(path):
+        return True
     # Only a regular file can be looked at and then read again. A pipe cannot.
     if not path.is_file():
         return False
@@ -28,9 +34,35 @@ def is_netcdf_file(path: Path) -> bool:
         return stream.read(4) in SIGNATURES
 
 
+def _is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in (".zgroup", ".zmetadata", "zarr.json"))
+
+
+def _open_zarr(path: Path) -> "xr.Dataset":
+    if not (find_spec("xarray") and find_spec("zarr")):
+        raise InputError(
+            "This is a Zarr store, which needs an extra. Install it with: "
+            "pip install 'ensofit[zarr]' (in a clone: pip install '.[zarr]')."
+        )
+    import xarray as xr
+
+    try:
+        # The warning is that metadata which are not consolidated take longer to read.
+        with quietly(RuntimeWarning):
+            return xr.open_zarr(path, chunks=None, decode_times=False, decode_timedelta=False)
+    except (OSError, KeyError, ValueError) as error:
+        raise InputError(
+            f"This Zarr store cannot be read ({error}). Write it with xarray."
+        ) from None
+
+
 @contextmanager
 def open_netcdf(source: Path | bytes) -> Iterator["xr.Dataset"]:
     """The file as a lazy dataset, with its times left as numbers."""
+    if isinstance(source, Path) and _is_zarr(source):
+        with _open_zarr(source) as data:
+            yield data
+        return
     try:
         import netCDF4
         import xarray as xr
@@ -73,6 +105,18 @@ def _least_size(file: Any) -> int:
 
 
 def write_netcdf(data: Any, path: Path) -> None:
+    """A Dataset, as a file that follows the CF conventions."""
+    data = data.copy().assign_attrs(Conventions="CF-1.10")
+    for name, variable in data.variables.items():
+        variable.attrs.setdefault("long_name", str(name).replace("_", " "))
+        if "units" in variable.attrs:
+            variable.attrs["units"] = (
+                variable.attrs["units"].replace("°C", "degC").replace("²", "^2") or "1"
+            )
+        if name in data.coords and name in _STANDARD_NAMES:
+            variable.attrs["standard_name"] = _STANDARD_NAMES[name]
+        if name in data.coords:
+            variable.encoding["_FillValue"] = None
     with replacing(path) as temporary, HDF5_LOCK:
         try:
             data.to_netcdf(temporary)

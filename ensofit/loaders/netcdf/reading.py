@@ -1,11 +1,13 @@
 """NetCDF files and xarray objects: an index, one member of an ensemble, or a box of a grid."""
 
+import itertools
 import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, listed
@@ -53,21 +55,42 @@ def read_in_parts(paths: list[Path], options: ReadOptions) -> RawTable:
             "The files are not parts of one run: each needs dates of one kind, and the same "
             "variable in the same units. Name fewer files, or fit each with `ensofit batch`."
         )
-    values = np.concatenate([table.columns[0].read(())[0] for table in tables])
+    values = np.concatenate([table.columns[0].read(())[0] for table in tables]).astype(float)
     months = [each.month_of_row for each in times if each.month_of_row is not None]
-    joined = Times(
-        np.concatenate([each.values for each in times]),
-        times[0].kind,
+    joined = replace(
+        min(times, key=lambda each: np.nanmin(each.values)),
+        values=np.concatenate([each.values for each in times]),
         month_of_row=np.concatenate(months) if len(months) == len(times) else None,
     )
+    superseded, remarks = _overlaps(paths, times)
+    # Rows with neither a time nor a value are passed over.
+    values[superseded] = joined.values[superseded] = np.nan
     ends = np.cumsum([each.values.size for each in times])
     return replace(
         tables[0],
         columns=[replace(tables[0].columns[0], read=lambda missing: (values, []))],
         times=joined,
         place=lambda row: f"a time step of {paths[np.searchsorted(ends, row, 'right')].name}",
-        notices=list(dict.fromkeys(notice for table in tables for notice in table.notices)),
+        notices=list(dict.fromkeys(notice for table in tables for notice in table.notices))
+        + remarks,
     )
+
+
+def _overlaps(paths: list[Path], times: list[Times]) -> tuple[NDArray[np.bool_], list[Notice]]:
+    """The rows that a later file gives again, as after a model's restart."""
+    order = sorted(range(len(times)), key=lambda at: np.nanmin(times[at].values))
+    superseded, notices = [np.zeros(each.values.size, bool) for each in times], []
+    for earlier, later in itertools.pairwise(order):
+        shared = np.isin(times[earlier].values, times[later].values)
+        # Files that share most of their times are different runs, and that stays an error.
+        if 0 < shared.sum() < min(shared.size, times[later].values.size) / 2:
+            superseded[earlier] = shared
+            message = (
+                f"{paths[earlier].name} and {paths[later].name} share {shared.sum()} of their "
+                f"times. Those were taken from {paths[later].name}, which begins later."
+            )
+            notices.append(Notice("files-overlap", message))
+    return np.concatenate(superseded), notices
 
 
 def read_xarray(data: Any, options: ReadOptions) -> RawTable:

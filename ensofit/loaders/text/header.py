@@ -14,6 +14,7 @@ _DECLARATION = re.compile(
     r"(?:(?:is|are|as|by|denoted|coded|marked|set to)\W+?)*([+-]?\d+(?:\.\d*)?(?:e[+-]?\d+)?)",
     re.IGNORECASE,
 )
+_NO_UNIT = r"(#|no\.?|n ?=|rep\w*\.?|run|well|site)? ?[\d.,-]+|i{2,3}|iv"
 
 
 def column_names(lines: Lines, layout: Layout, block: Block) -> list[str]:
@@ -124,6 +125,8 @@ def name_and_units(header: str, description: str) -> tuple[str, str]:
     """A header's name, without the remarks that some providers add to it, and its units."""
     name = re.split(r"\s+(?:missing|https?:)", header, flags=re.IGNORECASE)[0].strip()
     found = re.search(r"[(\[]([^()\[\]]{1,12})[)\]]$", name)
+    # A number or a remark in brackets tells columns apart, as in "Well A (1)".
+    found = None if found and re.fullmatch(_NO_UNIT, found[1], re.I) else found
     found = found or re.search(r"\bunits?\s*[=:]\s*(\S{1,12})\s*$", description, re.I | re.M)
     return name, found[1] if found else ""
 

@@ -14,6 +14,7 @@ from ensofit.loaders.raw import Times
 from ensofit.loaders.text.cells import clean, date_parts, split_clock
 from ensofit.loaders.text.columns import Cells
 from ensofit.loaders.words import calendar_word
+from ensofit.timing import Timing
 
 Place = Callable[[int], str]
 CHUNK = 100_000
@@ -24,16 +25,16 @@ LONGEST_STAMP = 60
 class Stamps:
     """The fields of each date. A year or a day of 0 means that the dates have none.
 
-    If `swappable`, the text does not show which of `month` and `day` is which.
+    In rows that are `swappable`, the text does not show which of `month` and `day` is which.
     """
 
     year: Integers
     month: Integers
     day: Integers
     clock: Floats | float = 0.0
-    utc_offset: Floats | float = 0.0
+    utc_offset: Floats | float | None = None
     season: int = 0
-    swappable: bool = False
+    swappable: Mask | bool = False
     short_years: bool = False
 
 
@@ -41,7 +42,7 @@ def read_stamps(cells: Cells, place: Place) -> Stamps:
     """Dates of one shape have their fields in the same places, so they are read all at once."""
     fields = np.zeros((3, cells.size), np.int32)
     clock, offset = np.zeros(cells.size), np.zeros(cells.size, np.float32)
-    season, swappable, short = 0, False, False
+    season, swappable, short, is_zoned = 0, np.zeros(cells.size, bool), False, False
     for rows, digits, shape in _by_shape(cells):
         text, time = split_clock(shape)
         parts = date_parts(text.replace("Q0", "Q1").replace("q0", "q1"))
@@ -52,14 +53,16 @@ def read_stamps(cells: Cells, place: Place) -> Stamps:
             )
         year_digits, numbers, season = _read_date(digits, parts)
         short |= 0 < year_digits <= 2
-        swappable |= (
+        swappable[rows] = (
             len(parts) == 3 and all(p[0].isdigit() for p in parts) and len(parts[0][0]) <= 2
         )
         for field, number in zip(fields, numbers, strict=False):
             field[rows] = number
         if time:
             clock[rows], offset[rows] = _time_of_day(digits, time)
-    return Stamps(fields[0], fields[1], fields[2], clock, offset, season, swappable, short)
+            is_zoned |= bool(time[5]) or time[0].lower().endswith(("z", "utc", "gmt"))
+    zone = offset if is_zoned else None
+    return Stamps(fields[0], fields[1], fields[2], clock, zone, season, swappable, short)
 
 
 def _read_date(
@@ -136,18 +139,14 @@ def to_times(stamps: Stamps, order: str | None, place: Place) -> tuple[Times, li
     if stamps.short_years:
         years, notices = with_century(stamps.year)
         stamps = replace(stamps, year=years)
-    if stamps.swappable:
-        day_first = order == "day-first" if order else _is_day_first(stamps)
-        if day_first:
-            stamps = replace(stamps, month=stamps.day, day=stamps.month)
-        if not order:
-            message = (
-                f"Read dates as {'day/month' if day_first else 'month/day'}/year, going by the "
-                "whole column. Override with --date-order."
-            )
-            notices.append(Notice("date-order-inferred", message))
+    if np.any(stamps.swappable):
+        stamps, remarks = _unswapped(stamps, order)
+        notices += remarks
 
     months = 12 * stamps.year.astype(np.int64) + stamps.month - 1
+    if stamps.day.any() and not stamps.day.all() and np.unique(months).size == months.size:
+        # A spreadsheet gives a day to those months that it takes for dates.
+        stamps = replace(stamps, day=np.zeros_like(stamps.day))
     wrong = (stamps.month < 1) | (stamps.month > 12) | (stamps.year > 9999) | (stamps.year < 0)
     has_days = stamps.day.any()
     if has_days and not wrong.any():
@@ -159,7 +158,7 @@ def to_times(stamps: Stamps, order: str | None, place: Place) -> tuple[Times, li
             return times, [*notices, Notice("time-inferred", message)]
     if wrong.any():
         row = int(np.argmax(wrong))
-        remedy = ", or give the order with --date-order" if stamps.swappable else ""
+        remedy = ", or give the order with --date-order" if np.any(stamps.swappable) else ""
         day = f", day {stamps.day[row]}" if has_days else ""
         raise InputError(
             f"The date on {place(row)} does not exist: year {stamps.year[row]}, month "
@@ -168,10 +167,60 @@ def to_times(stamps: Stamps, order: str | None, place: Place) -> tuple[Times, li
     if not has_days:
         return Times(months.astype(float), "months", months_averaged=stamps.season), notices
     days = starts[index] + (stamps.day - 1) + np.asarray(stamps.clock)
-    # Daily stamps are regular on the local clock, and finer ones are regular in UTC.
-    if np.ptp(stamps.utc_offset) > 0 and np.median(np.abs(np.diff(days))) < 0.9:
-        days = days - np.round(np.asarray(stamps.utc_offset, dtype=float) * 1440) / 1440
-    return Times(days, "days"), notices
+    offsets = (
+        None
+        if stamps.utc_offset is None
+        else np.round(1440.0 * np.asarray(stamps.utc_offset)) / 1440
+    )
+    return on_one_clock(days, offsets), notices
+
+
+def on_one_clock(days: Floats, offsets: Floats | None) -> Times:
+    """From local times, and their offsets from UTC in days.
+
+    Daily stamps are regular on the local clock. Finer ones are not, across a change to summer
+    time, so they all get the clock of the latest, from which a forecast goes on.
+    """
+    if offsets is None:
+        return Times(days, "days")
+    least, most = np.nanmin(offsets), np.nanmax(offsets)
+    if least < most and np.nanmedian(np.abs(np.diff(days))) < 0.9:
+        least = most = offsets[np.nanargmax(days - offsets)]
+        days = days - offsets + most
+    hours = round(24 * float(least), 4), round(24 * float(most), 4)
+    return Times(days, "days", timing=Timing(utc_offsets=hours))
+
+
+def _unswapped(stamps: Stamps, order: str | None) -> tuple[Stamps, list[Notice]]:
+    texts = np.broadcast_to(stamps.swappable, stamps.day.shape)
+
+    def swapped(rows: Mask) -> Stamps:
+        month, day = np.where(rows, [stamps.day, stamps.month], [stamps.month, stamps.day])
+        return replace(stamps, month=month, day=day)
+
+    def disorder(each: Stamps) -> int:
+        steps = np.diff((each.year * 12.0 + each.month) * 31 + each.day)
+        return int(min(np.sum(steps < 0), np.sum(steps > 0)))
+
+    own = Stamps(stamps.year[texts], stamps.month[texts], stamps.day[texts])
+    day_first = order == "day-first" if order else _is_day_first(own)
+    message = (
+        f"Read dates as {'day/month' if day_first else 'month/day'}/year, going by the whole "
+        "column. Override with --date-order."
+    )
+    found, notices = (
+        swapped(texts & day_first),
+        [Notice("date-order-inferred", message)] * (not order),
+    )
+    # A spreadsheet with the other order makes dates of all the texts that it can, and wrong ones.
+    if not texts.all() and stamps.day[~texts].max() <= 12:
+        mended = swapped(~texts | day_first)
+        if disorder(mended) < disorder(found):
+            message = (
+                "The cells that are dates had day and month swapped, unlike the texts among them."
+            )
+            return mended, [*notices, Notice("date-order-inferred", f"{message} That was undone.")]
+    return found, notices
 
 
 def _of_360_days(stamps: Stamps, months: Integers, wrong: Mask) -> Times | None:
@@ -182,9 +231,12 @@ def _of_360_days(stamps: Stamps, months: Integers, wrong: Mask) -> Times | None:
         return None
     if not np.allclose(steps[wrong[1:] | wrong[:-1]], np.median(steps)):
         return None
+    timing = Timing(model_calendar="360_day")
     if np.all(np.diff(months)):
-        return Times(months.astype(float), "months")
-    return Times(days / 360, "years", month_of_row=months.astype(float))
+        return Times(
+            months.astype(float), "months", month_share=(stamps.day[0] - 1) / 30, timing=timing
+        )
+    return Times(days / 360, "years", month_of_row=months.astype(float), timing=timing)
 
 
 def with_century(years: Integers) -> tuple[Integers, list[Notice]]:

@@ -36,7 +36,7 @@ class Strips:
     @classmethod
     def of(cls, path: Path, options: ReadOptions, cells: int) -> Self | None:
         """Strips of about `cells` cells, or None if the file is small, or cannot be cut safely."""
-        if options.time_column is not None:
+        if options.time_column is not None or options.select:
             return None
         try:
             options.require_only("a text file", "encoding", *TABLE_OPTIONS)
@@ -88,7 +88,7 @@ class Strips:
 
     def _lead_holds_time(self) -> bool:
         tables = self._read(1, 1)
-        return len(tables) == 1 and tables[0].times is not None
+        return len(tables) == 1 and tables[0].times is not None and not tables[0].stack
 
     def _read(self, first: int, last: int) -> list[RawTable]:
         """The lead, and what lies between two columns of `offsets`."""

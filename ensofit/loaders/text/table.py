@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ensofit.arrays import Floats
+from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.raw import Column, RawTable, ReadOptions
+from ensofit.loaders.stacked import selected
 from ensofit.loaders.text.cells import BLANK, NUMBER, is_comment
 from ensofit.loaders.text.columns import (
     Cells,
@@ -99,8 +100,26 @@ def _read_block(
     names = made_distinct(column_names(lines, layout, block))
     columns = zip(names, layout.usual, split, strict=True)
     fields = [Field(name, at, kind, cells) for at, (name, kind, cells) in enumerate(columns, 1)]
+
+    def read(rows: Integers | None, dropped: list[Field]) -> RawTable:
+        kept = [
+            f if rows is None else replace(f, cells=f.cells[rows])
+            for f in fields
+            if f not in dropped
+        ]
+        return _read_fields(
+            kept, block.rows if rows is None else block.rows[rows], description, options
+        )
+
+    return selected(fields, options.select, read)
+
+
+def _read_fields(
+    fields: list[Field], rows: Integers, description: str, options: ReadOptions
+) -> RawTable:
+    """`rows` are the lines that the cells come from."""
     wide = unfold(fields) if options.time_column is None else None
-    rows, per_row = block.rows, wide.per_row if wide else 1
+    per_row = wide.per_row if wide else 1
 
     def place(row: int) -> str:
         return f"line {rows[row // per_row] + 1}"

@@ -1,0 +1,101 @@
+"""A source's rows in order of time, and the grid that is made of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ensofit.arrays import Floats, Integers
+from ensofit.errors import InputError, Notice
+from ensofit.loaders.raw import MOST_GRID_POINTS, Times
+from ensofit.series import Calendar
+from ensofit.timing import Timing
+
+Place = Callable[[int], str]
+# With more of its times repeated, a table holds several series or lacks part of its dates.
+MOST_TIES = 0.3
+
+
+@dataclass(frozen=True)
+class Grid:
+    values: Floats
+    start: float
+    step: float
+    calendar: Calendar
+    notices: list[Notice] = field(default_factory=list)
+    binned: bool = False
+    timing: Timing = field(default_factory=Timing)
+    # From when to when the samples are much further apart than elsewhere, and how far.
+    coarse: tuple[float, float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows in order of time, each time once. `numbers` are their places in the source."""
+
+    times: Times
+    values: Floats
+    numbers: Integers
+    place: Place
+    # Rows with one time and different values were averaged. Unless bins are wanted, that is wrong.
+    tie: InputError | None = None
+
+
+def in_order(times: Times, values: Floats, place: Place) -> tuple[Rows, list[Notice]]:
+    numbers, notices, steps = np.arange(values.size), list[Notice](), np.diff(times.values)
+    if np.all(steps > 0) and not np.isnan(times.values[0]):
+        return Rows(times, values, numbers, place), notices
+    if (lost := np.flatnonzero(np.isnan(times.values) & ~np.isnan(values))).size:
+        raise InputError(f"There is no time on {place(lost[0])}. Add one, or remove its value.")
+    if np.any(steps < 0) and not (times.timing.age_unit and np.all(steps <= 0)):
+        order = "newest first" if np.all(steps <= 0) else "out of order"
+        notices.append(Notice("rows-sorted", f"The rows were {order}, and have been sorted."))
+    # At equal times a value sorts before a blank. Rows with neither time nor value come last.
+    numbers = np.lexsort((np.isnan(values), times.values))[: np.sum(~np.isnan(times.values))]
+    ordered, values = times.values[numbers], values[numbers]
+    again = np.append(False, np.diff(ordered) == 0)
+    clash = np.flatnonzero(again & ~np.isnan(values) & (values != np.roll(values, 1)))
+    rows = Rows(replace(times, values=ordered[~again]), values[~again], numbers[~again], place)
+    if not clash.size:
+        message = f"Dropped {np.count_nonzero(again):,} of the rows, which repeated others."
+        return rows, notices + [Notice("duplicates-dropped", message)] * bool(again.any())
+
+    at, is_many = clash[0], clash.size > MOST_TIES * values.size > 3 and not times.timing.age_unit
+    remedy = "Keep one row for each time, or average them with --step."
+    if is_many:
+        remedy = "The file may hold several series, or need a column with the full date."
+    more = f", as do {clash.size - 1} more rows" if clash.size > 1 else ""
+    tie = InputError(
+        f"Duplicate times: {place(numbers[at - 1])} and {place(numbers[at])} have the same time "
+        f"but different values ({values[at - 1]:g} and {values[at]:g}){more}. {remedy}"
+    )
+    if is_many:
+        raise tie
+    groups = np.cumsum(~again) - 1
+    counts = np.bincount(groups, ~np.isnan(values))
+    means = np.bincount(groups, np.nan_to_num(values)) / np.where(counts > 0, counts, np.nan)
+    message = f"Averaged {clash.size:,} rows with others that have the same time."
+    return replace(rows, values=means, tie=tie), [*notices, Notice("ties-averaged", message)]
+
+
+def require_within_limit(rows: Rows, size: float) -> None:
+    if size > MOST_GRID_POINTS:
+        jump = int(np.argmax(np.diff(rows.times.values)))
+        stray = jump if jump < rows.values.size / 2 else jump + 1
+        raise InputError(
+            f"The times would need a grid of {size:,.0f} points, and the limit is 10 million. "
+            f"Check {rows.place(rows.numbers[stray])}, beside the longest jump, for a mistyped "
+            "year, or use a longer --step."
+        )
+
+
+def require_no_stray(rows: Rows, slots: Floats | Integers) -> None:
+    """One row that lies farther from the rest than they are long is a typing error."""
+    if slots.size < 12:
+        return
+    for end, gap in ((0, slots[1] - slots[0]), (-1, slots[-1] - slots[-2])):
+        if gap > 2 * (slots[-1] - gap) and not np.isnan(rows.values[end]):
+            raise InputError(
+                f"The time on {rows.place(rows.numbers[end])} is {gap:,.0f} steps away from all "
+                "the others. Correct its year, or remove the row."
+            )
