@@ -90,6 +90,7 @@ def hindcast(
         str | None, flag("The first year of starts. Default: halfway.", "WHEN")
     ] = None,
     last: Annotated[str | None, flag("The last year of starts.", "WHEN")] = None,
+    most_starts: Annotated[int, flag("Without --first, spread this many. Default: 600.")] = 600,
     leads: Leads = 12,
     paths: Paths = 256,
     out: Out = None,
@@ -105,6 +106,7 @@ def hindcast(
     _require_outputs(out, figure)
     series = source if is_saved_fit(source) else reading.load(source)
     options: dict[str, Any] = learning.keywords() | {"first": first, "last": last, "paths": paths}
+    options["most_starts"] = most_starts
     with progress_bar("Forecasting") as progress:
         result = ensofit.hindcast(series, leads, seed=seed, progress=progress, **options)
     _deliver(result, out, figure, json)
@@ -135,7 +137,7 @@ def _deliver(
 
     show(result, json)
     if out and out.suffix.lower() == ".nc":
-        write_netcdf(result.to_xarray(), out)
+        write_netcdf(result.to_xarray().to_dataset(), out)
     elif out:
         is_table = out.suffix.lower() == ".csv"
         write_atomically(out, to_csv(result.to_frame()) if is_table else to_json(result).encode())

@@ -23,6 +23,8 @@ class Baseline:
     coefficients: Floats
     # A later value may be too small for the logarithm that the record allowed.
     least: float
+    # Of counts and amounts, which cannot be negative. A trend may take another record below zero.
+    floor: float = -np.inf
 
     @classmethod
     def of(cls, series: TimeSeries, anomalies: TimeSeries, steps: Preprocessing) -> Self:
@@ -32,7 +34,10 @@ class Baseline:
         index = np.flatnonzero(series.valid)
         removed = (blank._transformed(series.values) - anomalies.values)[index]
         coefficients = np.linalg.lstsq(blank._design(index), removed, rcond=1e-9)[0]
-        return cls(steps.transform, cycles, steps.detrend, coefficients, least)
+        values = series.values[index]
+        is_amount = not steps.detrend or values.min() == 0 or np.all(values == np.round(values))
+        floor = 0.0 if values.min() >= 0 and is_amount else -np.inf
+        return cls(steps.transform, cycles, steps.detrend, coefficients, least, floor)
 
     def at(self, index: Integers) -> Floats:
         return self._design(index) @ self.coefficients
@@ -45,7 +50,7 @@ class Baseline:
         values = anomalies + self.at(index)
         if self.transform == "log":
             return np.exp(np.minimum(values, 700))
-        return np.maximum(values, 0) ** 2 if self.transform else values
+        return np.maximum(values, 0) ** 2 if self.transform else np.maximum(values, self.floor)
 
     def _transformed(self, values: Floats) -> Floats:
         if self.transform is None:

@@ -21,7 +21,7 @@ from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
-from ensofit.preprocess.alignment import at_step_of, steps_between, values_on
+from ensofit.preprocess.alignment import on_grid_of, steps_between, values_on
 from ensofit.preprocess.prepared import Preparation
 from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
@@ -30,7 +30,7 @@ from ensofit.threads import one_blas_thread
 
 # These paths give a chance to 1.5 points. More leads than these would not fit in memory.
 PATHS, MOST_LEADS = 1024, 2000
-TODAY = "ensofit forecast nino34-cpc --predictors wwv"
+TODAY = "ensofit forecast rnino34 --predictors wwv"
 # A record is out of date after this many years, and as many steps.
 STALE_YEARS, STALE_STEPS = 0.5, 3
 
@@ -146,7 +146,7 @@ def _from_start_of(fitted: TimeSeries, series: TimeSeries) -> TimeSeries:
     """The record on the fitted one's grid, so that its baseline and its clock carry on."""
     if series is fitted:
         return series
-    series = at_step_of(fitted, series)
+    series = on_grid_of(fitted, series)
     size = round(steps_between(fitted, series)) + len(series)
     if series.window != fitted.window or size < 2:
         raise InputError(

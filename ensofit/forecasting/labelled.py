@@ -23,12 +23,18 @@ def as_labelled(series: TimeSeries, starts: Integers, paths: Floats, model: str)
             "This needs xarray. Install it with: pip install 'ensofit[netcdf]'."
         ) from None
     unit, length = _lead_unit(series)
+    leads = length * np.arange(1, paths.shape[2] + 1)
     coordinates: dict[str, Any] = {
         "init": _stamps(series, starts),
-        "lead": ("lead", length * np.arange(1, paths.shape[2] + 1), {"units": unit}),
+        "lead": ("lead", leads, {"units": unit}),
         "member": np.arange(1, paths.shape[1] + 1),
     }
-    about = {"units": series.units, "model": model, "source": f"ensofit {__version__}"}
+    about = {
+        "long_name": f"forecast of {series.name}",
+        "units": series.units,
+        "model": model,
+        "source": f"ensofit {__version__}",
+    }
     about |= {"format_version": str(FORMAT_VERSION)}
     name = series.name.replace("/", "_").strip() or "forecast"
     return xr.DataArray(
@@ -38,25 +44,36 @@ def as_labelled(series: TimeSeries, starts: Integers, paths: Floats, model: str)
 
 def _lead_unit(series: TimeSeries) -> tuple[str, float]:
     """The largest unit of which a step is a whole number."""
-    words = (
-        ("year", "month") if series.calendar == "decimal" else ("day", "hour", "minute", "second")
-    )
-    for word in words if series.calendar else ():
-        if (count := round(series.step / IN_YEARS[word])) and abs(
-            count * IN_YEARS[word] / series.step - 1
-        ) < 1e-6:
+    lengths = {word: IN_YEARS[word] for word in ("year", "month") if series.calendar == "decimal"}
+    if series.calendar == "gregorian" or series.timing.model_calendar:
+        day = 1 / dates.DAYS_IN_YEAR.get(series.timing.model_calendar or "", dates.DAYS_PER_YEAR)
+        lengths |= {"day": day, "hour": day / 24, "minute": day / 1440, "second": day / 86400}
+    for word, length in lengths.items():
+        if (count := round(series.step / length)) and abs(count * length / series.step - 1) < 1e-6:
             return f"{word}s", count
     return series.time_units, series.step
 
 
 def _stamps(series: TimeSeries, starts: Integers) -> Any:
-    times = series.time[starts]
-    if not series.calendar or not 1 <= times[0] <= times[-1] < 10_000:
+    """In the record's own calendar. NumPy's dates serve only where every xarray can hold them."""
+    times, calendar = series.time[starts], series.timing.model_calendar
+    if not series.calendar or not (calendar or 1 <= times[0] <= times[-1] < 10_000):
         return times
-    if series.calendar == "gregorian":
+    unit, count = _lead_unit(series)
+    is_monthly = unit in ("years", "months") and count % 1 == 0
+    if calendar:
+        if is_monthly:
+            times = np.array([dates.model_years(m, 0, calendar) for m in series.months[starts]])
+        days = (times - 1970) * dates.DAYS_IN_YEAR[calendar]
+    elif series.calendar == "gregorian":
         days = dates.years_to_days(series.start) + (times - series.start) * dates.DAYS_PER_YEAR
-    elif _lead_unit(series)[1] % 1 == 0:
+    elif is_monthly:
         days = dates.first_day(series.months[starts]) * 1.0
     else:
         days = dates.years_to_days(times)
-    return np.rint(86400 * days).astype("int64").astype("datetime64[s]")
+    seconds = np.rint(86400 * days).astype("int64")
+    if not calendar and 1678 < times[0] <= times[-1] < 2262:
+        return seconds.astype("datetime64[s]").astype("datetime64[ns]")
+    import cftime
+
+    return cftime.num2date(seconds, "seconds since 1970-01-01", calendar or "proleptic_gregorian")

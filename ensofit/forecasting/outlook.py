@@ -83,7 +83,8 @@ class Forecast(Result):
     def circumstances(self) -> list[str]:
         """What the forecast starts from, and what its chances are of."""
         series = self.series
-        found = [f"The record ends in {series.label(len(series) - 1)}, at {series.values[-1]:.4g}."]
+        end = f"{'in' if series.calendar else 'at'} {series.label(len(series) - 1)}"
+        found = [f"The record ends {end}, with a value of {series.values[-1]:.4g}."]
         found += [f"Predictors: {listed(self.predictors)}."] * bool(self.predictors)
         if self.chances and self._has_seasons:
             cold, warm = self.chances.thresholds

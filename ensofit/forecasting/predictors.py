@@ -13,7 +13,7 @@ from ensofit.forecasting.baseline import Baseline
 from ensofit.loaders.load import load, load_all
 from ensofit.loaders.others import load_other, with_column
 from ensofit.loaders.readable import Readable
-from ensofit.preprocess.alignment import at_step_of, is_same_record, values_on
+from ensofit.preprocess.alignment import aligned, is_same_record
 from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.series import TimeSeries
 
@@ -59,24 +59,20 @@ def read_predictors(series: TimeSeries, source: Predictors) -> Table:
     columns: dict[str, Floats] = {}
     notices: list[Notice] = []
     for other in _each(source):
-        whole, other = other, at_step_of(series, other)
-        name, values = other.name, values_on(series, other)
+        name, (values, delays) = other.name, aligned(series, other)
         shared = series.valid & ~np.isnan(values)
         if not shared.any():
             raise InputError(
-                f"The predictor {name} ({whole.span}) does not overlap {series.name} "
+                f"The predictor {name} ({other.span}) does not overlap {series.name} "
                 f"({series.span}). Choose one that does, or check its dates."
             )
-        if reason := _useless(series.values[shared], values[shared], _pairs(shared)):
+        reason = _useless(series.values[shared], values[shared], _pairs(shared))
+        if len(other) == len(series) and delays and is_same_record(series.values, other.values):
+            reason = "is the record itself"
+        if reason:
             notices.append(Notice("predictor-unused", f"{name} {reason}, and is left out."))
             continue
-        if (delay := _steps_ahead(other) - _steps_ahead(series)) > 0:
-            values = np.append(np.full(delay, np.nan), values)[: values.size]
-            message = (
-                f"{name} is a running mean, which holds later values, so it is used "
-                f"{series.describe_steps(delay)} late."
-            )
-            notices.append(Notice("predictor-delayed", message))
+        notices += delays
         remarks = (each for each in other.notices if each.code not in _UNREMARKABLE)
         notices += [replace(each, message=f"{name}: {each.message}") for each in remarks]
         columns[name if name not in columns else f"{name} ({len(columns) + 1})"] = values
@@ -90,11 +86,6 @@ def read_predictors(series: TimeSeries, source: Predictors) -> Table:
 def predictor_series(source: Predictors) -> list[TimeSeries]:
     """Read once, for a caller that forecasts several times."""
     return list(_each(source))
-
-
-def _steps_ahead(series: TimeSeries) -> int:
-    """How far a centred running mean reaches beyond the step whose date it bears."""
-    return max(series.window - 1, 0) // 2
 
 
 def _pairs(seen: Mask) -> int:

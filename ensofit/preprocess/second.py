@@ -7,7 +7,7 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
-from ensofit.preprocess.alignment import at_step_of, is_same_record, values_on
+from ensofit.preprocess.alignment import aligned, is_same_record, values_on
 from ensofit.preprocess.anomalies import FEWEST_VALUES, Preprocessing, anomalies_of
 from ensofit.series import TimeSeries
 
@@ -22,20 +22,20 @@ class Second:
 
     @classmethod
     def beside(cls, first: TimeSeries, second: TimeSeries, anomalies: str, detrend: bool) -> Self:
-        whole, second = second, at_step_of(first, second)
-        if second.window > 1:
+        values, delays = aligned(first, second)
+        if second.window > 1 and second.step > first.step / 2:
             raise InputError(
                 f"{second.name} is a running mean, and a second record must have a value for each "
                 "step. Use the values behind it, or say that it has them with window=1."
             )
-        values = values_on(first, second)
         if (shared := np.count_nonzero(~np.isnan(values))) < FEWEST_VALUES:
             raise InputError(
-                f"{second.name} ({whole.span}) and {first.name} ({first.span}) share {shared} "
+                f"{second.name} ({second.span}) and {first.name} ({first.span}) share {shared} "
                 f"times, and a fit needs {FEWEST_VALUES}. Choose records that overlap."
             )
-        grid = {"start": first.start, "step": first.step, "calendar": first.calendar}
-        series = replace(second, values=values, **grid)  # type: ignore[arg-type]
+        grid = {n: getattr(first, n) for n in ("start", "step", "time_unit", "calendar", "timing")}
+        window = int(second.window > 0 or second.step < 0.6 * first.step)
+        series = replace(second, values=values, window=window, **grid).with_notices(*delays)
         found = cls(series, *anomalies_of(series, anomalies, detrend=detrend))
         if any(is_same_record(first.values, each) for each in (values, found.on(first))):
             raise InputError(

@@ -117,7 +117,7 @@ def test_enso_chances_are_those_of_three_month_means(nino, bundled):
         season = months[:, lead : lead + 3].mean(axis=1)
         expected = [np.mean(season < -0.5), np.mean(np.abs(season) < 0.5), np.mean(season > 0.5)]
         assert nino.chances.values[lead].tolist() == pytest.approx(expected)
-    assert "nino34-cpc --predictors wwv" in messages(nino, "record-ended")
+    assert "rnino34 --predictors wwv" in messages(nino, "record-ended")
 
 
 def test_oni_is_a_season_already_and_a_temperature_counts_from_its_normal(bundled):
@@ -283,3 +283,26 @@ def test_the_record_itself_is_no_predictor(pair):
 def test_bad_options_are_explained(options, cause):
     with pytest.raises(InputError, match=cause):
         ensofit.forecast(**options)
+
+
+def test_small_counts_get_no_negative_paths():
+    counts = np.random.default_rng(0).binomial(4, 0.4, 300)
+    assert ensofit.forecast(ensofit.load(counts, step=1), 3, model="red-noise").paths.min() == 0
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "offset", "is_enso"),
+    [
+        ("nino34_rainfall.csv", "rain_mm", 0, False),
+        ("nino34_rainfall.csv", "value", 0, False),
+        ("nino34.csv", "value", 100, False),
+        ("nino34.csv", "cases", 0, False),
+        ("nino34.csv", "sst anomaly", 0, True),
+    ],
+)
+def test_only_a_sea_temperature_gets_the_chances_of_enso(
+    write, bundled, file, column, offset, is_enso
+):
+    frame = pd.DataFrame({"time": bundled.time, column: bundled.values + offset})[-300:]
+    outlook = ensofit.forecast(write(frame.to_csv(index=False), file), 3, model="red-noise")
+    assert (outlook.chances is not None) == is_enso
