@@ -4,21 +4,21 @@ from collections import Counter
 
 import numpy as np
 
-from ensofit.arrays import Floats, Integers, read_only
-from ensofit.errors import InputError, Notice, listed
+from ensofit.arrays import Integers, read_only
+from ensofit.errors import InputError, Notice, listed, require_count
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import is_saved_fit
 from ensofit.forecasting.choosing import Plan
 from ensofit.forecasting.forecast import require_ensemble
 from ensofit.forecasting.forecaster import Forecaster
 from ensofit.forecasting.predictors import Predictors, read_predictors
-from ensofit.forecasting.scores import block_length, crps
+from ensofit.forecasting.references import references
+from ensofit.forecasting.scores import block_length, spacing_of
 from ensofit.forecasting.skill import Hindcast, observed_after
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
-from ensofit.preprocess import moments
 from ensofit.preprocess.prepared import Preparation
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
@@ -30,9 +30,10 @@ from ensofit.threads import Progress, one_blas_thread
 MOST_STARTS = 600
 # With fewer blocks of the bootstrap, its intervals cover less than 90% of the time.
 AMPLE_BLOCKS = 6
-# A record without years to go by is fitted again whenever it has grown by this share.
+# A record without years to go by, or with starts far apart, is
+# fitted again whenever it has grown by this share.
 REFIT_GROWTH = 0.05
-CLIMATE_QUANTILES = (np.arange(100) + 0.5) / 100
+GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @one_blas_thread()
@@ -45,6 +46,7 @@ def hindcast(
     *,
     first: Moment | None = None,
     last: Moment | None = None,
+    most_starts: int = MOST_STARTS,
     paths: int = 256,
     anomalies: str = "auto",
     base_period: tuple[float, float] | None = None,
@@ -55,7 +57,8 @@ def hindcast(
     """Forecast from each step of the years `first` to `last`, and score the forecasts.
 
     Everything is learned again each January, from the earlier values alone. By default the later
-    half of the record is scored, up to 600 starts. The other arguments are those of `forecast`.
+    half of the record is scored, and if that is long, `most_starts` are spread over it. The other
+    arguments are those of `forecast`.
     """
     if any(isinstance(each, FitResult) or is_saved_fit(each) for each in (series, model)):
         raise InputError(
@@ -66,7 +69,7 @@ def hindcast(
     require_ensemble(record, leads, paths, model, predictors)
     preparation = Preparation(anomalies, base_period, detrend, transform)
     plan = Plan(model_class(model) if model else None, preparation, seed)
-    table, starts = read_predictors(record, predictors), _starts(record, first, last)
+    table, starts = read_predictors(record, predictors), _starts(record, first, last, most_starts)
     require_memory(3.0 * starts.size * paths * leads)
 
     parts, names, choice, done = [], Counter[str](), None, 0
@@ -74,19 +77,21 @@ def hindcast(
         forecaster = Forecaster.learn(record.part(0, max(size, 1)), table, plan, choice)
         choice, done = forecaster.choice or choice, done + batch.size
         found = forecaster.paths(record.values, batch, leads, paths, seed)
-        parts.append((found, *_references(record, forecaster, batch, leads)))
+        simple, climate_crps = references(record, forecaster, batch, leads)
+        parts.append({"paths": found, "crps": climate_crps} | simple)
         names[forecaster.name] += batch.size
         if progress:
             progress(done / starts.size)
 
-    found, climate, persistence, damped, climate_crps = (
-        read_only(np.concatenate(each)) for each in zip(*parts, strict=True)
-    )
+    joined = {name: read_only(np.concatenate([p[name] for p in parts])) for name in parts[0]}
+    found, climate_crps, climate = joined.pop("paths"), joined.pop("crps"), joined["climatology"]
     remarks = [*forecaster.notices, *table.notices]
     if len(names) > 1:
         shares = listed(f"{name} for {count}" for name, count in names.most_common())
         remarks.append(Notice("model-changed", f"The choice changed between starts: {shares}."))
-    block = block_length((observed_after(record, starts, leads) - climate)[:, 0], leads)
+    block = block_length(
+        (observed_after(record, starts, leads) - climate)[:, 0], leads, spacing_of(starts)
+    )
     if starts.size < AMPLE_BLOCKS * block:
         message = (
             f"The {starts.size} starts hold few independent cases, so every score is rough, and "
@@ -97,9 +102,7 @@ def hindcast(
         series=record,
         index=read_only(starts, int),
         paths=found,
-        references=FrozenDict(
-            climatology=climate, persistence=persistence, damped_persistence=damped
-        ),
+        references=FrozenDict(joined),
         climate_crps=climate_crps,
         model=names.most_common(1)[0][0],
         predictors=forecaster.predictors.names if forecaster.predictors else (),
@@ -108,10 +111,15 @@ def hindcast(
     )
 
 
-def _starts(series: TimeSeries, first: Moment | None, last: Moment | None) -> Integers:
+def _starts(series: TimeSeries, first: Moment | None, last: Moment | None, most: int) -> Integers:
     index = series.indices_between(first, last)
     if first is None:
-        index = index[index.size // 2 :][-MOST_STARTS:]
+        require_count("most_starts", most)
+        index = index[index.size // 2 :]
+        if index.size > most:
+            # One in each of equal stretches, at places that repeat no season and no cycle.
+            edges, places = np.linspace(0, index.size, most + 1).astype(int), np.arange(most)
+            index = index[edges[:-1] + (np.diff(edges) * (places * GOLDEN_RATIO % 1)).astype(int)]
     if not index.size or index[0] == len(series) - 1:
         raise InputError(
             f"There is nothing to score from {first or 'the middle'} to {last or 'the end'}. "
@@ -122,37 +130,11 @@ def _starts(series: TimeSeries, first: Moment | None, last: Moment | None) -> In
 
 def _batches(series: TimeSeries, starts: Integers) -> list[tuple[int, Integers]]:
     """The starts that share a fit, after the number of steps that it learns from."""
-    if series.calendar and starts[0] * series.step >= 1 / REFIT_GROWTH / 4:
+    is_dense = spacing_of(starts) < 2
+    if series.calendar and is_dense and starts[0] * series.step >= 1 / REFIT_GROWTH / 4:
         years = series.months // 12
         sizes = np.searchsorted(years, years[starts])
     else:
         rungs = np.floor(np.log(np.maximum(starts, 1)) / np.log1p(REFIT_GROWTH))
         sizes = np.minimum(np.ceil((1 + REFIT_GROWTH) ** rungs).astype(int), starts)
     return [(int(size), starts[sizes == size]) for size in np.unique(sizes)]
-
-
-def _references(
-    series: TimeSeries, forecaster: Forecaster, starts: Integers, leads: int
-) -> tuple[Floats, ...]:
-    """Climatology, persistence, damped persistence, and climatology's CRPS."""
-    baseline, past = forecaster.baseline, forecaster.record
-    ahead = starts[:, None] + np.arange(1, leads + 1)
-    latest = np.maximum.accumulate(np.arange(len(series)) * series.valid)[starts]
-    anomaly = baseline.anomalies(series.values)[latest, None]
-    lags = ahead - latest[:, None]
-    acv = np.nan_to_num(moments.autocovariance(past.values, min(int(lags.max()), len(past) - 1)))
-    memory = np.append(acv / acv[0], 0)[np.minimum(lags, acv.size)]
-    # Under a transform, the mean of the values is not the restored mean of the anomalies.
-    scatter = np.nanquantile(past.values, CLIMATE_QUANTILES)[:, None]
-    scatter -= scatter.mean()
-    climate = baseline.restored(scatter, ahead[:, None])
-    damped = baseline.restored(
-        (memory * anomaly)[:, None] + np.sqrt(np.maximum(1 - memory**2, 0))[:, None] * scatter,
-        ahead[:, None],
-    )
-    return (
-        climate.mean(axis=1),
-        baseline.restored(anomaly, ahead),
-        damped.mean(axis=1),
-        crps(climate, observed_after(series, starts, leads)),
-    )

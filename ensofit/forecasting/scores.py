@@ -1,9 +1,11 @@
 """Scores of many forecasts, with intervals that allow for their overlap."""
 
+import math
+
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from ensofit.arrays import Floats
+from ensofit.arrays import Floats, Integers
 from ensofit.preprocess import moments
 
 # These give a 95% end to 5%. A block spans at least the seasons, and fewer could not be shuffled.
@@ -22,11 +24,19 @@ def crps(paths: Floats, observed: Floats) -> Floats:
     return np.abs(paths - observed[..., None, :]).mean(axis=-2) - spread
 
 
-def block_length(anomalies: Floats, leads: int) -> int:
-    """Starts share their outcomes over the leads, and their luck over the record's memory."""
+def block_length(anomalies: Floats, leads: int, spacing: float = 1.0) -> int:
+    """Starts share their outcomes over the leads, and their luck over the record's memory.
+
+    `anomalies` follow the starts, which lie `spacing` steps apart.
+    """
     known = anomalies[~np.isnan(anomalies)]
     acv = moments.autocovariance(known - known.mean(), known.size - 1) if known.size else np.ones(1)
-    return max(2 * leads, 4 * int(np.argmax(acv < acv[0] / np.e)), SHORTEST_BLOCK)
+    shared = math.ceil(max(2 * leads, SHORTEST_BLOCK) / spacing)
+    return max(shared, 4 * int(np.argmax(acv < acv[0] / np.e)))
+
+
+def spacing_of(starts: Integers) -> float:
+    return float(np.ptp(starts) + 1) / starts.size
 
 
 def tail_share(starts: int, block: int) -> float:

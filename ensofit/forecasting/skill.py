@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+# Of the 80% range. Outside these shares, its width is wrong by over half.
+CALIBRATED = (0.6, 0.95)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Hindcast(Result):
@@ -34,7 +37,7 @@ class Hindcast(Result):
     paths
         (starts, paths, leads), in the record's own terms.
     references
-        (starts, leads) for "climatology", "persistence" and "damped_persistence".
+        (starts, leads) for "climatology", "persistence", "damped_persistence" and "recent_mean".
     climate_crps
         (starts, leads), the score of the distribution of the past.
     """
@@ -72,7 +75,9 @@ class Hindcast(Result):
 
     @cached_property
     def _block(self) -> int:
-        return scores.block_length((self.observed - self.cycle)[:, 0], self.paths.shape[2])
+        return scores.block_length(
+            (self.observed - self.cycle)[:, 0], self.paths.shape[2], scores.spacing_of(self.index)
+        )
 
     @cached_property
     @one_blas_thread()
@@ -96,9 +101,17 @@ class Hindcast(Result):
             found[f"{name}_low"], found[f"{name}_high"] = np.quantile(
                 filled, [tail, 1 - tail], axis=0
             )
-        ratios = rmse / errors["climatology"]
-        found["skill"] = 1 - ratios[0]
-        found["skill_low"], found["skill_high"] = scores.skill_interval(ratios, tail)
+        # The best simple forecast at each lead is that of the whole, in every resample.
+        stacked = np.array(list(errors.values()))
+        best = np.nan_to_num(stacked[:, :1], nan=np.inf).argmin(axis=0)[None]
+        rivals = {
+            "skill": np.take_along_axis(stacked, best, 0)[0],
+            "climate_skill": errors["climatology"],
+        }
+        for name, error in rivals.items():
+            ratios = rmse / np.maximum(error, 1e-300)
+            found[name] = 1 - ratios[0]
+            found[f"{name}_low"], found[f"{name}_high"] = scores.skill_interval(ratios, tail)
         found |= {f"{name}_rmse": each[0] for name, each in errors.items()}
         anomalies = self.references["persistence"] - self.cycle, observed - self.cycle
         found["persistence_correlation"] = scores.correlation(weights[:1], *anomalies)[0]
@@ -106,26 +119,54 @@ class Hindcast(Result):
         return found | {"count": np.sum(~np.isnan(observed), axis=0)}
 
     @property
+    def useful_leads(self) -> range:
+        """The first run of leads at which the whole 95% interval of the skill is above zero.
+
+        Persistence is hard to beat at once, so it may begin later, if climatology is beaten so far.
+        """
+        beats, beats_climate = (
+            np.append(self._scores[f"{name}_low"] > 0, False) for name in ("skill", "climate_skill")
+        )
+        first = int(np.argmax(beats | ~beats_climate))
+        return range(first + 1, first + 1 + int(np.argmin(beats[first:])))
+
+    @property
     def useful_lead(self) -> int:
-        """Up to which lead the whole 95% interval of the skill over climatology is above zero."""
-        return int(np.argmin(np.append(self._scores["skill_low"] > 0, False)))
+        """The last of the `useful_leads`, or 0."""
+        return max(self.useful_leads, default=0)
+
+    @property
+    def coverage(self) -> float:
+        """How often the 80% range held, over all leads."""
+        return float(np.nanmean(self._scores["coverage"]))
+
+    @property
+    def is_calibrated(self) -> bool:
+        """False if the coverage is far from 80%, and by more than chance."""
+        low, high = (np.nanmean(self._scores[f"coverage_{end}"]) for end in ("low", "high"))
+        return bool(CALIBRATED[0] <= self.coverage <= CALIBRATED[1] or low <= 0.8 <= high)
 
     def conclusion(self) -> str:
-        lead, leads = self.useful_lead, self.paths.shape[2]
-        if lead == 0:
-            return "The forecast does not clearly beat climatology, even one step ahead."
-        ahead = f"{self.series.describe_steps(lead)} ahead"
-        if lead == leads:
-            return f"The forecast beats climatology at every lead tried, up to {ahead} (95%)."
-        beyond = "at the next lead" if (self._scores["skill_low"][lead:] > 0).any() else "beyond"
-        return f"The forecast beats climatology up to {ahead} (95%), and not clearly {beyond}."
+        """A bad calibration comes first, since it spoils whatever skill there is."""
+        leads, steps = self.useful_leads, self.series.describe_steps
+        if not leads:
+            skill = "does not clearly beat the best simple forecast"
+        else:
+            since = f"from {steps(leads[0])} " * (leads[0] > 1)
+            reach = "up to at least" if leads[-1] == self.paths.shape[2] else "up to"
+            skill = f"beats the best simple forecast {since}{reach} {steps(leads[-1])} ahead (95%)"
+        if self.is_calibrated:
+            return f"The forecast {skill}."
+        return (
+            f"The forecast's ranges are too {'narrow' if self.coverage < 0.8 else 'wide'}: the 80% "
+            f"range held {self.coverage:.0%} of the time. Its mean {skill}."
+        )
 
     def averages(self) -> str:
-        rmse, held = (float(np.nanmean(self._scores[name])) for name in ("rmse", "coverage"))
-        return (
-            f"Over all leads, the RMSE averages {format_number(rmse)} and the 80% range held "
-            f"{held:.0%} of the time."
-        )
+        rmse = float(np.nanmean(self._scores["rmse"]))
+        # Otherwise the conclusion has led with it.
+        held = f" and the 80% range held {self.coverage:.0%} of the time" * self.is_calibrated
+        return f"Over all leads, the RMSE averages {format_number(rmse)}{held}."
 
     def by_month(self) -> "pd.DataFrame":
         """The correlation by the calendar month of the start, and by lead."""
@@ -161,8 +202,8 @@ class Hindcast(Result):
         sentences = [
             self.conclusion(),
             self.averages(),
-            "Skill is the share of climatology's RMSE that the forecast removes. The last three "
-            "columns are the RMSE of simple forecasts.",
+            "Skill is the share of the best simple forecast's RMSE that this one removes. The "
+            "columns after it are the RMSE of each.",
             *[f"Predictors: {listed(self.predictors)}."] * bool(self.predictors),
         ]
         header = (
@@ -172,9 +213,7 @@ class Hindcast(Result):
             "CRPS",
             "80% held",
             "skill (95%)",
-            "climatology",
-            "persistence",
-            "damped",
+            *(name.removesuffix("_persistence").replace("_", " ") for name in self.references),
         )
         title = f"Hindcast of {series.name} by {self.model}, {self.index.size} starts, {span}"
         return Summary(title, sentences, header, [cells(at) for at in shown if found["count"][at]])
@@ -199,6 +238,7 @@ class Hindcast(Result):
             "starts": self.index.size,
             "skill": self._scores,
             "useful_lead": self.useful_lead,
+            "is_calibrated": self.is_calibrated,
             "conclusion": self.conclusion(),
             "paths": self.paths.shape[1],
             "seed": self.seed,

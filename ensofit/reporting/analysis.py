@@ -268,7 +268,7 @@ class _Steps:
     def skill(self, horizon: Horizon, predictors: Predictors) -> None:
         given = horizon.series, horizon.leads, predictors, None, self.request.seed
         options: dict[str, Any] = vars(self.request.forecasting) | {
-            "first": horizon.first,
+            "most_starts": horizon.starts,
             "progress": self.progress,
         }
         step = partial(hindcast, *given, **options)

@@ -89,13 +89,8 @@ def _regime(analysis: Analysis) -> Finding:
 def _skill(analysis: Analysis) -> Finding | None:
     if (past := analysis.hindcast) is None:
         return None
-    first = past.series.label(int(past.index[0]))
-    since = f"Forecasts from each start since {first}, made without their future,"
-    if not past.useful_lead:
-        return Finding(f"{since} do not clearly beat climatology.", False)
-    reach = "at least" if past.useful_lead == past.paths.shape[2] else "up to"
-    ahead = past.series.describe_steps(past.useful_lead)
-    return Finding(f"{since} beat climatology {reach} {ahead} ahead.")
+    span = f"That is from {past.index.size} past starts, each forecast without its future."
+    return Finding(f"{past.conclusion()} {span}", bool(past.useful_lead) and past.is_calibrated)
 
 
 def _papers_cycle(analysis: Analysis) -> Finding | None:

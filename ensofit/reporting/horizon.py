@@ -1,4 +1,4 @@
-"""How far a report forecasts, at what step, and over which years it measures the skill."""
+"""How far a report forecasts, at what step, and on how many starts it measures the skill."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,17 +11,17 @@ from ensofit.series import TimeSeries
 
 # As far as ENSO outlooks go, within what a chart shows well.
 USUAL_LEADS, FEWEST_LEADS, MOST_LEADS = 18, 6, 72
-# How many times the horizon is scored, and in a quick report.
-HORIZONS, QUICK_HORIZONS = 14, 7
+# Spread over half of the record, these give a skill to about 0.05, and a quick report's to 0.07.
+STARTS, QUICK_STARTS = 200, 100
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """`series` is the record to forecast, and `first` the time of the hindcast's first start."""
+    """`series` is the record to forecast, and `starts` how many its hindcast scores."""
 
     series: TimeSeries
     leads: int
-    first: float
+    starts: int
 
     @classmethod
     def of(cls, series: TimeSeries, anomalies: TimeSeries, hint: Hint, quick: bool) -> Self:
@@ -34,5 +34,4 @@ class Horizon:
         # The usual number, if that is between a third of a cycle and a whole one.
         leads = min(max(USUAL_LEADS, steps // 3), max(steps, FEWEST_LEADS), MOST_LEADS)
         leads = max(min(leads, len(series) // 8), 1)
-        starts = min(leads * (QUICK_HORIZONS if quick else HORIZONS), len(series) // 2)
-        return cls(series, leads, float(series.time[-starts]))
+        return cls(series, leads, QUICK_STARTS if quick else STARTS)

@@ -185,3 +185,29 @@ def test_two_indices_beat_xro(real_data):
     table = ensofit.hindcast(file, predictors=f"{file}:WWV", first=2002, last=2024).to_frame()
     assert table["rmse"].mean() < 0.585
     assert 0.75 < table["coverage"].mean() < 0.85
+
+
+def test_a_curved_trend_alone_gives_no_skill():
+    time = np.arange(3000)
+    values = 3 * np.log1p(time / 50) + np.random.default_rng(0).normal(0, 0.3, time.size)
+    result = ensofit.hindcast(ensofit.load(values, step=1), 6, most_starts=150, paths=64)
+    table = result.to_frame()
+    # 150 starts give the noise of 0.3 to 6%.
+    assert (table["recent_mean_rmse"] < 0.3 * 1.18).all() and (
+        table["climatology_rmse"] > 0.6
+    ).all()
+    assert result.useful_lead == 0
+
+
+def test_the_starts_are_spread_over_the_later_half_and_over_the_seasons():
+    series = ensofit.load(ensofit.simulate(ensofit.RedNoise(1, 1), 400)[0], step=1 / 12, start=1)
+    result = ensofit.hindcast(series, 3, model="red-noise", most_starts=200, paths=32)
+    assert result.index.size == 200 and result.index[0] < 2412 and result.index[-1] > 4787
+    assert np.bincount(series.months[result.index] % 12, minlength=12).min() > 10
+
+
+def test_a_bad_calibration_is_said_first():
+    values = np.random.default_rng(0).normal(size=400) * np.exp(np.arange(400) / 25)
+    result = ensofit.hindcast(ensofit.load(values, step=1), 2, model="red-noise", paths=64)
+    assert not result.is_calibrated
+    assert result.conclusion().startswith("The forecast's ranges are too narrow")

@@ -16,7 +16,12 @@ from ensofit.reporting.figures import style
 from ensofit.series import TimeSeries
 
 _OWN = "#0072b2"
-_REFERENCES = {"climatology": ":", "persistence": "--", "damped_persistence": "-."}
+_REFERENCES = {
+    "climatology": ":",
+    "persistence": "--",
+    "damped_persistence": "-.",
+    "recent_mean": (0, (5, 1, 1, 1, 1, 1)),
+}
 
 
 def draw_fan(ax: Axes, result: Forecast) -> None:
@@ -38,7 +43,10 @@ def draw_fan(ax: Axes, result: Forecast) -> None:
     stride = next((n for n in (3, 6, 12, 24, 60) if steps <= 7 * n), steps // 6)
     marks = np.arange(shown[0], len(series) + leads)
     marks = marks[
-        (marks + (series.months[0] if series.calendar == "decimal" and series.step < 1 else 0))
+        (
+            marks
+            + (series.months[0] if series.calendar == "decimal" and 0.08 < series.step < 1 else 0)
+        )
         % stride
         == 0
     ]
@@ -46,7 +54,11 @@ def draw_fan(ax: Axes, result: Forecast) -> None:
     ax.margins(x=0.01)
     label = f"{style.literal(series.name, 28)}\n({style.value_units(series)})"
     style.finish(
-        ax, "" if series.calendar else f"Time ({style.time_units(series)})", label, "above", 5
+        ax,
+        "" if series.calendar or series.timing.age_unit else f"Time ({style.time_units(series)})",
+        label,
+        "above",
+        5,
     )
 
 
@@ -85,7 +97,7 @@ def _draw_score(ax: Axes, result: Hindcast, name: str, label: str) -> None:
     for reference, dashes in _REFERENCES.items():
         if (column := f"{reference}_{name}") in table:
             ax.plot(
-                table[column], dashes, color=style.DATA, lw=1, label=reference.replace("_", " ")
+                table[column], ls=dashes, color=style.DATA, lw=1, label=reference.replace("_", " ")
             )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     style.finish(ax, _lead_label(result.series), label, "above", 2)

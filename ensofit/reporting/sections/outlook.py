@@ -17,10 +17,11 @@ _IN_WORDS = {
     "RMSE": "error (RMSE)",
     "CRPS": "ensemble score (CRPS)",
     "80% held": "80% range held",
-    "skill (95%)": "gain over climatology (95%)",
+    "skill (95%)": "gain over the best simple forecast (95%)",
     "climatology": "error of climatology",
     "persistence": "of persistence",
     "damped": "of damped persistence",
+    "recent mean": "of the recent mean",
 }
 
 
@@ -38,7 +39,7 @@ def forecast_section(analysis: Analysis) -> Section:
 def _outlook(outlook: Forecast) -> list[Part]:
     ahead = outlook.series.describe_steps(outlook.paths.shape[1])
     parts: list[Part] = [
-        f"The {model_name(outlook.model)} continues the record for {ahead}. "
+        f"The record is continued for {ahead} by the {model_name(outlook.model)}. "
         + " ".join(outlook.circumstances()),
         Picture(
             "forecast",
@@ -62,7 +63,7 @@ def _skill(past: Hindcast) -> list[Part]:
     error = Picture(
         "skill",
         partial(forecast.draw_error, result=past),
-        "The error by lead, with its 95% interval, beside three simple forecasts.",
+        "The error by lead, with its 95% interval, beside the simple forecasts.",
         "Root mean square error against lead",
     )
     draw, caption = forecast.draw_correlation, "The correlation with what came, by lead."
@@ -71,7 +72,7 @@ def _skill(past: Hindcast) -> list[Part]:
     table = table_of(
         "skill",
         past,
-        "The gain is the share of climatology's error that is removed.",
+        "The gain is the share of the best simple forecast's error that is removed.",
         "The skill in numbers",
     )
     return [
