@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.errors import InputError, Notice, require_finite
+from ensofit.errors import InputError, Notice, NumericalError, require_finite
 from ensofit.fitting.estimating import Estimate, refit
 from ensofit.fitting.objectives.likelihood import OneStep
 from ensofit.fitting.search.hints import starting_hints
@@ -68,8 +68,14 @@ def best_time(record: Prepared) -> float:
     first = float(times[_step_in_errors(steady, times)[0].argmax()])
     found = refit(record, Recharge, replace(settings, noise_change=first), [*hints, steady.values])
     moved = (Process.of(found.process.model, found.process.measuring(), each) for each in times)
-    misfits = [found.problem.candidate(found.best.position, each).misfit for each in moved]
-    return float(times[np.argmin(misfits)])
+    return float(times[np.argmin([_misfit(found, each) for each in moved])])
+
+
+def _misfit(found: Estimate, process: Process) -> float:
+    try:
+        return found.problem.candidate(found.best.position, process).misfit
+    except NumericalError:  # The quiet noise cannot explain the values that it is moved over.
+        return np.inf
 
 
 def suggestion(found: Estimate) -> list[Notice]:

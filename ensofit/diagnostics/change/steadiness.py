@@ -91,7 +91,7 @@ class Steadiness(Result):
 
     def _when(self, time: float) -> str:
         series = self.fit.anomalies
-        if series.calendar and self.window > 5:
+        if series.calendar and self.window > 5 and not series.timing.age_unit:
             return str(math.floor(time))
         return series.label(round((time - series.start) / series.step))
 

@@ -94,7 +94,7 @@ def draw_example(ax: Axes, result: CheckResult) -> None:
     ax.set_yticks([*(ticks - offset), *ticks], [f"{value:g}" for value in ticks] * 2)
     ax.margins(x=0.005)
     style.finish(
-        ax, record.time_label(series), f"Anomaly ({style.value_units(series)})", "above", 2
+        ax, record.time_axis(ax, series), f"Anomaly ({style.value_units(series)})", "above", 2
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ensofit.arrays import Floats
 from ensofit.durations import TimeUnit
@@ -24,8 +25,9 @@ def draw_series(ax: Axes, series: TimeSeries) -> None:
     gaps = shade_gaps(ax, series)
     ax.margins(x=0.005)
     name = style.literal(series.name, 28)
-    label = f"{name}\n({style.value_units(series)})"
-    style.finish(ax, time_label(series), label, "above" if gaps else None)
+    has_units = bool(series.units) and f"({series.units})" in series.name
+    label = name if has_units else f"{name}\n({style.value_units(series)})"
+    style.finish(ax, time_axis(ax, series), label, "above" if gaps else None)
 
 
 def draw_episodes(ax: Axes, episodes: Episodes) -> None:
@@ -59,8 +61,17 @@ def shade_gaps(ax: Axes, series: TimeSeries, shortest: float = 0.0) -> bool:
     return bool(edges.size)
 
 
-def time_label(series: TimeSeries) -> str:
-    return "Year" if series.calendar else f"Time ({style.time_units(series)})"
+def time_axis(ax: Axes, series: TimeSeries) -> str:
+    """Its label. A record of ages is marked in those, and still runs from the oldest."""
+    timing, is_dated = series.timing, bool(series.calendar)
+    if not timing.age_unit:
+        return "Year" if is_dated else f"Time ({style.time_units(series)})"
+    times = np.array(ax.get_xlim())
+    ages = timing.age_at(times, is_dated)
+    round_ages = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(*ages[::-1])
+    ticks = [t for t in round_ages if ages[1] <= t <= ages[0]]
+    ax.set_xticks(np.interp(ticks, ages[::-1], times[::-1]), [f"{tick:g}" for tick in ticks])
+    return f"Age ({series.age_symbol})" if series.age_symbol else "Age"
 
 
 def draw_line(ax: Axes, time: Floats, values: Floats, **options: object) -> None:

@@ -62,7 +62,9 @@ def draw_phase(ax: Axes, result: States) -> None:
     ax.axhline(0, color=style.FAINT, lw=0.6)
     record.draw_line(ax, result.time, ahead, color=style.colour_of(result.fit.model.name))
     ax.margins(x=0.005)
-    style.finish(ax, record.time_label(series), "Phase ahead of a\nsteady rotation (cycles)", None)
+    style.finish(
+        ax, record.time_axis(ax, series), "Phase ahead of a\nsteady rotation (cycles)", None
+    )
 
 
 def draw_amplitude(ax: Axes, result: States) -> None:
@@ -73,5 +75,5 @@ def draw_amplitude(ax: Axes, result: States) -> None:
         ax.axhline(result.radius, color=style.DATA, lw=1, ls="--", label="radius of the cycle")
     ax.margins(x=0.005)
     style.finish(
-        ax, record.time_label(series), f"Amplitude ({style.value_units(series)})", "above", 3
+        ax, record.time_axis(ax, series), f"Amplitude ({style.value_units(series)})", "above", 3
     )

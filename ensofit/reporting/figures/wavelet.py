@@ -34,7 +34,7 @@ def draw_wavelet(ax: Axes, anomalies: TimeSeries) -> None:
     ax.yaxis.set_minor_locator(NullLocator())
     ax.yaxis.set_major_formatter("{x:g}")
     label = f"Period ({style.literal(unit.plural)})"
-    style.finish(ax, record.time_label(anomalies), label, "above", 1 + has_gaps)
+    style.finish(ax, record.time_axis(ax, anomalies), label, "above", 1 + has_gaps)
 
 
 def draw_change(ax: Axes, result: Steadiness, name: str) -> None:
@@ -44,4 +44,4 @@ def draw_change(ax: Axes, result: Steadiness, name: str) -> None:
     check.draw_envelope(ax, result, name, "")
     ax.set_xlim(series.time[0], series.time[-1])
     what = "over its usual" if name == quantity else "after, over before"
-    style.finish(ax, record.time_label(series), f"{quantity.capitalize()} {what}", "above", 3)
+    style.finish(ax, record.time_axis(ax, series), f"{quantity.capitalize()} {what}", "above", 3)
