@@ -63,7 +63,7 @@ class Preparation:
         if self.detrend is None and trend_share(found.anomalies):
             found = Prepared(series, *anomalies_of(*given, True, transform))
             message = (
-                "The record has a trend, which is carried on. `ensofit forecast --no-detrend` "
+                "The record has a trend, which is carried on. A forecast with --no-detrend "
                 "leaves it in the anomalies."
             )
             remarks.append(Notice("trend-continued", message))
@@ -77,4 +77,7 @@ def suited_transform(series: TimeSeries) -> str | None:
         is_skewed = np.ptp(values) > 0 and moments.standardised(values, 3) > LARGEST_SKEWNESS
     if not (is_skewed and 0 <= values.min() < values.std()):
         return None
-    return "log" if values.min() > LOG_RANGE * values.max() else "sqrt"
+    if values.min() <= LOG_RANGE * values.max():
+        return "sqrt"
+    by_log, by_root = (abs(moments.standardised(f(values), 3)) for f in (np.log, np.sqrt))
+    return "log" if by_log < by_root else "sqrt"
