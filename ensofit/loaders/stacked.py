@@ -32,8 +32,9 @@ def selected(fields: list[Field], select: Mapping[str, object], read: Read) -> R
         is_wanted = labels == wanted
         is_wanted = is_wanted if is_wanted.any() else np.char.lower(labels) == wanted.lower()
         if not is_wanted.any():
-            options = listed(dict.fromkeys(labels), 60)
-            raise InputError(f"There is no {title_of(field)} {wanted!r}. Choose from: {options}.")
+            options = listed(dict.fromkeys(filter(None, labels)), 60)
+            remedy = f"Choose from: {options}." if options else "That column is empty."
+            raise InputError(f"There is no {title_of(field)} {wanted!r}. {remedy}")
         rows = rows[is_wanted]
     table = read(rows, chosen)
     others = [each for each in fields if each not in chosen]

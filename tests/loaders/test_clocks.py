@@ -198,3 +198,14 @@ def test_a_forecast_keeps_the_calendar_and_its_file_follows_cf(
     ensemble = ensofit.forecast(record, 3, model="red-noise").to_xarray()
     assert ensemble["init"].item() == times[399]
     assert climpred.HindcastEnsemble(ensemble).get_initialized()["valid_time"].size == 3
+
+
+@pytest.mark.parametrize(("row", "decimal"), [('"{:,}",{}', "."), ("{:,};{}", ",")])
+def test_times_with_grouped_thousands_follow_the_decimal_mark_of_the_values(row, decimal):
+    rows = [row.format(51544 + day, value) for day, value in enumerate(VALUES)]
+    if decimal == ",":
+        rows = [each.translate(str.maketrans(",.", ".,")) for each in rows]
+    header = "MJD,x" if decimal == "." else "MJD;x"
+    series = ensofit.load(io.BytesIO("\n".join([header, *rows]).encode()))
+    assert (series.label(0), series.label(31)) == ("2000-01-01", "2000-02-01")
+    assert series.values.tolist() == VALUES.tolist()

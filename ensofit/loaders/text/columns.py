@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ from ensofit.quiet import quietly
 # Text, or numbers where pandas has already read them.
 Cells = NDArray[Any]
 BULK_CELLS = 100_000
+# A cell like 1,590, whose mark may be a decimal one or may group thousands.
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 class RaggedError(InputError):
@@ -201,23 +204,23 @@ def to_numbers(
     return numbers[codes], notices
 
 
-def _find_decimal_mark(texts: list[str]) -> tuple[str, list[Notice]]:
-    """The decimal mark of a whole column. One cell like 1,590 could be read either way."""
-    grouped = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+def evident_decimal_mark(texts: Iterable[str]) -> str | None:
+    """The mark that most cells show, of those that can be read only one way."""
     votes = {".": 0, ",": 0}
-    doubtful, hundreds = [], False
     for text in texts:
-        marks = re.findall("[.,]", text)
-        if not marks:
-            hundreds |= bool(re.fullmatch(r"[+-]?\d{3}", text))
-        elif grouped.fullmatch(text):
-            doubtful.append(text)
-        elif marks.count(marks[-1]) == 1:
-            votes[marks[-1]] += 1
-        else:
-            votes["." if marks[-1] == "," else ","] += 1
-    if any(votes.values()) or not doubtful:
-        return ("," if votes[","] > votes["."] else "."), []
+        if (marks := re.findall("[.,]", text)) and not GROUPED.fullmatch(text):
+            is_repeated = marks.count(marks[-1]) > 1
+            votes["," if (marks[-1] == ",") != is_repeated else "."] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def _find_decimal_mark(texts: list[str]) -> tuple[str, list[Notice]]:
+    """The decimal mark of a whole column, with a notice if it is a guess."""
+    if evident := evident_decimal_mark(texts):
+        return evident, []
+    if not (doubtful := [text for text in texts if GROUPED.fullmatch(text)]):
+        return ".", []
+    hundreds = any(re.fullmatch(r"[+-]?\d{3}", text) for text in texts)
     mark = "," if "," in doubtful[0] else "."
     if mark == "." and not (hundreds and len(doubtful) > 2):
         return ".", []

@@ -1,6 +1,7 @@
 """A column of a table, with the questions that tell a time from a value."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,18 +10,22 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.loaders.numeric_time import is_whole
 from ensofit.loaders.text.cells import DATE, NUMBER, date_parts, is_missing, split_clock
-from ensofit.loaders.text.columns import Cells, NotNumericError, to_numbers
+from ensofit.loaders.text.columns import GROUPED, Cells, NotNumericError, to_numbers
 from ensofit.loaders.words import calendar_word, role_of
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """One column of a table as the file has it. `position` counts from 1."""
+    """One column of a table as the file has it. `position` counts from 1.
+
+    `decimal` is the table's decimal mark, where that is known.
+    """
 
     name: str
     position: int
     kind: str
     cells: Cells
+    decimal: str | None = None
 
     @cached_property
     def role(self) -> str | None:
@@ -42,6 +47,9 @@ class Field:
             whole = to_numbers(self.cells, "." if "," in self.example else ",")[0]
             if grouped[1] or np.all((whole % 100 >= 1) & (whole % 100 <= 12)):
                 return whole
+        if self.decimal and GROUPED.fullmatch(self.example) and self.decimal not in self.example:
+            with suppress(NotNumericError):
+                return to_numbers(self.cells, self.decimal)[0]
         return to_numbers(self.cells)[0]
 
     @property

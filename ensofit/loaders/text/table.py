@@ -15,6 +15,7 @@ from ensofit.loaders.text.columns import (
     Cells,
     NotNumericError,
     RaggedError,
+    evident_decimal_mark,
     split_clean_table,
     split_columns,
     to_numbers,
@@ -36,6 +37,8 @@ from ensofit.loaders.text.time_axis import find_time_axis, restates_time
 from ensofit.loaders.text.wide import unfold
 
 HEAD_BYTES = 1 << 16
+# Even of numbers with three decimals, some of this many are below 1, and so show their mark.
+SAMPLE_ROWS = 100
 
 
 def read_text(content: bytes, options: ReadOptions) -> list[RawTable]:
@@ -98,8 +101,13 @@ def _read_block(
     options: ReadOptions,
 ) -> RawTable:
     names = made_distinct(column_names(lines, layout, block))
-    columns = zip(names, layout.usual, split, strict=True)
-    fields = [Field(name, at, kind, cells) for at, (name, kind, cells) in enumerate(columns, 1)]
+    columns = list(zip(names, layout.usual, split, strict=True))
+    decimal = options.decimal or evident_decimal_mark(
+        str(cell) for _, kind, cells in columns if kind == NUMBER for cell in cells[:SAMPLE_ROWS]
+    )
+    fields = [
+        Field(name, at, kind, cells, decimal) for at, (name, kind, cells) in enumerate(columns, 1)
+    ]
 
     def read(rows: Integers | None, dropped: list[Field]) -> RawTable:
         kept = [
