@@ -105,8 +105,9 @@ class Forecaster:
             )
             if regression.is_useful:
                 return replace(found, regression=regression, predictors=table)
+            add, are = ("add", "are") if len(table.names) > 1 else ("adds", "is")
             message = (
-                f"{listed(table.names)} add nothing to the record's own past, and are left out."
+                f"{listed(table.names)} {add} nothing to the record's own past, and {are} left out."
             )
             found = replace(found, notices=(*found.notices, Notice("predictor-unused", message)))
 

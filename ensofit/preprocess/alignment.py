@@ -47,7 +47,8 @@ def aligned(series: TimeSeries, other: TimeSeries) -> tuple[Floats, list[Notice]
     ahead = max(other.window - 1, 0) // 2
     ahead = max(ahead - max(series.window - 1, 0) // 2 * is_alike, 0)
     cuts = _instants(series, np.arange(-1.0, len(series)) + bool(series.window) - early)
-    steps = np.flatnonzero(other.valid) + bool(other.window) + ahead + late
+    # An array's values pass for instants, but beside means they may well be means too.
+    steps = np.flatnonzero(other.valid) + bool(other.window or series.window) + ahead + late
     ends = _instants(other, steps - slack) + zones
     slots = np.searchsorted(cuts, ends) - 1
     inside = (slots >= 0) & (slots < len(series))
@@ -73,7 +74,12 @@ def _delays(series: TimeSeries, other: TimeSeries, ahead: int, is_unsure: bool) 
         "covers, so only what has surely ended is used, which may be up to a step late. Say where "
         "the stamps lie with --stamps, or with stamps= in load."
     )
+    instants = (
+        f"The values of {series.name} are taken for instants, so a mean of {other.name} is used "
+        "only once it has ended, a step late. If they are means too, say so with window=1."
+    )
     messages = [mean] * bool(ahead) + [unsure] * is_unsure
+    messages += [instants] * bool(other.window and not series.window)
     return [Notice("predictor-delayed", each) for each in messages]
 
 

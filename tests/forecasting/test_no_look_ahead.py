@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import ensofit
+from ensofit.preprocess.alignment import aligned
 
 # The finest first.
 STEPS = ("h", "6h", "D", "7D", "MS", "QS", "YS")
@@ -98,10 +99,12 @@ def test_changing_anything_after_a_start_never_changes_its_forecast(drawn):
             records.append(ensofit.load(data, stamps=declared))
         moment = records[0].label(START)
         result = ensofit.hindcast(records[0], 2, records[1], first=moment, last=moment, paths=8)
-        assert result.predictors, "A predictor that is not used could not leak."
-        return result.paths[list(result.index).index(START)]
+        return result.paths[list(result.index).index(START)], result.predictors
 
-    np.testing.assert_array_equal(forecast(0), forecast(5))
+    (before, used), (after, _) = forecast(0), forecast(5)
+    np.testing.assert_array_equal(before, after)
+    # An unknown zone can delay a predictor until it is useless. Only draws that use it count.
+    assume(used)
 
 
 @pytest.mark.parametrize(("frequency", "finer"), [("YE", "YS"), ("YE", "MS"), ("W", "D")])
@@ -125,3 +128,14 @@ def test_a_second_record_is_aligned_by_its_spans_too():
     )
     result = ensofit.fit(first, "hopf-exact", "filter", second=second, intervals=False)
     np.testing.assert_array_equal(result.second.series.values, y)
+
+
+@pytest.mark.parametrize(("own", "theirs", "delay"), [(0, 0, 0), (1, 1, 0), (1, 0, 0), (0, 1, 1)])
+def test_instants_and_means_of_one_step_never_run_ahead(own, theirs, delay):
+    record, other = (
+        ensofit.load(np.arange(60.0), step=1 / 12, start=1950, window=window)
+        for window in (own, theirs)
+    )
+    values, notices = aligned(record, other)
+    np.testing.assert_array_equal(values[1:], np.arange(1.0, 60) - delay)
+    assert len(notices) == delay
