@@ -107,6 +107,9 @@ def _regular(rows: Rows) -> Grid | None:
     else:
         is_exact = np.ptp(times - slots * step) < 1e-7 * step
         rounded = [*_USUAL_STEPS, float(f"{step:.{9 if is_exact else 3}g}")]
+        if is_exact and rows.times.timing.model_calendar:
+            # No file has rounded these times, so 91 days are not meant for a quarter of a year.
+            rounded = [usual for usual in rounded if abs(usual / step - 1) < 1e-6]
     near = [usual for usual in rounded if abs(usual - step) * slots[-1] < 0.25 * step]
     step = near[0] if near and abs(near[0] / step - 1) < 0.02 else step
     offsets = times - times[0] - slots * step

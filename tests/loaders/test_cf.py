@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import ensofit
@@ -81,6 +81,7 @@ def test_lost_bounds_are_pointed_out(tmp_path, codes):
 
 
 @given(st.integers(1, 200), st.sampled_from(["standard", "noleap"]))
+@example(91, "noleap")
 def test_a_step_of_any_number_of_days_is_kept(days, calendar):
     time = ("time", days * COUNT, DAYS | {"calendar": calendar})
     series = ensofit.load(xr.DataArray(SERIES, {"time": time}, "time"))
