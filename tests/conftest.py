@@ -1,3 +1,4 @@
+import importlib
 import os
 from pathlib import Path
 
@@ -58,3 +59,11 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def climpred(monkeypatch):
+    """Without its download of CF's standard names, which gives attributes alone."""
+    target = "cf_xarray.accessor.CFAccessor.add_canonical_attributes"
+    monkeypatch.setattr(target, lambda self, **options: self._obj.assign_attrs(history=""))
+    return importlib.import_module("climpred")

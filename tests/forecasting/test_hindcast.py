@@ -113,17 +113,13 @@ def test_noise_cannot_be_forecast():
 
 
 def test_crps_is_that_of_scoringrules(past):
-    theirs = scoringrules.crps_ensemble(past.observed, past.paths.swapaxes(1, 2), backend="numpy")
+    theirs = scoringrules.crps_ensemble(
+        past.observed, past.paths.swapaxes(1, 2), estimator="nrg", backend="numpy"
+    )
     np.testing.assert_allclose(past.to_frame()["crps"], np.nanmean(theirs, axis=0))
 
 
-def test_climpred_finds_the_same_rmse(truth, monkeypatch):
-    import climpred
-
-    # climpred would otherwise download a table of standard names, for attributes alone.
-    target = "cf_xarray.accessor.CFAccessor.add_canonical_attributes"
-    monkeypatch.setattr(target, lambda self, **options: self._obj)
-
+def test_climpred_finds_the_same_rmse(truth, climpred):
     past = ensofit.hindcast(monthly(truth[0]), 3, model="red-noise", first=2000, last=2004, paths=8)
     observed = xr.DataArray(
         truth[0], {"time": pd.date_range("1950", periods=840, freq="MS")}, name="T"

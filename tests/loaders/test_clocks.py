@@ -162,16 +162,12 @@ def test_pandas_spellings_of_steps(step, years):
     ],
 )
 def test_a_forecast_keeps_the_calendar_and_its_file_follows_cf(
-    tmp_path, monkeypatch, calendar, start, frequency, unit
+    tmp_path, climpred, calendar, start, frequency, unit
 ):
-    import climpred
     from typer.testing import CliRunner
 
     from ensofit.cli.commands import app
 
-    # climpred would download CF's table of standard names.
-    target = "cf_xarray.accessor.CFAccessor.add_canonical_attributes"
-    monkeypatch.setattr(target, lambda self, **options: self._obj)
     times = xr.date_range(start, periods=403, freq=frequency, calendar=calendar, use_cftime=True)
     record = xr.DataArray(VALUES, {"time": times[:400]}, name="index", attrs={"units": "°C"})
     record.to_netcdf(tmp_path / "in.nc")
