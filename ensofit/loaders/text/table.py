@@ -12,6 +12,7 @@ from ensofit.loaders.raw import Column, RawTable, ReadOptions
 from ensofit.loaders.stacked import selected
 from ensofit.loaders.text.cells import BLANK, NUMBER, is_comment
 from ensofit.loaders.text.columns import (
+    GROUPED,
     Cells,
     NotNumericError,
     RaggedError,
@@ -101,13 +102,13 @@ def _read_block(
     options: ReadOptions,
 ) -> RawTable:
     names = made_distinct(column_names(lines, layout, block))
-    columns = list(zip(names, layout.usual, split, strict=True))
-    decimal = options.decimal or evident_decimal_mark(
-        str(cell) for _, kind, cells in columns if kind == NUMBER for cell in cells[:SAMPLE_ROWS]
-    )
-    fields = [
-        Field(name, at, kind, cells, decimal) for at, (name, kind, cells) in enumerate(columns, 1)
-    ]
+    columns = zip(names, layout.usual, split, strict=True)
+    fields = [Field(name, at, kind, cells) for at, (name, kind, cells) in enumerate(columns, 1)]
+    numeric = [each for each in fields if each.kind == NUMBER]
+    if any(GROUPED.fullmatch(each.example) for each in numeric):
+        sample = (str(cell) for each in numeric for cell in each.cells[:SAMPLE_ROWS])
+        decimal = options.decimal or evident_decimal_mark(sample)
+        fields = [replace(each, decimal=decimal) for each in fields]
 
     def read(rows: Integers | None, dropped: list[Field]) -> RawTable:
         kept = [
