@@ -116,16 +116,27 @@ def _starts(series: TimeSeries, first: Moment | None, last: Moment | None, most:
     if first is None:
         require_count("most_starts", most)
         index = index[index.size // 2 :]
-        if index.size > most:
-            # One in each of equal stretches, at places that repeat no season and no cycle.
-            edges, places = np.linspace(0, index.size, most + 1).astype(int), np.arange(most)
-            index = index[edges[:-1] + (np.diff(edges) * (places * GOLDEN_RATIO % 1)).astype(int)]
+        index = _spread(series, index, most) if index.size > most else index
     if not index.size or index[0] == len(series) - 1:
         raise InputError(
             f"There is nothing to score from {first or 'the middle'} to {last or 'the end'}. "
             f"{series.name} runs from {series.span}: choose --first and --last inside it."
         )
     return index
+
+
+def _spread(series: TimeSeries, index: Integers, count: int) -> Integers:
+    """One start in each of equal stretches, in the calendar month that has had the fewest.
+
+    Skill depends on the season. Ties fall to places that keep step with no other cycle.
+    """
+    months = series.months % 12 if series.calendar else np.zeros(len(series), int)
+    edges, used, chosen = np.linspace(0, index.size, count + 1).astype(int), np.zeros(12), []
+    for number, stretch in enumerate(np.split(index, edges[1:-1])):
+        places = np.roll(stretch, -int(stretch.size * (number * GOLDEN_RATIO % 1)))
+        chosen.append(places[np.argmin(used[months[places]])])
+        used[months[chosen[-1]]] += 1
+    return np.array(chosen)
 
 
 def _batches(series: TimeSeries, starts: Integers) -> list[tuple[int, Integers]]:

@@ -195,11 +195,13 @@ def test_a_curved_trend_alone_gives_no_skill():
     assert result.useful_lead == 0
 
 
-def test_the_starts_are_spread_over_the_later_half_and_over_the_seasons():
-    series = ensofit.load(ensofit.simulate(ensofit.RedNoise(1, 1), 400)[0], step=1 / 12, start=1)
-    result = ensofit.hindcast(series, 3, model="red-noise", most_starts=200, paths=32)
-    assert result.index.size == 200 and result.index[0] < 2412 and result.index[-1] > 4787
-    assert np.bincount(series.months[result.index] % 12, minlength=12).min() > 10
+@pytest.mark.parametrize("length", [1816, 4800])
+def test_the_starts_are_spread_over_the_later_half_and_over_the_seasons(length):
+    values = ensofit.simulate(ensofit.RedNoise(1, 1), 400)[0][:length]
+    series = ensofit.load(values, step=1 / 12, start=1)
+    starts = ensofit.hindcast(series, 3, model="red-noise", most_starts=200, paths=32).index
+    assert starts.size == 200 and starts[0] < length / 2 + 12 and starts[-1] > length - 13
+    assert np.ptp(np.bincount(series.months[starts] % 12, minlength=12)) <= 2
 
 
 def test_a_bad_calibration_is_said_first():
