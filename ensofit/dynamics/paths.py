@@ -98,9 +98,8 @@ def steady_state(equation: Dynamics, epoch: Epoch) -> SteadyState:
     noises = np.abs(terms(equation, (0, 0, start))[2:])
     scales = np.where(noises > 0, noises, noises.max() or 1.0)
     if not noises.any():
-        block.places[:] = 1e-3 * (
-            block.uniforms - 0.5
-        )  # Without noise, paths that start at rest would stay there.
+        # Without noise, paths that start at rest would stay there.
+        block.places[:] = 1e-3 * (block.uniforms - 0.5)
     rate = max(_rate(equation, np.zeros((1, 2)), scales, times), least) or 1.0
     duration, elapsed, failures, before = 32 / rate, 0.0, 0, np.zeros(2)
     while failures <= MOST_FAILURES and duration * rate / ACCURATE_STEP < MOST_SETTLING_STEPS:

@@ -11,6 +11,7 @@ from ensofit.errors import EnsofitError, InputError
 
 # Rows of x, y and time, in no special place.
 POINTS = np.random.default_rng(0).uniform(-1.3, 1.3, (12, 3))
+# One in each quarter, off the times at which a sine or a cosine of the year is zero.
 _SEASONS = (0.13, 0.38, 0.63, 0.88)
 
 

@@ -3,6 +3,7 @@
 import re
 
 from ensofit.arrays import Floats
+from ensofit.durations import LENGTHS
 from ensofit.errors import Notice
 from ensofit.loaders.raw import Times
 from ensofit.loaders.words import simplified, words_of
@@ -22,7 +23,7 @@ def from_ages(numbers: Floats, name: str, unit: str | None) -> tuple[Times, list
     )
     origin = 2000.0 if "b2k" in simplified(name) else PRESENT
     if "bp" in words:
-        years = PRESENT - numbers * {"kyr": 1e3, "Myr": 1e6, None: 1}[long]
+        years = PRESENT - numbers * LENGTHS[long or "year"]
         message = f"Read {name} as ages before 1950. Options and estimates count in years."
         timing = Timing(age_unit=long or "year")
         return Times(years, "years", timing=timing), [Notice("time-inferred", message)]

@@ -9,8 +9,8 @@ from ensofit import dates
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.binning import binned, chosen_step, coarsest_part
-from ensofit.loaders.raw import Times
-from ensofit.loaders.rows import Grid, Place, Rows, in_order, require_no_stray, require_within_limit
+from ensofit.loaders.raw import Place, Times
+from ensofit.loaders.rows import Grid, Rows, in_order, require_no_stray, require_within_limit
 from ensofit.loaders.spans import at_span_starts
 from ensofit.timing import Timing
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.ages import from_ages, from_julian_dates
-from ensofit.loaders.raw import Times, row_number
-from ensofit.loaders.text.stamps import Place, Stamps, to_times
+from ensofit.loaders.raw import Place, Times, row_number
+from ensofit.loaders.text.stamps import Stamps, to_times
 from ensofit.loaders.words import role_of, words_of
 
 EXCEL_EPOCH = -25569

@@ -12,6 +12,8 @@ from ensofit.timing import Timing
 
 Rows = list[list[Any]]
 MOST_BYTES = 200_000_000
+# Says where a row lies in its source, for a message.
+Place = Callable[[int], str]
 MOST_GRID_POINTS = 10_000_000
 TABLE_OPTIONS = ("column", "time_column", "date_order", "decimal", "select")
 

@@ -23,11 +23,11 @@ _SPELLINGS = {
     "second": r"[sS]|secs?",
     "minute": r"mins?|T",
     "hour": r"[hH]|hrs?",
-    "day": r"[dD]|daily",
+    "day": r"[dD]",
     "week": r"[wW]",
     "month": r"M[SE]?|mo",
     "quarter": r"Q[SE]?",
-    "year": r"[YA][SE]?|[ya]|yrs?|annual",
+    "year": r"[YA][SE]?|[ya]|yrs?",
     "kyr": r"[kK](a|y|yrs)",
     "myr": r"M(a|y|yrs)",
 }

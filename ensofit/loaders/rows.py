@@ -1,17 +1,15 @@
 """A source's rows in order of time, and the grid that is made of them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
-from ensofit.loaders.raw import MOST_GRID_POINTS, Times
+from ensofit.loaders.raw import MOST_GRID_POINTS, Place, Times
 from ensofit.series import Calendar
 from ensofit.timing import Timing
 
-Place = Callable[[int], str]
 # With more of its times repeated, a table holds several series or lacks part of its dates.
 MOST_TIES = 0.3
 

@@ -17,6 +17,7 @@ from ensofit.fitting.objectives.surveyed import SurveyedWhittle
 from ensofit.fitting.search.hints import main_hint, suggested_step
 from ensofit.fitting.search.kurtosis import contradicts_amplitudes
 from ensofit.fitting.uncertainty.agreement import CERTAIN, Agreement
+from ensofit.fitting.uncertainty.intervals import Range
 from ensofit.models.axes import CORE, period_name
 from ensofit.models.process import MEASURING, Process
 from ensofit.models.units import dimension_of
@@ -32,7 +33,6 @@ CHANCE_GAIN = 2.0
 SUSPICIOUS = 0.2
 # The radius, the stability and the noise hang on the peak's shape, so the usual level will do.
 SHAPE_LEVEL = 0.05
-Range = tuple[float, float]
 OPEN = (-math.inf, math.inf)
 
 

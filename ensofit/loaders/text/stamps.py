@@ -1,7 +1,7 @@
 """Reading a column of dates, whatever their order, separators and language."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -10,13 +10,12 @@ import numpy as np
 from ensofit import dates
 from ensofit.arrays import Floats, Integers, Mask
 from ensofit.errors import InputError, Notice
-from ensofit.loaders.raw import Times
+from ensofit.loaders.raw import Place, Times
 from ensofit.loaders.text.cells import clean, date_parts, split_clock
 from ensofit.loaders.text.columns import Cells
 from ensofit.loaders.words import calendar_word
 from ensofit.timing import Timing
 
-Place = Callable[[int], str]
 CHUNK = 100_000
 LONGEST_STAMP = 60
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
-from ensofit.loaders.raw import Column, RawTable, ReadOptions
+from ensofit.loaders.raw import Column, Place, RawTable, ReadOptions
 from ensofit.loaders.stacked import selected
 from ensofit.loaders.text.cells import BLANK, NUMBER, is_comment
 from ensofit.loaders.text.columns import (
@@ -33,7 +33,6 @@ from ensofit.loaders.text.header import (
 from ensofit.loaders.text.layout import Block, Layout, find_layout
 from ensofit.loaders.text.lines import Lines, require_few_enough_rows
 from ensofit.loaders.text.notations import in_plain_notation
-from ensofit.loaders.text.stamps import Place
 from ensofit.loaders.text.time_axis import find_time_axis, restates_time
 from ensofit.loaders.text.wide import unfold
 

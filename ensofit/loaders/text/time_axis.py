@@ -16,11 +16,11 @@ from ensofit.loaders.numeric_time import (
     mostly_monotonic,
     packed_dates,
 )
-from ensofit.loaders.raw import ReadOptions, Times
+from ensofit.loaders.raw import Place, ReadOptions, Times
 from ensofit.loaders.text.cells import DATE, NUMBER
 from ensofit.loaders.text.columns import NotNumericError
 from ensofit.loaders.text.fields import Field
-from ensofit.loaders.text.stamps import Place, Stamps, column_of_years, read_stamps, to_times
+from ensofit.loaders.text.stamps import Stamps, column_of_years, read_stamps, to_times
 from ensofit.loaders.words import simplified
 
 _PART_RANGES = {
