@@ -1,11 +1,9 @@
 """A record on a regular grid."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,13 +18,10 @@ from ensofit.errors import (
     require_positive,
 )
 from ensofit.results import FrozenDict, Result, Summary, format_number
-from ensofit.timing import AGE_SYMBOLS, Timing
+from ensofit.timing import AGE_SYMBOLS, Calendar, Moment, Timing, span_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Calendar = Literal["decimal", "gregorian"] | None
-Moment = float | str | date
 
 
 @dataclass(frozen=True)
@@ -309,59 +304,6 @@ class TimeSeries(Result):
 def steps_before(window: int) -> int:
     """From the start of the steps that lead to a value, up to the time that the value bears."""
     return window // 2 if window else 1
-
-
-def span_of(
-    start: Moment | None,
-    end: Moment | None,
-    unit: str,
-    step: float,
-    calendar: Calendar,
-    timing: Timing,
-) -> tuple[float, float]:
-    """From the beginning of `start` to just after `end`. Ages may come in either order."""
-    first, last = (
-        (default, default) if each is None else extent_of(each, unit, step, calendar, timing)
-        for each, default in ((start, -math.inf), (end, math.inf))
-    )
-    first, last = sorted([first, last]) if timing.age_unit else (first, last)
-    return first[0], last[1]
-
-
-def extent_of(
-    moment: Moment, time_unit: str, step: float, calendar: Calendar, timing: Timing | None = None
-) -> tuple[float, float]:
-    """From when to just before when a year, month, day or instant lasts."""
-    timing = timing or Timing()
-    if (time := timing.time_of_age(str(moment), bool(calendar))) is not None:
-        return time, time + step * 2e-3
-    if match := re.fullmatch(r"(\d{1,4})-(\d\d?)(?:-(\d\d?)(?:[ T].*)?)?", str(moment)):
-        year, month, day = (int(part or 1) for part in match.groups())
-        if (model := timing.model_calendar) and step < 0.08:
-            months = 12 * year + month - 1
-            after = (months, day) if match[3] else (months + 1, 0)
-            return dates.model_years(months, day - 1, model), dates.model_years(*after, model)
-        try:
-            first = (date(year, month, day) - date(1970, 1, 1)).days
-        except ValueError as error:
-            raise InputError(f"{moment} is not a date: {error}.") from None
-        months = 12 * year + month - 1
-        if calendar != "gregorian" and (not match[3] or step > 0.08):
-            return months / 12, (months + 1) / 12
-        following = first + 1 if match[3] else dates.first_day(months + 1)
-        return float(dates.days_to_years(first)), float(dates.days_to_years(following))
-    try:
-        time = float(str(moment))
-    except ValueError:
-        raise InputError(
-            f"Cannot read {moment!r} as a start or an end. Write 1950, 1950-03, 1950-03-15, "
-            "or an age such as '50 ka'."
-        ) from None
-    if timing.age_unit and not calendar:
-        # A positive number is an age, as in the file. The record's own times are negative.
-        return -abs(time), -abs(time) + step * 2e-3
-    whole_year = time_unit == "year" and time.is_integer()
-    return time, time + (1 if whole_year else step * 2e-3)
 
 
 def _is_whole(value: float) -> bool:

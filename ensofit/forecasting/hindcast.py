@@ -22,9 +22,10 @@ from ensofit.models.registry import model_class
 from ensofit.preprocess.prepared import Preparation
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
-from ensofit.series import Moment, TimeSeries
+from ensofit.series import TimeSeries
 from ensofit.simulation.plan import require_memory
 from ensofit.threads import Progress, one_blas_thread
+from ensofit.timing import Moment
 
 # By default the later half is scored, and no more than this many starts.
 MOST_STARTS = 600

@@ -18,7 +18,8 @@ from ensofit.loaders.request import Request
 from ensofit.loaders.rows import Grid
 from ensofit.loaders.sources import Opened, naming, open_source, series_variables
 from ensofit.loaders.words import simplified
-from ensofit.series import Moment, TimeSeries, extent_of, span_of
+from ensofit.series import TimeSeries
+from ensofit.timing import Moment, extent_of, span_of
 
 _GENERIC_NAMES = {"", "value", "values", "data", "anom", "anomaly", "number", "x", "y", "0"}
 

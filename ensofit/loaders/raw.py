@@ -7,8 +7,7 @@ from typing import Any, Literal
 from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
-from ensofit.series import Calendar
-from ensofit.timing import Timing
+from ensofit.timing import Calendar, Timing
 
 Rows = list[list[Any]]
 MOST_BYTES = 200_000_000

@@ -11,7 +11,7 @@ from ensofit.errors import InputError, require_choice, require_count, require_po
 from ensofit.loaders.missing import parse_missing
 from ensofit.loaders.raw import ReadOptions
 from ensofit.loaders.spans import STAMPS
-from ensofit.series import Moment
+from ensofit.timing import Moment
 
 _STEPS = {name.lower(): length for name, length in LENGTHS.items()} | {
     "season": 1 / 4,

@@ -7,8 +7,7 @@ import numpy as np
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.raw import MOST_GRID_POINTS, Place, Times
-from ensofit.series import Calendar
-from ensofit.timing import Timing
+from ensofit.timing import Calendar, Timing
 
 # With more of its times repeated, a table holds several series or lacks part of its dates.
 MOST_TIES = 0.3
