@@ -7,8 +7,8 @@ from itertools import islice
 from typing import Any
 
 from ensofit.batch.rows import Recipe, Row, fit_rows
-from ensofit.batch.tasks import Task
 from ensofit.errors import EnsofitError, InputError
+from ensofit.loaders.tasks import Task
 
 # Enough that no worker waits for its next batch.
 BATCHES_PER_WORKER = 3

@@ -14,13 +14,13 @@ from ensofit.batch.executors import run_tasks
 from ensofit.batch.journal import Journal
 from ensofit.batch.rows import Recipe
 from ensofit.batch.table import to_table, write_table
-from ensofit.batch.tasks import Tasks, find_tasks, in_windows
 from ensofit.errors import InputError, Notice, require_choice, require_count, require_positive
 from ensofit.files import PathLike
 from ensofit.fitting.background import Focus
 from ensofit.fitting.fit import fit
 from ensofit.fitting.settings import method_for
 from ensofit.loaders.load import load
+from ensofit.loaders.tasks import Tasks, find_tasks, in_windows
 from ensofit.models.axes import Hint
 from ensofit.models.base import Model
 from ensofit.models.process import MEASURING

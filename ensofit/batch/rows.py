@@ -4,11 +4,11 @@ import hashlib
 from dataclasses import dataclass
 from typing import Any
 
-from ensofit.batch.tasks import Task
 from ensofit.diagnostics.compare.comparing import compare
 from ensofit.diagnostics.regime.deciding import regime
 from ensofit.errors import reason_of
 from ensofit.fitting.fit import fit
+from ensofit.loaders.tasks import Task
 from ensofit.threads import one_blas_thread, single_threaded
 
 Row = dict[str, Any]

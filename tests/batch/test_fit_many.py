@@ -44,8 +44,8 @@ def test_a_table_read_in_strips_gives_the_same_rows(tmp_path, monkeypatch):
     flat = pd.DataFrame(1.5, MONTHS.rename("date"), range(130)).add_prefix("flat")
     flat.assign(empty=np.nan, last=PATHS[0]).to_csv(tmp_path / "all.csv")
     whole = fit_many(tmp_path / "all.csv", workers=1)
-    monkeypatch.setattr("ensofit.batch.tasks.VALUES_IN_CHUNK", 10_000)
-    monkeypatch.setattr("ensofit.batch.tasks.open_source", None)
+    monkeypatch.setattr("ensofit.loaders.tasks.VALUES_IN_CHUNK", 10_000)
+    monkeypatch.setattr("ensofit.loaders.tasks.open_source", None)
     pd.testing.assert_frame_equal(fit_many(tmp_path / "all.csv", workers=1), whole)
     assert whole["status"].tolist() == ["failed"] * 131 + ["ok"]
 
