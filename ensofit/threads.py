@@ -74,12 +74,29 @@ def side_by_side(function: Callable[[Item], Outcome], items: Sequence[Item]) -> 
     workers = min(_usual_threads(), len(items))
     if workers < 2:
         return [*map(function, items)]
+    found, waiting, lock = dict[int, Outcome](), [*range(len(items))], threading.Lock()
+
+    def taken() -> int | None:
+        with lock:
+            return waiting.pop(0) if waiting else None
+
+    def work() -> None:
+        # The cores are taken, so the calls start no threads of their own.
+        with single_threaded():
+            while (at := taken()) is not None:
+                found[at] = function(items[at])
+
     pool = ThreadPoolExecutor(workers - 1)
     try:
-        rest = pool.map(function, items[1:])
-        return [function(items[0]), *rest]
+        helpers = [pool.submit(work) for _ in range(workers - 1)]
+        work()
+        for each in helpers:
+            each.result()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        with lock:
+            waiting.clear()
+        pool.shutdown(wait=False)
+    return [found[at] for at in range(len(items))]
 
 
 @contextmanager
