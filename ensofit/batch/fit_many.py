@@ -19,7 +19,7 @@ from ensofit.files import PathLike
 from ensofit.fitting.background import Focus
 from ensofit.fitting.fit import fit
 from ensofit.fitting.settings import method_for
-from ensofit.loaders.load import load
+from ensofit.loaders.members import READING
 from ensofit.loaders.tasks import Tasks, find_tasks, in_windows
 from ensofit.models.axes import Hint
 from ensofit.models.base import Model
@@ -30,7 +30,6 @@ from ensofit.preprocess.prepared import TRANSFORM_CHOICES
 from ensofit.seeds import checked_seed
 from ensofit.threads import Progress, usable_cores
 
-_READING = tuple(inspect.signature(load).parameters)[1:]
 _PREPARING = ("anomalies", "base_period", "detrend", "transform")
 _FITTING = (
     "background",
@@ -94,7 +93,7 @@ def fit_many(
     _require_valid(kind, sliding, stride, workers, path, options)
     reading, preparing, fitting = (
         {name: options[name] for name in names if not _is_default(name, options.get(name))}
-        for names in (_READING, _PREPARING, _FITTING)
+        for names in (READING, _PREPARING, _FITTING)
     )
     fitting |= {"model": kind, "method": method, "intervals": intervals}
     recipe = Recipe(fitting, preparing, compare, regime, checked_seed(seed))
@@ -169,7 +168,7 @@ def _require_valid(
     """Refuse at once an option that would otherwise fail every row."""
     Focus(options.get("background") or "auto", options.get("near"))
     for name in options:
-        require_choice("option", name, (*_READING, *_PREPARING, *_FITTING))
+        require_choice("option", name, (*READING, *_PREPARING, *_FITTING))
     require_choice("value for anomalies", options.get("anomalies", "auto"), ANOMALY_CHOICES)
     require_choice("transform", options.get("transform") or "none", TRANSFORM_CHOICES)
     for name, value in {

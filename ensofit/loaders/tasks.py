@@ -54,6 +54,7 @@ class Task:
     digest: str
     # The status and the reason, if it is already known that there is nothing to fit.
     skipped: tuple[str, str] | None = None
+    is_empty: bool = False
 
 
 @dataclass(frozen=True)
@@ -165,8 +166,10 @@ def _of_series(name: str, labels: dict[str, Any], series: TimeSeries) -> Task:
     return Task(name, labels, partial(load, series), _digest(series.values, repr(grid)))
 
 
-def _skipped(name: str, labels: dict[str, Any], status: str, reason: str) -> Task:
-    return Task(name, labels, partial(load, []), reason, (status, reason))
+def _skipped(
+    name: str, labels: dict[str, Any], status: str, reason: str, is_empty: bool = False
+) -> Task:
+    return Task(name, labels, partial(load, []), reason, (status, reason), is_empty)
 
 
 def _digest(values: Floats, shared: str) -> str:
@@ -185,9 +188,8 @@ class _Shared:
     def task(
         self, name: str, labels: dict[str, Any], values: Floats, units: str, shared: str
     ) -> Task:
-        return Task(
-            name, labels, partial(self._assemble, name, values, units), _digest(values, shared)
-        )
+        read, is_empty = partial(self._assemble, name, values, units), bool(np.isnan(values).all())
+        return Task(name, labels, read, _digest(values, shared), is_empty=is_empty)
 
     def _assemble(self, name: str, values: Floats, units: str) -> TimeSeries:
         column = Column(name, 1, lambda missing: (values, []), units)
@@ -224,7 +226,7 @@ def _columns(tables: Iterable[RawTable], opened: Opened, request: Request) -> Ta
                     yield shared.task(name, {}, values, column.units, times)
             for name in table.empty_columns:
                 yield _skipped(
-                    name, {}, "failed", f"{name} is empty: all of its values are missing."
+                    name, {}, "failed", f"{name} is empty: all of its values are missing.", True
                 )
 
     return Tasks(each, [*opened.notices, *opened.tables[0].notices])
@@ -273,7 +275,7 @@ def _members(data: Any, location: str, request: Request) -> Tasks:
             )
             if np.isnan(values).all() and plane & set(dimensions):
                 yield _skipped(
-                    name, labels, "land", "This cell has no values: it is land, or masked."
+                    name, labels, "land", "This cell has no values: it is land, or masked.", True
                 )
             else:
                 yield shared.task(
