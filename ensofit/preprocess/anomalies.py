@@ -22,17 +22,22 @@ CLEAR_SHARE = 0.02
 
 @dataclass(frozen=True)
 class Preprocessing:
-    """What was removed from a record, so that simulated records can be treated alike."""
+    """What was removed from a record, so that simulated records can be treated alike.
+
+    In `shared_bands`, ranges of frequency, a member of an ensemble has lost the ensemble mean.
+    """
 
     annual_cycle: bool = False
     base_period: tuple[float, float] | None = None
     detrend: bool = False
     transform: str | None = None
     isolation: Isolation | None = None
+    shared_bands: tuple[tuple[float, float], ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """A step that a release added is left out where it is not used."""
-        return {k: v for k, v in vars(self).items() if k != "isolation" or v is not None}
+        added = ("isolation", "shared_bands")
+        return {name: step for name, step in vars(self).items() if step or name not in added}
 
     def like_data(self, series: TimeSeries, records: Floats, random: np.random.Generator) -> Floats:
         """Simulated `records`, after every step that `series` has had."""

@@ -1,10 +1,12 @@
 """The one way from a record as it was given to the anomalies that are analysed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from ensofit.arrays import Floats
 from ensofit.errors import Notice, require_choice
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import TRANSFORMS, Preprocessing, anomalies_of
@@ -24,13 +26,55 @@ LOG_RANGE = 1e-3
 class Prepared:
     """A `series`, and the `anomalies` that these `steps` make of it.
 
-    `second` is a record of an equation's second variable.
+    `second` is a record of an equation's second variable. A pool has `members`, the longest
+    first, and the other fields are then that one's under the name of the whole.
     """
 
     series: TimeSeries
     anomalies: TimeSeries
     steps: Preprocessing
     second: Second | None = None
+    members: tuple["Prepared", ...] = ()
+    members_differ: bool = False
+
+    @property
+    def each(self) -> tuple["Prepared", ...]:
+        """The members, or else the record itself."""
+        return self.members or (self,)
+
+    @property
+    def time_observed(self) -> float:
+        return sum(each.anomalies.count * each.anomalies.step for each in self.each)
+
+    @property
+    def ends(self) -> tuple[TimeSeries, TimeSeries]:
+        """The record that starts first, and the one that ends last."""
+        records = [each.anomalies for each in self.each]
+        return min(records, key=lambda s: s.start), max(records, key=lambda s: s.time[-1])
+
+    @property
+    def span(self) -> str:
+        first, last = self.ends
+        return f"{first.label(0)} to {last.label(len(last) - 1)}"
+
+    @property
+    def name(self) -> str:
+        return f"{len(self.members)} members of " * bool(self.members) + self.series.name
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, {self.span}"
+
+    def stored(self) -> dict[str, Any]:
+        """The fields of a saved result from which the record can be prepared again."""
+        members = [each.series.with_values() for each in self.members]
+        return {"series": self.series.with_values()} | ({"members": members} if members else {})
+
+    def with_members(self, members: Sequence["Prepared"]) -> Self:
+        """With `each` replaced by these. The whole keeps its name and its notices."""
+        anomalies = replace(self.anomalies, values=members[0].anomalies.values)
+        pool = tuple(members) if len(members) > 1 else ()
+        return replace(self, anomalies=anomalies, steps=members[0].steps, members=pool)
 
     @property
     def survey(self) -> Survey | None:
@@ -49,15 +93,19 @@ class Preparation:
     detrend: bool | None = False
     transform: str | None = None
 
-    def of(self, series: TimeSeries) -> Prepared:
+    def transform_for(self, values: Floats) -> tuple[str | None, list[Notice]]:
         require_choice("transform", self.transform or "auto", TRANSFORM_CHOICES)
         transform, remarks = None if self.transform == "none" else self.transform, []
-        if self.transform in (None, "auto") and (transform := suited_transform(series)):
+        if self.transform in (None, "auto") and (transform := suited_transform(values)):
             message = (
                 f"The values are positive and skewed, so their {transform} is what is modelled. "
                 "Prevent that with --transform none."
             )
             remarks.append(Notice("transform-chosen", message))
+        return transform, remarks
+
+    def of(self, series: TimeSeries) -> Prepared:
+        transform, remarks = self.transform_for(series.values)
         given = series, self.anomalies, self.base_period
         found = Prepared(series, *anomalies_of(*given, bool(self.detrend), transform))
         if self.detrend is None and trend_share(found.anomalies):
@@ -70,9 +118,9 @@ class Preparation:
         return found.with_notices(*remarks)
 
 
-def suited_transform(series: TimeSeries) -> str | None:
+def suited_transform(values: Floats) -> str | None:
     """For skewed values that come near zero, such as counts. Their cycle is one of ratios."""
-    values = series.values[series.valid]
+    values = values[~np.isnan(values)]
     with np.errstate(all="ignore"):
         is_skewed = np.ptp(values) > 0 and moments.standardised(values, 3) > LARGEST_SKEWNESS
     if not (is_skewed and 0 <= values.min() < values.std()):

@@ -53,9 +53,15 @@ def isolated(whole: Prepared, survey: Survey, cycle: Cycle) -> Prepared:
     isolation = replace(
         isolation, intervals=FrozenDict(isolation.intervals | {"variance": variance})
     )
-    steps = replace(whole.steps, isolation=isolation)
-    found = replace(whole, anomalies=replace(record, values=values), steps=steps)
+    found = filtered(whole, isolation, values)
     return found.with_notices(*survey.notices, _notice(record, survey, cycle))
+
+
+def filtered(whole: Prepared, isolation: Isolation, values: Floats | None = None) -> Prepared:
+    """The record after this filter. `values` are its outcome, if that is known already."""
+    values = isolation.of_record(whole.anomalies) if values is None else values
+    steps = replace(whole.steps, isolation=isolation)
+    return replace(whole, anomalies=replace(whole.anomalies, values=values), steps=steps)
 
 
 def _beyond_null(survey: Survey) -> tuple[Floats, Floats]:
