@@ -24,6 +24,10 @@ def uncertainty_of(
     pilot = pilot if pilot and is_compatible(found, pilot.process) else None
     spread = Uncertainty.asymptotic(found, pilot)
     # These imports bring in numba, which a quick fit of curves does without.
+    if found.record.members:
+        from ensofit.fitting.uncertainty.members import between_members
+
+        return between_members(spread, pilot)
     if found.settings.filters(found.kind):
         from ensofit.fitting.uncertainty.indirect import IndirectInference
 
@@ -52,7 +56,7 @@ def assessed(found: Estimate, seed: int | None = None) -> FitResult:
     unidentified = [name for name in estimates if name in judged.unidentified]
     unknown = left_open([*unidentified, *judged.doubted], judged.spans)
     method = spread.method + ", widened" * (judged.spans != spans)
-    if record.steps.isolation:
+    if record.steps.isolation and not record.members:
         method = "the survey" + f" and {spread.method}" * found.settings.filters(found.kind)
     return FitResult(
         model=process.model,
@@ -80,4 +84,5 @@ def assessed(found: Estimate, seed: int | None = None) -> FitResult:
             *suggestion(found),
         ),
         second=record.second,
+        members=record.members,
     )

@@ -20,9 +20,10 @@ from ensofit.fitting.uncertainty.agreement import Agreement
 from ensofit.models.axes import Hint
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
+from ensofit.preprocess.heterogeneity import with_differences
 from ensofit.preprocess.prepared import Prepared
 from ensofit.preprocess.survey.cycle import Cycle
-from ensofit.preprocess.survey.isolating import isolated
+from ensofit.preprocess.survey.isolating import filtered, isolated
 from ensofit.preprocess.survey.survey import Survey
 from ensofit.series import TimeSeries
 
@@ -31,6 +32,8 @@ BACKGROUND_CHOICES = ("auto", "none")
 NEAR_FACTOR = 1.5
 # Of the test of the whole record's fit. After a false alarm, the cycle is still fitted.
 LEVEL = 0.05
+# Of a pool's members. A majority of these raises a false alarm once in a thousand pools.
+VOTERS = 5
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ class Focus:
 
         A second record cannot be filtered alike, so beside one the first stays whole.
         """
+        if record.members:
+            return self._applied_to_pool(record, kinds, settings)
         if self.background == "none" or record.second:
             return record
         settings, survey = settings or Settings("whittle"), record.survey
@@ -69,11 +74,40 @@ class Focus:
             return isolated(record, survey, cycle)
         return record
 
+    def _applied_to_pool(
+        self, record: Prepared, kinds: Collection[type[Model]], settings: Settings | None
+    ) -> Prepared:
+        """All members are isolated, each by its own survey, if most of the longest need that."""
+        hint = main_hint(record, self.near)
+        record = with_differences(record, hint.period, hint.coherence_time)
+        voters = [self.applied(each, kinds, settings) for each in record.members[:VOTERS]]
+        found = [each.steps.isolation for each in voters if each.steps.isolation]
+        if 2 * len(found) <= len(voters):
+            return record
+        usual = sorted(found, key=lambda each: each.estimates["period"])[len(found) // 2]
+        period = usual.estimates["period"]
+
+        def alone(member: Prepared) -> Prepared:
+            survey = member.survey
+            cycle = survey.chosen(period) if survey else None
+            if survey and cycle and _is_near(survey.period_of(cycle), period):
+                return isolated(member, survey, cycle)
+            # It may be too short to show the cycle, and leaving it out would favour the loud.
+            pieces = math.ceil(usual.pieces * len(member.anomalies) / len(record.anomalies))
+            return filtered(member, replace(usual, pieces=pieces))
+
+        message = (
+            f"This is the cycle of about {record.anomalies.describe_time(period)} alone: a filter "
+            "took the background out of each member. Keep the whole with --background none."
+        )
+        pool = record.with_members([alone(each) for each in record.members])
+        return pool.with_notices(Notice("cycle-isolated", message))
+
     def _missed(
         self, record: TimeSeries, survey: Survey | None, cycle: Cycle | None
     ) -> list[Notice]:
         found = survey.period_of(cycle) if survey and cycle else math.nan
-        if self.near is None or abs(math.log(found / self.near)) < math.log(NEAR_FACTOR):
+        if self.near is None or _is_near(found, self.near):
             return []
         instead = (
             f"the nearest, of {record.describe_time(found)}, is taken"
@@ -85,6 +119,10 @@ class Focus:
             "`ensofit peaks` lists those that there are."
         )
         return [Notice("no-cycle-near", message)]
+
+
+def _is_near(period: float, wanted: float) -> bool:
+    return abs(math.log(period / wanted)) < math.log(NEAR_FACTOR)
 
 
 def _needs_isolating(

@@ -8,7 +8,13 @@ from ensofit.errors import Notice, Sentence, listed
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.hints import finely_sampled, starting_hints, within_bounds
-from ensofit.fitting.search.optimum import Optimum, global_optimum, least_extreme, local_optimum
+from ensofit.fitting.search.optimum import (
+    Optimum,
+    global_optimum,
+    least_extreme,
+    local_optimum,
+    polished,
+)
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.settings import Settings
 from ensofit.fitting.setup import problem_for
@@ -19,6 +25,8 @@ from ensofit.preprocess.prepared import Prepared
 
 # Values by name, of which any may be missing.
 Values = Mapping[str, float]
+# The filter is dear, and so few members show in which valley a pool's optimum lies.
+SEARCHED_MEMBERS = 3
 
 
 @dataclass(frozen=True)
@@ -78,7 +86,13 @@ def estimate(
     problem, settings, hints, notices = set_up(record, kind, settings)
     hints += within_bounds(problem.space)
     extra = [problem.space.position_of(each) for each in starts]
-    optimum = least_extreme(global_optimum(problem, hints, extra))
+    if settings.filters(kind) and len(record.members) > SEARCHED_MEMBERS:
+        few = estimate(
+            record.with_members(record.members[:SEARCHED_MEMBERS]), kind, settings, starts
+        )
+        optimum = polished(local_optimum(problem.resolved_like(few.problem), [few.values]))
+    else:
+        optimum = least_extreme(global_optimum(problem, hints, extra))
     if added := sorted(optimum.problem.space.bounds.keys() - problem.space.bounds):
         message = Sentence(
             lambda name: (

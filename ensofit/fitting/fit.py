@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from ensofit.errors import InputError, Notice
 from ensofit.fitting.assessing import assessed
@@ -10,25 +11,27 @@ from ensofit.fitting.estimating import estimate
 from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.settings import Settings, method_for
-from ensofit.loaders.load import as_series
+from ensofit.loaders.members import read_members
 from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
 from ensofit.models.axes import Bounds
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
+from ensofit.preprocess.pooling import prepared
 from ensofit.preprocess.prepared import Preparation, suited_transform
 from ensofit.preprocess.second import Second
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
-from ensofit.threads import one_blas_thread
+from ensofit.threads import Progress, one_blas_thread
 
 
 @one_blas_thread()
 def fit(
-    series: Readable = None,
+    series: Any = None,
     model: str | type[Model] = "hopf",
     method: str | None = None,
     *,
+    pool: bool = False,
     background: str = "auto",
     near: float | None = None,
     max_lag: float | None = None,
@@ -45,6 +48,8 @@ def fit(
     base_period: tuple[float, float] | None = None,
     detrend: bool = False,
     transform: str | None = None,
+    progress: Progress | None = None,
+    **reading: Any,
 ) -> FitResult:
     """Fit a model to a record. No starting values are needed.
 
@@ -59,6 +64,8 @@ def fit(
         the debiased Whittle ("whittle") or the Gaussian ("mle") likelihood, or the likelihood of
         the equation itself ("filter"). By default "joint", or "filter" for a model that is only
         an `Equation`.
+    pool
+        Whether `series` holds several records, as for `fit_many`, that share one set of parameters.
     background
         With "auto", a cycle that shares the record with a background or with other peaks is
         filtered out and fitted alone. "none" takes the cycle for the whole record.
@@ -96,9 +103,10 @@ def fit(
     (3.85, True)
     """
     kind, seed, focus = model_class(model), checked_seed(seed), Focus(background, near)
-    method, series = method_for(kind, method), as_series(series)
-    record = Preparation(anomalies, base_period, bool(detrend), transform or "none").of(series)
-    if transform is None and (suited := suited_transform(series)):
+    method, report = method_for(kind, method), progress or (lambda share: None)
+    preparation = Preparation(anomalies, base_period, bool(detrend), transform or "none")
+    record = prepared(read_members(series, pool, reading), preparation)
+    if transform is None and (suited := suited_transform(record.series.values)):
         message = (
             "The values are positive and skewed. This fit keeps them as they are, so that its "
             f"estimates have their units. The other analyses take --transform {suited}."
@@ -112,10 +120,16 @@ def fit(
                 "A second record needs second= (--second), and an equation that is fitted by the "
                 "method filter, such as seasonal-recharge."
             )
+        if pool:
+            raise InputError("A pool takes no second record. Fit each member with its own instead.")
         if near is not None:
             raise InputError("With a second record, both are fitted whole. Leave near out.")
         other = load_other(second, second_column, "--second-column")
         record = replace(record, second=Second.beside(record.anomalies, other, anomalies, detrend))
     record = focus.applied(record, [kind], settings)
+    report(0.2)
     found = estimate(record, kind, with_noise_change(settings, noise_change, record))
-    return assessed(found, seed) if intervals else assessed(found).without_intervals()
+    report(0.6)
+    result = assessed(found, seed) if intervals else assessed(found).without_intervals()
+    report(1.0)
+    return result

@@ -62,6 +62,9 @@ class FitResult(Result):
         The record as it was given, and as it was fitted.
     second
         The record of the second variable, if there was one.
+    members
+        For a pooled fit, each member's `series` and `anomalies`, the longest first. The fit's own
+        are then the first member's.
     """
 
     model: Model
@@ -81,13 +84,14 @@ class FitResult(Result):
     settings: Settings
     notices: tuple[Notice, ...]
     second: Second | None = None
+    members: tuple[Prepared, ...] = ()
 
     def without_intervals(self) -> Self:
         return replace(self, intervals=FrozenDict(), interval_method=None, seed=None, draws=())
 
     @property
     def prepared(self) -> Prepared:
-        return Prepared(self.series, self.anomalies, self.preprocessing, self.second)
+        return Prepared(self.series, self.anomalies, self.preprocessing, self.second, self.members)
 
     def determines(self, name: str) -> bool:
         """Whether there is such an estimate, and the record determines it."""
@@ -195,7 +199,7 @@ class FitResult(Result):
         time = self.settings.noise_change
         change = "" if time is None else f" The early noise is that before {time:g}."
         return Summary(
-            f"{self.model.name} fitted to {self.series.name}, {self.series.span}, by {self.method}",
+            f"{self.model.name} fitted to {self.prepared.title}, by {self.method}",
             [cost + change, f"Intervals by {self.interval_method}, seed {self.seed}."][
                 : 1 + bool(self.intervals)
             ],
@@ -223,22 +227,30 @@ class FitResult(Result):
 
     def brief(self) -> dict[str, Any]:
         """The fields of `to_dict` without the record, for a result that holds several fits."""
-        return {
-            "model": self.model.name,
-            "method": self.method,
-            "parameters": self.model.parameters(),
-            "estimates": self.estimates,
-            "intervals": self.intervals,
-            "interval_method": self.interval_method,
-            "seed": self.seed,
-            "undetermined": self.undetermined,
-            "cost": self.cost,
-            "parameter_count": self.parameter_count,
-            "converged": self.converged,
-            "settings": self.settings.to_dict(),
-            "preprocessing": self.preprocessing.to_dict(),
-            "notices": self.notices,
-        } | ({"second": self.second.to_dict()} if self.second else {})
+        return (
+            {
+                "model": self.model.name,
+                "method": self.method,
+                "parameters": self.model.parameters(),
+                "estimates": self.estimates,
+                "intervals": self.intervals,
+                "interval_method": self.interval_method,
+                "seed": self.seed,
+                "undetermined": self.undetermined,
+                "cost": self.cost,
+                "parameter_count": self.parameter_count,
+                "converged": self.converged,
+                "settings": self.settings.to_dict(),
+                "preprocessing": self.preprocessing.to_dict(),
+                "notices": self.notices,
+            }
+            | ({"second": self.second.to_dict()} if self.second else {})
+            | self._member_steps()
+        )
+
+    def _member_steps(self) -> dict[str, Any]:
+        steps = [each.steps.to_dict() for each in self.members]
+        return {"member_preprocessing": steps} if steps else {}
 
     def with_draws(self) -> dict[str, Any]:
         """`brief`, and the draws by name, from which a saved fit gets its bands and forecasts."""
@@ -247,4 +259,4 @@ class FitResult(Result):
         return self.brief() | draws
 
     def _fields(self) -> Mapping[str, Any]:
-        return {"kind": "fit", **self.with_draws(), "series": self.series.with_values()}
+        return {"kind": "fit", **self.with_draws(), **self.prepared.stored()}

@@ -18,7 +18,10 @@ from ensofit.models.process import NOISE, Process
 from ensofit.models.registry import MODELS, model_class
 from ensofit.preprocess.anomalies import anomalies_of
 from ensofit.preprocess.isolation import Isolation
+from ensofit.preprocess.pooling import without_shared
+from ensofit.preprocess.prepared import Prepared
 from ensofit.preprocess.second import Second
+from ensofit.preprocess.survey.isolating import filtered
 from ensofit.results import FrozenDict
 from ensofit.series import Source, TimeSeries
 from ensofit.timing import Timing
@@ -54,7 +57,7 @@ def load_fit(
                     raise InputError(
                         f"{each['model']} is a model of your own. Pass its class as model=."
                     )
-                return _fit(each, _series(data["series"]), model_class(model or each["model"]))
+                return _fit(each, data, model_class(model or each["model"]))
     except (KeyError, TypeError, AttributeError, IndexError) as error:
         raise InputError(
             f"{label} is not a saved fit ({type(error).__name__}: {error}). Use the output of "
@@ -133,15 +136,29 @@ def _isolation(saved: Mapping[str, Any]) -> Isolation:
     return Isolation(**_tuples(saved) | tables)
 
 
-def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> FitResult:
-    steps, options = _tuples(saved["preprocessing"]), saved["settings"]
-    annual = "always" if steps["annual_cycle"] else "never"
-    record, preprocessing = anomalies_of(
-        series, annual, steps["base_period"], steps["detrend"], steps["transform"]
+def _prepared(given: list[Mapping[str, Any]], recipes: list[Mapping[str, Any]]) -> list[Prepared]:
+    """Records after the steps that a fit of them, alone or as a pool, had taken."""
+    found = []
+    for series, steps in zip(map(_series, given), map(_tuples, recipes), strict=True):
+        annual = "always" if steps["annual_cycle"] else "never"
+        options = annual, steps["base_period"], steps["detrend"], steps["transform"]
+        found.append(Prepared(series, *anomalies_of(series, *options)))
+    if bands := [(low, high) for low, high in recipes[0].get("shared_bands", ())]:
+        found = without_shared(found, bands)
+    isolations = (each.get("isolation") for each in recipes)
+    return [
+        filtered(each, _isolation(isolation)) if isolation else each
+        for each, isolation in zip(found, isolations, strict=True)
+    ]
+
+
+def _fit(saved: Mapping[str, Any], data: Mapping[str, Any], kind: type[Model]) -> FitResult:
+    steps, options = saved["preprocessing"], saved["settings"]
+    each = _prepared(
+        data.get("members") or [data["series"]], saved.get("member_preprocessing") or [steps]
     )
-    if isolation := saved["preprocessing"].get("isolation"):
-        preprocessing = replace(preprocessing, isolation=(isolation := _isolation(isolation)))
-        record = replace(record, values=isolation.of_record(record))
+    series = _series(data["series"])
+    record = replace(each[0].anomalies, name=series.name)
     settings = Settings(
         method=options["method"],
         max_lag=options["max_lag"],
@@ -172,10 +189,11 @@ def _fit(saved: Mapping[str, Any], series: TimeSeries, kind: type[Model]) -> Fit
         undetermined=tuple(saved["undetermined"]),
         series=series,
         anomalies=record,
-        preprocessing=preprocessing,
+        preprocessing=each[0].steps,
         settings=settings,
         notices=_notices(saved),
         second=second,
+        members=tuple(each) if len(each) > 1 else (),
         **{
             name: saved[name]
             for name in ("interval_method", "seed", "cost", "parameter_count", "converged")

@@ -5,6 +5,7 @@ from ensofit.filtering.linear import rounding_of
 from ensofit.fitting.objectives.base import Objective
 from ensofit.fitting.objectives.least_squares import LeastSquares
 from ensofit.fitting.objectives.likelihood import Gaussian, Whittle
+from ensofit.fitting.objectives.pooled import PooledCurves, PooledOneStep
 from ensofit.fitting.search.kurtosis import bounds_from_amplitudes
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.search.space import Space, noise_axis, offset_axis
@@ -44,9 +45,17 @@ def _measuring(record: Prepared, settings: Settings) -> dict[str, Axis]:
 
 
 def _objective(record: Prepared, settings: Settings) -> Objective:
-    values = record.anomalies
+    lead, *others = (each.anomalies for each in record.each)
+    method, band, parts = settings.method, settings.band, list[Objective]()
     if settings.is_least_squares:
-        return LeastSquares(values, settings.method, settings.max_lag or 0.0, settings.band)
-    if settings.method == "whittle":
-        return Whittle(values, settings.band, record.steps.annual_cycle)
-    return Gaussian(values, rounding_of(values))
+        max_lag = settings.max_lag or 0.0
+        parts.append(first := LeastSquares(lead, method, max_lag, band))
+        parts += [
+            LeastSquares(s, method, min(max_lag, s.duration / 2), band, first) for s in others
+        ]
+    elif method == "whittle":
+        parts += [Whittle(each.anomalies, band, each.steps.annual_cycle) for each in record.each]
+    else:
+        exact = [Gaussian(each, rounding_of(each)) for each in (lead, *others)]
+        return PooledOneStep(exact) if others else exact[0]
+    return PooledCurves(parts) if others else parts[0]

@@ -63,17 +63,20 @@ class Objective(ABC):
         """Whether `other` is so close in cost that either could be reported as the optimum."""
         return other.misfit <= best.misfit * (1 + LEVEL_SHARE)
 
+    @property
+    def parts(self) -> Sequence["Objective"]:
+        """The objective of each member of a pool."""
+        return [self]
 
-class CurveObjective(Objective):
-    """A cost that depends on the model through its second moments alone."""
+    def scoring(
+        self, process: Process, nudged: Sequence[Process], records: Floats
+    ) -> tuple[Floats, Floats]:
+        """The information of a record like the first, and a row of scores for each of `records`.
 
-    @abstractmethod
-    def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
-        """How far a refit to each record would move the estimate, to first order.
-
-        `nudged` are processes a small step away along each coordinate. The answer has a row for
-        each record, and counts in those steps.
+        `nudged` are processes a small step away along each coordinate. Both count in those steps,
+        so `solve_scores` gives how far a refit to each record would move, to first order.
         """
+        return self.parts[0].scoring(process, nudged, records)
 
 
 def solve_scores(information: Floats, scores: Floats) -> Floats:

@@ -10,24 +10,29 @@ from ensofit.errors import InputError
 from ensofit.fitting.objectives.base import (
     FEWEST_POINTS,
     Candidate,
-    CurveObjective,
+    Objective,
     frequencies_in_band,
-    solve_scores,
 )
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.series import TimeSeries
 
 
-class LeastSquares(CurveObjective):
+class LeastSquares(Objective):
     """Unweighted within a block. Samples count as instants without measurement noise.
 
     Each block is divided by the sum of squares that sampling noise alone would give it. That
-    cancels the units, and in a joint fit each block makes up about half of the misfit.
+    cancels the units, and in a joint fit each block makes up about half of the misfit. A member of
+    a pool takes the divisors of the one that it is `like`, or quiet members would weigh more.
     """
 
     def __init__(
-        self, series: TimeSeries, method: str, max_lag: float, band: tuple[float, float] | None
+        self,
+        series: TimeSeries,
+        method: str,
+        max_lag: float,
+        band: tuple[float, float] | None,
+        like: "LeastSquares | None" = None,
     ) -> None:
         self.series, self.method = series, method
         self._pairs = moments.valid_pairs(series.valid)
@@ -51,7 +56,10 @@ class LeastSquares(CurveObjective):
         variances = moments.periodogram(series.values, series.step)[1] ** 2 / 2
         by_lag = self._lags.size * variances.sum() / 2 / series.duration**2
         by_frequency = max(variances[self._bins].sum(), 1e-30 * variances.sum())
-        self._norms = np.repeat(np.sqrt([by_lag, by_frequency]), [self._lags.size, self._bins.size])
+        self._noises: tuple[float, float] = by_lag, by_frequency
+        if like:
+            self._noises = like._noises[0] * like.series.count / series.count, like._noises[1]
+        self._norms = np.repeat(np.sqrt(self._noises), [self._lags.size, self._bins.size])
         self._target = self.statistics(series.values) / self._norms
 
     def statistics(self, anomalies: Floats) -> Floats:
@@ -78,11 +86,13 @@ class LeastSquares(CurveObjective):
     def cost(self, misfit: float) -> float:
         return misfit if self.method == "joint" else float(misfit * self._norms[0] ** 2)
 
-    def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
+    def scoring(
+        self, process: Process, nudged: Sequence[Process], records: Floats
+    ) -> tuple[Floats, Floats]:
         base = self.residuals(process)
         slopes = np.array([self.residuals(each) - base for each in nudged])
         surprises = self.statistics(records) / self._norms - (base + self._target)
-        return solve_scores(slopes @ slopes.T, surprises @ slopes.T)
+        return slopes @ slopes.T, surprises @ slopes.T
 
     def separation(self, best: Candidate, other: Candidate) -> float:
         """The rise in misfit, over the sampling variance of the data along the two curves' gap.

@@ -9,15 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ensofit.arrays import Floats, Integers, Mask
+from ensofit.arrays import Floats, Integers
 from ensofit.errors import NumericalError
 from ensofit.filtering.linear import factorised
 from ensofit.fitting.objectives.base import (
     Candidate,
-    CurveObjective,
     Objective,
     frequencies_in_band,
-    solve_scores,
 )
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
@@ -48,7 +46,7 @@ class Likelihood(Objective):
         return self.separation(best, other) <= LEVEL_SEPARATION
 
 
-class Whittle(Likelihood, CurveObjective):
+class Whittle(Likelihood):
     """The debiased Whittle likelihood (Sykulski et al. 2019, arXiv:1605.06718).
 
     It compares the periodogram with its exact mean, and is scaled to approximate -log L.
@@ -89,12 +87,12 @@ class Whittle(Likelihood, CurveObjective):
     def cost(self, misfit: float) -> float:
         return self._least_cost + misfit / 2
 
-    def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
+    def scoring(
+        self, process: Process, nudged: Sequence[Process], records: Floats
+    ) -> tuple[Floats, Floats]:
         expected = self.expected(process)
         slopes = np.array([np.log(self.expected(each) / expected) for each in nudged])
-        return solve_scores(
-            slopes @ slopes.T, (self._periodogram(records) / expected - 1) @ slopes.T
-        )
+        return slopes @ slopes.T, (self._periodogram(records) / expected - 1) @ slopes.T
 
 
 class OneStep(Likelihood):
@@ -103,10 +101,10 @@ class OneStep(Likelihood):
     `first_rows` picks those of the first record, where there are two.
     """
 
-    first_rows: slice | Mask = slice(None)
+    first_rows: slice | Integers = slice(None)
 
     def __init__(self, series: TimeSeries, count: int) -> None:
-        self.series, self._count = series, count
+        self.series, self.count = series, count
         self._scale = float(np.nanmean(series.values**2))
 
     @abstractmethod
@@ -131,10 +129,10 @@ class OneStep(Likelihood):
         return math.sqrt(geometric) * np.append(standardised / math.sqrt(errors.size), excess)
 
     def cost(self, misfit: float) -> float:
-        return self._count / 2 * (math.log(2 * math.pi * self._scale * misfit) + 1)
+        return self.count / 2 * (math.log(2 * math.pi * self._scale * misfit) + 1)
 
 
-class Gaussian(OneStep, CurveObjective):
+class Gaussian(OneStep):
     """The Gaussian likelihood. For a Hopf model, which is not Gaussian, a quasi-likelihood."""
 
     def __init__(self, series: TimeSeries, rounding: float = 0.0) -> None:
@@ -148,7 +146,9 @@ class Gaussian(OneStep, CurveObjective):
         errors = covariance.innovations(self._values if values is None else values)
         return errors, covariance.variances
 
-    def responses(self, process: Process, nudged: Sequence[Process], records: Floats) -> Floats:
+    def scoring(
+        self, process: Process, nudged: Sequence[Process], records: Floats
+    ) -> tuple[Floats, Floats]:
         columns = np.ascontiguousarray(records[:, self._index].T)
         errors, variances = self.predict(process, columns)
         weights = 1 / variances
@@ -164,4 +164,4 @@ class Gaussian(OneStep, CurveObjective):
             by_error.append((moved[:, :16] * np.sqrt(weights)[:, None]).ravel())
             by_variance.append(slope)
         a, b = np.array(by_error), np.array(by_variance)
-        return solve_scores(a @ a.T / min(len(records), 16) + b @ b.T / 2, np.array(scores).T)
+        return a @ a.T / min(len(records), 16) + b @ b.T / 2, np.array(scores).T

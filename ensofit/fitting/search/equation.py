@@ -14,7 +14,7 @@ from ensofit.errors import InputError
 from ensofit.filtering.equation import Filter
 from ensofit.filtering.linear import rounding_of
 from ensofit.fitting.objectives.base import Candidate
-from ensofit.fitting.objectives.equation import EquationLikelihood
+from ensofit.fitting.objectives.equation import EquationLikelihood, Scores
 from ensofit.fitting.search.problem import NO_SUCH_MODEL, Problem
 from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Hint
@@ -43,8 +43,11 @@ class EquationProblem(Problem):
         space.kind.require_suited(series)
         turn = series.step * math.hypot(2 * math.pi / hint.period, 1 / hint.coherence_time)
         substeps = 2 * math.ceil(turn / LARGEST_TURN)
-        filter = Filter(series, hint.coherence_time, substeps, rounding_of(series), record.second)
-        return cls(EquationLikelihood(filter), space, frozenset(space.bounds))
+        filters = (
+            Filter(e.anomalies, hint.coherence_time, substeps, rounding_of(e.anomalies), e.second)
+            for e in record.each
+        )
+        return cls(EquationLikelihood(*filters), space, frozenset(space.bounds))
 
     def process_at(self, position: Floats) -> Process | None:
         try:
@@ -69,18 +72,18 @@ class EquationProblem(Problem):
         return candidates
 
     def scores(self, here: Candidate, columns: Collection[int]) -> tuple[Floats, Floats]:
-        """The derivatives of each value's log density, in columns, and the information."""
+        """The gradient of the log-likelihood, and Fisher's information."""
         steps, nudged = self.nudged(here, columns)
-        with np.errstate(all="ignore"):
-            scores, information = map(np.nan_to_num, self.objective.scores(here.process, nudged))
+        parts = self.objective.reduced_scores(here.process, nudged, Scores.totals)
+        scores, information = (np.nan_to_num(sum(each)) for each in zip(*parts, strict=True))
         per_unit = np.linalg.pinv(steps)
         return per_unit @ scores, per_unit @ information @ per_unit.T
 
     def normal_equations(self, here: Candidate, columns: Collection[int]) -> tuple[Floats, Floats]:
         """By Fisher's scoring, which knows the curvature of the variances too."""
         scores, information = self.scores(here, columns)
-        scale = here.misfit / scores.shape[1]
-        return -scale * scores.sum(axis=1), scale * information
+        scale = here.misfit / self.objective.count
+        return -scale * scores, scale * information
 
     def information(self, best: Candidate) -> Floats:
         size = best.position.size
@@ -143,5 +146,4 @@ class EquationProblem(Problem):
         return self.objective.filter.substeps
 
     def _with_substeps(self, substeps: int) -> Self:
-        filter = replace(self.objective.filter, substeps=substeps)
-        return replace(self, objective=EquationLikelihood(filter))
+        return replace(self, objective=self.objective.with_substeps(substeps))

@@ -48,7 +48,7 @@ def global_optimum(problem: Problem, hints: Sequence[Hint], extra: list[Floats])
     best, converged = polish(problem, best)
     # Along a flat valley even the last steps can be long, and lead to where paths run away.
     if (again := _restrained(problem, best, found.best, FINE)).problem is not problem:
-        return Optimum(again.problem, *polish(again.problem, again.best))
+        return polished(again)
     return Optimum(problem, best, converged, ends, found.others)
 
 
@@ -61,6 +61,11 @@ def local_optimum(problem: Problem, starts: Sequence[Mapping[str, float] | Hint]
     if not found:
         return global_optimum(problem, [space.hint], [])
     return _descended(problem, found, ROUGH / 10)
+
+
+def polished(found: Optimum) -> Optimum:
+    """A local optimum to the digits that are shown."""
+    return Optimum(found.problem, *polish(found.problem, found.best))
 
 
 def _descended(problem: Problem, starts: list[Candidate], tolerance: float) -> Optimum:

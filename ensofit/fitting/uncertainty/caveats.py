@@ -19,7 +19,7 @@ def caveats(
     spread: Uncertainty, estimates: dict[str, float], unidentified: list[str], unknown: list[str]
 ) -> Iterator[Notice]:
     """`unknown` is all that is not determined, and `unidentified` what no misfit made so."""
-    found, space, series = spread.found, spread.problem.space, spread.found.record.anomalies
+    found, space, length = spread.found, spread.problem.space, spread.found.record.time_observed
     if unidentified:
         known = [name for name in CORE if name in estimates.keys() - unknown]
         known *= len(unidentified) > 1 or unidentified[0] in CORE
@@ -40,14 +40,14 @@ def caveats(
     yield from spread.process.model.notices()
 
     if "period" in estimates and "period" not in unknown:
-        cycles = series.count * series.step / estimates["period"]
+        cycles = length / estimates["period"]
         if cycles < SHORT_RECORD:
             yield Notice(
                 "short-record",
                 f"The record holds only {cycles:.1f} cycles. With fewer than about "
                 f"{SHORT_RECORD}, every estimate is rough, and the coherence time most of all.",
             )
-    elif series.count * series.step < SHORT_RECORD * estimates["coherence_time"]:
+    elif length < SHORT_RECORD * estimates["coherence_time"]:
         yield Notice(
             "short-record",
             f"The record lasts under {SHORT_RECORD} coherence times, so every estimate is rough.",

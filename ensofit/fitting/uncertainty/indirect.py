@@ -80,10 +80,13 @@ class IndirectInference:
         # Fisher's spread holds, or is the best there is. A short record still has a bias, and a
         # real one may scatter more than the equation's own.
         centre, root = spread.centre, spread.root
-        steps = self.problem.nudged(self.best, self.free)[0]
+        steps, nudged = self.problem.nudged(self.best, self.free)
         records = self._records(centre, centre[None], BLOCKS - 1, seed)[1:]
         errors = np.nan_to_num(self._scores(records)) @ np.linalg.pinv(steps).T @ root
-        scores = root.T @ self.problem.scores(self.best, self.free)[0]
+        own = self.problem.objective.scores(
+            self.best.process, nudged, self.problem.objective.observed
+        )
+        scores = root.T @ np.linalg.pinv(steps) @ np.nan_to_num(own.values)
         strengths, directions = np.linalg.eigh(scores @ scores.T)
         wider = replace(spread, root=root @ directions * np.sqrt(np.maximum(strengths, 1)))
         return replace(wider, centre=wider.within(centre - root @ np.median(errors, axis=0)))
@@ -166,7 +169,7 @@ class IndirectInference:
         """A row for each record: the slopes of its likelihood at the real record's optimum."""
         objective, nudged = self.problem.objective, self.problem.nudged(self.best, self.free)[1]
         with np.errstate(all="ignore"):
-            found = (objective.scores(self.best.process, nudged, each)[0] for each in records)
+            found = (objective.scores(self.best.process, nudged, each).values for each in records)
             return np.array([each.sum(axis=1) for each in found])
 
     def _statistics(self, records: Floats) -> Floats:

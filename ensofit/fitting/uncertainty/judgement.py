@@ -80,6 +80,10 @@ def judge(judgement: Judgement, pilot: Estimate | None) -> Judgement:
     """The residuals of least squares say little, so its `pilot` is judged in its place."""
     found = judgement.found
     if isolation := found.record.steps.isolation:
+        if found.record.members:
+            # Each member has a filter of its own, so their scatter holds the survey's errors.
+            shaped = judgement.free - set(judgement.core.values())
+            return judgement if found.settings.filters(found.kind) else judgement.opened(shaped)
         return _of_isolated(judgement, isolation)
     if share := trend_share(found.record.anomalies):
         # A trend is no part of a stationary model, and spoils all but the place of a peak.
@@ -93,7 +97,7 @@ def judge(judgement: Judgement, pilot: Estimate | None) -> Judgement:
     judged = pilot if found.settings.is_least_squares else found
     if judged and found.problem.space.axes and (survey := found.record.survey):
         with suppress(InputError, NumericalError):  # too few frequencies to tell
-            return _of_whole(judgement, judged, survey)
+            return (_of_pool if found.record.members else _of_whole)(judgement, judged, survey)
     return judgement
 
 
@@ -156,6 +160,15 @@ def _of_whole(judgement: Judgement, judged: Estimate, survey: Survey) -> Judgeme
     if not found.settings.filters(found.kind) and found.process.model.normal_form():
         return _of_ridge(judgement, agreement.cautious_p_value, process.mean_noise(survey.record))
     return judgement
+
+
+def _of_pool(judgement: Judgement, judged: Estimate, survey: Survey) -> Judgement:
+    """The scatter between members already allows for a misfit. The survey is of the longest."""
+    found = judgement.found
+    if found.settings.filters(found.kind) or not found.process.model.normal_form():
+        return judgement
+    p_value = Agreement.of(survey, None, judged).cautious_p_value
+    return _of_ridge(judgement, p_value, judged.process.mean_noise(survey.record))
 
 
 def _of_ridge(judgement: Judgement, p_value: float, noise_variance: float) -> Judgement:

@@ -5,12 +5,11 @@ allows for correlated residuals, gaps, preprocessing and the Hopf SDE's non-Gaus
 """
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from ensofit.fitting.estimating import Estimate
-from ensofit.fitting.objectives.base import CHI_SQUARED_95, Z_95, CurveObjective
+from ensofit.fitting.objectives.base import CHI_SQUARED_95, Z_95, solve_scores
 from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
 from ensofit.fitting.uncertainty.distribution import ProfilePoint, Uncertainty, columns_of_root
 from ensofit.models.axes import CORE
@@ -37,18 +36,16 @@ def sandwich(spread: Uncertainty, pilot: Estimate | None, seed: int) -> Uncertai
     if not nudged or len(nudged) < len(spread.free):
         return spread
     count = max(min(RECORDS, MOST_VALUES // len(series)), FEWEST_RECORDS)
-    chunks = anomalies_like(series, _generator(series, measured), found.record.steps, count, seed)
-    objective = cast(CurveObjective, problem.objective)
-    errors = (
-        np.vstack([objective.responses(anchor.process, nudged, each) for each in chunks]) @ steps
-    )
+    chunks = anomalies_like(series, generator(series, measured), found.record.steps, count, seed)
+    scored = (problem.objective.scoring(anchor.process, nudged, each) for each in chunks)
+    errors = np.vstack([solve_scores(*each) for each in scored]) @ steps
     # About zero and not about their mean, which is the method's bias: the interval must span it.
     root = columns_of_root(errors.T @ errors / count, spread.free)
     reaches = np.quantile(np.abs(errors), 0.95, axis=0) / (np.linalg.norm(root, axis=1) + 1e-300)
     return replace(spread, root=root * reaches[:, None] / Z_95, method=method)
 
 
-def _generator(series: TimeSeries, process: Process) -> Process:
+def generator(series: TimeSeries, process: Process) -> Process:
     """What to simulate. The errors depend on the amplitudes, which second moments hardly fix.
 
     So a Hopf fit is replaced by the SDE with its core quantities and the record's own kurtosis.
