@@ -8,11 +8,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.compiled import compiled
+from ensofit.dynamics.compiled import Compiled, compiled
 from ensofit.filtering import kernels
 from ensofit.filtering.kernels import LANES, History
 from ensofit.models.equation import Equation
-from ensofit.models.process import MEASURING, Process
+from ensofit.models.process import SECOND_NOISE, SECOND_OFFSET, Process
 from ensofit.preprocess.second import Second
 from ensofit.series import TimeSeries
 from ensofit.threads import side_by_side
@@ -79,15 +79,9 @@ class Filter:
     ) -> tuple[Innovations, History]:
         """Up to `LANES` processes at once, with the history of the last `kept` steps."""
         series, count = self.series, len(processes)
-        equations = [cast(Equation, each.model) for each in processes]
-        code = compiled(equations[0])
+        code = compiled(cast(Equation, processes[0].model))
         work = _aligned_zeros(kernels.NUMBERS + len(code.names) * kernels.CLOUD)
-        numbers = work[kernels.NUMBERS :].reshape(-1, kernels.POINTS, LANES)
-        numbers[:] = code.numbers(equations, LANES)[:, None]
-        measured = [[each.measuring().get(name, 0.0) for name in MEASURING] for each in processes]
-        late, early, second, offset = np.array((measured * LANES)[:LANES], dtype=float).T.copy()
-        width, change = max(series.window, 1), processes[0].early_steps(series)
-        noises = kernels.Noises(width * early, width * late, change, second, offset)
+        given = self._parameters(code, processes, len(observed))
         size = kernels.CORE + series.window * (series.window > 1)
         history = History(
             np.empty((kept, 2, size, count)),
@@ -95,8 +89,25 @@ class Filter:
             np.empty((kept, kernels.CORE, 2, count)),
         )
         errors, variances = np.empty((2, np.count_nonzero(~np.isnan(observed)), LANES))
-        kernels.run(code, work, self._grid, noises, observed, errors, variances, history)
+        kernels.run(code, work, self._grid, given, observed, errors, variances, history)
         return Innovations(errors.T[:count], variances.T[:count]), history
+
+    def _parameters(
+        self, code: Compiled, processes: Sequence[Process], steps: int
+    ) -> kernels.Parameters:
+        """The processes are repeated to fill the lanes. All follow the first one's schedule."""
+        lanes = np.arange(LANES) % len(processes)
+        nodes = zip(*(each.nodes for each in processes), strict=True)
+        noises = max(self.series.window, 1) * np.array([each.noises for each in processes])
+        of_second = [[p.more.get(n, 0.0) for n in (SECOND_NOISE, SECOND_OFFSET)] for p in processes]
+        schedule = processes[0].schedule(self.series, steps)
+        return kernels.Parameters(
+            np.array([code.numbers(each, LANES) for each in nodes], order="C"),
+            schedule.nodes,
+            noises[lanes].T.copy(),
+            schedule.noises,
+            *np.array(of_second, dtype=float)[lanes].T.copy(),
+        )
 
     @cached_property
     def _grid(self) -> kernels.Grid:

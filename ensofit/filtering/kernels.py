@@ -49,15 +49,18 @@ class Grid(NamedTuple):
     second_variance: float
 
 
-class Noises(NamedTuple):
-    """For each lane. A step's variance is `early` before the step `change`, and then `late`.
+class Parameters(NamedTuple):
+    """The last axis of each but the places is that of the lanes.
 
+    The equation's `numbers` (nodes, names) and the variances of a step's measurement `noises`
+    (knots) are tables. Each step interpolates them at its `places` and its `noise_places`.
     `second` is the variance for y, and `offset` what its record lacks.
     """
 
-    early: Floats
-    late: Floats
-    change: int
+    numbers: Floats
+    places: Floats
+    noises: Floats
+    noise_places: Floats
     second: Floats
     offset: Floats
 
@@ -224,6 +227,25 @@ def predict(tag: Tag, w: Floats, time: float, step: float, substeps: int, more: 
 
 
 @inlined
+def _neighbours(place: float, rows: int) -> tuple[int, int, float]:
+    """The rows of a table on each side of a place, and the weight of the second."""
+    below = min(int(place), rows - 1)
+    return below, min(below + 1, rows - 1), place - below
+
+
+@inlined
+def _set_numbers(w: Floats, numbers: Floats, place: float) -> None:
+    below, above, share = _neighbours(place, len(numbers))
+    for name in range(numbers.shape[1]):
+        row = w[NUMBERS + name * CLOUD :]
+        for lane in range(LANES):
+            first = numbers[below, name, lane]
+            value = first + share * (numbers[above, name, lane] - first)
+            for point in range(POINTS):
+                row[point * LANES + lane] = value
+
+
+@inlined
 def _begin(tag: Tag, w: Floats, grid: Grid) -> None:
     """At rest, with the records' variances. Without its own, y gets what an oscillation would."""
     nudge = 1e-4 * math.sqrt(grid.variance)
@@ -371,7 +393,7 @@ def run(
     tag: Tag,
     w: Floats,
     grid: Grid,
-    noises: Noises,
+    given: Parameters,
     observed: Floats,
     errors: Floats,
     variances: Floats,
@@ -385,13 +407,15 @@ def run(
     mean, covariance = np.zeros((size, LANES)), np.zeros((size, size, LANES))
     gains, own = np.empty((size + 1, LANES)), np.empty(LANES)
     error, variance = w[ERROR:VARIANCE], w[VARIANCE:END]
+    _set_numbers(w, given.numbers, given.places[0])
     _begin(tag, w, grid)
     row, unkept = 0, len(observed) - len(history.means)
     for at in range(-grid.lead_in, len(observed)):
+        if at > 0 and len(given.numbers) > 1:
+            _set_numbers(w, given.numbers, given.places[at])
+        below, above, share = _neighbours(given.noise_places[max(at, 0)], len(given.noises))
         for lane in range(LANES):
-            own[lane] = noises.late[lane]
-            if at < noises.change:
-                own[lane] = noises.early[lane]
+            own[lane] = (1 - share) * given.noises[below, lane] + share * given.noises[above, lane]
         is_whole = size > CORE or at >= unkept
         more = is_whole or (at >= 0 and not math.isnan(observed[at, 1]))
         _begin_step(w)
@@ -406,10 +430,10 @@ def run(
                 continue
             window = min(grid.window, 1) if second else grid.window
             for lane in range(LANES):
-                error[lane] = value + second * noises.offset[lane]
+                error[lane] = value + second * given.offset[lane]
                 variance[lane] = own[lane]
                 if second:
-                    variance[lane] = noises.second[lane]
+                    variance[lane] = given.second[lane]
                 elif window > 1:
                     variance[lane] = grid.rounding
             first = CORE if window > 1 else 2 * window + second

@@ -16,6 +16,13 @@ SECOND_NOISE, SECOND_OFFSET = "second_noise_variance", "second_offset"
 MEASURING = (NOISE, EARLY_NOISE, SECOND_NOISE, SECOND_OFFSET)
 
 
+class Schedule(NamedTuple):
+    """For each step, where it lies among a process's `nodes`, and among its `noises`."""
+
+    nodes: Floats
+    noises: Floats
+
+
 class _Pair(NamedTuple):
     model: Model
     noise_variance: float = 0.0
@@ -56,7 +63,20 @@ class Process(_Pair):
     def measuring(self) -> dict[str, float]:
         return {NOISE: self.noise_variance, **self.more}
 
-    def early_steps(self, series: TimeSeries) -> int:
+    @property
+    def nodes(self) -> tuple[Model, ...]:
+        """The models between which it moves."""
+        return (self.model,)
+
+    @property
+    def noises(self) -> Floats:
+        """The variances between which its measurement noise moves."""
+        return np.array([self.more.get(EARLY_NOISE, 0.0), self.noise_variance])
+
+    def schedule(self, series: TimeSeries, steps: int) -> Schedule:
+        return Schedule(np.zeros(steps), 1.0 * (np.arange(steps) >= self._early_steps(series)))
+
+    def _early_steps(self, series: TimeSeries) -> int:
         """How many of the steps behind the record's values come before the noise changes."""
         if self.noise_change is None:
             return 0
@@ -66,7 +86,7 @@ class Process(_Pair):
         """The noise's variance in each step behind this many values, before any running mean."""
         width = max(series.window, 1)
         variances = np.full(values + width - 1, width * self.noise_variance)
-        variances[: self.early_steps(series)] = width * self.more.get(EARLY_NOISE, 0.0)
+        variances[: self._early_steps(series)] = width * self.more.get(EARLY_NOISE, 0.0)
         return variances
 
     def mean_noise(self, series: TimeSeries) -> float:
