@@ -1,0 +1,59 @@
+"""The bias of a fitted path, from the mean scores of records that are simulated along it.
+
+It matters where the filter's one Gaussian is too few for a sharp cycle, and in a pool, whose errors
+shrink while the bias does not. The path is slow, so each part of it is taken as a steady record.
+"""
+
+from contextlib import suppress
+from typing import cast
+
+import numpy as np
+
+from ensofit.arrays import Floats
+from ensofit.errors import InputError
+from ensofit.filtering.nonlinearity import is_nonlinear
+from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.search.path import PathProblem
+from ensofit.fitting.uncertainty.indirect import SEED
+from ensofit.models.process import NOISE, Process
+from ensofit.preprocess.prepared import Prepared
+from ensofit.simulation.records import anomalies_like
+
+# Places on the path, and the records at each. With one for each member of a pool, the correction
+# adds a fifth to the variance.
+PLACES, FEWEST_RECORDS = 5, 12
+
+
+def bias_of(
+    record: Prepared, still: PathProblem, moving: PathProblem, best: Candidate
+) -> tuple[Floats, float]:
+    """Of the position `best`, and the share of the variance that its own error adds."""
+    space, places, series = moving.space, np.linspace(0, 1, PLACES), record.anomalies
+    designs, noise = space.design(places), best.process.noise_variance
+    steady = [still.space.holding(each @ best.position, noise) for each in designs]
+    processes = [cast(Process, still.process_at(each)) for each in steady]
+    truths = [Process(each.model.during(series), noise) for each in processes]
+    if not (record.members or any(is_nonlinear(moving.objective.filter, t) for t in truths[::2])):
+        return np.zeros(best.position.size), 0.0
+
+    seen = np.concatenate(
+        [space.course.place_at(m.anomalies.time[m.anomalies.valid]) for m in record.each]
+    )
+    count, total = max(len(record.members), FEWEST_RECORDS), np.zeros(best.position.size)
+    for at, (position, process, truth) in enumerate(zip(steady, processes, truths, strict=True)):
+        steps, nudged = still.nudged(
+            Candidate(position, process, np.zeros(0), 0), range(position.size)
+        )
+        with suppress(InputError):  # The paths run away there.
+            records = np.vstack([*anomalies_like(series, truth, record.steps, count, SEED + at)])
+            scores = np.linalg.pinv(steps) @ still.objective.scoring(process, nudged, records)[
+                1
+            ].mean(axis=0)
+            scores *= np.interp(seen, places, np.eye(PLACES)[at]).sum() / series.count
+            total += designs[at].T @ scores[still.space.owners != NOISE]
+            total[space.owners == NOISE] += scores[still.space.owners == NOISE]
+
+    free = np.flatnonzero((best.position > space.low) & (best.position < space.high))
+    bias, information = np.zeros(best.position.size), moving.information(best)
+    bias[free] = np.linalg.solve(information[np.ix_(free, free)], total[free])
+    return bias, seen.size / (series.count * count * PLACES)
