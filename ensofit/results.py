@@ -152,6 +152,14 @@ def format_number(value: float, digits: int = 3) -> str:
     return f"{float(scientific):.{max(digits - 1 - exponent, 0)}f}"
 
 
+def format_p_value(value: float) -> str:
+    """
+    >>> format_p_value(0.456), format_p_value(0.004), format_p_value(1e-9)
+    ('p = 0.46', 'p = 0.004', 'p < 0.001')
+    """
+    return "p < 0.001" if value < 1e-3 else f"p = {format_number(value, 1 + (value > 0.01))}"
+
+
 def format_estimate(value: float, low: float, high: float) -> tuple[str, str]:
     """An estimate and its interval, to the digits that the interval's width supports.
 

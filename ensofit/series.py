@@ -142,7 +142,7 @@ class TimeSeries(Result):
             return dates.model_dates(self.time, calendar)[0]
         return np.floor(self.time * 12 + 1e-6).astype(np.int64)
 
-    def label(self, index: int) -> str:
+    def label(self, index: float) -> str:
         """The time of one sample as people write it."""
         if self.calendar == "gregorian":
             days = self.step * dates.DAYS_PER_YEAR
@@ -158,6 +158,16 @@ class TimeSeries(Result):
         if self.calendar and _is_whole(self.step * 12) and _is_whole(time * 12):
             return dates.format_month(round(time * 12))
         return f"{time:.{max(2, 1 - math.floor(math.log10(self.step)))}f}".rstrip("0").rstrip(".")
+
+    def label_near(self, time: float, vagueness: float) -> str:
+        """A time that is known only roughly: to its year if that will do, or in round numbers."""
+        if self.calendar and vagueness > 1 and not self.timing.age_unit:
+            return str(math.floor(time))
+        if self.calendar and not self.timing.age_unit:
+            return self.label(round((time - self.start) / self.step))
+        rounded = round(time, 1 - math.floor(math.log10(vagueness)))
+        unit = f"{self.time_unit} " * (self.time_unit in IN_YEARS and not self.timing.age_unit)
+        return unit + self.label((rounded - self.start) / self.step)
 
     @property
     def age_symbol(self) -> str:
@@ -292,7 +302,7 @@ class TimeSeries(Result):
         is_in_days = self.calendar == "decimal" and not _is_whole(12 * self.step)
         return self.timing.model_calendar if is_in_days else None
 
-    def _days(self, index: Integers | int) -> Floats:
+    def _days(self, index: Integers | float) -> Floats:
         return dates.years_to_days(self.start) + index * self.step * dates.DAYS_PER_YEAR
 
     def _time_of(self, index: int) -> float:

@@ -83,8 +83,34 @@ def _delays(series: TimeSeries, other: TimeSeries, ahead: int, is_unsure: bool) 
     return [Notice("predictor-delayed", each) for each in messages]
 
 
-def _step_ratio(series: TimeSeries, other: TimeSeries) -> float:
-    """How many steps of `other` make one of `series`."""
+def interpolated(series: TimeSeries, other: TimeSeries, longest_gap: float) -> Floats:
+    """`other` at the middle of each step of `series`. It looks ahead, so no forecast uses it."""
+    _require_same_clock(series, other)
+    own, theirs = (
+        _instants(each, np.arange(len(each)) + bool(each.window) / 2) for each in (series, other)
+    )
+    times, values = theirs[other.valid], other.values[other.valid]
+    step = max(np.diff(each).max(initial=0) for each in (own, theirs))
+    slack = (1 + TOLERANCE) * step
+    gaps = np.diff(np.clip(times, own[0], own[-1]))
+    is_broken = gaps.max(initial=0) > slack + longest_gap / series.duration * (own[-1] - own[0])
+    if is_broken or times[0] > own[0] + slack or times[-1] < own[-1] - slack:
+        raise InputError(
+            f"{other.name} runs from {other.span}{', with a long gap' * bool(is_broken)}, and does "
+            f"not cover {series.name}, which runs from {series.span}. Keep to the years that both "
+            "have, with --start and --end."
+        )
+    if times.size < 2 * own.size:
+        return np.interp(own, times, values)
+    # The mean over each step, since a sample of a much finer record would be aliased.
+    edges = np.append(own - np.gradient(own) / 2, own[-1] + np.gradient(own)[-1] / 2)
+    totals = np.cumsum(np.interp(theirs, times, values))
+    ends = np.clip(np.searchsorted(theirs, edges), 1, theirs.size) - 1
+    seen = np.diff(ends) > 0
+    return np.interp(own, own[seen], np.diff(totals[ends])[seen] / np.diff(ends)[seen])
+
+
+def _require_same_clock(series: TimeSeries, other: TimeSeries) -> None:
     clocks = [_is_absolute(each) or each.time_unit for each in (series, other)]
     if clocks[0] != clocks[1] or (clocks[0] is not True and series.timing != other.timing):
         undated = other if _is_absolute(series) else series
@@ -92,6 +118,11 @@ def _step_ratio(series: TimeSeries, other: TimeSeries) -> float:
             f"{other.name} cannot be aligned with {series.name}, since {undated.name} has no dates "
             "in the same terms. Give it times, or date it with load(..., start=, step=)."
         )
+
+
+def _step_ratio(series: TimeSeries, other: TimeSeries) -> float:
+    """How many steps of `other` make one of `series`."""
+    _require_same_clock(series, other)
     own, theirs = (each.step * LENGTHS.get(each.time_unit, 1) for each in (series, other))
     # Thirty days may stand for a month, and a model's day for a real one.
     if own < 0.97 * theirs:

@@ -9,6 +9,7 @@ from scipy.special import fdtrc
 from ensofit.arrays import Floats, Mask
 from ensofit.errors import InputError, Notice, require_choice, require_range
 from ensofit.preprocess.isolation import Isolation
+from ensofit.preprocess.slow_mean import SlowMean
 from ensofit.series import TimeSeries
 
 ANOMALY_CHOICES = ("auto", "always", "never")
@@ -25,6 +26,7 @@ class Preprocessing:
     """What was removed from a record, so that simulated records can be treated alike.
 
     In `shared_bands`, ranges of frequency, a member of an ensemble has lost the ensemble mean.
+    A `slow_mean` is removed last.
     """
 
     annual_cycle: bool = False
@@ -33,10 +35,11 @@ class Preprocessing:
     transform: str | None = None
     isolation: Isolation | None = None
     shared_bands: tuple[tuple[float, float], ...] = ()
+    slow_mean: SlowMean | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """A step that a release added is left out where it is not used."""
-        added = ("isolation", "shared_bands")
+        added = ("isolation", "shared_bands", "slow_mean")
         return {name: step for name, step in vars(self).items() if step or name not in added}
 
     def like_data(self, series: TimeSeries, records: Floats, random: np.random.Generator) -> Floats:
@@ -62,6 +65,8 @@ class Preprocessing:
             records -= coefficients[..., line.shape[1] :] @ harmonics.T
         if self.annual_cycle or self.detrend:
             records -= _regress(line, records, valid) @ line.T
+        if self.slow_mean:
+            return self.slow_mean.removed(series, records)
         return np.where(valid, records, np.nan)
 
     def _base_rows(self, series: TimeSeries) -> Mask:

@@ -78,6 +78,9 @@ class Prepared:
 
     @property
     def survey(self) -> Survey | None:
+        """None once the slow mean is gone, since the hole would pass for the flank of a peak."""
+        if self.steps.slow_mean:
+            return None
         return survey_of(self.anomalies, self.steps.annual_cycle)
 
     def with_notices(self, *notices: Notice) -> Self:
