@@ -121,6 +121,7 @@ def states(result: FitResult | PathLike) -> States:
     `result` may be the path of a saved fit.
     """
     result = as_fit(result, "states")
+    result.require_single("A state")
     if not isinstance(result.model, Equation):
         raise InputError(
             f"{result.model.name} gives only curves, and so has no hidden state. Fit an equation, "

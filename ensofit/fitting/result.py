@@ -9,7 +9,7 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.durations import TimeUnit
-from ensofit.errors import Notice
+from ensofit.errors import InputError, Notice
 from ensofit.fitting.settings import Settings
 from ensofit.models.base import Model
 from ensofit.models.process import NOISE, Process
@@ -92,6 +92,14 @@ class FitResult(Result):
     @property
     def prepared(self) -> Prepared:
         return Prepared(self.series, self.anomalies, self.preprocessing, self.second, self.members)
+
+    def require_single(self, what: str) -> None:
+        """Raise an `InputError` if this is the fit of a pool."""
+        if self.members:
+            raise InputError(
+                f"{what} belongs to one record, and this is a fit of {self.prepared.name}. Fit the "
+                "member that you want, with fix= for any parameters that the pool is to give it."
+            )
 
     def determines(self, name: str) -> bool:
         """Whether there is such an estimate, and the record determines it."""

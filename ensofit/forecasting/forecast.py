@@ -92,6 +92,7 @@ def forecast(
     if isinstance(model, FitResult):
         if (anomalies, base_period, transform) != ("auto", None, None) or detrend is not None:
             raise InputError("A fit has its own preprocessing. Leave those options out.")
+        model.require_single("A forecast")
         record = _from_start_of(model.series, record)
         forecaster = Forecaster.of_fit(model, record, seed)
     else:

@@ -1,19 +1,20 @@
 """`steadiness`: has the cycle changed by more than a steady model's records do by chance?"""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ensofit.diagnostics.change.statistics import Band
 from ensofit.diagnostics.envelopes import Envelope, simultaneous_envelopes, stacked
+from ensofit.diagnostics.pooled import Statistics, pooled_statistics
 from ensofit.errors import InputError, Notice, in_words, require_count
 from ensofit.files import PathLike
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import as_fit
 from ensofit.fitting.search.hints import main_hint
 from ensofit.models.axes import period_name
-from ensofit.results import FrozenDict, Result, Summary, format_number
+from ensofit.preprocess.prepared import Prepared
+from ensofit.results import FrozenDict, Result, Summary, format_p_value
 from ensofit.seeds import checked_seed
 from ensofit.simulation.records import anomalies_like
 from ensofit.threads import one_blas_thread
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 # Each side of a shift must hold a cycle, and four statistics take this many paths to reach 5%.
 CYCLES_FOR_CHANGE, FEWEST_PATHS = 8, 99
+# These give a p-value near 0.05 to ±0.01.
+PATHS = 499
 _MORE_AND_LESS = {"amplitude": ("larger", "smaller"), "period": ("longer", "shorter")}
 
 
@@ -74,7 +77,7 @@ class Steadiness(Result):
         return found
 
     def conclusion(self) -> str:
-        chance = f"(p = {format_number(self.p_value, 1 + (self.p_value > 0.01))})"
+        chance = f"({format_p_value(self.p_value)})"
         if self.is_steady:
             return f"The changes in amplitude and period are within what chance gives {chance}."
         return f"The cycle changes by more than chance gives {chance}: {in_words(self.changes())}."
@@ -90,10 +93,7 @@ class Steadiness(Result):
         )
 
     def _when(self, time: float) -> str:
-        series = self.fit.anomalies
-        if series.calendar and self.window > 5 and not series.timing.age_unit:
-            return str(math.floor(time))
-        return series.label(round((time - series.start) / series.step))
+        return self.fit.anomalies.label_near(time, self.window / 5)
 
     def _row(self, name: str) -> dict[str, Any]:
         each = self.envelopes[name]
@@ -102,7 +102,7 @@ class Steadiness(Result):
         return found | {"p_value": each.p_value, "passed": each.passed}
 
     def summary(self) -> Summary:
-        series, rows = self.fit.anomalies, []
+        rows = []
         for name in self.envelopes:
             row, quantity = self._row(name), name.removesuffix("_shift")
             when = self._when(row["time"])
@@ -120,8 +120,8 @@ class Steadiness(Result):
                 )
             )
         return Summary(
-            f"Steadiness of {series.name} against {self.paths} records of {self.fit.model.name}, "
-            f"seed {self.seed}",
+            f"Steadiness of {self.fit.prepared.name} against {self.paths} records of "
+            f"{self.fit.model.name}, seed {self.seed}",
             [self.conclusion(), self.definition()],
             ("change, where farthest out", "data", "simulated range", "result"),
             rows,
@@ -147,7 +147,7 @@ class Steadiness(Result):
 
 @one_blas_thread()
 def steadiness(
-    result: FitResult | PathLike, seed: int | None = 0, *, paths: int = 499
+    result: FitResult | PathLike, seed: int | None = 0, *, paths: int = PATHS
 ) -> Steadiness:
     """Test whether the amplitude or the period changes by more than in records from the fit.
 
@@ -162,25 +162,41 @@ def steadiness(
     """
     result, seed = as_fit(result, "steadiness"), checked_seed(seed)
     require_count("paths", paths, least=FEWEST_PATHS)
-    series = result.anomalies
     name = period_name(result.estimates)
     period = (
         result.estimates[name] if result.determines(name) else main_hint(result.prepared).period
     )
-    band = Band(series, period)
-    if (cycles := series.count * series.step / band.period) < CYCLES_FOR_CHANGE:
+    return steadiness_at(result, period, seed, paths)
+
+
+def require_cycles(name: str, cycles: float) -> None:
+    if cycles < CYCLES_FOR_CHANGE:
         raise InputError(
-            f"{series.name} holds {cycles:.1f} cycles, and a change can only be told from "
+            f"{name} holds {cycles:.1f} cycles, and a change can only be told from "
             f"{CYCLES_FOR_CHANGE} or more. Use a longer record."
         )
-    parts = [band.statistics(series.values[None])]
-    for anomalies in anomalies_like(series, result.process, result.preprocessing, paths, seed):
-        parts.append(band.statistics(anomalies))
+
+
+def steadiness_at(result: FitResult, period: float, seed: int, paths: int) -> Steadiness:
+    """Of the cycle with this period. A pool is tested by the mean of its long enough members."""
+
+    def cycles(member: Prepared) -> float:
+        return member.anomalies.count * member.anomalies.step / period
+
+    def simulate(member: Prepared, paths: int, seed: int) -> Statistics:
+        series, own = member.anomalies, Band(member.anomalies, period)
+        chunks = anomalies_like(series, result.process, member.steps, paths, seed)
+        return stacked([own.statistics(series.values[None]), *map(own.statistics, chunks)])
+
+    band, members = Band(result.anomalies, period), result.prepared.each
+    require_cycles(members[0].anomalies.name, cycles(members[0]))
+    members = tuple(each for each in members if cycles(each) >= CYCLES_FOR_CHANGE)
+    statistics = pooled_statistics(members, simulate, paths, seed)
     return Steadiness(
         fit=result,
         band=(float(band.periods[0]), float(band.periods[-1])),
         window=band.window,
-        envelopes=FrozenDict(simultaneous_envelopes(stacked(parts))),
+        envelopes=FrozenDict(simultaneous_envelopes(statistics)),
         paths=paths,
         seed=seed,
         notices=result.notices,

@@ -1,6 +1,7 @@
 """`check`: does the fitted model, when simulated, behave like the curve and like the data?"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from ensofit.diagnostics.check.features import bins_to_compare, features, lags_t
 from ensofit.diagnostics.check.nearby import equally_good_process
 from ensofit.diagnostics.check.result import CheckResult
 from ensofit.diagnostics.envelopes import Envelope, simultaneous_envelopes, stacked
-from ensofit.errors import Notice, Sentence, listed, require_count
-from ensofit.files import PathLike
+from ensofit.diagnostics.pooled import Statistics, pooled_statistics
+from ensofit.errors import InputError, Notice, Sentence, listed, require_count
+from ensofit.fitting.fit import fit
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.saved import as_fit
+from ensofit.fitting.saved import as_fit, is_saved_fit
 from ensofit.models.axes import CORE
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
+from ensofit.preprocess.prepared import Prepared
 from ensofit.results import FrozenDict
 from ensofit.seeds import checked_seed
 from ensofit.simulation.records import ensembles_like
@@ -30,18 +33,58 @@ FEWEST_PATHS = 120
 
 @one_blas_thread()
 def check(
-    result: FitResult | PathLike,
+    result: Any,
     seed: int | None = 0,
     *,
     paths: int = 999,
+    pool: bool = False,
     progress: Progress | None = None,
+    **fitting: Any,
 ) -> CheckResult:
-    """Simulate records like the one that was fitted, and compare them with the curve and the data.
+    """Test a fit against records that are simulated from it.
 
-    `result` may be the path of a saved fit. Each record has the
-    data's length, window and gaps, and is preprocessed as the data were. A record
-    that the model really produced passes about 95% of the time.
+    Each simulated record has the data's length, window and gaps, and is preprocessed as the data
+    were. A record that the model really produced passes about 95% of the time. For a pooled fit,
+    the statistics are means over the members.
+
+    Parameters
+    ----------
+    result
+        A `FitResult`, or the path of a saved one. With `pool`, it may be the records to fit.
+    seed
+        Of the simulations.
+    paths
+        How many records to simulate, 120 or more.
+    pool
+        Whether `result` holds several records, as for `fit_many`. They are then fitted first.
+    progress
+        A function that is called with the share of the work that is done.
+    **fitting
+        With `pool`, arguments of `fit`, such as `model`.
+
+    Returns
+    -------
+    CheckResult
+        Whether the data lie within the simulated ranges, and whether the simulations have the
+        fitted autocovariance.
+
+    Raises
+    ------
+    InputError
+        If `result` is no fit, or `paths` is too small.
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> checked = check(ensofit.fit(model="red-noise", method="mle", intervals=False), paths=199)
+    >>> checked.outcome, checked.envelopes["spectrum"].passed
+    ('failed', False)
     """
+    if pool and not (isinstance(result, FitResult) or is_saved_fit(result)):
+        fitting.setdefault("intervals", False)
+        result = fit(result, pool=True, **fitting)
+    elif fitting:
+        raise InputError(f"check does not fit again, so it has no use for {listed(fitting)}.")
     result = as_fit(result, "check")
     require_count("paths", paths, least=FEWEST_PATHS + 20 * bool(result.second))
     seed = checked_seed(seed)
@@ -107,23 +150,29 @@ def _simulate(
     seed: int,
     progress: Progress | None,
 ) -> _Ensemble:
-    series = result.anomalies
-    second, bins = result.second, bins_to_compare(series, result.preprocessing)
-    parts = [
-        features(
-            series, series.values[None], lags, bins, second.on(series)[None] if second else None
-        )
-    ]
-    curves: list[Floats] = []
-    for ensemble in ensembles_like(series, process, paths, seed, coordinates=2 if second else 1):
-        records = ensemble.first()
-        # With the true mean and an unbiased divisor, the ensemble mean is the model's own curve.
-        biased = moments.autocovariance(records, int(lags[-1]))[:, lags]
-        curves.extend(biased / (1 - lags / len(series)))
-        anomalies = result.preprocessing.like_data(series, records, ensemble.random)
-        beside = second.like(series, ensemble.second()) if second else None
-        parts.append(features(series, anomalies, lags, bins, beside))
-        if progress:
-            progress(len(curves) / paths)
-    examples = anomalies[: max(200_000 // len(series), 1)]
-    return _Ensemble(simultaneous_envelopes(stacked(parts)), np.array(curves), examples)
+    second, curves, examples = result.second, list[Floats](), list[Floats]()
+    members, done = result.prepared.each, [0]
+
+    def simulate(member: Prepared, count: int, seed: int) -> Statistics:
+        series, is_first = member.anomalies, member is members[0]
+        own = lags if is_first else lags_to_compare(series, result.max_lag)
+        compared = own, bins_to_compare(series, member.steps)
+        beside = second.on(series)[None] if second else None
+        parts = [features(series, series.values[None], *compared, beside)]
+        for ensemble in ensembles_like(series, process, count, seed, 2 if second else 1):
+            records = ensemble.first()
+            anomalies = member.steps.like_data(series, records, ensemble.random)
+            beside = second.like(series, ensemble.second()) if second else None
+            parts.append(features(series, anomalies, *compared, beside))
+            if is_first:
+                # With the true mean and an unbiased divisor, their mean is the model's own curve.
+                biased = moments.autocovariance(records, int(lags[-1]))[:, lags]
+                curves.extend(biased / (1 - lags / len(series)))
+                examples[:] = anomalies[: max(200_000 // len(series), 1)]
+            done[0] += len(records)
+            if progress:
+                progress(min(done[0] / (paths * min(len(members), 2)), 1))
+        return stacked(parts)
+
+    envelopes = simultaneous_envelopes(pooled_statistics(members, simulate, paths, seed))
+    return _Ensemble(envelopes, np.array(curves), np.array(examples))

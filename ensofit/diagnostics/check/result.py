@@ -122,8 +122,8 @@ class CheckResult(Result):
         ]
         outcome = "failed at the estimates, passed nearby" if self.nearby else self.outcome
         return Summary(
-            f"Check of {self.fit.model.name} on {self.fit.series.name}, {self.paths} simulated "
-            f"records, seed {self.seed}: {outcome}",
+            f"Check of {self.fit.model.name} on {self.fit.prepared.name}, {self.paths} simulated "
+            f"{'pools' if self.fit.members else 'records'}, seed {self.seed}: {outcome}",
             self.explanation(),
             ("statistic, where farthest out", "data", "simulated range", "p", "result"),
             rows,
