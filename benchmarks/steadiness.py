@@ -19,20 +19,22 @@ MODELS = {
 }
 
 
-def rejects(model, seed):
+def changed_records(model, seed):
     """A steady record, the same with its later half doubled, and one whose later half is faster."""
     values = ensofit.simulate(MODELS[model], 137, seed=seed, window=1, threads=1)[0]
-    half, kind = MONTHS // 2, type(MODELS[model])
     faster = ensofit.simulate(MODELS[model], 137, 1 / 8, seed=seed + 10**6, window=1, threads=1)[0]
-    noise, found = np.random.default_rng([seed, 7]).normal(0, 0.1, MONTHS), []
-    for later in (values[half:], 2 * values[half:], faster[:half]):
-        series = ensofit.load(
-            np.append(values[:half], later) + noise, step=1 / 12, start=1871, window=1
-        )
-        with single_threaded():
-            result = ensofit.fit(series, kind, "filter", intervals=False)
-            found.append(not ensofit.steadiness(result, seed + 2 * 10**6).is_steady)
-    return found
+    half, noise = MONTHS // 2, np.random.default_rng([seed, 7]).normal(0, 0.1, MONTHS)
+    return [
+        ensofit.load(np.append(values[:half], later) + noise, step=1 / 12, start=1871, window=1)
+        for later in (values[half:], 2 * values[half:], faster[:half])
+    ]
+
+
+def rejects(model, seed):
+    kind, records = type(MODELS[model]), changed_records(model, seed)
+    with single_threaded():
+        fits = [ensofit.fit(each, kind, "filter", intervals=False) for each in records]
+        return [not ensofit.steadiness(each, seed + 2 * 10**6).is_steady for each in fits]
 
 
 def cells(model, outcomes):

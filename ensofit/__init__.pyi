@@ -1,5 +1,7 @@
 from . import cycles as cycles
 from .batch.fit_many import fit_many as fit_many
+from .diagnostics.change.changing import change as change
+from .diagnostics.change.result import Change as Change
 from .diagnostics.change.steadiness import Steadiness as Steadiness
 from .diagnostics.change.steadiness import steadiness as steadiness
 from .diagnostics.check.checking import check as check

@@ -1,7 +1,7 @@
 """The likelihood of an equation itself, and the fits that maximise it."""
 
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -268,3 +268,16 @@ def test_compare_prefers_the_equation_of_a_limit_cycle():
         )
         assert comparison.best == "hopf-exact"
         assert not any(each.error for each in comparison.entries)
+
+
+def test_a_users_equation_gets_its_change_through_time(own_fit):
+    truth, result = own_fit
+    values = result.series.values
+    found = ensofit.change(
+        replace(result.series, values=values * np.linspace(1, 2, values.size)), VanDerPol
+    )
+    variance, true = found.bands["variance"], truth.estimates()["variance"] * np.array([1.44, 3.24])
+    assert found.p_value < 0.01 and "variance" in found.trends
+    assert np.all(
+        abs(variance.value[[20, 80]] - true) < 0.75 * (variance.high - variance.low)[[20, 80]]
+    )

@@ -1,0 +1,52 @@
+"""What `change` is fitted to: the cycle, at a step that suits it, without a slowly moving mean."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ensofit.fitting.background import Focus
+from ensofit.fitting.settings import Settings
+from ensofit.models.base import Model
+from ensofit.models.hopf import Hopf
+from ensofit.preprocess.anomalies import has_seasons
+from ensofit.preprocess.prepared import Prepared
+from ensofit.preprocess.slow_mean import SlowMean
+
+
+@dataclass(frozen=True)
+class ChangingFocus(Focus):
+    """A cycle that changes spreads its peak or splits it, and a filter would keep only a part.
+
+    So the record stays whole if either half of it is one cycle.
+    """
+
+    def applied(
+        self,
+        record: Prepared,
+        kinds: Collection[type[Model]] = (Hopf,),
+        settings: Settings | None = None,
+    ) -> Prepared:
+        found = super().applied(record, kinds, settings)
+        if record.members or self.near is not None or not found.steps.isolation:
+            return found
+        whole = record.anomalies
+        middle = int(np.flatnonzero(whole.valid)[whole.count // 2])
+        for part in (whole.part(0, middle), whole.part(middle, len(whole))):
+            half = replace(
+                record, anomalies=replace(part, values=part.values - np.nanmean(part.values))
+            )
+            has_cycle = half.survey and half.survey.strongest_in()
+            if has_cycle and not super().applied(half, kinds, settings).steps.isolation:
+                return record
+        return found
+
+
+def without_slow_mean(record: Prepared, period: float, keeps_seasons: bool) -> Prepared:
+    def level(member: Prepared) -> Prepared:
+        own = member.anomalies
+        mean = SlowMean.suited_to(own, period, has_seasons(own) and not keeps_seasons)
+        values, steps = mean.removed(own, own.values), replace(member.steps, slow_mean=mean)
+        return replace(member, anomalies=replace(own, values=values), steps=steps)
+
+    return record.with_members([level(each) for each in record.each])
