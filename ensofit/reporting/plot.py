@@ -1,6 +1,6 @@
 """`plot`: the figure that suits a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, singledispatch
 from typing import Any
 
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ensofit.cycles import CyclePaths, LimitCycle
+from ensofit.diagnostics.change.result import Change
 from ensofit.diagnostics.change.steadiness import Steadiness
 from ensofit.diagnostics.check.result import CheckResult
 from ensofit.diagnostics.compare.result import Comparison
@@ -28,6 +29,7 @@ from ensofit.preprocess.episodes import episodes_of
 from ensofit.preprocess.survey.result import Peaks
 from ensofit.reporting.figures import (
     batch,
+    change,
     check,
     forecast,
     inference,
@@ -88,8 +90,8 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
 
     from matplotlib import pyplot
 
-    narrow = [name for name in panels if name not in WIDE_PANELS]
-    rows = [[name, name] for name in panels if name in WIDE_PANELS]
+    narrow = [name for name in panels if name not in WIDE_PANELS or isinstance(result, Change)]
+    rows = [[name, name] for name in panels if name not in narrow]
     rows += [[*narrow[at : at + 2], "."][:2] for at in range(0, len(narrow), 2)]
     single = len(panels) == len(narrow) == 1
     if len(narrow) == 1 and len(panels) == 3:
@@ -112,7 +114,11 @@ def _on_request(result: Any) -> Panels:
         return found
     if isinstance(result, FitResult):
         return {"wavelet": _bound(wavelet.draw_wavelet, result.anomalies)}
-    return {}
+    return _bands(result, result.bands) if isinstance(result, Change) else {}
+
+
+def _bands(result: Change, names: Iterable[str]) -> Panels:
+    return {name: partial(change.draw_band, result=result, name=name) for name in names}
 
 
 @singledispatch
@@ -136,12 +142,11 @@ def _(result: Peaks) -> Panels:
 
 @panels_of.register
 def _(result: FitResult) -> Panels:
+    records = [each.anomalies for each in result.prepared.each]
     return {
-        "acv": lambda ax: record.draw_acv(ax, result.anomalies, record.curves_of([result])),
-        "spectrum": lambda ax: record.draw_spectrum(
-            ax, result.anomalies, record.curves_of([result])
-        ),
-        "series": lambda ax: record.draw_series(ax, result.anomalies),
+        "acv": lambda ax: record.draw_acv(ax, records, record.curves_of([result])),
+        "spectrum": lambda ax: record.draw_spectrum(ax, records, record.curves_of([result])),
+        "series": lambda ax: record.draw_members(ax, records, result.series.name),
     }
 
 
@@ -179,6 +184,11 @@ def _(result: Steadiness) -> Panels:
         for name in result.envelopes
     }
     return _on_request(result.fit) | changes
+
+
+@panels_of.register
+def _(result: Change) -> Panels:
+    return _bands(result, result.leading)
 
 
 @panels_of.register

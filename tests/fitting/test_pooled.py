@@ -5,9 +5,14 @@ import pickle
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from pooling import ensemble
+from scipy import stats
 
 import ensofit
+from ensofit.diagnostics.envelopes import Statistic
+from ensofit.diagnostics.pooled import pooled_statistics
+from ensofit.preprocess.prepared import Preparation
 
 MODEL = ensofit.Recharge(0.6, 3.64, 1 / 1.4, 0.6)
 
@@ -68,3 +73,34 @@ def test_a_pooled_fit_is_saved_and_pickled_with_its_members():
         np.testing.assert_allclose(
             *([each.anomalies.values for each in fit.members] for fit in (again, found)), atol=1e-12
         )
+
+
+def test_a_pooled_check_sees_a_misfit_that_one_member_hides_and_passes_the_truth():
+    members = ensemble(ensofit.Recharge(0.6, 3.64, 1 / 1.4, 0.9), 24, seed=2, years=25)
+    options = {"method": "whittle", "background": "none", "paths": 199}
+    assert ensofit.check(members, pool=True, model="recharge", **options).passed
+    assert not ensofit.check(members, pool=True, model="quasi-cycle", **options).passed
+
+
+def test_pooled_statistics_of_true_records_are_ranked_evenly_among_their_replicates():
+    member = Preparation().of(ensofit.load(np.arange(30.0) % 7, step=1))
+    random = np.random.default_rng(0)
+
+    def simulate(member, paths, seed):
+        return {"mean": Statistic(np.zeros(1), random.normal(size=(paths + 1, 1)))}
+
+    pools = (pooled_statistics([member] * 30, simulate, 99, seed) for seed in range(400))
+    ranks = [np.mean(each["mean"].values[1:] < each["mean"].values[0]) for each in pools]
+    assert stats.kstest(ranks, "uniform").pvalue > 0.01
+
+
+def test_what_belongs_to_one_record_is_refused_and_the_plot_shows_the_mean():
+    members = pieces(ensofit.HopfExact(-0.5, 0.3, 0.9, 4))
+    found = ensofit.fit(members, "hopf-exact", "whittle", pool=True, intervals=False)
+    for question in (ensofit.states, ensofit.forecast):
+        with pytest.raises(ensofit.InputError, match="belongs to one record"):
+            question(found)
+    axes = Figure().subplots()
+    ensofit.plot(found, axes, kind="acv")
+    values = np.concatenate([each.anomalies.values for each in found.members])
+    assert axes.lines[1].get_ydata()[0] == pytest.approx(np.nanmean(values**2))

@@ -16,6 +16,7 @@ from ensofit.preprocess import moments
 from ensofit.preprocess.prepared import Prepared
 from ensofit.reporting.figures import record, style
 from ensofit.results import wrapped
+from ensofit.series import TimeSeries
 
 # As a share of the variance.
 VISIBLE_GAP = 0.1
@@ -51,6 +52,11 @@ def draw_profile(ax: Axes, profile: Profile) -> None:
     style.finish(ax, f"{name} ({unit})" if unit else name, ylabel, "above", 2)
 
 
+def _records(comparison: Comparison) -> list[TimeSeries]:
+    members = next((fit.members for fit in comparison.fits.values()), ())
+    return [each.anomalies for each in members] or [comparison.anomalies]
+
+
 def _curves(comparison: Comparison) -> list[record.Curve]:
     series = comparison.anomalies
     hint = main_hint(Prepared(comparison.series, series, comparison.preprocessing))
@@ -82,7 +88,7 @@ def _most_unlike(curves: list[record.Curve], most: int = 4) -> list[record.Curve
 
 
 def draw_rival_acv(ax: Axes, comparison: Comparison) -> None:
-    record.draw_acv(ax, comparison.anomalies, _curves(comparison))
+    record.draw_acv(ax, _records(comparison), _curves(comparison))
 
 
 def draw_rival_spectra(ax: Axes, comparison: Comparison) -> None:
@@ -95,7 +101,7 @@ def draw_rival_spectra(ax: Axes, comparison: Comparison) -> None:
         series.step, moments.valid_pairs(series.valid)
     )
     curve = record.Curve("red-noise", "red noise, 95% level", np.empty(0), level, ":")
-    record.draw_spectrum(ax, series, [*_curves(comparison), curve])
+    record.draw_spectrum(ax, _records(comparison), [*_curves(comparison), curve])
     style.legend_above(ax, 2)
 
 

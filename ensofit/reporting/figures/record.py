@@ -1,7 +1,7 @@
 """A record, its autocovariance and its periodogram, with fitted curves laid over them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from ensofit.series import TimeSeries
 
 # A few to each pixel of a wide figure.
 MOST_POINTS = 4000
+# More would fill the same area, and take longer.
+MOST_MEMBERS = 20
 
 
 def draw_series(ax: Axes, series: TimeSeries) -> None:
@@ -28,6 +30,16 @@ def draw_series(ax: Axes, series: TimeSeries) -> None:
     has_units = bool(series.units) and f"({series.units})" in series.name
     label = name if has_units else f"{name}\n({style.value_units(series)})"
     style.finish(ax, time_axis(ax, series), label, "above" if gaps else None)
+
+
+def draw_members(ax: Axes, members: Sequence[TimeSeries], name: str) -> None:
+    """The first in front, and some of the others behind it."""
+    for at, each in enumerate(members[1:MOST_MEMBERS]):
+        draw_line(ax, each.time, each.values, color=style.FAINT, label=None if at else "others")
+    draw_series(ax, replace(members[0], name=name))
+    if len(members) > 1:
+        ax.lines[-1].set_label(style.literal(f"member {members[0].name}", 28))
+        style.legend_above(ax, 3)
 
 
 def draw_episodes(ax: Axes, episodes: Episodes) -> None:
@@ -122,11 +134,32 @@ def curves_of(fits: Sequence[FitResult]) -> list[Curve]:
     ]
 
 
-def draw_acv(ax: Axes, series: TimeSeries, curves: Sequence[Curve]) -> None:
-    last = curves[0].acv.size - 1
+def _mean_over(records: Sequence[TimeSeries], curves: Sequence[Floats]) -> Floats:
+    """Weighted by the records' lengths. A curve is NaN where its record does not reach."""
+    weights = ~np.isnan(curves) * [[each.count] for each in records]
+    totals = weights.sum(axis=0)
+    return np.sum(np.nan_to_num(curves) * weights, axis=0) / np.where(totals, totals, np.nan)
+
+
+def _mean_acv(records: Sequence[TimeSeries], last: int) -> Floats:
+    curves = (moments.autocovariance(each.values, min(last, len(each) - 1)) for each in records)
+    padded = [np.pad(each, (0, last + 1 - each.size), constant_values=np.nan) for each in curves]
+    return _mean_over(records, padded)
+
+
+def _mean_periodogram(records: Sequence[TimeSeries]) -> tuple[Floats, Floats]:
+    """At the first one's frequencies."""
+    found = [moments.periodogram(each.values, each.step) for each in records]
+    curves = [np.interp(found[0][0], at[1:], power[1:], np.nan, np.nan) for at, power in found]
+    return found[0][0], _mean_over(records, curves)
+
+
+def draw_acv(ax: Axes, records: Sequence[TimeSeries], curves: Sequence[Curve]) -> None:
+    """Of one record, or the mean of a pool's."""
+    series, last = records[0], curves[0].acv.size - 1
     lags = np.arange(last + 1) * series.step
     ax.axhline(0, color=style.FAINT, lw=0.6)
-    sample = moments.autocovariance(series.values, last)
+    sample = _mean_acv(records, last)
     ax.plot(lags, sample, color=style.DATA, lw=1, marker="." if last < 70 else "", label="data")
     for curve in curves:
         ax.plot(lags[: curve.acv.size], curve.acv[: lags.size], **curve.line)
@@ -147,9 +180,10 @@ def finish_acv(ax: Axes, series: TimeSeries, entries: int) -> None:
     style.finish(ax, xlabel, ylabel, "above", 2 if entries == 4 else 3)
 
 
-def draw_spectrum(ax: Axes, series: TimeSeries, curves: Sequence[Curve]) -> None:
+def draw_spectrum(ax: Axes, records: Sequence[TimeSeries], curves: Sequence[Curve]) -> None:
+    """Of one record, or the mean of a pool's."""
+    series, (frequencies, power) = records[0], _mean_periodogram(records)
     inside = moments.interior(len(series))
-    frequencies, power = moments.periodogram(series.values, series.step)
     # On a logarithmic axis, most of a long record's points would fall on top of each other.
     shown = np.unique(np.geomspace(1, inside.stop - 1, MOST_POINTS).round().astype(int))
     at, means = frequencies[shown], moments.band_average(power[inside])

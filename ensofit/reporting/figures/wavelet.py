@@ -42,6 +42,7 @@ def draw_change(ax: Axes, result: Steadiness, name: str) -> None:
     series, quantity = result.fit.anomalies, name.removesuffix("_shift")
     ax.axhline(1, color=style.FAINT, lw=0.6)
     check.draw_envelope(ax, result, name, "")
-    ax.set_xlim(series.time[0], series.time[-1])
+    first, last = result.fit.prepared.ends
+    ax.set_xlim(first.time[0], last.time[-1])
     what = "over its usual" if name == quantity else "after, over before"
     style.finish(ax, record.time_axis(ax, series), f"{quantity.capitalize()} {what}", "above", 3)

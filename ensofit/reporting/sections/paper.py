@@ -38,6 +38,7 @@ def paper_section(analysis: Analysis) -> Section:
         return Section("paper", title, [*failed, *_by_filter(analysis)])
     fits = [analysis.fits[method] for method in LEAST_SQUARES if method in analysis.fits]
     curves = record.curves_of(list(analysis.fits.values()))
+    records = [each.anomalies for each in main.prepared.each]
     band = f"The band is the {main.method} fit's 95% range."
     parts: list[Part] = [
         "Louca (2015) gives formulas for the autocovariance and the spectrum of a limit cycle in "
@@ -46,13 +47,13 @@ def paper_section(analysis: Analysis) -> Section:
         "the fits is no independent evidence.",
         Picture(
             "acv",
-            partial(record.draw_acv, series=main.anomalies, curves=curves),
+            partial(record.draw_acv, records=records, curves=curves),
             f"The sample autocovariance and the fitted curves. {band}",
             "Sample autocovariance against lag, with the fitted curves",
         ),
         Picture(
             "spectrum",
-            partial(record.draw_spectrum, series=main.anomalies, curves=curves),
+            partial(record.draw_spectrum, records=records, curves=curves),
             "The periodogram and the same fits. Least squares is governed by the highest values.",
             "Periodogram on logarithmic axes, with the fitted spectra",
         ),
