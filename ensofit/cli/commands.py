@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from typer import Argument, Option
 
 import ensofit
 from ensofit.cli.batch import batch
+from ensofit.cli.change import change
 from ensofit.cli.forecasting import forecast, hindcast
 from ensofit.cli.options import (
     Beside,
@@ -20,6 +22,7 @@ from ensofit.cli.options import (
     Json,
     Noise,
     NoiseChange,
+    Pool,
     Predictors,
     Preparing,
     Quick,
@@ -27,7 +30,9 @@ from ensofit.cli.options import (
     Reading,
     Seed,
     SourceArgument,
+    SourcesArgument,
     flag,
+    one_or_pool,
     saved_or_fitted,
     sources,
     with_groups,
@@ -127,8 +132,9 @@ def peaks(
 
 @command
 def fit(
-    source: SourceArgument = None,
+    sources: SourcesArgument = None,
     *,
+    pool: Pool = False,
     fitting: Fitting,
     beside: Beside,
     ranges: Ranges,
@@ -143,14 +149,17 @@ def fit(
 ) -> None:
     """Fit a model to a record. Save the fit with --json > fit.json."""
     options = fitting.keywords() | vars(ranges) | vars(preparing) | vars(beside)
-    result = ensofit.fit(reading.load(source), intervals=intervals, seed=seed, **options)
+    options |= vars(reading) | {"pool": pool, "intervals": intervals, "seed": seed}
+    with progress_bar("Fitting") if pool else nullcontext() as progress:
+        result = ensofit.fit(one_or_pool(sources, pool), progress=progress, **options)
     show(ensofit.profile(result, profile.replace("-", "_")) if profile else result, json)
 
 
 @command
 def check(
-    source: SourceArgument = None,
+    sources: SourcesArgument = None,
     *,
+    pool: Pool = False,
     fitting: Fitting,
     beside: Beside,
     ranges: Ranges,
@@ -165,8 +174,9 @@ def check(
     SOURCE is a record to fit, or a saved fit: a .json file or a report's folder. The exit status
     is 0 whether or not the model passes.
     """
-    result = saved_or_fitted(source, fitting, ranges, preparing, reading, beside)
-    with progress_bar("Simulating") as progress:
+    given = one_or_pool(sources, pool), fitting, ranges, preparing, reading, beside
+    with progress_bar("Checking") as progress:
+        result = saved_or_fitted(*given, pool=pool)
         checked = ensofit.check(result, seed, paths=paths, progress=progress)
     show(checked, json)
 
@@ -251,6 +261,7 @@ def regime(
     show(ensofit.regime(reading.load(source), seed, model=model, **vars(preparing)), json)
 
 
+command(change)
 command(forecast)
 command(hindcast)
 command(simulate)

@@ -32,6 +32,19 @@ SourceArgument = Annotated[
         show_default=False,
     ),
 ]
+SourcesArgument = Annotated[
+    list[str] | None,
+    Argument(
+        help="A file, a URL, the name of an index, or - for standard input. With --pool, several "
+        "files or a glob too. By default, the bundled Niño 3.4 record.",
+        metavar="[SOURCE]...",
+        show_default=False,
+    ),
+]
+Pool = Annotated[
+    bool,
+    Option("--pool", help="Fit all files, columns or members with one set of parameters."),
+]
 
 
 def flag(help: str, metavar: str | None = None) -> Any:
@@ -148,8 +161,17 @@ class Fitting:
         }
 
 
+def one_or_pool(sources: list[str] | None, pool: bool) -> str | list[str] | None:
+    if len(sources := sources or []) > 1 and not pool:
+        raise InputError(
+            f"These are {len(sources)} sources. Give one, fit them together with --pool, or fit "
+            "each with `ensofit batch`."
+        )
+    return sources if len(sources) > 1 else next(iter(sources), None)
+
+
 def saved_or_fitted(
-    source: str | None,
+    source: str | list[str] | None,
     fitting: Fitting,
     ranges: Ranges,
     preparing: Choosing,
@@ -160,9 +182,9 @@ def saved_or_fitted(
     """The saved fit that `source` names, or else a fit of that record."""
     from ensofit.fitting.saved import is_saved_fit
 
-    if not (source and is_saved_fit(source)):
+    if not (isinstance(source, str) and is_saved_fit(source)):
         options = defaults | fitting.keywords() | vars(ranges) | vars(preparing) | vars(beside)
-        return ensofit.fit(reading.load(source), intervals=False, **options)
+        return ensofit.fit(source, intervals=False, **options | vars(reading))
     unchanged = (Fitting(fitting.model, fitting.method), Ranges(), Choosing(), Reading())
     if (fitting, ranges, preparing, reading) != unchanged or beside != Beside():
         raise InputError(

@@ -124,7 +124,7 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _require_inputs_spared(values: dict[str, Any]) -> None:
-    given = [*map(values.get, ("source", "second", "model"))]
+    given = [*map(values.get, ("source", "second", "model", "along"))]
     given += [each for name in ("sources", "predictors") for each in values.get(name) or ()]
     # A predictor may be one of a list, and have a column after a colon.
     texts = [each for each in given if isinstance(each, str)]

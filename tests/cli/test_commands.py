@@ -150,3 +150,22 @@ def test_an_output_never_replaces_an_input(run, tmp_path, line):
     outcome = run(*shlex.split(line), "--out", tmp_path / "in.csv")
     assert (outcome.exit_code, "would replace" in outcome.stderr) == (2, True)
     assert (tmp_path / "in.csv").read_text() == "mine"
+
+
+def test_change_shows_both_tests_and_writes_its_table_and_figure(run, tmp_path):
+    options = ["--model", "hopf-exact", "--start", 1950, "--vary", "sigma,focal-exponent"]
+    shown = run("change", *options, "--out", "path.csv", "--figure", "path.png").stdout
+    assert shown.index("Steadiness of") < shown.index("Change in") < shown.index("The cycle ")
+    assert (tmp_path / "path.csv").read_text().startswith("time,period,period_low,period_high")
+    assert (tmp_path / "path.png").stat().st_size
+    assert strict(run("change", *options, "--json").stdout)["varied"] == ["sigma", "focal_exponent"]
+
+
+def test_several_files_are_pooled_only_on_request(run, write):
+    paths = ensofit.simulate(ensofit.QuasiCycle(1, 4, 2), 40, paths=3, seed=0)
+    files = [write(monthly(each), f"{at}.csv") for at, each in enumerate(paths)]
+    refused = run("fit", *files)
+    assert refused.exit_code == 2 and "--pool" in refused.stderr
+    options = ["--pool", "--model", "quasi-cycle", "--method", "whittle"]
+    assert len(strict(run("fit", *files, *options, "--json").stdout)["members"]) == 3
+    assert "3 members" in run("check", *files, *options, "--paths", 120).stdout

@@ -1,0 +1,72 @@
+"""The change command."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import ensofit
+from ensofit.cli.options import (
+    Choosing,
+    Figure,
+    Json,
+    Noise,
+    Pool,
+    Reading,
+    Seed,
+    SourcesArgument,
+    flag,
+    one_or_pool,
+)
+from ensofit.cli.output import progress_bar, require_figure, save_figure, say, show
+from ensofit.files import write_atomically
+
+
+def change(
+    sources: SourcesArgument = None,
+    *,
+    model: Annotated[
+        str | None, flag("hopf-exact, hopf-shear or seasonal-recharge. Default: the best.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None, flag("Parameters to move, repeated or with commas. Default: all.")
+    ] = None,
+    along: Annotated[
+        str, Option(help="time, smooth, or a record such as global temperature: SOURCE:COLUMN.")
+    ] = "time",
+    pool: Pool = False,
+    out: Annotated[Path | None, flag("A CSV file for each quantity through time.")] = None,
+    figure: Figure = None,
+    measurement_noise: Noise = True,
+    noise_change: Annotated[
+        str, Option(help="When the measurement noise may step.", metavar="YEAR|auto")
+    ] = "auto",
+    preparing: Choosing,
+    reading: Reading,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Tell whether a cycle has changed, and how."""
+    from ensofit.tables import to_csv
+
+    require_figure(figure)
+    with progress_bar("Fitting") as progress:
+        result = ensofit.change(
+            one_or_pool(sources, pool),
+            model,
+            vary or None,
+            along,
+            pool,
+            measurement_noise=measurement_noise,
+            noise_change=noise_change,
+            seed=seed,
+            progress=progress,
+            **vars(preparing) | vars(reading),
+        )
+    if out:
+        write_atomically(out, to_csv(result.to_frame()))
+    save_figure(result, figure)
+    if result.steadiness and not json:
+        say(replace(result.steadiness.summary(), sentences=()).text() + "\n")
+    show(result, json)
