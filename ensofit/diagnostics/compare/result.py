@@ -150,10 +150,16 @@ class Comparison(Result):
         cells, plural, regime = self.cells(), self.time_unit.plural, self.regime
         columns = [name for name in cells[0] if name != "behind"]
         verdict = [f"Regime: {regime.headline}.", *regime.sentences()] if regime else []
+        words = {name: f"{name}, {plural}" for name in ("period", "coherence")}
+        words |= {"k": "parameters", "white p": "Ljung–Box p"}
+        meanings = (
+            "A small Ljung–Box p-value means that a model's one-step errors are still correlated. "
+            "The held-out score is of predictions for values left out of the fit. Higher is better."
+        )
         return Summary(
             f"Models for {self.anomalies.name}, {self.anomalies.span}",
-            [self.conclusion(), *verdict],
-            [f"{name}, {plural}" if name in ("period", "coherence") else name for name in columns],
+            [self.conclusion(), *verdict, meanings],
+            [words.get(name, name) for name in columns],
             [[row[name] for name in columns] for row in cells],
         )
 
