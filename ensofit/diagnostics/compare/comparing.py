@@ -102,6 +102,8 @@ def rivals_of(
     progress: Progress | None,
 ) -> Rivals:
     kinds, with_arma = _chosen(models, whole.series)
+    # statsmodels, and a fit without one block, take a single record.
+    with_arma, held_out = (each and not whole.members for each in (with_arma, held_out))
     record, report = focus.applied(whole, kinds), progress or (lambda share: None)
     settings = Settings("mle", measurement_noise=measurement_noise)
     settings, method = with_noise_change(settings, noise_change, record), "mle"
@@ -184,13 +186,14 @@ def _entry(
 ) -> Entry:
     record = predictor.record
     overlap = 1 if isinstance(predictor.objective, OneStep) else max(record.window, 1)
+    values = sum(part.series.count for part in predictor.objective.parts)
     return Entry(
         name,
         process,
         log_likelihood=-cost,
         parameter_count=count,
         aic=2 * (cost + count),
-        bic=2 * cost + count * math.log(record.count / overlap),
+        bic=2 * cost + count * math.log(values / overlap),
         whiteness=predictor.whiteness(process, count),
         held_out=score,
     )
