@@ -207,13 +207,15 @@ class TimeSeries(Result):
     def unit_for(self, time: float) -> TimeUnit:
         """The unit to show this length of time in: the user's choice, or one that suits it."""
         own, ages = LENGTHS.get(self.time_unit), self.timing.age_unit
+        chosen = self.source.options.get("time_unit")
         if own and ages in ("kyr", "Myr"):
+            if chosen in LENGTHS:
+                return TimeUnit(chosen, LENGTHS[chosen] / own)
             # The ages' own unit, unless a time is a small part of that.
             name = next((n for n in (ages, "kyr") if time * own >= LENGTHS[n] / 2), "year")
             return TimeUnit(name, LENGTHS[name] / own)
         if self.time_unit != "year":
             return TimeUnit(self.time_unit)
-        chosen = self.source.options.get("time_unit")
         if chosen in IN_YEARS:
             return TimeUnit(chosen, IN_YEARS[chosen])
         # Of yearly values, nobody says 24 months.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
+from ensofit.durations import TimeUnit
 from ensofit.fitting.result import FitResult
 from ensofit.models.equation import Equation
 from ensofit.models.registry import GROWTH_EQUATION
@@ -43,8 +44,16 @@ class Growth:
         is_usual = self.model == GROWTH_EQUATION.name
         return "the seasonal equation" if is_usual else f"the equation {self.model}"
 
-    def explanation(self, by_amplitudes: str) -> list[str]:
-        value, interval = format_estimate(self.focal_exponent, *self.interval)
+    def shown(self, unit: TimeUnit | None = None) -> tuple[str, str]:
+        """The rate with its unit, and its interval."""
+        unit = unit or TimeUnit(self.time_unit)
+        value, interval = format_estimate(
+            *(unit.length * n for n in (self.focal_exponent, *self.interval))
+        )
+        return f"{value} per {unit.name}", interval
+
+    def explanation(self, by_amplitudes: str, unit: TimeUnit | None = None) -> list[str]:
+        rate, interval = self.shown(unit)
         reading = {
             "limit-cycle": "grow, so the cycle sustains itself",
             "damped": "die away, so the oscillation is damped",
@@ -60,7 +69,7 @@ class Growth:
             relation = "The two tests disagree, so the assumptions of at least one fail here."
         return [
             f"A second test assumes more, and can be sharper. In {self.equation}, small anomalies "
-            f"{reading}: their rate of growth is {value} per {self.time_unit} ({interval}).",
+            f"{reading}: their rate of growth is {rate} ({interval}).",
             "That takes the equation to be right, with steady parameters and white forcing. Red "
             "forcing lowers the rate, so one just below zero counts as undecided. If the growth "
             "rate drifts, the verdict may hold for part of the record only.",

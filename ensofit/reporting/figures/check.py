@@ -69,7 +69,9 @@ def draw_lagged_correlation(ax: Axes, result: CheckResult) -> None:
     draw_envelope(ax, result, "lagged_correlation", "")
     ax.axhline(0, color=style.FAINT, lw=0.6)
     ax.axvline(0, color=style.FAINT, lw=0.6)
-    label = f"Lead of the second record ({style.time_units(result.fit.series)})"
+    unit = result.fit.series.unit_for(ax.get_xlim()[1])
+    style.count_in(ax.xaxis, unit.length)
+    label = f"Lead of the second record ({style.literal(unit.plural)})"
     style.finish(ax, label, "Correlation", "above", 3)
 
 

@@ -209,8 +209,11 @@ def draw_spectrum(ax: Axes, records: Sequence[TimeSeries], curves: Sequence[Curv
 def finish_spectrum(
     ax: Axes, series: TimeSeries, limits: tuple[float, float], periods_in: TimeUnit | None = None
 ) -> None:
-    unit = style.literal(series.time_unit)
+    unit = periods_in or series.unit_for(0.1 / limits[0])
+    name = style.literal(unit.name)
     ax.set(xscale="log", yscale="log", xlim=limits)
-    ylabel = f"Power ({style.value_units(series, squared=True)} × {unit})"
-    style.finish(ax, f"Frequency (cycles per {unit})", ylabel, "lower left")
-    style.add_period_axis(ax, periods_in or series.unit_for(0.1 / limits[0]))
+    ylabel = f"Power ({style.value_units(series, squared=True)} × {name})"
+    style.finish(ax, f"Frequency (cycles per {name})", ylabel, "lower left")
+    style.add_period_axis(ax, unit)
+    style.count_in_decades(ax.xaxis, 1 / unit.length)
+    style.count_in_decades(ax.yaxis, unit.length)

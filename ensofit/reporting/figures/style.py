@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
 from ensofit.durations import TimeUnit
@@ -103,6 +103,16 @@ def count_in(axis: Any, length: float) -> None:
         low, high = np.divide(axis.get_view_interval(), length)
         ticks = [t for t in MaxNLocator(7).tick_values(low, high) if low <= t <= high]
         axis.set_ticks(np.multiply(ticks, length), [f"{tick:g}" for tick in ticks])
+
+
+def count_in_decades(axis: Any, length: float) -> None:
+    """As `count_in`, for a logarithmic axis."""
+    if length != 1:
+        low, high = np.divide(axis.get_view_interval(), length)
+        marks = LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5), numticks=7)
+        ticks = [tick for tick in marks.tick_values(low, high) if low <= tick <= high]
+        axis.set_ticks(np.multiply(ticks, length), [f"{tick:g}" for tick in ticks])
+        axis.set_minor_locator(NullLocator())
 
 
 def add_period_axis(ax: Axes, unit: TimeUnit) -> None:
