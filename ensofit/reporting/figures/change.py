@@ -8,6 +8,7 @@ from ensofit.reporting.figures import record, style
 
 # A band is cut off at this factor above the estimates, or it would flatten them.
 WIDEST = 3
+_TITLES = {"focal_exponent": "Growth rate"}
 
 
 def draw_band(ax: Axes, result: Change, name: str) -> None:
@@ -28,5 +29,6 @@ def draw_band(ax: Axes, result: Change, name: str) -> None:
             )
     ax.set_xlim(time[0], time[-1])
     units = style.literal(dimension.label(series, unit))
-    label = style.literal(name.replace("_", " ").capitalize()) + f" ({units})" * bool(units)
+    label = style.literal(_TITLES.get(name, name.replace("_", " ").capitalize()))
+    label += f"\n({units})" * bool(units)
     style.finish(ax, record.time_axis(ax, series), label, "above", 3)

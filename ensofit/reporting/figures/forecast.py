@@ -40,7 +40,8 @@ def draw_fan(ax: Axes, result: Forecast) -> None:
         for level in result.chances.thresholds:
             ax.axhline(level, color=style.DATA, lw=0.6, ls=":")
     steps = shown.size + leads
-    stride = next((n for n in (3, 6, 12, 24, 60) if steps <= 7 * n), steps // 6)
+    most = 7 if ax.figure.bbox.width > 5.5 * ax.figure.dpi else 4
+    stride = next((n for n in (3, 6, 12, 24, 60) if steps <= most * n), steps // (most - 1))
     marks = np.arange(shown[0], len(series) + leads)
     marks = marks[
         (
@@ -69,7 +70,8 @@ def draw_chances(ax: Axes, result: Forecast) -> None:
     places, bottoms = np.arange(len(labels)), values.cumsum(axis=1) - values
     for name, colour, height, bottom in zip(names, colours, values.T, bottoms.T, strict=True):
         ax.bar(places, height, 0.85, bottom, color=colour, label=name)
-    every = len(labels) // (19 if len(labels[0]) <= 8 else 8) + 1
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    every = int(len(labels) / (inches * (3.2 if len(labels[0]) <= 8 else 1.3))) + 1
     ax.set_xticks(
         places[::every], [each.replace(" ", "\n") for each in labels[::every]], size="x-small"
     )

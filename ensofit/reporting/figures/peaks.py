@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from ensofit.errors import InputError
 from ensofit.preprocess.survey.result import Peak, Peaks
 from ensofit.reporting.figures import record, style
-from ensofit.results import format_number
+from ensofit.results import format_estimate
 
 
 def draw_peaks(ax: Axes, result: Peaks) -> None:
@@ -34,7 +34,7 @@ def draw_peaks(ax: Axes, result: Peaks) -> None:
     for peak in labelled:
         side = sum(int(np.sign(each.period - peak.period)) for each in neighbours(peak))
         ax.annotate(
-            format_number(peak.period / unit.length),
+            format_estimate(*np.divide([peak.period, *peak.interval], unit.length))[0],
             (1 / peak.period, np.interp(1 / peak.period, frequencies, curves.spectrum)),
             xytext=(2 * side, 9),
             textcoords="offset points",
