@@ -10,7 +10,7 @@ from ensofit.arrays import read_only
 from ensofit.diagnostics.change.bands import Band, Trajectories, noise_band
 from ensofit.diagnostics.change.course import DEGREES, course_of
 from ensofit.diagnostics.change.crossing import crossing_of
-from ensofit.diagnostics.change.record import ChangingFocus, without_slow_mean
+from ensofit.diagnostics.change.record import ChangingFocus, at_the_cycles_step, without_slow_mean
 from ensofit.diagnostics.change.result import Change
 from ensofit.diagnostics.change.steadiness import (
     CYCLES_FOR_CHANGE,
@@ -24,10 +24,10 @@ from ensofit.fitting.assessing import assessed
 from ensofit.fitting.estimating import Estimate
 from ensofit.fitting.moving import estimate_path
 from ensofit.fitting.noise_change import with_noise_change
-from ensofit.fitting.search.hints import main_hint, suggested_step
+from ensofit.fitting.search.hints import main_hint
 from ensofit.fitting.selecting import select
 from ensofit.fitting.settings import Settings
-from ensofit.loaders.members import Members, read_members
+from ensofit.loaders.members import read_members
 from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
@@ -133,8 +133,9 @@ def change(
         keeps_seasons=anomalies == "never",
     )
     preparation = Preparation(anomalies, base_period, bool(detrend), transform)
-    record = at_the_cycles_step(read_members(series, pool, reading), preparation, near)
-    return change_of(record, ChangingFocus(background, near), question, seed, report)
+    given, focus = read_members(series, pool, reading), ChangingFocus(background, near)
+    record = at_the_cycles_step(given, preparation, near, prepared(given, preparation))
+    return change_of(record, focus, question, seed, report)
 
 
 @dataclass(frozen=True)
@@ -147,19 +148,6 @@ class Question:
     settings: Settings = Settings("filter")  # noqa: RUF009  It is frozen.
     noise_change: float | str | None = "auto"
     keeps_seasons: bool = False
-
-
-def at_the_cycles_step(given: Members, preparation: Preparation, near: float | None) -> Prepared:
-    """A likelihood of a finely sampled record would judge its weather, and not its cycle."""
-    record = prepared(given, preparation)
-    if not (step := suggested_step(record.anomalies, main_hint(record, near))):
-        return record
-    coarse = prepared(given.averaged(step), preparation)
-    message = (
-        f"The record was averaged over steps of {coarse.anomalies.describe_step()}, which is as "
-        "fine as its cycle needs."
-    )
-    return coarse.with_notices(Notice("binned", message))
 
 
 def change_of(

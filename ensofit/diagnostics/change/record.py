@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ensofit.errors import Notice
 from ensofit.fitting.background import Focus
+from ensofit.fitting.search.hints import main_hint, suggested_step
 from ensofit.fitting.settings import Settings
+from ensofit.loaders.members import Members
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
 from ensofit.preprocess.anomalies import has_seasons
-from ensofit.preprocess.prepared import Prepared
+from ensofit.preprocess.pooling import prepared
+from ensofit.preprocess.prepared import Preparation, Prepared
 from ensofit.preprocess.slow_mean import SlowMean
 
 
@@ -40,6 +44,23 @@ class ChangingFocus(Focus):
             if has_cycle and not super().applied(half, kinds, settings).steps.isolation:
                 return record
         return found
+
+
+def at_the_cycles_step(
+    given: Members, preparation: Preparation, near: float | None, whole: Prepared
+) -> Prepared:
+    """A likelihood of a finely sampled record would judge its weather, and not its cycle.
+
+    `whole` is what the preparation makes of the records as they are given.
+    """
+    if not (step := suggested_step(whole.anomalies, main_hint(whole, near))):
+        return whole
+    coarse = prepared(given.averaged(step), preparation)
+    message = (
+        f"The record was averaged over steps of {coarse.anomalies.describe_step()}, which is as "
+        "fine as its cycle needs."
+    )
+    return coarse.with_notices(Notice("binned", message))
 
 
 def without_slow_mean(record: Prepared, period: float, keeps_seasons: bool) -> Prepared:

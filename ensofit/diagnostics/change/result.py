@@ -1,7 +1,7 @@
 """The outcome of `change`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -89,14 +89,14 @@ class Change(Result):
         names = (period_name(self.bands), *(n for n in LEADING if "period" not in n))
         return [name for name in names if not all(map(math.isnan, self.bands[name].value))]
 
-    def conclusion(self) -> str:
-        """One sentence that sums up this test and that of `steadiness`."""
+    def conclusion(self, name: Callable[[str], str] = lambda each: each.replace("_", " ")) -> str:
+        """One sentence that sums up this test and that of `steadiness`. `name` words a quantity."""
         own, other = f"({format_p_value(self.p_value)})", self.steadiness
         theirs = f"({format_p_value(other.p_value)})" if other else ""
         if self.has_changed:
-            trends = in_words([self._trend(name) for name in self.trends]) or (
-                "its parameters move, though its period, variance and damping do not clearly"
-            )
+            trends = in_words(
+                [f"the {name(each)} {self._trend(each)}" for each in self.trends]
+            ) or ("its parameters move, though its period, variance and damping do not clearly")
             if other and not other.is_steady:
                 return f"The cycle has changed {own}, and is unsteady too {theirs}: {trends}."
             rest = f", though the test of steadiness misses it {theirs}" * bool(other)
@@ -131,16 +131,20 @@ class Change(Result):
         """A time as text, to the precision that the record's length suggests."""
         return self._series.label_near(time, (self.time[-1] - self.time[0]) / 20)
 
+    def direction(self, name: str) -> str:
+        """Whether one of the `trends` "rises" or "falls"."""
+        first, last = self.bands[name].value[[*self.trends[name]]]
+        return "rises" if last > first else "falls"
+
     def _trend(self, name: str) -> str:
-        (first, last), values = self.trends[name], self.bands[name].value
+        first, last = self.trends[name]
         (before, *_), (after, _, unit) = (self.shown(name, at) for at in (first, last))
-        verb = "rises" if values[last] > values[first] else "falls"
         when = ""
         if (first, last) != (0, self.time.size - 1):
             when = f" between {self.when(self.time[first])} and {self.when(self.time[last])}"
         unit = f"per {unit[2:]}" if unit.startswith("1/") else plural(unit)
         amounts = f" from {before} to {after} {unit}".rstrip() * ("–" not in (before, after))
-        return f"the {name.replace('_', ' ')} {verb}{amounts}{when}"
+        return f"{self.direction(name)}{amounts}{when}"
 
     def shown(self, name: str, at: int, unit: TimeUnit | None = None) -> tuple[str, str, str]:
         """A quantity at `time[at]`, as text: its value or a dash, its interval, and its unit."""

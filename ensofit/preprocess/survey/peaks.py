@@ -9,7 +9,7 @@ from ensofit.arrays import read_only
 from ensofit.errors import Notice
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
-from ensofit.preprocess.prepared import Preparation
+from ensofit.preprocess.prepared import Preparation, Prepared
 from ensofit.preprocess.survey.cycle import Cycle
 from ensofit.preprocess.survey.result import Curves, Peak, Peaks
 from ensofit.preprocess.survey.survey import Survey
@@ -59,9 +59,12 @@ def peaks(
     >>> [round(peak.period) for peak in peaks(ensofit.load(values, step=1))]
     [25]
     """
-    series = as_series(series)
-    prepared = Preparation(anomalies, base_period, bool(detrend), transform).of(series)
-    record, survey = prepared.anomalies, prepared.survey
+    preparation = Preparation(anomalies, base_period, bool(detrend), transform)
+    return peaks_of(preparation.of(as_series(series)))
+
+
+def peaks_of(prepared: Prepared) -> Peaks:
+    series, record, survey = prepared.series, prepared.anomalies, prepared.survey
     if survey is None:
         message = "The record is a straight line, or has too few independent values to show a peak."
         return Peaks((), series, record, None, (*record.notices, Notice("short-record", message)))
