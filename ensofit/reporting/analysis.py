@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ensofit.diagnostics.change.steadiness import Steadiness, steadiness
+from ensofit.diagnostics.change.changing import EQUATIONS, Question, change_of
+from ensofit.diagnostics.change.record import ChangingFocus
+from ensofit.diagnostics.change.result import Change
+from ensofit.diagnostics.change.steadiness import Steadiness
 from ensofit.diagnostics.check.checking import check
 from ensofit.diagnostics.check.result import CheckResult
 from ensofit.diagnostics.compare.comparing import Rivals, rivals_of
@@ -15,7 +18,8 @@ from ensofit.diagnostics.compare.result import Comparison
 from ensofit.diagnostics.regime.deciding import regime_of
 from ensofit.diagnostics.regime.result import RegimeResult
 from ensofit.diagnostics.states import States, states
-from ensofit.errors import InputError, Notice, reason_of
+from ensofit.durations import TimeUnit
+from ensofit.errors import InputError, Notice, reason_of, require_range
 from ensofit.fitting.assessing import assessed
 from ensofit.fitting.background import Focus
 from ensofit.fitting.estimating import Estimate, estimate, set_up
@@ -31,17 +35,21 @@ from ensofit.forecasting.hindcast import hindcast
 from ensofit.forecasting.outlook import Forecast
 from ensofit.forecasting.predictors import Predictors, Table, predictor_series, read_predictors
 from ensofit.forecasting.skill import Hindcast
+from ensofit.loaders.members import Members
 from ensofit.models.hopf import Hopf
 from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.registry import GROWTH_EQUATION
 from ensofit.preprocess.prepared import Preparation, Prepared
 from ensofit.preprocess.second import Second
+from ensofit.preprocess.survey.result import Peak, Peaks
 from ensofit.reporting.horizon import Horizon
+from ensofit.reporting.subject import Subject
 from ensofit.series import TimeSeries
 from ensofit.threads import Progress, meanwhile
 
 Outcome = TypeVar("Outcome")
 NO_CYCLE = "No oscillation has been established in this record."
+ONE_RECORD = "It belongs to one record, so make a report of the member that you want."
 
 
 @dataclass(frozen=True)
@@ -72,8 +80,7 @@ class Analysis:
     `failures` says what went wrong, and `left_out` why a step does not suit the record.
     """
 
-    series: TimeSeries
-    anomalies: TimeSeries
+    subject: Subject
     fits: dict[str, FitResult] = field(default_factory=dict)
     profile: Profile | None = None
     check: CheckResult | None = None
@@ -84,11 +91,41 @@ class Analysis:
     best: FitResult | None = None
     best_check: CheckResult | None = None
     states: States | None = None
-    steadiness: Steadiness | None = None
+    change: Change | None = None
     forecast: Forecast | None = None
     hindcast: Hindcast | None = None
     failures: dict[str, str] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def record(self) -> Prepared:
+        return self.subject.record
+
+    @property
+    def series(self) -> TimeSeries:
+        return self.record.series
+
+    @property
+    def anomalies(self) -> TimeSeries:
+        return self.record.anomalies
+
+    @property
+    def peaks(self) -> Peaks:
+        return self.subject.peaks
+
+    @property
+    def steadiness(self) -> Steadiness | None:
+        return self.change.steadiness if self.change else None
+
+    @property
+    def unit(self) -> TimeUnit:
+        """Of every time on the page. The record is set to give it for any length."""
+        return self.series.unit_for(0.0)
+
+    @property
+    def surveyed(self) -> Peak | None:
+        """The peak whose time scales are quoted. A pool's fit beats one member's survey."""
+        return None if self.record.members else self.subject.cycle
 
     @property
     def fit(self) -> FitResult | None:
@@ -106,14 +143,16 @@ class Analysis:
 
     @property
     def oscillates(self) -> bool:
-        """A fit gives a period for any record, so the test decides whether to speak of one."""
-        return self.regime is not None and self.regime.oscillates
+        """A fit gives a period for any record, so a test decides whether to speak of one."""
+        return bool(self.subject.cycle or (self.regime and self.regime.oscillates))
 
 
-def analyse(series: TimeSeries, request: Request, progress: Progress | None) -> Analysis:
+def analyse(given: Members, request: Request, progress: Progress | None) -> Analysis:
     # Bad data or a bad option would fail every step, and is the user's to hear of at once.
     preparation = request.preparation
-    record, second = preparation.of(series), None
+    keeps_step = bool(request.band or "step" in given.series[0].source.options)
+    subject = Subject.of(given, preparation, request.focus.near, keeps_step)
+    record, series, second = subject.record, subject.record.series, None
     set_up(record, Hopf, Settings("joint", request.max_lag, request.band))
     if request.noise_change != "auto":
         with_noise_change(Settings("mle"), request.noise_change, record)
@@ -126,7 +165,7 @@ def analyse(series: TimeSeries, request: Request, progress: Progress | None) -> 
     predictors = None if request.predictors is None else predictor_series(request.predictors)
     table = read_predictors(horizon.series, predictors)
 
-    found, aside = Analysis(series, record.anomalies), Analysis(series, record.anomalies)
+    found, aside = Analysis(subject), Analysis(subject)
     steps = _Steps(found, request, record, progress or (lambda share: None))
     with meanwhile(
         lambda note: _Steps(aside, request, record, note).skill(horizon, predictors),
@@ -135,6 +174,7 @@ def analyse(series: TimeSeries, request: Request, progress: Progress | None) -> 
         steps.paper()
         rivals = steps.rivals()
         steps.cycle(rivals, second)
+        steps.change(rivals)
         steps.outlook(horizon, table, rivals)
     if found.forecast:
         found.hindcast = aside.hindcast
@@ -172,10 +212,16 @@ class _Steps:
     def paper(self) -> None:
         found, request = self.analysis, self.request
 
+        @cache
+        def focused(band: tuple[float, float] | None) -> Prepared:
+            return request.focus.applied(self.record, [Hopf], Settings("joint", band=band))
+
         def fitted(method: str) -> FitResult:
-            settings = Settings(method, request.max_lag, None if method == "acv" else request.band)
-            record = request.focus.applied(self.record, [Hopf], settings)
-            return assessed(estimate(record, Hopf, settings), request.seed)
+            band = (
+                None if method == "acv" or not request.band else require_range("band", request.band)
+            )
+            settings = Settings(method, request.max_lag, band)
+            return assessed(estimate(focused(band), Hopf, settings), request.seed)
 
         for done, method in ((0.04, "joint"), (0.05, "acv"), (0.06, "psd")):
             if result := self.attempt(f"{method} fit", done, partial(fitted, method)):
@@ -229,11 +275,11 @@ class _Steps:
             )
         growing = rivals.growth_equation if rivals else GROWTH_EQUATION
         growing = best if best and best.model.name == GROWTH_EQUATION.name else growing
-        step = partial(regime_of, self.record, request.focus, request.seed, growing)
+        step = partial(regime_of, self.record.each[0], request.focus, request.seed, growing)
         found.regime = self.attempt("regime test", 0.67, step)
         if not (rivals and best):
             reason = "It needs the comparison of models, which failed."
-            found.left_out |= dict.fromkeys(("best fit", "states", "steadiness test"), reason)
+            found.left_out |= dict.fromkeys(("best fit", "states"), reason)
             return
 
         def states_of(each: Estimate) -> States:
@@ -241,7 +287,9 @@ class _Steps:
                 return states(best)
             return states(fitted(each) if second else rivals.comparison.fits[each.kind.name])
 
-        if not (found.oscillates or second):
+        if self.record.members:
+            found.left_out["states"] = ONE_RECORD
+        elif not (found.oscillates or second):
             found.left_out["states"] = NO_CYCLE
         elif found.too_fine:
             found.left_out["states"] = found.too_fine.message
@@ -249,13 +297,30 @@ class _Steps:
             found.states = self.attempt("states", 0.69, partial(states_of, equation))
         else:
             found.left_out["states"] = "No equation could be fitted to this record."
+
+    def change(self, rivals: Rivals | None) -> None:
+        """By the comparison's best equation."""
+        found, request = self.analysis, self.request
+        best = [each.kind for each in rivals.estimates.values()] if rivals else []
+        question = Question(
+            kinds=[kind for kind in best if kind in EQUATIONS][:1] or EQUATIONS,
+            noise_change=request.noise_change,
+            keeps_seasons=request.preparation.anomalies == "never",
+        )
+        given = self.record, ChangingFocus(**vars(request.focus)), question, request.seed
+        step = partial(change_of, *given, lambda share: self.progress(0.69 + share / 25))
         if found.oscillates:
-            test = partial(steadiness, best, request.seed)
-            found.steadiness = self.attempt("steadiness test", 0.7, test, may_not_suit=True)
+            found.change = self.attempt("change test", 0.73, step, may_not_suit=True)
         else:
-            found.left_out["steadiness test"] = NO_CYCLE
+            found.left_out["change test"] = NO_CYCLE
+        if not found.steadiness:
+            reason = found.left_out.get("change test") or found.failures.get("change test")
+            found.left_out["steadiness test"] = reason or "No member holds enough cycles."
 
     def outlook(self, horizon: Horizon, table: Table, rivals: Rivals | None) -> None:
+        if self.record.members:
+            self.analysis.left_out["forecast"] = ONE_RECORD
+            return
         known, seed = list(rivals.estimates.values()) if rivals else [], self.request.seed
 
         def step() -> Forecast:
@@ -266,6 +331,8 @@ class _Steps:
         self.analysis.forecast = self.attempt("forecast", 0.75, step, may_not_suit=True)
 
     def skill(self, horizon: Horizon, predictors: Predictors) -> None:
+        if self.record.members:
+            return
         given = horizon.series, horizon.leads, predictors, None, self.request.seed
         options: dict[str, Any] = vars(self.request.forecasting) | {
             "most_starts": horizon.starts,

@@ -2,15 +2,18 @@
 
 from typing import NamedTuple
 
+from ensofit.diagnostics.regime.oscillation import LEVEL
 from ensofit.diagnostics.regime.result import OBSTACLES
-from ensofit.durations import plural
 from ensofit.errors import in_words
 from ensofit.fitting.selecting import AIC_TIE
 from ensofit.reporting.analysis import Analysis
-from ensofit.reporting.glance import leading_fit
-from ensofit.reporting.names import CHECKS, REGIMES, model_name
+from ensofit.reporting.glance import time_scale
+from ensofit.reporting.names import CHECKS, REGIMES, model_name, quantity_name
+from ensofit.results import format_estimate
 
 _PAPERS = {"radius": "radius", "relaxation": "stability", "sigma": "noise"}
+# Other cycles are named if they are among the strongest few, with this share of the variance.
+MOST_NAMED, NOTABLE_SHARE = 4, 0.02
 
 
 class Finding(NamedTuple):
@@ -28,26 +31,35 @@ def findings(analysis: Analysis) -> list[str]:
 
 
 def _cycle(analysis: Analysis) -> Finding:
-    if (fit := leading_fit(analysis)) is None:
-        return Finding("No model could be fitted.", False)
-
-    def stated(name: str) -> str:
-        value, interval, unit = fit.shown(name)
-        return f"{value} {plural(unit)} (95%: {interval})"
-
+    subject = "The ensemble" if analysis.record.members else "The record"
+    scale = time_scale(analysis, "period" if analysis.oscillates else "coherence_time")
+    stated = scale and scale.value and f"{scale.value} {scale.unit} (95%: {scale.interval})"
     if not analysis.oscillates:
-        if fit.determines("coherence_time"):
-            return Finding(f"The record has a memory of {stated('coherence_time')}.")
-        return Finding("The record has no established period, and no definite memory.", False)
-    if not fit.determines("period"):
-        return Finding("The record oscillates, but does not give a definite period.", False)
-    sentence = f"The record oscillates with a period of {stated('period')}"
-    # Against a model that fails its check, a misfit could pass for a change, or hide one.
-    if not (analysis.best_passes and (steadiness := analysis.steadiness)):
-        return Finding(f"{sentence}.")
-    if steadiness.is_steady:
-        return Finding(f"{sentence}, and its quiet and active spells are within what chance gives.")
-    return Finding(f"{sentence}, but not steadily: {in_words(steadiness.changes())}.")
+        if stated:
+            return Finding(f"{subject} has a memory of {stated}.")
+        return Finding(f"{subject} has no established period, and no definite memory.", False)
+    if not stated:
+        return Finding(f"{subject} oscillates, but does not give a definite period.", False)
+    others = [
+        format_estimate(*(each / analysis.unit.length for each in (peak.period, *peak.interval)))[0]
+        for peak in analysis.peaks[:MOST_NAMED]
+        if analysis.surveyed and peak is not analysis.surveyed and peak.harmonic_of is None
+        if peak.share >= NOTABLE_SHARE
+    ]
+    beside = f", beside {'a cycle' if len(others) == 1 else 'cycles'} of {in_words(others)}"
+    sentence = f"{subject} oscillates with a period of {stated}{beside * bool(others)}."
+    return Finding(" ".join([sentence, *_change(analysis)]))
+
+
+def _change(analysis: Analysis) -> list[str]:
+    if (moved := analysis.change) is None:
+        return []
+    if moved.has_changed:
+        trends = [f"its {quantity_name(name)} {moved.direction(name)}" for name in moved.trends]
+        return [f"That cycle has changed{': ' * bool(trends)}{in_words(trends)}."]
+    if moved.steadiness and not moved.steadiness.is_steady:
+        return [f"It shows no gradual change, but {in_words(moved.steadiness.changes())}."]
+    return ["It shows no change beyond chance."]
 
 
 def _best_model(analysis: Analysis) -> Finding:
@@ -70,6 +82,8 @@ def _best_model(analysis: Analysis) -> Finding:
 def _regime(analysis: Analysis) -> Finding:
     if (result := analysis.regime) is None:
         return Finding("The regime test could not be run.", False)
+    if analysis.oscillates and result.p_value > LEVEL:
+        return Finding("The cycle is too weak to tell whether it sustains itself.", False)
     if result.verdict == "no-oscillation":
         return Finding("The regime test finds no oscillation beyond what red noise would give.")
     if len(verdicts := result.decided) > 1:
@@ -78,11 +92,12 @@ def _regime(analysis: Analysis) -> Finding:
         return Finding(f"The regime is undecided: {OBSTACLES[result.obstacle]}.", False)
     if not verdicts:
         return Finding(f"The record cannot tell {' from '.join(REGIMES.values())}.", False)
-    basis = "Judged by its amplitudes"
+    amplitudes = "one member's amplitudes" if analysis.record.members else "its amplitudes"
+    basis = f"Judged by {amplitudes}"
     if (growth := result.growth) and growth.verdict in verdicts:
         both = f"{basis} and by {growth.equation}"
         basis = both if result.verdict in verdicts else f"If {growth.equation} holds"
-    rest = "; its amplitudes alone cannot tell" * (result.verdict not in verdicts)
+    rest = f"; {amplitudes} alone cannot tell" * (result.verdict not in verdicts)
     return Finding(f"{basis}, it is {REGIMES[verdicts.pop()]}{rest}.")
 
 

@@ -2,20 +2,28 @@
 
 import math
 import re
+from typing import NamedTuple
 
-from ensofit.diagnostics.regime.result import RegimeResult
-from ensofit.durations import plural
+from ensofit.diagnostics.regime.oscillation import LEVEL
 from ensofit.fitting.result import FitResult
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.names import CHECKS, capitalised, model_name
 from ensofit.reporting.page import KeyFigure
-from ensofit.results import format_estimate
+from ensofit.results import format_bounds, format_estimate
 
 OPEN = "Not determined"
 
 
+class TimeScale(NamedTuple):
+    """As text. One that is not determined has no `value`, and its `interval` may be a bound."""
+
+    value: str
+    interval: str
+    unit: str
+
+
 def leading_fit(analysis: Analysis) -> FitResult | None:
-    """The fit whose time scales are quoted: the best model's, if that serves, else the paper's.
+    """The fit whose time scales are quoted where the survey gives none: the best, or the paper's.
 
     The likelihood of a finely sampled record is ruled by variations much faster than its cycle,
     and that of a wrong model by whatever it misses.
@@ -26,28 +34,41 @@ def leading_fit(analysis: Analysis) -> FitResult | None:
     return next((each for each in fits if each.determines(name)), fits[0] if fits else None)
 
 
+def time_scale(analysis: Analysis, name: str) -> TimeScale | None:
+    """The "period" or the "coherence_time" that the page leads with."""
+    unit = analysis.unit
+    if peak := analysis.surveyed:
+        ends = peak.interval if name == "period" else peak.coherence_interval
+        value, low, high = (each / unit.length for each in (getattr(peak, name), *ends))
+        if math.isinf(high):
+            return TimeScale("", format_bounds(low, high), unit.plural)
+        return TimeScale(*format_estimate(value, low, high), unit.plural)
+    if (fit := leading_fit(analysis)) is None or name not in fit.estimates:
+        return None
+    shown = fit.shown(name, unit)
+    return TimeScale(shown.value * fit.determines(name), shown.interval, unit.plural)
+
+
 def key_figures(analysis: Analysis) -> list[KeyFigure]:
-    fit = leading_fit(analysis)
     is_tested = analysis.regime is not None and not math.isnan(analysis.regime.p_value)
     why = "no clear oscillation" if is_tested else "the record could not be tested"
     period = KeyFigure("Period", "None established", why)
     figures = [
-        _time_scale("Period", fit, "period") if analysis.oscillates else period,
-        _time_scale("Coherence time", fit, "coherence_time"),
+        _time_scale("Period", time_scale(analysis, "period")) if analysis.oscillates else period,
+        _time_scale("Coherence time", time_scale(analysis, "coherence_time")),
         _growth(analysis),
-        _regime(analysis.regime),
+        _regime(analysis),
         _best_model(analysis),
     ]
     return [KeyFigure(*(re.sub(r"(?<!\w)-(?=\d)", "−", text) for text in each)) for each in figures]
 
 
-def _time_scale(label: str, fit: FitResult | None, name: str) -> KeyFigure:
-    if fit is None or name not in fit.estimates:
+def _time_scale(label: str, scale: TimeScale | None) -> KeyFigure:
+    if scale is None or not scale.interval:
         return KeyFigure(label, OPEN, "")
-    value, interval, unit = fit.shown(name)
-    if not fit.determines(name):
-        return KeyFigure(label, OPEN, f"{interval} {plural(unit)}".strip())
-    return KeyFigure(label, f"{value} {plural(unit)}", f"95%: {interval}")
+    if not scale.value:
+        return KeyFigure(label, OPEN, f"{scale.interval} {scale.unit}")
+    return KeyFigure(label, f"{scale.value} {scale.unit}", f"95%: {scale.interval}")
 
 
 def _growth(analysis: Analysis) -> KeyFigure:
@@ -59,21 +80,22 @@ def _growth(analysis: Analysis) -> KeyFigure:
         growth.verdict != "undecided"
         or (analysis.best and analysis.best.model.name == growth.model)
     ):
-        value, interval = format_estimate(growth.focal_exponent, *growth.interval)
-        rate = f"{value} per {growth.time_unit}"
+        rate, interval = growth.shown(analysis.unit)
         return KeyFigure(label, rate, f"95%: {interval}, in {growth.equation}")
     fit, checked = analysis.equation_fit, analysis.exact_check or analysis.check
     if fit and fit.determines("focal_exponent") and checked and checked.passed:
-        value, interval, _ = fit.shown("focal_exponent", unit := fit.unit_for("focal_exponent"))
+        value, interval, _ = fit.shown("focal_exponent", unit := analysis.unit)
         return KeyFigure(
             label, f"{value} per {unit.name}", f"95%: {interval}, in the Hopf equation"
         )
     return KeyFigure(label, OPEN, "")
 
 
-def _regime(regime: RegimeResult | None) -> KeyFigure:
-    if regime is None:
+def _regime(analysis: Analysis) -> KeyFigure:
+    if (regime := analysis.regime) is None:
         return KeyFigure("Regime", OPEN, "the test failed")
+    if analysis.oscillates and regime.p_value > LEVEL:
+        return KeyFigure("Regime", "Undecided", "the cycle is too weak to test")
     if regime.verdict == "no-oscillation":
         return KeyFigure("Regime", "No oscillation", "red noise explains it")
     if len(verdicts := regime.decided) != 1:

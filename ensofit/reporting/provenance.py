@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+from ensofit.loaders.members import Members
 from ensofit.reporting.page import Command, Section, Table
-from ensofit.series import TimeSeries
 from ensofit.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "statsmodels", "celerite2", "numba", "matplotlib")
@@ -26,18 +26,33 @@ _SPACED_PAIRS = ("band", "base_period")
 
 
 def provenance(
-    series: TimeSeries, options: Mapping[str, Any], records: Mapping[str, Any]
+    given: Members,
+    read: tuple[Any, Mapping[str, Any]],
+    options: Mapping[str, Any],
+    records: Mapping[str, Any],
 ) -> dict[str, Any]:
-    """`options` are the arguments of `report` that differ from their defaults, and the seed.
+    """`read` is the source as it was passed, with the arguments of `load`.
 
+    `options` are the other arguments of `report` that differ from their defaults, and the seed.
     `records` are those that give other records.
     """
-    source = series.source
+    source, (sources, reading) = given.series[0].source, read
+    locations, digest = _written(sources), None
+    if len(given.series) > 1:
+        reading = {n: tuple(v) if isinstance(v, list) else v for n, v in reading.items() if v}
+        options = {"pool": True, **options}
+    else:
+        location, reading, digest = source.location, source.options, source.sha256
+        locations = (
+            None
+            if location in ("memory", "stream")
+            else ("-" if location == "standard input" else location,)
+        )
+    values = b"".join(each.values.astype("<f8").tobytes() for each in given.series)
     return {
-        "command": _command(series, options, records),
-        "sha256": source.sha256
-        or hashlib.sha256(series.values.astype("<f8").tobytes()).hexdigest(),
-        "sha256_of": "the input file" if source.sha256 else "the values, as 64-bit floats",
+        "command": _command(locations, reading, options, records),
+        "sha256": digest or hashlib.sha256(values).hexdigest(),
+        "sha256_of": "the input file" if digest else "the values, as 64-bit floats",
         "seed": options["seed"],
         "versions": {"ensofit": __version__, "python": platform.python_version()}
         | {name: version(name) for name in LIBRARIES},
@@ -52,16 +67,21 @@ def _written(source: Any) -> tuple[str, ...] | None:
     return None
 
 
-def _command(series: TimeSeries, options: Mapping[str, Any], records: Mapping[str, Any]) -> str:
-    location, written = series.source.location, {n: _written(v) for n, v in records.items()}
-    if location in ("memory", "stream") or None in written.values():
+def _command(
+    locations: tuple[str, ...] | None,
+    reading: Mapping[str, Any],
+    options: Mapping[str, Any],
+    records: Mapping[str, Any],
+) -> str:
+    written = {name: _written(each) for name, each in records.items()}
+    if locations is None or None in written.values():
         given = [
             *(f"{name}={name}" for name in records),
             *(f"{k}={v!r}" for k, v in options.items()),
         ]
         return f"ensofit.report(series, {', '.join(given)})"
-    words = ["ensofit", "report", "-" if location == "standard input" else location]
-    for name, value in {**series.source.options, **written, **options}.items():
+    words = ["ensofit", "report", *locations]
+    for name, value in {**reading, **written, **options}.items():
         flag = "--" + name.replace("_", "-")
         if value is True:
             words.append(flag)

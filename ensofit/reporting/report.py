@@ -3,12 +3,13 @@
 import unicodedata
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from ensofit.errors import InputError, Notice
 from ensofit.files import PathLike
 from ensofit.fitting.background import Focus
 from ensofit.forecasting.predictors import Predictors
-from ensofit.loaders.load import as_series
+from ensofit.loaders.members import read_members
 from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.words import words_of
@@ -18,7 +19,7 @@ from ensofit.reporting.findings import findings
 from ensofit.reporting.folder import publish
 from ensofit.reporting.page import Section, render, require_destination
 from ensofit.reporting.provenance import provenance, provenance_section
-from ensofit.reporting.sections import cycle, data, models, outlook, overview, paper
+from ensofit.reporting.sections import changes, cycle, data, models, outlook, overview, paper
 from ensofit.results import to_json
 from ensofit.seeds import checked_seed
 from ensofit.threads import Progress, one_blas_thread
@@ -40,9 +41,10 @@ _DEFAULTS = {
 
 @one_blas_thread()
 def report(
-    series: Readable = None,
+    series: Any = None,
     out: PathLike | None = None,
     *,
+    pool: bool = False,
     quick: bool = False,
     figure_format: str = "png",
     seed: int | None = 0,
@@ -59,6 +61,7 @@ def report(
     second_column: str | int | None = None,
     predictors: Predictors = None,
     progress: Progress | None = None,
+    **reading: Any,
 ) -> Path:
     """Fit, check, compare and forecast, and write it all as one page. Returns its path.
 
@@ -80,8 +83,12 @@ def report(
 
     The other arguments are those of `fit`.
     """
-    series, seed = as_series(series), checked_seed(seed)
-    folder = Path("reports", "-".join(_slug(series.name)) or "series") if out is None else Path(out)
+    if pool and (second is not None or predictors is not None):
+        raise InputError(
+            "A pooled report takes no second record and no predictors. Leave them out."
+        )
+    given, seed = read_members(series, pool, reading), checked_seed(seed)
+    folder = Path("reports", "-".join(_slug(given.name)) or "series") if out is None else Path(out)
     require_destination(folder, figure_format)
     preparation = Preparation(anomalies, base_period, bool(detrend), transform)
     focus = Focus(background, near)
@@ -91,7 +98,7 @@ def report(
     request = Request(
         preparation, focus, max_lag, band, noise_change, beside, predictors, seed, quick
     )
-    analysis = analyse(series, request, (lambda done: progress(0.8 * done)) if progress else None)
+    analysis = analyse(given, request, (lambda done: progress(0.8 * done)) if progress else None)
 
     options = (
         vars(preparation)
@@ -106,15 +113,18 @@ def report(
     options |= {"noise_change": noise_change, "second_column": second_column}
     others = {"second": second, "predictors": predictors}
     about = provenance(
-        series,
+        given,
+        (series, reading),
         {k: v for k, v in options.items() if v != _DEFAULTS.get(k)} | {"seed": seed},
         {name: source for name, source in others.items() if source is not None},
     )
     remarks = [QUICK] if quick else []
     page = [*(_guarded(build, analysis) for build in _BUILDERS), provenance_section(about)]
     page[0].parts.extend(remarks)
-    subtitle = f"{series.span} · {series.count:,} values, {series.describe_step()} apart"
-    files = render(f"Cycle analysis of {series.name}", subtitle, page, figure_format)
+    record, count = analysis.record, sum(each.count for each in given.series)
+    span = record.span if pool else given.series[0].span
+    subtitle = f"{span} · {count:,} values, {given.series[0].describe_step()} apart"
+    files = render(f"Cycle analysis of {record.name}", subtitle, page, figure_format)
     of_second = analysis.best.second.notices if analysis.best and analysis.best.second else []
     results = {
         "format_version": FORMAT_VERSION,
@@ -127,7 +137,7 @@ def report(
         "comparison": analysis.comparison and {**analysis.comparison.to_dict(), "series": None},
         "reproduce": about,
         "notices": [*(analysis.fit or analysis.anomalies).notices, *of_second, *remarks],
-        "series": series.with_values(),
+        **record.stored(),
     }
     publish(folder, files | {"results.json": to_json(results).encode() + b"\n"})
     if progress:
@@ -136,8 +146,8 @@ def report(
 
 
 _STORED = (
-    "profile", "check", "exact_check", "regime", "best_check", "states", "steadiness", "forecast",
-    "hindcast", "failures", "left_out",
+    "peaks", "profile", "check", "exact_check", "regime", "best_check", "states", "change",
+    "steadiness", "forecast", "hindcast", "failures", "left_out",
 )  # fmt: skip
 _BUILDERS = (
     overview.overview_section,
@@ -146,7 +156,7 @@ _BUILDERS = (
     models.best_section,
     cycle.portrait_section,
     cycle.regime_section,
-    cycle.changes_section,
+    changes.changes_section,
     outlook.forecast_section,
     data.data_section,
 )

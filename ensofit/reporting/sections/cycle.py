@@ -1,12 +1,13 @@
-"""The cycle itself: its path, its regime, and whether it has changed."""
+"""The cycle itself: its path and its regime."""
 
 from functools import partial
 
+from ensofit.diagnostics.regime.oscillation import LEVEL
 from ensofit.reporting.analysis import Analysis
-from ensofit.reporting.figures import inference, states, wavelet
+from ensofit.reporting.figures import inference, states
 from ensofit.reporting.names import capitalised, model_name, verdict_name
-from ensofit.reporting.page import PHONE, WIDE, Part, Picture, Section, Table
-from ensofit.reporting.sections.parts import fresh, missing, table_of
+from ensofit.reporting.page import PHONE, WIDE, Picture, Section, Table
+from ensofit.reporting.sections.parts import fresh, missing
 
 
 def portrait_section(analysis: Analysis) -> Section:
@@ -37,8 +38,16 @@ def portrait_section(analysis: Analysis) -> Section:
 
 def regime_section(analysis: Analysis) -> Section:
     parts = missing(analysis, "regime test")
-    if regime := analysis.regime:
+    if (regime := analysis.regime) and analysis.oscillates and regime.p_value > LEVEL:
+        parts.append(
+            "Undecided. The test needs a cycle that holds much of the variance, and this one is "
+            "too weak beside the rest of the record."
+        )
+    elif regime:
         parts += [f"{capitalised(regime.worded(verdict_name))}.", " ".join(regime.explanation)]
+        if members := analysis.record.members:
+            name = members[0].series.name
+            parts.append(f"The amplitudes are those of the longest member, {name}.")
         if regime.calibration:
             caption = (
                 "The record's kurtosis, after removing trend, seasonal variance, skewness and the "
@@ -50,40 +59,7 @@ def regime_section(analysis: Analysis) -> Section:
                 Picture("regime", draw, caption, alt, WIDE, phone_size=PHONE),
                 Table("regime", (), (), regime.to_frame()),
             ]
-        parts += [" ".join(regime.growth.explanation(regime.verdict))] if regime.growth else []
-        parts += fresh(regime.notices, analysis.anomalies)
+        if regime.growth:
+            parts.append(" ".join(regime.growth.explanation(regime.verdict, analysis.unit)))
+        parts += fresh(regime.notices, analysis.anomalies, analysis.fit)
     return Section("regime", "Limit cycle or damped?", parts)
-
-
-def changes_section(analysis: Analysis) -> Section:
-    picture = Picture(
-        "wavelet",
-        partial(wavelet.draw_wavelet, anomalies=analysis.anomalies),
-        "The Morlet wavelet power, as in Torrence and Compo (1998). Even a steady process shows "
-        "such patches.",
-        "Wavelet power by time and period, with its cone of influence",
-        WIDE,
-        phone_size=PHONE,
-    )
-    parts: list[Part] = [picture, *missing(analysis, "steadiness test")]
-    if found := analysis.steadiness:
-        model = model_name(found.fit.model.name)
-        is_right = analysis.best_check is None or analysis.best_passes or found.is_steady
-        parts.insert(
-            0,
-            f"{found.conclusion()} That is one test, of both quantities at all times, against "
-            f"{found.paths} records of the {model}, with steady parameters."
-            + " That model fails its check, so its misfit could pass for a change."
-            * (not is_right),
-        )
-        for quantity in ("amplitude", "period"):
-            name = found.clearest(quantity)
-            name = quantity if found.envelopes[name].passed else name
-            what = (
-                "in a running window" if name == quantity else "after each time, over that before"
-            )
-            caption = f"The {quantity} {what}, and the range that a steady cycle stays within."
-            draw = partial(wavelet.draw_change, result=found, name=name)
-            parts.append(Picture(f"changes-{quantity}", draw, caption, f"Chart. {caption}"))
-        parts.append(table_of("steadiness", found, found.definition(), "The largest changes"))
-    return Section("changes", "Has the cycle changed?", parts)

@@ -11,6 +11,7 @@ from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import check, inference
 from ensofit.reporting.names import capitalised, model_name
 from ensofit.reporting.page import PHONE, WIDE, Picture, Section, Table
+from ensofit.reporting.periods import about_period
 from ensofit.reporting.sections.parts import check_table, estimates_table, fresh, missing
 
 _SCORED_BY = {"filter": "equation", "mle": "Gaussian", "whittle": "Whittle"}
@@ -24,6 +25,11 @@ _DETAILS = {
     "white p": "errors uncorrelated, p-value",
     "held out": "score on held-out data",
 }
+# For a model that fails its check, and for one that passes.
+_WHY_BEST = (
+    "The model fails its check, so its misfit may have moved that.",
+    "It is that of the model's own autocovariance, which is fitted at every frequency.",
+)
 
 
 def rivals_section(analysis: Analysis) -> Section:
@@ -33,8 +39,9 @@ def rivals_section(analysis: Analysis) -> Section:
         parts += [
             "Every model is fitted to the same values by maximum likelihood, and ranked by "
             f"Akaike's criterion (AIC). {conclusion}",
+            _about_periods(analysis),
             *_tables(comparison),
-            *fresh(comparison.notices, analysis.anomalies),
+            *fresh(comparison.notices, analysis.anomalies, analysis.fit),
             Picture(
                 "comparison-acv",
                 partial(inference.draw_rival_acv, comparison=comparison),
@@ -53,6 +60,15 @@ def rivals_section(analysis: Analysis) -> Section:
             ),
         ]
     return Section("rivals", "Rival models", parts)
+
+
+def _about_periods(analysis: Analysis) -> str:
+    if not analysis.oscillates:
+        return "No cycle is established, so a period below only describes a model's curve."
+    return (
+        "The periods differ, from each other and from the top of the page, because each model "
+        "gives the peak another shape and must explain the spectrum's flanks with it."
+    )
 
 
 def _tables(comparison: Comparison) -> list[Table]:
@@ -91,10 +107,12 @@ def best_section(analysis: Analysis) -> Section:
         fit = analysis.best or result.fit
         parts += [
             f"The {model_name(fit.model.name)} was simulated {result.paths} times, to see whether "
-            f"the record could be one of its own. {' '.join(result.about_data())}",
+            f"the {'ensemble' if fit.members else 'record'} could be one of its own. "
+            + " ".join(result.about_data()),
+            *about_period(analysis, fit, _WHY_BEST[result.passed]),
             estimates_table("best-fit", fit, "Its estimates"),
             check_table("best-check", result),
-            *fresh(result.notices, analysis.anomalies, analysis.comparison),
+            *fresh(result.notices, analysis.anomalies, analysis.comparison, analysis.fit),
             *_check_pictures(result),
         ]
     return Section("best", "The best model", parts)

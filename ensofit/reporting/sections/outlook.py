@@ -29,8 +29,9 @@ def forecast_section(analysis: Analysis) -> Section:
     parts = missing(analysis, "forecast")
     if outlook := analysis.forecast:
         notices = fresh(outlook.notices, analysis.anomalies)
+        parts += [notice for notice in notices if notice.code == "record-ended"]
         parts += _outlook(outlook)
-        parts += [notice for notice in notices if notice.code not in _SAID_ELSEWHERE]
+        parts += [n for n in notices if n.code not in ("record-ended", *_SAID_ELSEWHERE)]
         parts += [Subheading("How far to trust it"), *missing(analysis, "hindcast")]
         parts += _skill(analysis.hindcast) if analysis.hindcast else []
     return Section("forecast", "The forecast", parts)
@@ -53,7 +54,11 @@ def _outlook(outlook: Forecast) -> list[Part]:
     if outlook.chances:
         caption = "The chance of each state, by three-month season."
         draw = partial(forecast.draw_chances, result=outlook)
-        parts.append(Picture("chances", draw, caption, f"Bar chart. {caption}", (7.6, 2.3)))
+        parts.append(
+            Picture(
+                "chances", draw, caption, f"Bar chart. {caption}", (7.6, 2.3), phone_size=(4.8, 2.3)
+            )
+        )
     return [*parts, table_of("forecast", outlook, "", "The forecast in numbers")]
 
 

@@ -1,27 +1,79 @@
-"""The first screen: the record, its key figures and the findings."""
+"""The first screen: the record's cycles, its key figures and the findings."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+
+from matplotlib.axes import Axes
 
 from ensofit.preprocess.episodes import episodes_of
 from ensofit.reporting.analysis import Analysis
-from ensofit.reporting.figures import record
+from ensofit.reporting.figures import peaks, record
 from ensofit.reporting.findings import findings
-from ensofit.reporting.glance import key_figures
-from ensofit.reporting.page import Glance, Picture, Section
+from ensofit.reporting.glance import key_figures, leading_fit
+from ensofit.reporting.names import model_name
+from ensofit.reporting.page import Glance, Part, Picture, Section
+from ensofit.reporting.sections.parts import table_of
 
-SIZE, PHONE_SIZE = (9.0, 2.1), (4.6, 2.2)
+SPECTRUM_SIZE, SERIES_SIZE = (9.0, 2.9), (9.0, 2.1)
+PHONE_SPECTRUM_SIZE, PHONE_SERIES_SIZE = (4.6, 3.1), (4.6, 2.2)
+# The file of the table has them all.
+MOST_PEAKS = 5
 
 
 def overview_section(analysis: Analysis) -> Section:
-    series = analysis.series
+    # A trend that was left in colours every figure on the page.
+    trend = [n for n in (analysis.fit.notices if analysis.fit else ()) if n.code == "trend"]
+    spectrum = _of_pool(analysis) if analysis.record.members else _of_peaks(analysis)
+    figures = Glance(key_figures(analysis))
+    parts = [*spectrum[:1], figures, *findings(analysis), *spectrum[1:], _series(analysis)]
+    return Section("findings", "", [*parts, *analysis.anomalies.notices, *trend])
+
+
+def _spectrum(draw: Callable[[Axes], None], caption: str) -> Picture:
+    alt = f"Spectrum on logarithmic axes. {caption}"
+    return Picture("peaks", draw, caption, alt, SPECTRUM_SIZE, phone_size=PHONE_SPECTRUM_SIZE)
+
+
+def _of_peaks(analysis: Analysis) -> list[Part]:
+    found = analysis.peaks
+    if found.curves is None:
+        return []
+    caption = "The spectrum and its background. Each significant peak is labelled with its period."
+    if found and not analysis.surveyed:
+        caption += " Those are faint, beside the record's slow variations."
+    elif not found:
+        caption = "The spectrum and its background, above which no peak is significant."
+    if analysis.oscillates and not analysis.surveyed:
+        caption += " The period below is a model's: that cycle stands out only from red noise."
+    table = table_of("peaks", found, "", "")
+    rows = table.rows[:MOST_PEAKS] if len(found) > 1 else ()
+    rest = f" These are the strongest {MOST_PEAKS} of {len(found)}." * (len(found) > MOST_PEAKS)
+    meaning = f"Times are in {analysis.unit.plural}. The share is of the record's variance.{rest}"
+    picture = _spectrum(partial(peaks.draw_peaks, result=found), caption)
+    return [picture, replace(table, rows=rows, caption=meaning)]
+
+
+def _of_pool(analysis: Analysis) -> list[Part]:
+    if (fit := leading_fit(analysis)) is None:
+        return []
+    records = [each.anomalies for each in fit.members]
+    caption = (
+        f"The members' mean periodogram, and the spectrum of the {model_name(fit.model.name)}."
+    )
+    draw = partial(record.draw_spectrum, records=records, curves=record.curves_of([fit]))
+    return [_spectrum(draw, caption)]
+
+
+def _series(analysis: Analysis) -> Picture:
+    whole, series = analysis.record, analysis.peaks.series
     draw, caption = partial(record.draw_series, series=series), "The record as read."
-    if episodes := episodes_of(series):
+    if whole.members:
+        members, caption = [each.series for each in whole.members], "The members as read."
+        draw = partial(record.draw_members, members=members, name=series.name)
+    elif episodes := episodes_of(series):
         draw = partial(record.draw_episodes, episodes=episodes)
         shown = "The record" if episodes.index is series else "The record less its annual cycle"
         caption = f"{shown}. Shading marks {episodes.rule}."
-    alt = f"Line chart of {series.name}, {series.span}"
-    picture = Picture("series", draw, caption, alt, SIZE, phone_size=PHONE_SIZE)
-    # A trend that was left in colours every figure on the page.
-    trend = [n for n in (analysis.fit.notices if analysis.fit else ()) if n.code == "trend"]
-    glance, notices = Glance(key_figures(analysis)), (*analysis.anomalies.notices, *trend)
-    return Section("findings", "", [picture, glance, *findings(analysis), *notices])
+    alt = f"Line chart of {whole.title}"
+    return Picture("series", draw, caption, alt, SERIES_SIZE, phone_size=PHONE_SERIES_SIZE)

@@ -14,6 +14,7 @@ from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import check, inference, record
 from ensofit.reporting.names import in_plain_words, quantity_name
 from ensofit.reporting.page import Part, Picture, Section, Subheading, Table
+from ensofit.reporting.periods import about_period
 from ensofit.reporting.sections.parts import (
     DAGGER,
     cell,
@@ -22,13 +23,20 @@ from ensofit.reporting.sections.parts import (
     fresh,
     label,
     missing,
-    row,
+    rows_of,
 )
 from ensofit.results import format_number
 
 # Louca (2015), from NCAR's Niño 3.4 index for 1871 to 2007: by the ACV, and by the spectrum.
 PUBLISHED = {"period": (4.2, 4.2), "noise_rate": (0.83, 0.96), "focal_exponent": (0.15, 0.17)}
 _FITTED_TO = {"acv": "autocovariance", "psd": "periodogram", "joint": "both"}
+# For a whole record, and for an isolated cycle.
+_WHY_JOINT = (
+    "These fits take the whole spectrum for one peak with no background, and least squares follows "
+    "the few highest values of the periodogram.",
+    "These fits are of the same peak without its background, but least squares follows its few "
+    "highest values.",
+)
 
 
 def paper_section(analysis: Analysis) -> Section:
@@ -39,6 +47,7 @@ def paper_section(analysis: Analysis) -> Section:
     fits = [analysis.fits[method] for method in LEAST_SQUARES if method in analysis.fits]
     curves = record.curves_of(list(analysis.fits.values()))
     records = [each.anomalies for each in main.prepared.each]
+    rows, remarks = rows_of(fits, main)
     band = f"The band is the {main.method} fit's 95% range."
     parts: list[Part] = [
         "Louca (2015) gives formulas for the autocovariance and the spectrum of a limit cycle in "
@@ -60,13 +69,12 @@ def paper_section(analysis: Analysis) -> Section:
         Table(
             "fits",
             ("", *(f"fitted to {_FITTED_TO[fit.method]}" for fit in fits)),
-            [row(fits, main, name) for name in main.estimates],
+            rows,
             pd.concat({fit.method: fit.to_frame() for fit in fits}, names=["method"]).reset_index(),
             "Estimates with 95% intervals, which assume that the model is right. The coherence "
-            "time is the lag at which the envelope of the autocovariance falls to 1/e."
-            + DAGGER
-            * any(fit.undetermined for fit in fits),
+            "time is the lag at which the envelope of the autocovariance falls to 1/e." + remarks,
         ),
+        *about_period(analysis, main, _WHY_JOINT[bool(main.preprocessing.isolation)]),
         *fresh(main.notices, analysis.anomalies),
         *_profile(analysis),
         *_published(analysis),
@@ -94,9 +102,9 @@ def _profile(analysis: Analysis) -> list[Part]:
 
 def _published(analysis: Analysis) -> list[Part]:
     series, fits = analysis.series, [analysis.fits.get(method) for method in ("acv", "psd")]
-    if not (is_nino34(series) and fits[0] and fits[1]):
+    if analysis.record.members or not (is_nino34(series) and fits[0] and fits[1]):
         return []
-    years = TimeUnit("year")
+    years = TimeUnit("year")  # as they were published
     rows = [
         (
             label(fits[0], name, years),
@@ -149,7 +157,8 @@ def _by_filter(analysis: Analysis) -> list[Part]:
         "This takes the equation to be right, so for a verdict see the regime below.",
     ]
     table = estimates_table("equation-fit", fit, "All estimates of the Hopf equation")
-    return [heading, " ".join(sentences), table]
+    why = "A likelihood weighs every frequency, so the peak's flanks count as much as its top."
+    return [heading, " ".join([*sentences, *about_period(analysis, fit, why)]), table]
 
 
 def _check(analysis: Analysis) -> list[Part]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ensofit.diagnostics.check.result import CheckResult
 from ensofit.durations import TimeUnit
-from ensofit.errors import Notice
+from ensofit.errors import Notice, Sentence, in_words
 from ensofit.fitting.result import FitResult
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.names import in_plain_words, quantity_name
@@ -15,7 +15,7 @@ from ensofit.results import Result
 DAGGER = (
     " † Not determined by the record: very different values fit as well, within any bound given."
 )
-_LEFT_OUT = {"steadiness test": "The test for a change is left out."}
+_LEFT_OUT = {"change test": "The test for a change is left out."}
 
 
 def missing(analysis: Analysis, *steps: str) -> list[Part]:
@@ -37,8 +37,13 @@ def fresh(notices: Iterable[Notice], *shown: Result | None) -> list[Notice]:
     return [
         in_plain_words(notice)
         for notice in notices
-        if notice not in known and notice.code != "trend"
+        if notice not in known and notice.code != "trend" and not _lists_the_daggers(notice)
     ]
+
+
+def _lists_the_daggers(notice: Notice) -> bool:
+    """The tables mark what is not determined, and the top of the page says what to quote."""
+    return notice.code == "not-identified" and isinstance(notice.message, Sentence)
 
 
 def table_of(name: str, result: Result, caption: str, fold: str) -> Table:
@@ -56,14 +61,22 @@ def label(fit: FitResult, name: str, unit: TimeUnit) -> str:
     return quantity_name(name) + (f", {units}" if units else "")
 
 
-def row(fits: list[FitResult], main: FitResult, name: str) -> list[str]:
-    unit = main.unit_for(name)
-    return [label(main, name, unit), *(cell(fit, name, unit) for fit in fits)]
+def rows_of(fits: list[FitResult], main: FitResult) -> tuple[list[list[str]], str]:
+    """A row for each estimate that says something, and what a caption must add about the rest."""
+    rows, empty = [], []
+    for name in main.estimates:
+        unit = main.unit_for(name)
+        if set(cells := [cell(fit, name, unit) for fit in fits]) == {"†"}:
+            empty.append(f"the {quantity_name(name)}")
+        else:
+            rows.append([label(main, name, unit), *cells])
+    rest = f" The record says nothing of {in_words(empty, 'or')}." * bool(empty)
+    return rows, DAGGER * any("†" in each for row in rows for each in row[1:]) + rest
 
 
 def estimates_table(name: str, fit: FitResult, fold: str) -> Table:
-    caption = "These take the model to be right." + DAGGER * bool(fit.undetermined)
-    rows = [row([fit], fit, each) for each in fit.estimates]
+    rows, remarks = rows_of([fit], fit)
+    caption = f"These take the model to be right.{remarks}"
     return Table(name, ("", "estimate (95% interval)"), rows, fit.to_frame(), caption, fold)
 
 

@@ -1,0 +1,25 @@
+"""Why a later period on the page differs from the one at its top."""
+
+from ensofit.durations import plural
+from ensofit.fitting.result import FitResult
+from ensofit.models.axes import period_name
+from ensofit.reporting.analysis import Analysis
+from ensofit.reporting.glance import leading_fit, time_scale
+
+
+def about_period(analysis: Analysis, fit: FitResult, reason: str) -> list[str]:
+    """`reason` says how `fit` finds its period, as the end of a sentence."""
+    if not fit.determines(name := period_name(fit.estimates)):
+        return []
+    if not analysis.oscillates:
+        return ["No cycle is established, so this period only describes a curve. Do not quote it."]
+    if not (top := time_scale(analysis, "period")) or not top.value:
+        return []
+    if not analysis.surveyed and fit is leading_fit(analysis):
+        return ["The period at the top of the page is this fit's."]
+    value, _, unit = fit.shown(name)
+    if value == top.value:
+        return []
+    return [
+        f"Its period is {value} {plural(unit)}, where the top of the page has {top.value}. {reason}"
+    ]
