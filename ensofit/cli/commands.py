@@ -34,7 +34,7 @@ from ensofit.cli.options import (
     flag,
     one_or_pool,
     saved_or_fitted,
-    sources,
+    split_sources,
     with_groups,
 )
 from ensofit.cli.output import (
@@ -270,8 +270,9 @@ command(batch)
 
 @command
 def report(
-    source: SourceArgument = None,
+    sources: SourcesArgument = None,
     *,
+    pool: Pool = False,
     out: Annotated[Path | None, flag("The folder to write. Default: reports/NAME.", "DIR")] = None,
     quick: Quick = False,
     figure_format: FigureFormat = "png",
@@ -285,15 +286,16 @@ def report(
     json: Json = False,
 ) -> None:
     """Write the whole analysis as one page."""
-    series, options = reading.load(source), vars(ranges) | vars(preparing) | vars(beside)
+    options = vars(ranges) | vars(preparing) | vars(beside) | vars(reading)
     with progress_bar("Analysing") as progress:
         page = ensofit.report(
-            series,
+            one_or_pool(sources, pool),
             out,
+            pool=pool,
             quick=quick,
             figure_format=figure_format,
             noise_change=noise_change,
-            predictors=sources(predictors),
+            predictors=split_sources(predictors),
             seed=seed,
             progress=progress,
             **options,

@@ -16,7 +16,7 @@ from ensofit.cli.options import (
     Seed,
     SourceArgument,
     flag,
-    sources,
+    split_sources,
 )
 from ensofit.cli.output import progress_bar, require_figure, save_figure, show
 from ensofit.errors import InputError, require_choice
@@ -48,7 +48,7 @@ class Learning:
     )
 
     def keywords(self) -> dict[str, Any]:
-        return vars(self) | {"predictors": sources(self.predictors)}
+        return vars(self) | {"predictors": split_sources(self.predictors)}
 
 
 def forecast(

@@ -197,7 +197,7 @@ def saved_or_fitted(
     )
 
 
-def sources(given: list[str] | None) -> list[str] | None:
+def split_sources(given: list[str] | None) -> list[str] | None:
     """Split at commas, except in the name of a file."""
     parts = [[text] if Path(text).exists() else text.split(",") for text in given or ()]
     return [each.strip() for part in parts for each in part] or None

@@ -13,13 +13,16 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 import ensofit
-from ensofit.cli.options import sources
+from ensofit.cli.options import split_sources
 from ensofit.cli.symbols import IN_WORDS
 from ensofit.errors import EnsofitError, InputError, Notice, require_choice
 from ensofit.files import write_atomically
 
 if TYPE_CHECKING:
     from ensofit.results import Result
+
+# A report's findings sum up what these say of the paper's fit, and its page has them in full.
+_ABOUT_THE_FIT = ("not-identified", "outside-validity", "at-bound", "poor-fit", "steady-amplitude")
 
 
 def emit(data: str) -> None:
@@ -53,15 +56,17 @@ def show_report(page: Path, as_json: bool) -> None:
 
     text = page.with_name("results.json").read_text(encoding="utf-8")
     results = json.loads(text)
-    if as_json:
-        emit(text)
-    else:
-        say(printable(f"{wrapped(' '.join(results['findings']))}\n\nWrote {page}"))
-    tell(Notice(**notice) for notice in results["notices"])
+    tell(Notice(**each) for each in results["notices"] if each["code"] not in _ABOUT_THE_FIT)
     tell(
         Notice("section-failed", f"The {step} failed. {why}")
         for step, why in results["failures"].items()
     )
+    sys.stderr.flush()
+    if as_json:
+        emit(text)
+    else:
+        findings = "\n".join(wrapped(f"- {each}", indent="  ") for each in results["findings"])
+        say(printable(f"\n{findings}\n\nWrote {page}"))
 
 
 def require_figure(path: Path | None) -> None:
@@ -128,7 +133,7 @@ def _require_inputs_spared(values: dict[str, Any]) -> None:
     given += [each for name in ("sources", "predictors") for each in values.get(name) or ()]
     # A predictor may be one of a list, and have a column after a colon.
     texts = [each for each in given if isinstance(each, str)]
-    texts += sources(values.get("predictors")) or ()
+    texts += split_sources(values.get("predictors")) or ()
     inputs = [*texts, *(each.rpartition(":")[0] for each in texts)]
     for flag in ("out", "figure"):
         target = values.get(flag)
