@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import ensofit
 from ensofit import Model, Modes
+from ensofit.diagnostics.compare.prediction import ljung_box
 
 NESTED = [
     ("red-noise", "quasi-cycle"), ("red-noise", "delayed"), ("quasi-cycle", "recharge"),
@@ -97,3 +99,9 @@ def test_a_running_mean_is_not_taken_for_separate_samples(bundled, codes):
     assert "running mean" in table.loc["arma", "error"]
     monthly = ensofit.fit(bundled, "quasi-cycle", "mle", intervals=False)
     assert table.loc["quasi-cycle", "period"] == pytest.approx(monthly.estimates["period"], rel=0.1)
+
+
+def test_the_ljung_box_p_value_is_that_of_statsmodels():
+    values = np.convolve(np.random.default_rng(0).normal(0.3, 1, 400), [1, 0.12], "valid")
+    theirs = acorr_ljungbox(values, [24], model_df=3)["lb_pvalue"].iloc[0]
+    assert ljung_box(values, 24, 3) == pytest.approx(theirs, rel=1e-9)

@@ -4,19 +4,29 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from statsmodels.stats.diagnostic import acorr_ljungbox
+from scipy.stats import chi2
 
 from ensofit.arrays import Floats, Integers
 from ensofit.fitting.objectives.base import Objective
 from ensofit.fitting.objectives.likelihood import OneStep
 from ensofit.models.covariance import Covariance
 from ensofit.models.process import Process
+from ensofit.preprocess import moments
 from ensofit.series import TimeSeries
 
 # Each refit then keeps four fifths of the record, and so nearly the same optimum.
 BLOCKS = 5
 # Two years of monthly values, as is usual for the Ljung–Box test.
 MOST_LAGS = 24
+
+
+def ljung_box(values: Floats, lags: int, fitted: int) -> float:
+    """The p-value. statsmodels' own takes a time that grows as the square of the length."""
+    acv, size = moments.autocovariance(values - values.mean(), lags), values.size
+    statistic = (
+        size * (size + 2) * np.sum((acv[1:] / acv[0]) ** 2 / (size - np.arange(1, lags + 1)))
+    )
+    return float(chi2.sf(statistic, lags - fitted))
 
 
 @dataclass(frozen=True)
@@ -48,8 +58,7 @@ class Predictor:
         lags = max(min(MOST_LAGS, errors.size // 5), fitted + 2)
         if lags >= errors.size:
             return np.nan
-        test = acorr_ljungbox(errors / np.sqrt(variances), [lags], model_df=fitted)
-        return float(test["lb_pvalue"].iloc[0])
+        return ljung_box(errors / np.sqrt(variances), lags, fitted)
 
     def held_out_score(self, refit: Callable[[TimeSeries], Process]) -> float:
         """The mean log density of one-step predictions, each block's from a fit without it."""
