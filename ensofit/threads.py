@@ -134,6 +134,19 @@ def meanwhile(work: Callable[[Progress], None], progress: Progress) -> Iterator[
     future.result()
 
 
+@contextmanager
+def in_background() -> Iterator[Callable[..., Future[Any]]]:
+    """A function that starts a call on a second thread. All are done when the block ends."""
+    with ThreadPoolExecutor(1) as pool:
+
+        def start(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+            future = pool.submit(function, *arguments)
+            wait([future] if _usual_threads() == 1 else [])
+            return future
+
+        yield start
+
+
 def run_jobs(jobs: Sequence[Job], threads: int | None, progress: Progress | None) -> None:
     """Finish every job. Plain threads, unlike numba's own, are safe after a fork."""
     report = progress or (lambda share: None)

@@ -3,30 +3,31 @@
 import base64
 import io
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 import pandas as pd
 from matplotlib import style as matplotlib_style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ensofit.errors import Notice, require_choice
 from ensofit.quiet import quietly
 from ensofit.reporting.folder import require_own, require_writable
 from ensofit.tables import to_csv
+from ensofit.threads import in_background
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 NARROW, WIDE, PHONE = (4.8, 3.4), (7.6, 2.9), (4.8, 2.9)
 DPI, PHONE_DPI = 200, 160
-# Without dates in them, the same analysis gives the same bytes. Harder compression gains little.
-_SAVING: dict[str, Any] = {
-    "png": {"pil_kwargs": {"compress_level": 3}},
-    "svg": {"metadata": {"Date": None}},
-    "pdf": {"metadata": {"CreationDate": None}},
-}
+# Without dates in them, the same analysis gives the same bytes.
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ def render(
 ) -> dict[str, bytes]:
     """Every file of the page, by its path within the folder."""
     files: dict[str, bytes] = {}
+    pngs: dict[str, Future[bytes]] = {}
 
     def block(part: Part) -> dict[str, Any]:
         if isinstance(part, Table) and part.frame is not None:
@@ -112,18 +114,23 @@ def render(
         if not isinstance(part, Picture):
             return {"kind": type(part).__name__.lower(), "part": part}
         try:
-            images = _images(part, {"png", figure_format})
-            phone = part.phone_size and _images(
-                replace(part, size=part.phone_size), {"png"}, PHONE_DPI
-            )
+            pixels, drawing = _drawn(part, DPI, figure_format)
+            narrow = part.phone_size and _drawn(replace(part, size=part.phone_size), PHONE_DPI)[0]
         except Exception as error:  # One figure must not cost the reader the whole page.
             return block(
                 Notice("section-failed", f"The figure {part.name} could not be drawn: {error}")
             )
-        files[f"figures/{part.name}.{figure_format}"] = images[figure_format]
-        data, narrow = (each and base64.b64encode(each["png"]).decode() for each in (images, phone))
-        is_wide = part.size[0] > NARROW[0]
-        return {"kind": "picture", "part": part, "data": data, "phone": narrow, "wide": is_wide}
+        files[f"figures/{part.name}.{figure_format}"] = drawing
+        pngs[part.name] = start(_png, pixels, DPI)
+        phone = narrow and start(_png, narrow, PHONE_DPI)
+        images = {"data": pngs[part.name], "phone": phone, "wide": part.size[0] > NARROW[0]}
+        return {"kind": "picture", "part": part, **images}
+
+    # Compressing takes a third of the time, and goes on while the next figure is drawn.
+    with in_background() as start:
+        blocks = [(section, [block(part) for part in section.parts]) for section in sections]
+    if figure_format == "png":
+        files |= {f"figures/{name}.png": png.result() for name, png in pngs.items()}
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ensofit.reporting"),
@@ -132,26 +139,34 @@ def render(
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    blocks = [(section, [block(part) for part in section.parts]) for section in sections]
+    environment.filters["base64"] = lambda png: base64.b64encode(png.result()).decode()
     page = environment.get_template("page.html").render(
         title=title, subtitle=subtitle, sections=blocks
     )
     return files | {"index.html": page.encode(errors="replace")}
 
 
-def _images(picture: Picture, formats: set[str], dpi: int = DPI) -> dict[str, bytes]:
+def _drawn(picture: Picture, dpi: int, file_format: str = "png") -> tuple[Image.Image, bytes]:
+    """Its pixels, and its file if that is of another format than PNG."""
     settings = ["default", {"svg.hashsalt": "ensofit", "pdf.fonttype": 42}]
     # The warning is of letters that the font lacks.
     with matplotlib_style.context(settings), quietly(UserWarning):  # type: ignore[arg-type]
         is_single = picture.grid == (1, 1)
         figure = Figure(picture.size, dpi=dpi, layout=None if is_single else "constrained")
+        canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
         picture.draw(figure.subplots(*picture.grid))
         if is_single:  # This takes one pass, where the constrained layout takes three.
             figure.tight_layout(pad=0.4)
             figure.set_layout_engine(None)
-        images = {}
-        for each in formats:
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=each, **_SAVING[each])
-            images[each] = buffer.getvalue()
-    return images
+        canvas.draw()
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        if file_format != "png":
+            figure.savefig(buffer, format=file_format, metadata=_UNDATED[file_format])
+    return pixels, buffer.getvalue()
+
+
+def _png(pixels: Image.Image, dpi: int) -> bytes:
+    buffer = io.BytesIO()
+    # Harder compression gains little.
+    pixels.save(buffer, "png", compress_level=3, dpi=(dpi, dpi))
+    return buffer.getvalue()
