@@ -165,21 +165,30 @@ def analyse(given: Members, request: Request, progress: Progress | None) -> Anal
     predictors = None if request.predictors is None else predictor_series(request.predictors)
     table = read_predictors(horizon.series, predictors)
 
-    found, aside = Analysis(subject), Analysis(subject)
+    # What a second thread finds is kept apart until it is known to be wanted.
+    found, past, moved = (Analysis(subject) for _ in range(3))
     steps = _Steps(found, request, record, progress or (lambda share: None))
     with meanwhile(
-        lambda note: _Steps(aside, request, record, note).skill(horizon, predictors),
-        lambda share: steps.progress(0.75 + share / 4),
+        lambda note: _Steps(past, request, record, note).skill(horizon, predictors),
+        lambda share: steps.progress(0.8 + share / 5),
     ):
         steps.paper()
         rivals = steps.rivals()
-        steps.cycle(rivals, second)
-        steps.change(rivals)
-        steps.outlook(horizon, table, rivals)
-    if found.forecast:
-        found.hindcast = aside.hindcast
-        found.failures |= aside.failures
-        found.left_out |= aside.left_out
+        with meanwhile(
+            lambda note: _Steps(moved, request, record, note).change(rivals),
+            lambda share: steps.progress(0.72 + 0.08 * share),
+        ):
+            steps.cycle(rivals, second)
+            steps.outlook(horizon, table, rivals)
+    if not found.oscillates:
+        moved = Analysis(subject, left_out={"change test": NO_CYCLE})
+    if not moved.steadiness:
+        reason = (moved.left_out | moved.failures).get("change test")
+        moved.left_out["steadiness test"] = reason or "No member holds enough cycles."
+    found.change, found.hindcast = moved.change, found.forecast and past.hindcast
+    for each in (moved, past) if found.forecast else (moved,):
+        found.failures |= each.failures
+        found.left_out |= each.left_out
     return found
 
 
@@ -308,14 +317,8 @@ class _Steps:
             keeps_seasons=request.preparation.anomalies == "never",
         )
         given = self.record, ChangingFocus(**vars(request.focus)), question, request.seed
-        step = partial(change_of, *given, lambda share: self.progress(0.69 + share / 25))
-        if found.oscillates:
-            found.change = self.attempt("change test", 0.73, step, may_not_suit=True)
-        else:
-            found.left_out["change test"] = NO_CYCLE
-        if not found.steadiness:
-            reason = found.left_out.get("change test") or found.failures.get("change test")
-            found.left_out["steadiness test"] = reason or "No member holds enough cycles."
+        step = partial(change_of, *given, self.progress)
+        found.change = self.attempt("change test", 1.0, step, may_not_suit=True)
 
     def outlook(self, horizon: Horizon, table: Table, rivals: Rivals | None) -> None:
         if self.record.members:
@@ -328,7 +331,7 @@ class _Steps:
             forecaster = Forecaster.learn(horizon.series, table, plan)
             return forecast_by(forecaster, horizon.series, table, horizon.leads, PATHS, seed)
 
-        self.analysis.forecast = self.attempt("forecast", 0.75, step, may_not_suit=True)
+        self.analysis.forecast = self.attempt("forecast", 0.72, step, may_not_suit=True)
 
     def skill(self, horizon: Horizon, predictors: Predictors) -> None:
         if self.record.members:
