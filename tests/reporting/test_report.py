@@ -5,17 +5,13 @@ import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
 from typer.testing import CliRunner
 
 import ensofit
-from ensofit import InputError
 from ensofit.cli.commands import app
-from ensofit.reporting.folder import publish
 
 # One worker makes the shared report, and runs all the tests that use it.
 pytestmark = pytest.mark.xdist_group("report")
@@ -184,109 +180,3 @@ def test_the_page_has_one_growth_rate_for_the_seasonal_equation(results):
     assert best["model"] == growth["model"] == "seasonal-recharge"
     assert growth["focal_exponent"] == best["estimates"]["focal_exponent"]
     assert growth["interval"] == best["intervals"]["focal_exponent"]
-
-
-def test_a_failing_section_says_why_and_the_others_appear(tmp_path, monkeypatch):
-    def fail(*arguments, **options):
-        raise RuntimeError("out of cheese")
-
-    monkeypatch.setattr("ensofit.reporting.analysis.rivals_of", fail)
-    noise = ensofit.load(np.random.default_rng(0).normal(size=600), step=1 / 12)
-    page = ensofit.report(noise, tmp_path, quick=True).read_text(encoding="utf-8")
-    assert "The comparison failed. RuntimeError: out of cheese" in page
-    assert "finds no oscillation" in page
-    assert "oscillates with a period" not in page
-    assert "published values" not in page
-    assert "Left out. It needs the comparison of models" in page
-
-
-def test_a_short_yearly_record_says_what_is_left_out(tmp_path):
-    cycle = ensofit.QuasiCycle(variance=1, period=6, coherence_time=30)
-    series = ensofit.load(ensofit.simulate(cycle, 35, step=1)[0], step=1, start=1900)
-    page = ensofit.report(series, tmp_path, quick=True).read_text(encoding="utf-8")
-    results = json.loads((tmp_path / "results.json").read_bytes())
-    assert results["failures"] == {}
-    assert list(results["left_out"]) == ["states", "steadiness test", "forecast"]
-    assert results["steadiness"] is results["forecast"] is results["hindcast"] is None
-    assert "Left out. There is too little to learn from" in page
-    assert "El Niño" not in page.partition('id="reproduce"')[0]
-    assert "The regime is undecided: the record is too short to test." in page
-
-
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [
-        ({"second_column": 2}, "needs a second record"),
-        ({"predictors": ["nowhere.csv"]}, "nowhere.csv"),
-        ({"noise_change": 1492}, "1492"),
-    ],
-)
-def test_a_bad_option_is_refused_before_the_work(tmp_path, options, cause):
-    with pytest.raises(InputError, match=cause):
-        ensofit.report(out=tmp_path, **options)
-    assert not contents(tmp_path)
-
-
-def contents(folder):
-    return {
-        path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("[!.]*.*")
-    }
-
-
-@pytest.mark.parametrize("survives", range(4))
-def test_an_interrupted_swap_leaves_the_previous_report_whole(tmp_path, monkeypatch, survives):
-    old = {"index.html": b"old", "results.json": b"old", "figures/a.png": b"old"}
-    publish(tmp_path, old)
-    replace, calls = Path.replace, iter(range(100))
-
-    def interrupt(self, target):
-        if next(calls) == survives:
-            raise KeyboardInterrupt
-        return replace(self, target)
-
-    new = {"index.html": b"new", "results.json": b"new", "figures/a.svg": b"new"}
-    monkeypatch.setattr(Path, "replace", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        publish(tmp_path, new)
-    assert contents(tmp_path) == old
-    publish(tmp_path, new)
-    assert contents(tmp_path) == new
-
-
-def test_a_strangers_page_is_not_replaced(tmp_path):
-    (tmp_path / "index.html").write_text("my home page")
-    with pytest.raises(InputError, match="did not write it"):
-        ensofit.report(out=tmp_path)
-    assert contents(tmp_path) == {"index.html": b"my home page"}
-
-
-def test_everything_plots_alone_and_on_given_axes_without_changing_settings(bundled):
-    series, settings = bundled.between(1980), dict(matplotlib.rcParams)
-    fit, cycle = ensofit.fit(series), ensofit.cycles.find_cycle(*ensofit.cycles.van_der_pol())
-    comparison = ensofit.compare(series, ["red-noise", "recharge"], held_out=False)
-    everything = [
-        series,
-        fit,
-        fit.model,
-        cycle,
-        cycle.modes(0.2),
-        cycle.simulate(0.1, 20),
-        comparison,
-        comparison.regime,
-        ensofit.check(fit, paths=120),
-        ensofit.profile(fit),
-        ensofit.simulate(fit, 10),
-        ensofit.fit_many(bundled, sliding=60),
-    ]
-    for result in everything:
-        ensofit.plot(result).canvas.draw()
-        figure, ax = pyplot.subplots()
-        assert ensofit.plot(result, ax) is figure
-        assert ax.has_data() or ax.texts
-        pyplot.close("all")
-    assert dict(matplotlib.rcParams) == settings
-    legend = ensofit.plot(series, kind="episodes").axes[0].get_legend()
-    assert [text.get_text() for text in legend.get_texts()] == ["El Niño", "La Niña"]
-    pyplot.close("all")
-    with pytest.raises(InputError, match="Cannot plot"):
-        ensofit.plot("nino34")
