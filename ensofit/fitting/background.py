@@ -97,8 +97,8 @@ class Focus:
             return filtered(member, replace(usual, pieces=pieces))
 
         message = (
-            f"This is the cycle of about {record.anomalies.describe_time(period)} alone: a filter "
-            "took the background out of each member. Keep the whole with --background none."
+            "This is one cycle alone: a filter took the background out of each member. Choose "
+            "another peak with --near. Keep the whole records with --background none."
         )
         pool = record.with_members([alone(each) for each in record.members])
         return pool.with_notices(Notice("cycle-isolated", message))

@@ -89,9 +89,10 @@ def suggestion(found: Estimate) -> list[Notice]:
     time, ratio = times[gains.argmax()], ratios[gains.argmax()]
     if gains.max() < CLEAR_GAIN or 1 / CLEAR_RATIO < ratio < CLEAR_RATIO:
         return []
+    when = record.label_near(time, record.duration / 20)
     message = (
         f"The one-step errors have {max(ratio, 1 / ratio):.1f} times the variance "
-        f"{'before' if ratio > 1 else 'after'} {time:g}, so the measurements may have been noisier "
+        f"{'before' if ratio > 1 else 'after'} {when}, so the measurements may have been noisier "
         "then. Allow for that with --noise-change auto."
     )
     return [Notice("noise-changes", message)]

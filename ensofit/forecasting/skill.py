@@ -152,9 +152,10 @@ class Hindcast(Result):
         if not leads:
             skill = "does not clearly beat the best simple forecast"
         else:
-            since = f"from {steps(leads[0])} " * (leads[0] > 1)
             reach = "up to at least" if leads[-1] == self.paths.shape[2] else "up to"
-            skill = f"beats the best simple forecast {since}{reach} {steps(leads[-1])} ahead (95%)"
+            if leads[0] > 1:
+                reach = f"from {steps(leads[0])} {reach}" if len(leads) > 1 else "only at"
+            skill = f"beats the best simple forecast {reach} {steps(leads[-1])} ahead (95%)"
         if self.is_calibrated:
             return f"The forecast {skill}."
         return (

@@ -100,8 +100,9 @@ class Preparation:
         require_choice("transform", self.transform or "auto", TRANSFORM_CHOICES)
         transform, remarks = None if self.transform == "none" else self.transform, []
         if self.transform in (None, "auto") and (transform := suited_transform(values)):
+            what = "logarithm" if transform == "log" else "square root"
             message = (
-                f"The values are positive and skewed, so their {transform} is what is modelled. "
+                f"The values are positive and skewed, so their {what} is what is modelled. "
                 "Prevent that with --transform none."
             )
             remarks.append(Notice("transform-chosen", message))

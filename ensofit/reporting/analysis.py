@@ -185,7 +185,7 @@ def analyse(given: Members, request: Request, progress: Progress | None) -> Anal
     if not moved.steadiness:
         reason = (moved.left_out | moved.failures).get("change test")
         moved.left_out["steadiness test"] = reason or "No member holds enough cycles."
-    found.change, found.hindcast = moved.change, found.forecast and past.hindcast
+    found.change, found.hindcast = moved.change, past.hindcast if found.forecast else None
     for each in (moved, past) if found.forecast else (moved,):
         found.failures |= each.failures
         found.left_out |= each.left_out

@@ -7,13 +7,15 @@ from ensofit.diagnostics.regime.result import OBSTACLES
 from ensofit.errors import in_words
 from ensofit.fitting.selecting import AIC_TIE
 from ensofit.reporting.analysis import Analysis
+from ensofit.reporting.figures.peaks import is_notable
 from ensofit.reporting.glance import time_scale
 from ensofit.reporting.names import CHECKS, REGIMES, model_name, quantity_name
 from ensofit.results import format_estimate
 
 _PAPERS = {"radius": "radius", "relaxation": "stability", "sigma": "noise"}
-# Other cycles are named if they are among the strongest few, with this share of the variance.
-MOST_NAMED, NOTABLE_SHARE = 4, 0.02
+_SHORT = {"focal_exponent": "growth rate"}
+# Of a record's other cycles, a sentence has room for these.
+MOST_NAMED = 4
 
 
 class Finding(NamedTuple):
@@ -30,8 +32,12 @@ def findings(analysis: Analysis) -> list[str]:
     return [each.text for each in sorted(filter(None, found), key=lambda each: not each.is_known)]
 
 
+def _noun(analysis: Analysis) -> str:
+    return "ensemble" if analysis.record.members else "record"
+
+
 def _cycle(analysis: Analysis) -> Finding:
-    subject = "The ensemble" if analysis.record.members else "The record"
+    subject = f"The {_noun(analysis)}"
     scale = time_scale(analysis, "period" if analysis.oscillates else "coherence_time")
     stated = scale and scale.value and f"{scale.value} {scale.unit} (95%: {scale.interval})"
     if not analysis.oscillates:
@@ -43,11 +49,11 @@ def _cycle(analysis: Analysis) -> Finding:
     others = [
         format_estimate(*(each / analysis.unit.length for each in (peak.period, *peak.interval)))[0]
         for peak in analysis.peaks[:MOST_NAMED]
-        if analysis.surveyed and peak is not analysis.surveyed and peak.harmonic_of is None
-        if peak.share >= NOTABLE_SHARE
+        if analysis.surveyed and peak is not analysis.surveyed and is_notable(peak)
     ]
     beside = f", beside {'a cycle' if len(others) == 1 else 'cycles'} of {in_words(others)}"
-    sentence = f"{subject} oscillates with a period of {stated}{beside * bool(others)}."
+    beside = f"{beside} {analysis.unit.plural}" * bool(others)
+    sentence = f"{subject} oscillates with a period of {stated}{beside}."
     return Finding(" ".join([sentence, *_change(analysis)]))
 
 
@@ -55,8 +61,18 @@ def _change(analysis: Analysis) -> list[str]:
     if (moved := analysis.change) is None:
         return []
     if moved.has_changed:
-        trends = [f"its {quantity_name(name)} {moved.direction(name)}" for name in moved.trends]
-        return [f"That cycle has changed{': ' * bool(trends)}{in_words(trends)}."]
+        trends = [
+            f"its {in_words(names)} {verb.removesuffix('s') if names[1:] else verb}"
+            for verb in ("rises", "falls")
+            if (
+                names := [
+                    _SHORT.get(n, quantity_name(n))
+                    for n in moved.trends
+                    if moved.direction(n) == verb
+                ]
+            )
+        ]
+        return [f"That cycle has changed{': ' * bool(trends)}{', and '.join(trends)}."]
     if moved.steadiness and not moved.steadiness.is_steady:
         return [f"It shows no gradual change, but {in_words(moved.steadiness.changes())}."]
     return ["It shows no change beyond chance."]
@@ -76,7 +92,8 @@ def _best_model(analysis: Analysis) -> Finding:
     if checked.passed:
         return Finding(f"{sentence}, and {CHECKS[checked.outcome]}.")
     failed = [key.replace("_", " ") for key, each in checked.envelopes.items() if not each.passed]
-    return Finding(f"{sentence}, but its simulations differ from the record in {in_words(failed)}.")
+    misfit = f"its simulations differ from the {_noun(analysis)} in {in_words(failed)}"
+    return Finding(f"{sentence}, but {misfit}.")
 
 
 def _regime(analysis: Analysis) -> Finding:
@@ -91,14 +108,17 @@ def _regime(analysis: Analysis) -> Finding:
     if not verdicts and result.obstacle:
         return Finding(f"The regime is undecided: {OBSTACLES[result.obstacle]}.", False)
     if not verdicts:
-        return Finding(f"The record cannot tell {' from '.join(REGIMES.values())}.", False)
+        return Finding(
+            f"The {_noun(analysis)} cannot tell {' from '.join(REGIMES.values())}.", False
+        )
     amplitudes = "one member's amplitudes" if analysis.record.members else "its amplitudes"
     basis = f"Judged by {amplitudes}"
     if (growth := result.growth) and growth.verdict in verdicts:
         both = f"{basis} and by {growth.equation}"
         basis = both if result.verdict in verdicts else f"If {growth.equation} holds"
     rest = f"; {amplitudes} alone cannot tell" * (result.verdict not in verdicts)
-    return Finding(f"{basis}, it is {REGIMES[verdicts.pop()]}{rest}.")
+    whole = " on the whole" * bool(analysis.change and analysis.change.has_changed)
+    return Finding(f"{basis}, it is{whole} {REGIMES[verdicts.pop()]}{rest}.")
 
 
 def _skill(analysis: Analysis) -> Finding | None:
@@ -116,4 +136,4 @@ def _papers_cycle(analysis: Analysis) -> Finding | None:
     if len(known) == len(_PAPERS):
         return Finding(f"Taken as the paper's limit cycle, it has a definite {in_words(known)}.")
     unknown = in_words([words for words in _PAPERS.values() if words not in known], "or")
-    return Finding(f"The record gives no {unknown} for the paper's limit cycle.", False)
+    return Finding(f"The {_noun(analysis)} gives no {unknown} for the paper's limit cycle.", False)

@@ -36,6 +36,7 @@ _MODELS = {
     "delayed": "delayed oscillator",
     "red-noise": "red noise model",
     "arma": "ARMA model",
+    "cycles on a background": "linear model of cycles on a background",
 }
 REGIMES = {
     "limit-cycle": "a self-sustained limit cycle",

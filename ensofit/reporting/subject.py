@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from ensofit.diagnostics.change.record import at_the_cycles_step
+from ensofit.durations import IN_YEARS, TimeUnit
 from ensofit.fitting.search.hints import main_hint
 from ensofit.loaders.members import Members
 from ensofit.preprocess.pooling import prepared
@@ -31,7 +32,11 @@ class Subject:
         hint, survey = main_hint(whole, near), whole.survey
         cycle = survey.chosen(near) if survey else None
         scale = hint.period if cycle else min(hint.period, 4 * hint.coherence_time)
-        if (unit := whole.series.unit_for(scale)) != whole.series.unit_for(0.0) or unit.length != 1:
+        unit = whole.series.unit_for(scale)
+        is_chosen = "time_unit" in whole.series.source.options
+        if unit.name == "month" and whole.series.step < 0.9 * unit.length and not is_chosen:
+            unit = TimeUnit("day", IN_YEARS["day"])  # as its steps and leads are counted
+        if unit != whole.series.unit_for(0.0) or unit.length != 1:
             series = (
                 replace(s, source=s.source.with_options(time_unit=unit.name)) for s in given.series
             )

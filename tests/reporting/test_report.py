@@ -96,6 +96,8 @@ def test_the_page_in_a_browser(folder):
         assert all(width > 500 and len(alt) > 15 for width, alt in images)
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert HOSTILE in page.inner_text("h1")
+        # On a phone, no chart is shown at under 60% of the size that it was drawn for.
+        assert max(width for width, _ in images) / 200 * 96 < 358 / 0.6
         assert page.locator("script").count() == 0
         assert all(OTHER in page.inner_text(each) for each in ("#portrait", "#forecast"))
         assert page.evaluate("[...document.querySelectorAll('section')].map(s => s.id)") == [
@@ -148,6 +150,9 @@ def test_results_keep_the_released_fields_and_equal_the_functions_own(folder, re
     assert "lagged_correlation" in results["best_check"]["statistics"]
     assert np.shape(results["states"]["mean"]) == (len(series), 2)
     assert 0 < results["steadiness"]["p_value"] <= 1
+    assert results["peaks"]["peaks"] == ensofit.peaks(series).to_dict()["peaks"]
+    moved = ensofit.change(series, results["change"]["model"])
+    assert results["change"]["p_value"] == pytest.approx(moved.p_value)
 
 
 def test_check_and_simulate_take_the_saved_fit(folder, results):

@@ -245,9 +245,9 @@ def _arma_entry(
 
 
 def _weighted(rows: list[Entry]) -> list[Entry]:
-    """With Akaike's weights, and by AIC behind the chosen model, unless ARMA beats all."""
+    """With Akaike's weights, and by AIC behind the chosen model, and ARMA if that beats all."""
     order = sorted(rows, key=lambda each: round(each.aic, 3))
     odds = {each.name: math.exp((order[0].aic - each.aic) / 2) for each in rows}
-    if order[0].name != ARMA:
-        order.sort(key=lambda each: each is not rows[0])
+    ahead = order[0] if order[0].name == ARMA else None
+    order.sort(key=lambda each: (each is not ahead, each is not rows[0]))
     return [replace(each, weight=odds[each.name] / sum(odds.values())) for each in order]

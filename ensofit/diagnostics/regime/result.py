@@ -171,4 +171,4 @@ def describe_interval(low: float, high: float) -> str:
     """
     if math.isfinite(high - low):
         return f"between {format_number(low, 2)} and {format_number(high, 2)}"
-    return format_bounds(low, high) or "anywhere"
+    return format_bounds(low, high) or "at any value"

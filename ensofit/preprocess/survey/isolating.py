@@ -24,6 +24,8 @@ CURVE_PENALTY = 4
 MOST_NOISE = 0.05
 # Enough points for the logarithm of the gain to be straight between them, to a few percent.
 GRID_POINTS = 61
+# A notice only counts the peaks that have less than this of the cycle's variance.
+NAMED_SHARE = 0.01
 
 
 def isolated(whole: Prepared, survey: Survey, cycle: Cycle) -> Prepared:
@@ -113,13 +115,19 @@ def _variance_interval(cycle: Cycle, values: Floats) -> tuple[float, float]:
 
 
 def _notice(record: TimeSeries, survey: Survey, cycle: Cycle) -> Notice:
-    others = [record.describe_time(survey.period_of(c)) for c in survey.cycles if c is not cycle]
-    listed = in_words([*others[:3], *[f"{len(others) - 3} more"] * (len(others) > 3)])
-    beside = f" and the peak{'s' * (len(others) > 1)} at {listed}" if others else ""
+    others = [each for each in survey.cycles if each is not cycle]
+    least = NAMED_SHARE * cycle.variance
+    named = [record.describe_time(survey.period_of(c)) for c in others[:3] if c.variance > least]
+    rest = len(others) - len(named)
+    beside = in_words(
+        ["the background"]
+        + [f"the peak{'s' * (len(named) > 1)} at {in_words(named)}"] * bool(named)
+        + [f"{rest} fainter peak{'s' * (rest > 1)}"] * bool(rest)
+    )
     return Notice(
         "cycle-isolated",
         f"This is the cycle of about {record.describe_time(survey.period_of(cycle))} alone: a "
-        f"filter took out the background{beside}. "
+        f"filter took out {beside}. "
         + "Choose another peak with --near. " * bool(others)
         + "Keep the whole record with --background none.",
     )

@@ -6,7 +6,12 @@ from matplotlib.axes import Axes
 from ensofit.errors import InputError
 from ensofit.preprocess.survey.result import Peak, Peaks
 from ensofit.reporting.figures import record, style
-from ensofit.results import format_estimate
+from ensofit.results import format_estimate, format_number
+
+
+def is_notable(peak: Peak) -> bool:
+    """A cycle in its own right, and not so faint that it would only distract."""
+    return peak.harmonic_of is None and peak.share >= 0.02
 
 
 def draw_peaks(ax: Axes, result: Peaks) -> None:
@@ -33,13 +38,15 @@ def draw_peaks(ax: Axes, result: Peaks) -> None:
             labelled.append(peak)
     for peak in labelled:
         side = sum(int(np.sign(each.period - peak.period)) for each in neighbours(peak))
+        period, low, high = np.divide([peak.period, *peak.interval], unit.length)
         ax.annotate(
-            format_estimate(*np.divide([peak.period, *peak.interval], unit.length))[0],
+            min(format_estimate(period, low, high)[0], format_number(period, 4), key=len),
             (1 / peak.period, np.interp(1 / peak.period, frequencies, curves.spectrum)),
             xytext=(2 * side, 9),
             textcoords="offset points",
             ha=("center", "left", "right")[side],
             color=colour,
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
             fontsize="small",
-            fontweight="bold" if peak.harmonic_of is None else "normal",
+            fontweight="bold" if is_notable(peak) else "normal",
         )

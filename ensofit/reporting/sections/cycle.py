@@ -45,6 +45,11 @@ def regime_section(analysis: Analysis) -> Section:
         )
     elif regime:
         parts += [f"{capitalised(regime.worded(verdict_name))}.", " ".join(regime.explanation)]
+        if regime.decided and analysis.change and analysis.change.has_changed:
+            parts.append(
+                "The next section finds that the cycle has changed, so this verdict on the whole "
+                "record need not hold in each part of it."
+            )
         if members := analysis.record.members:
             name = members[0].series.name
             parts.append(f"The amplitudes are those of the longest member, {name}.")
@@ -61,5 +66,5 @@ def regime_section(analysis: Analysis) -> Section:
             ]
         if regime.growth:
             parts.append(" ".join(regime.growth.explanation(regime.verdict, analysis.unit)))
-        parts += fresh(regime.notices, analysis.anomalies, analysis.fit)
+        parts += [] if members else fresh(regime.notices, analysis.anomalies, analysis.fit)
     return Section("regime", "Limit cycle or damped?", parts)

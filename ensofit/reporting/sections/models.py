@@ -7,6 +7,7 @@ from typing import Any
 
 from ensofit.diagnostics.check.result import CheckResult
 from ensofit.diagnostics.compare.result import Comparison
+from ensofit.fitting.result import FitResult
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import check, inference
 from ensofit.reporting.names import capitalised, model_name
@@ -66,8 +67,8 @@ def _about_periods(analysis: Analysis) -> str:
     if not analysis.oscillates:
         return "No cycle is established, so a period below only describes a model's curve."
     return (
-        "The periods differ, from each other and from the top of the page, because each model "
-        "gives the peak another shape and must explain the spectrum's flanks with it."
+        "A model's period may differ from the one at the top of the page, because each model "
+        "gives the peak its own shape, and must explain the spectrum's flanks with it."
     )
 
 
@@ -84,7 +85,10 @@ def _tables(comparison: Comparison) -> list[Table]:
         "period": f"period, {plural}",
         "coherence": f"coherence, {plural}",
     }
-    caption = "Within 2 is a tie. A dash means none, or not determined."
+    caption = (
+        "Within 2 is a tie, which a model wins if it is a special case of the other. A dash means "
+        "none, or not determined."
+    )
     meanings = (
         "A small p-value means that the one-step errors are still correlated. The score is the "
         "mean log density of predictions for blocks that the fit left out: higher is better."
@@ -110,12 +114,23 @@ def best_section(analysis: Analysis) -> Section:
             f"the {'ensemble' if fit.members else 'record'} could be one of its own. "
             + " ".join(result.about_data()),
             *about_period(analysis, fit, _WHY_BEST[result.passed]),
+            *_about_seasons(fit),
             estimates_table("best-fit", fit, "Its estimates"),
             check_table("best-check", result),
             *fresh(result.notices, analysis.anomalies, analysis.comparison, analysis.fit),
             *_check_pictures(result),
         ]
     return Section("best", "The best model", parts)
+
+
+def _about_seasons(fit: FitResult) -> list[str]:
+    """Its name would suggest seasons even in sunspots."""
+    if fit.intervals.get("seasonal_swing", (1, 1))[0] > 0:
+        return []
+    return [
+        "Despite the model's name, the seasonal swing of its growth rate is within chance of zero. "
+        "Its lead may come from its quadratic and cubic terms."
+    ]
 
 
 def _check_pictures(result: CheckResult) -> list[Picture]:

@@ -27,7 +27,10 @@ def overview_section(analysis: Analysis) -> Section:
     spectrum = _of_pool(analysis) if analysis.record.members else _of_peaks(analysis)
     figures = Glance(key_figures(analysis))
     parts = [*spectrum[:1], figures, *findings(analysis), *spectrum[1:], _series(analysis)]
-    return Section("findings", "", [*parts, *analysis.anomalies.notices, *trend])
+    codes = {notice.code for notice in analysis.anomalies.notices}
+    repeated = "transformed" if "transform-chosen" in codes else None
+    notices = [notice for notice in analysis.anomalies.notices if notice.code != repeated]
+    return Section("findings", "", [*parts, *notices, *trend])
 
 
 def _spectrum(draw: Callable[[Axes], None], caption: str) -> Picture:
@@ -39,13 +42,15 @@ def _of_peaks(analysis: Analysis) -> list[Part]:
     found = analysis.peaks
     if found.curves is None:
         return []
-    caption = "The spectrum and its background. Each significant peak is labelled with its period."
+    caption = "The spectrum and its background. The labels are the periods of significant peaks."
     if found and not analysis.surveyed:
         caption += " Those are faint, beside the record's slow variations."
     elif not found:
         caption = "The spectrum and its background, above which no peak is significant."
     if analysis.oscillates and not analysis.surveyed:
         caption += " The period below is a model's: that cycle stands out only from red noise."
+    if analysis.record.steps.annual_cycle:
+        caption += " The annual cycle was removed first."
     table = table_of("peaks", found, "", "")
     rows = table.rows[:MOST_PEAKS] if len(found) > 1 else ()
     rest = f" These are the strongest {MOST_PEAKS} of {len(found)}." * (len(found) > MOST_PEAKS)
@@ -59,7 +64,9 @@ def _of_pool(analysis: Analysis) -> list[Part]:
         return []
     records = [each.anomalies for each in fit.members]
     caption = (
-        f"The members' mean periodogram, and the spectrum of the {model_name(fit.model.name)}."
+        f"The members' mean periodogram, and the spectrum of the {model_name(fit.model.name)}, "
+        "which gives the period and the coherence time below. Their intervals come from the "
+        "scatter between members, and leave out any error in the model's shape."
     )
     draw = partial(record.draw_spectrum, records=records, curves=record.curves_of([fit]))
     return [_spectrum(draw, caption)]

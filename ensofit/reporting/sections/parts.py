@@ -70,7 +70,7 @@ def rows_of(fits: list[FitResult], main: FitResult) -> tuple[list[list[str]], st
             empty.append(f"the {quantity_name(name)}")
         else:
             rows.append([label(main, name, unit), *cells])
-    rest = f" The record says nothing of {in_words(empty, 'or')}." * bool(empty)
+    rest = f" Left out, as undetermined by this method: {in_words(empty)}." * bool(empty)
     return rows, DAGGER * any("†" in each for row in rows for each in row[1:]) + rest
 
 
