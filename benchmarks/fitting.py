@@ -1,4 +1,7 @@
-"""The speed of fits, of the command line and of the report, each against its yardstick."""
+"""The speed of fits, of the command line and of the report, each against its yardstick.
+
+Usage: fitting.py [PART ...]. The part `long_records` reads the folder named by ENSOFIT_TEST_DATA.
+"""
 
 import os
 import sys
@@ -117,6 +120,26 @@ def commands():
         show("the report's peak memory", peak, 1000, at_most=1, unit="MB")
 
 
-for part in (fits, recharge, scaling, commands):
+def long_records():
+    folder = Path(os.environ["ENSOFIT_TEST_DATA"])
+
+    def report(*arguments):
+        with tempfile.TemporaryDirectory() as out:
+            words = ["ensofit", "report", *map(str, arguments), "--out", out]
+            setup = f"import sys, ensofit.cli; sys.argv = {words}"
+            code = "try: ensofit.cli.main()\nexcept SystemExit as end: assert not end.code"
+            start = time.perf_counter()
+            peak = peak_megabytes(code, setup)[1]
+            return time.perf_counter() - start, peak
+
+    bundled = min(report()[0] for _ in range(2))
+    daily = report(folder / "knmi_inino34_daily.dat")[0]
+    show("a daily record's report over the bundled one's", daily, bundled, at_most=2.5)
+    seconds, peak = report(folder / "periods/gisse2r_control.nc")
+    show("that of 5,525 years", seconds, bundled, at_most=10)
+    show("its peak memory", peak, 2000, at_most=1, unit="MB")
+
+
+for part in (fits, recharge, scaling, commands, long_records):
     if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
         part()

@@ -108,6 +108,24 @@ def plume():
         print(f"IRI, {group}: {mean_rmse(theirs, observed):.3f}", flush=True)
 
 
+def nmme():
+    """The mean of seven climate models (Tippett and Becker), started each June."""
+    issued = pd.read_csv(
+        FOLDER / "forecasts" / "nmme_june_means.csv", parse_dates=["last_observed"]
+    )
+    table = issued.pivot(index="last_observed", columns="lead", values="forecast")
+    table = table.loc["2002":"2024", 1:12]
+    series = ensofit.load(FOLDER / "forecasts" / "nmme_observed.csv")
+    for name, predictors in (("WWV", INDICES[["WWV"]]), ("nine", INDICES.drop_vars("Nino34"))):
+        past = ensofit.hindcast(series, 12, predictors, **YEARS)
+        shared = np.isin(series.months[past.index], 12 * table.index.year + table.index.month - 1)
+        observed = past.observed[shared]
+        print(
+            f"With {name}, on {shared.sum()} starts: {mean_rmse(past.mean[shared], observed):.3f}"
+        )
+    print(f"NMME: {mean_rmse(table.to_numpy(), observed):.3f}", flush=True)
+
+
 def useless():
     white = np.random.default_rng(0).normal(size=(20, INDICES.sizes["time"]))
     noise = {f"noise {n}": ("time", red) for n, red in enumerate(lfilter([1], [1, -0.9], white))}
@@ -127,6 +145,6 @@ def speed():
     show("XRO over the ten-index hindcast", *times, at_least=3)
 
 
-for part in (bundled, indices, plume, useless, cmip6, speed):
+for part in (bundled, indices, plume, nmme, useless, cmip6, speed):
     if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
         part()
