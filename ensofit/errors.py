@@ -25,7 +25,21 @@ class NumericalError(EnsofitError):
 
 @dataclass(frozen=True)
 class Notice:
-    """A remark that travels with a result: a stable `code`, and a `message` for people."""
+    """A remark that travels with a result: what was guessed or changed, or a warning.
+
+    Attributes
+    ----------
+    code : str
+        A stable name for its kind, for programs to test.
+    message : str
+        What happened and what to do about it, for people. Its words may change.
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> [notice.code for notice in ensofit.load([1, None, 3], step=1).notices]
+    ['gaps']
+    """
 
     code: str
     message: str

@@ -45,21 +45,45 @@ class Source:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TimeSeries(Result):
-    """Values at regular times, with NaN for gaps and none at either end.
+    """A record: values at regular times, with NaN for gaps and none at either end.
+
+    `load` makes one from a file or an array.
 
     Attributes
     ----------
-    start, step
+    values : numpy.ndarray
+        The values, which are read-only.
+    start, step : float
         The first time and the spacing, in `time_unit`. January 1871 is 1871.0. A dated value covers
         the step that begins at its time.
-    window
-        The number of steps that each sample averages: 0 for instants, 1 for monthly means,
-        3 for a three-month running mean.
-    calendar
-        "decimal" if time is the year and its fraction, "gregorian" if the step counts real days
-        (at 365.25 to the year), and None if the times are not dates.
-    timing
+    time : numpy.ndarray
+        The time of each value.
+    count : int
+        The number of values that are not missing.
+    span : str
+        The first and the last time, as people write them.
+    name, units : str
+        Labels for tables and figures.
+    source : object
+        Where it came from: its `location`, `sha256`, `url`, `retrieved` date and `credit`.
+    window : int
+        The number of steps that each value averages: 0 for instants, 1 for monthly means, 3 for a
+        three-month running mean.
+    time_unit : str
+        The unit of all its times, which for dates is "year".
+    calendar : str or None
+        "decimal" if time is the year and its fraction, "gregorian" if the step counts real days (at
+        365.25 to the year), and None if the times are not dates.
+    timing : object
         What else is known of the times: their zone, a model's calendar, or that they are ages.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    between
+    to_frame
+    to_dict
 
     Examples
     --------
@@ -270,6 +294,7 @@ class TimeSeries(Result):
         return Summary(title, rows=[(key, text) for key, text in rows.items() if text])
 
     def to_frame(self) -> "pd.DataFrame":
+        """The columns `time` and `value`."""
         import pandas as pd
 
         return pd.DataFrame({"time": self.time, "value": self.values})

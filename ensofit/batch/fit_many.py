@@ -63,25 +63,51 @@ def fit_many(
     progress: Progress | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Fit many series, and return a row for each. One that fails gets its `status` and `reason`.
+    """Fit each of many series by itself, in parallel, and give one table.
+
+    To fit them with one shared set of parameters, use `fit` with ``pool=True``.
 
     Parameters
     ----------
-    source
-        Files or a glob; a list or dict of anything that `load` reads; a table, for every column;
-        an array with a series in each row; or a NetCDF variable with extra dimensions.
-    intervals, compare, regime
-        Whether to add the intervals, the comparison and the regime verdict.
-    sliding, stride
-        Cut each series into windows of this length, whose starts are `stride` apart. By default
-        they do not overlap.
-    out, restart
-        A .csv or .nc file. Rows are saved as they finish, and the same call then does only what
-        is missing, unless `restart` is set.
-    workers, scheduler
-        How many local processes, by default one for each core; or a Dask client or address.
-    options
+    source : various, optional
+        Files or a glob; a list or a dict of anything that `load` reads; a table, for every column;
+        an array with a series in each row; or a NetCDF variable with extra dimensions. By default,
+        the bundled Niño 3.4 record.
+    model, method : optional
+        As in `fit`.
+    intervals : bool, default False
+        Whether to add 95% intervals.
+    compare, regime : bool, default False
+        Whether to add the comparison of models, and the regime test.
+    sliding : float, optional
+        Cut each series into windows of this length, and fit each window.
+    stride : float, optional
+        The time between the windows' starts. By default they do not overlap.
+    out : path, optional
+        A .csv or .nc file. Rows are saved as they finish, and the same call then does only what is
+        missing.
+    restart : bool, default False
+        Whether to discard the rows that an earlier call saved.
+    workers : int, optional
+        How many local processes. By default, one for each core.
+    scheduler : distributed.Client or str, optional
+        A Dask client or address to use instead.
+    seed : int or None, default 0
+        Each series' seed comes from this and its name.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+    **options
         Any other argument of `load` or of `fit`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each series. One that fails has its `status` and `reason`, and stops no other.
+
+    Raises
+    ------
+    InputError
+        If the source holds no series, an option is bad, or `out` has rows that other options made.
 
     Examples
     --------

@@ -36,10 +36,31 @@ if TYPE_CHECKING:
 
 @one_blas_thread()
 def find_cycle(f: Function, guess: ArrayLike, jacobian: Function | None = None) -> "LimitCycle":
-    """The stable limit cycle of dy/dt = f(y) that the trajectory from `guess` settles onto.
+    """Find the stable limit cycle of dy/dt = f(y) that a trajectory settles onto.
 
-    `f` takes the state as an array and returns as many rates. Without `jacobian`, its
-    derivatives are taken by differences.
+    Parameters
+    ----------
+    f : callable
+        Takes the state as an array, and returns as many rates.
+    guess : array
+        Where the trajectory starts.
+    jacobian : callable, optional
+        The derivatives of `f`. Without it, they are taken by differences.
+
+    Returns
+    -------
+    LimitCycle
+        The cycle, which predicts what noise does to it.
+
+    Raises
+    ------
+    InputError
+        If `f` does not suit `guess`, or the trajectory comes to rest, diverges or never repeats.
+
+    Examples
+    --------
+    >>> round(find_cycle(lambda y: (y[1], (1 - y[0] ** 2) * y[1] - y[0]), [2, 0]).period, 3)
+    6.663
     """
     with np.errstate(all="ignore"):
         orbit = find_orbit(*Field.checked(f, guess, jacobian))
@@ -58,6 +79,38 @@ class LimitCycle(Result):
 
     Phases are in units of time. Wherever `sigma` is asked for, it may be one strength for all
     coordinates, one for each, or the matrix S.
+
+    Attributes
+    ----------
+    period : float
+        The time of one turn.
+    multipliers : numpy.ndarray
+        The Floquet multipliers: the trivial 1, then the others from the largest down.
+    dimension : int
+        The number of coordinates.
+    frame : object
+        The moving frame along the orbit: its `tangent`, `curvature` and `rotation`, and the maps
+        `to_state` and `from_state`.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    orbit
+    reduction
+    deviation_covariance
+    nsr
+    phase_diffusion
+    modes
+    simulate
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> from ensofit.cycles import hopf_normal_form
+    >>> round(find_cycle(*hopf_normal_form()).nsr(sigma=0.5), 3)
+    0.141
     """
 
     _orbit: Orbit

@@ -21,7 +21,38 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CyclePaths(Result):
-    """`states` is (paths, samples, n). The reduced processes also give `phase` and `deviation`."""
+    """Simulated paths around a limit cycle.
+
+    Attributes
+    ----------
+    states : numpy.ndarray
+        Of shape (paths, samples, coordinates).
+    phase, deviation : numpy.ndarray or None
+        The paper's τ and z, which only the reduced processes give.
+    time : numpy.ndarray
+        The time of each sample.
+    process : str
+        "full", "reduced" or "leading-order".
+    step, dt : float
+        The time between samples, and the integrator's step.
+    seed : int
+        Of the noise.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    series
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> from ensofit.cycles import find_cycle, hopf_normal_form
+    >>> cycle = find_cycle(*hopf_normal_form())
+    >>> cycle.simulate(0.1, duration=2, step=0.1, process="leading-order").states.shape
+    (1, 20, 2)
+    """
 
     states: Floats
     phase: Floats | None
@@ -58,6 +89,7 @@ class CyclePaths(Result):
         )
 
     def to_frame(self) -> "pd.DataFrame":
+        """A row for each path and time."""
         import pandas as pd
 
         index = pd.MultiIndex.from_product(

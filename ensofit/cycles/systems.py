@@ -13,6 +13,21 @@ Rates = tuple[float, ...]
 
 
 class System(NamedTuple):
+    """The arguments of `find_cycle` for a ready system, as in ``find_cycle(*rossler())``.
+
+    Attributes
+    ----------
+    f : callable
+        The rates, given the state.
+    guess : sequence of float
+        A state from which the trajectory settles onto the cycle.
+
+    Examples
+    --------
+    >>> van_der_pol().guess
+    (2.0, 0.0)
+    """
+
     f: Callable[[Floats], Rates]
     guess: Sequence[float]
 
@@ -23,7 +38,26 @@ def hopf_normal_form(
     relaxation: float = 2 * math.pi,
     focus_period: float | None = None,
 ) -> System:
-    """The paper's normal form, with the parameters of `ensofit.Hopf`."""
+    """The paper's normal form of the Hopf bifurcation.
+
+    Parameters
+    ----------
+    radius, period, relaxation : float, optional
+        As in `ensofit.Hopf`.
+    focus_period : float, optional
+        The period of small oscillations. By default, that of the cycle.
+
+    Returns
+    -------
+    System
+        The arguments of `find_cycle`.
+
+    Examples
+    --------
+    >>> from ensofit.cycles import find_cycle
+    >>> round(find_cycle(*hopf_normal_form()).period, 2)
+    1.0
+    """
     focus = 2 * math.pi / (focus_period or period)
     shear = 2 * math.pi / period - focus
 
@@ -36,7 +70,24 @@ def hopf_normal_form(
 
 
 def van_der_pol(mu: float = 1.0) -> System:
-    """x′ = y, y′ = μ(1 − x²)y − x. A large μ gives a stiff relaxation oscillation."""
+    """The van der Pol oscillator: x′ = y, y′ = μ(1 − x²)y − x.
+
+    Parameters
+    ----------
+    mu : float, default 1
+        A large μ gives a stiff relaxation oscillation.
+
+    Returns
+    -------
+    System
+        The arguments of `find_cycle`.
+
+    Examples
+    --------
+    >>> from ensofit.cycles import find_cycle
+    >>> round(find_cycle(*van_der_pol()).period, 2)
+    6.66
+    """
 
     def f(y: Floats) -> Rates:
         return y[1], mu * (1 - y[0] ** 2) * y[1] - y[0]
@@ -45,7 +96,24 @@ def van_der_pol(mu: float = 1.0) -> System:
 
 
 def brusselator(a: float = 1.0, b: float = 3.0) -> System:
-    """x′ = a − (b + 1)x + x²y, y′ = bx − x²y. It cycles for b > 1 + a²."""
+    """The Brusselator: x′ = a − (b + 1)x + x²y, y′ = bx − x²y.
+
+    Parameters
+    ----------
+    a, b : float, optional
+        It cycles for b > 1 + a².
+
+    Returns
+    -------
+    System
+        The arguments of `find_cycle`.
+
+    Examples
+    --------
+    >>> from ensofit.cycles import find_cycle
+    >>> round(find_cycle(*brusselator()).period, 2)
+    7.16
+    """
 
     def f(y: Floats) -> Rates:
         converted = y[0] ** 2 * y[1] - b * y[0]
@@ -59,7 +127,21 @@ def rosenzweig_macarthur(
 ) -> System:
     """Prey x′ = x(1 − x/K) − axy/(1 + x), and predator y′ = axy/(1 + x) − my.
 
-    It cycles for K > (a + m)/(a − m).
+    Parameters
+    ----------
+    capacity, attack, mortality : float, optional
+        K, a and m. It cycles for K > (a + m)/(a − m).
+
+    Returns
+    -------
+    System
+        The arguments of `find_cycle`.
+
+    Examples
+    --------
+    >>> from ensofit.cycles import find_cycle
+    >>> round(find_cycle(*rosenzweig_macarthur()).period, 2)
+    18.44
     """
 
     def f(y: Floats) -> Rates:
@@ -70,7 +152,24 @@ def rosenzweig_macarthur(
 
 
 def rossler(a: float = 0.2, b: float = 0.2, c: float = 2.5) -> System:
-    """x′ = −y − z, y′ = x + ay, z′ = b + z(x − c). It is chaotic at c = 5.7."""
+    """The Rössler system: x′ = −y − z, y′ = x + ay, z′ = b + z(x − c).
+
+    Parameters
+    ----------
+    a, b, c : float, optional
+        The defaults give a simple cycle. It is chaotic at c = 5.7.
+
+    Returns
+    -------
+    System
+        The arguments of `find_cycle`.
+
+    Examples
+    --------
+    >>> from ensofit.cycles import find_cycle
+    >>> round(find_cycle(*rossler()).period, 2)
+    5.75
+    """
 
     def f(y: Floats) -> Rates:
         return -y[1] - y[2], y[0] + a * y[1], b + y[2] * (y[0] - c)
@@ -83,13 +182,26 @@ def cubic_recharge(
 ) -> System:
     """El Niño's temperature T′ = RT + ωh − cT³ and heat content h′ = −ωT − εh, in years.
 
-    The arguments are R, ε, ω and c. It sustains itself for ε < R < ω²/ε. The defaults are
-    illustrative: they give about El Niño's period and variance, and are not fitted to it.
+    Parameters
+    ----------
+    growth, damping, coupling, cubic : float, optional
+        R, ε, ω and c. It sustains itself for ε < R < ω²/ε. The defaults are illustrative: they give
+        about El Niño's period and variance, and are not fitted to it.
+
+    Returns
+    -------
+    System
+        The arguments of `find_cycle`.
+
+    Examples
+    --------
+    >>> from ensofit.cycles import find_cycle
+    >>> round(find_cycle(*cubic_recharge()).period, 2)
+    3.97
     """
 
     def f(y: Floats) -> Rates:
-        return growth * y[0] + coupling * y[1] - cubic * y[0] ** 3, -coupling * y[0] - damping * y[
-            1
-        ]
+        warming = growth * y[0] + coupling * y[1] - cubic * y[0] ** 3
+        return warming, -coupling * y[0] - damping * y[1]
 
     return System(f, (1.0, 0.0))

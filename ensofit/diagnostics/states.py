@@ -36,20 +36,40 @@ EXACT = 1e-4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class States(Result):
-    """The state of the fitted equation at each step of the record, gaps included.
+    """The state of a fitted equation at each step of its record, gaps included.
 
     Attributes
     ----------
-    mean, spread
-        (steps, 2): the expected value and the standard deviation of the observed variable, as an
-        anomaly without measurement noise, and of the hidden one. They are means over a step where
-        the record's values are, and take the parameters as known.
-    phase
+    time : numpy.ndarray
+        The record's times.
+    mean, spread : numpy.ndarray
+        Of shape (steps, 2): the expected value and the standard deviation of the observed variable,
+        as an anomaly without measurement noise, and of the hidden one. They are means over a step
+        where the record's values are, and take the parameters as known.
+    phase : numpy.ndarray
         In cycles, counted on without wrapping. It is whole where the observed variable peaks.
-    amplitude
+    amplitude : numpy.ndarray
         The distance from the centre, in the record's units.
-    radius
-        That of the fitted limit cycle, if the fit determines one. `deviation` counts from it.
+    radius : float or None
+        That of the fitted limit cycle, if the fit determines one.
+    deviation : numpy.ndarray or None
+        The amplitude less that radius.
+    fit : FitResult
+        The fit whose states these are.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> result = ensofit.fit(model="hopf-exact", method="filter", start=1990, intervals=False)
+    >>> int(ensofit.states(result).to_frame()["x"].idxmax())
+    2015
     """
 
     fit: FitResult
@@ -100,6 +120,7 @@ class States(Result):
         )
 
     def to_frame(self) -> "pd.DataFrame":
+        """Indexed by time: `x` and `y`, their spreads, the phase and the amplitude."""
         import pandas as pd
 
         columns = dict(
@@ -116,9 +137,33 @@ class States(Result):
 
 @one_blas_thread()
 def states(result: FitResult | PathLike) -> States:
-    """Both variables, the phase and the amplitude at each step, from a fit of an equation.
+    """Estimate both variables of a fitted equation at each step, with the phase and the amplitude.
 
-    `result` may be the path of a saved fit.
+    This is a Kalman smoother, so each estimate uses the whole record, and gaps get one too.
+
+    Parameters
+    ----------
+    result : FitResult or path
+        A fit of an `Equation`, best by the method "filter", or a saved one.
+
+    Returns
+    -------
+    States
+        The means and the standard deviations, which take the parameters as known.
+
+    Raises
+    ------
+    InputError
+        If the model is no equation, or the fit is of a pool.
+    NumericalError
+        If the filter breaks down at the fit's parameters.
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> result = ensofit.fit(model="hopf-exact", method="filter", start=1990, intervals=False)
+    >>> states(result).mean.shape
+    (388, 2)
     """
     result = as_fit(result, "states")
     result.require_single("A state")

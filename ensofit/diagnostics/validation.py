@@ -76,7 +76,37 @@ class Claim:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ValidationResult(Result):
-    """The data of the paper's two validation figures, and its claims beside what was measured."""
+    """The paper's claims beside what was measured, and the data of its two validation figures.
+
+    Attributes
+    ----------
+    claims : tuple
+        Each has the `claim`, what the `paper` says, what was `measured`, and whether it `holds`.
+    densities : tuple
+        Trajectories and their densities, at weak and at strong noise.
+    curves : tuple
+        Autocovariances and spectra, by simulation and by the formulas.
+    error_map : object
+        The formulas' error over the noise-to-signal ratio and the ratio of frequencies.
+    dt : float
+        The integrator's step.
+    periods : int
+        The length of the long paths.
+    seed : int
+        Of the simulations.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> validate(quick=True).periods
+    500
+    """
 
     claims: tuple[Claim, ...]
     densities: tuple[Density, ...]
@@ -96,6 +126,7 @@ class ValidationResult(Result):
         )
 
     def to_frame(self) -> "pd.DataFrame":
+        """A row for each claim."""
         import pandas as pd
 
         return pd.DataFrame(map(asdict, self.claims))
@@ -114,9 +145,31 @@ class ValidationResult(Result):
 def validate(
     quick: bool = False, seed: int | None = 0, *, progress: Progress | None = None
 ) -> ValidationResult:
-    """Simulate the Hopf SDE and its linear approximation, and compare them with the formulas.
+    """Repeat the paper's numerical validation, in which simulations test its formulas.
 
-    The full run takes about a minute. `quick` takes a longer step and shorter paths.
+    Parameters
+    ----------
+    quick : bool, default False
+        Whether to take a longer step and shorter paths. The full run takes about a minute.
+    seed : int or None, default 0
+        The seed of the simulations. None takes a fresh one.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    ValidationResult
+        The paper's claims beside what was measured, and the data of its figures.
+
+    Raises
+    ------
+    InputError
+        If `seed` is no whole number of zero or more.
+
+    Examples
+    --------
+    >>> list(validate(quick=True).to_frame().columns)
+    ['claim', 'paper', 'measured', 'holds']
     """
     seed = checked_seed(seed)
     dt, periods = (2e-3, 500) if quick else (1e-4, 10_000)

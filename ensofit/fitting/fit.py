@@ -51,49 +51,76 @@ def fit(
     progress: Progress | None = None,
     **reading: Any,
 ) -> FitResult:
-    """Fit a model to a record. No starting values are needed.
+    """Fit a model to a record, with 95% intervals. No starting values are needed.
+
+    Times are in the record's own unit, which for dates is the year, and frequencies in cycles per
+    that unit.
 
     Parameters
     ----------
-    series
-        A `TimeSeries`, or anything that `load` reads. By default, the bundled Niño 3.4 record.
-    model
-        A model's name, or a subclass of `Model`.
-    method
-        Least squares on the autocovariance ("acv"), the periodogram ("psd") or both ("joint"),
-        the debiased Whittle ("whittle") or the Gaussian ("mle") likelihood, or the likelihood of
-        the equation itself ("filter"). By default "joint", or "filter" for a model that is only
-        an `Equation`.
-    pool
+    series : TimeSeries or source, optional
+        The record, or anything that `load` reads. By default, the bundled Niño 3.4 record.
+    model : str or type, default "hopf"
+        "hopf", "hopf-exact", "hopf-shear", "quasi-cycle", "recharge", "seasonal-recharge",
+        "delayed", "red-noise", or a subclass of `Model`.
+    method : str, optional
+        Least squares on the autocovariance ("acv"), the periodogram ("psd") or both ("joint"), the
+        debiased Whittle ("whittle") or the Gaussian ("mle") likelihood, or the likelihood of the
+        equation itself ("filter"). By default "joint", or "filter" for a model that is only an
+        `Equation`.
+    pool : bool, default False
         Whether `series` holds several records, as for `fit_many`, that share one set of parameters.
-    background
+    background : {"auto", "none"}, default "auto"
         With "auto", a cycle that shares the record with a background or with other peaks is
-        filtered out and fitted alone. "none" takes the cycle for the whole record.
-    near
-        A period, in the record's own unit. The cycle nearest to it is fitted, not the strongest.
-    max_lag
+        filtered out and fitted alone. "none" always fits the whole record.
+    near : float, optional
+        A period. The cycle nearest to it is fitted, and not the strongest.
+    max_lag : float, optional
         The longest lag of the autocovariance to fit and to show. By default, about five periods.
-    band
+    band : tuple of float, optional
         The lowest and the highest frequency of the periodogram to fit.
-    fix, bounds
-        Values to hold, and `(low, high)` limits, by parameter name.
-    measurement_noise
+    fix : dict, optional
+        Values at which to hold parameters, by name.
+    bounds : dict, optional
+        Limits ``(low, high)`` for parameters, by name. Either end may be None.
+    measurement_noise : bool, default True
         Whether a likelihood also fits white noise on top of the model.
-    noise_change
-        A year in which the measurement noise steps, or "auto". For "filter" and "mle".
-    second, second_column
-        A record of an equation's second variable, which is aligned by date, and its column.
-    intervals, seed
-        Whether to find 95% intervals, and the seed of the simulations behind them.
-    anomalies
-        Whether to remove the annual cycle: "auto" (if it is clear), "always" or "never".
-    base_period
+    noise_change : float or "auto", optional
+        The time at which the measurement noise steps to another level. For "filter" and "mle".
+    second : TimeSeries or source, optional
+        A record of an equation's second variable, such as heat content. It is aligned by date.
+    second_column : str or int, optional
+        The column of `second`.
+    intervals : bool, default True
+        Whether to find the intervals.
+    seed : int or None, default 0
+        The seed of the simulations behind the intervals. None takes a fresh one.
+    anomalies : {"auto", "always", "never"}, default "auto"
+        Whether to remove the annual cycle. "auto" does if there clearly is one.
+    base_period : tuple, optional
         The first and the last year from which to take the annual cycle.
-    detrend
+    detrend : bool, default False
         Whether to remove a linear trend.
-    transform
-        "log" or "sqrt", applied before all else, for skewed records such as counts. "auto" takes
-        one if it is needed, which every other analysis does by default, and "none" never does.
+    transform : {"log", "sqrt", "auto", "none"}, optional
+        Applied before all else, for skewed records such as counts. "auto" takes one if it is
+        needed. By default none is, so that the estimates keep the record's units.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+    **reading
+        Arguments of `load`, such as `column` or `start`.
+
+    Returns
+    -------
+    FitResult
+        The estimates with their intervals, and the names of those that the record does not
+        determine.
+
+    Raises
+    ------
+    InputError
+        If the record has under 20 values, or an option does not suit the model or the record.
+    NumericalError
+        If the model cannot be evaluated at any starting point.
 
     Examples
     --------

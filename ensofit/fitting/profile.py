@@ -27,10 +27,35 @@ POINTS = 25
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile(Result):
-    """The least cost at each of `values`.
+    """The best fit at each value of one parameter.
 
-    `separation` puts the rise in cost on the scale of χ² with one degree of freedom, for a
-    Gaussian record. Below 3.84, the data cannot tell a value from the best one.
+    Attributes
+    ----------
+    fit : FitResult
+        The fit that was profiled.
+    parameter : str
+        The name of the parameter that was held.
+    values, cost : numpy.ndarray
+        Where it was held, and the least cost there.
+    separation : numpy.ndarray
+        The rise in cost, on the scale of χ² with one degree of freedom for a Gaussian record. Below
+        3.84, the data cannot tell a value from the best one.
+    estimates : tuple of dict
+        All estimates at each value.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> along = ensofit.profile(ensofit.fit(intervals=False), values=[0.1, 1, 10])
+    >>> along.parameter, bool(along.separation.max() < 3.84)
+    ('nsr', True)
     """
 
     fit: FitResult
@@ -53,6 +78,7 @@ class Profile(Result):
         )
 
     def to_frame(self) -> "pd.DataFrame":
+        """A row for each value, with the other estimates, the `cost` and the `separation`."""
         import pandas as pd
 
         frame = pd.DataFrame(list(self.estimates)).set_index(self.parameter)
@@ -67,10 +93,37 @@ class Profile(Result):
 def profile(
     result: FitResult, parameter: str | None = None, values: Iterable[float] | None = None
 ) -> Profile:
-    """Hold `parameter` at each of `values`, and fit the rest. A flat stretch is a ridge.
+    """Show how well a record determines one parameter, by its profile likelihood.
 
-    By default the parameter is the one along the model's ridge, or else the period, and the
-    values span what the record leaves open.
+    The parameter is held at each of several values while the others are fitted again. Where the
+    cost hardly rises, the record cannot tell those values apart.
+
+    Parameters
+    ----------
+    result : FitResult
+        The fit, by any method.
+    parameter : str, optional
+        By default the one that the model's curves determine least, such as "nsr", or else the
+        period.
+    values : sequence of float, optional
+        Where to hold it. By default, they span what the record leaves open.
+
+    Returns
+    -------
+    Profile
+        The least cost at each value, and the other estimates there.
+
+    Raises
+    ------
+    InputError
+        If `result` is no fit, has no free parameter, or cannot hold this one.
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> result = ensofit.fit(model="quasi-cycle", method="whittle", intervals=False)
+    >>> (profile(result, "period", [2, result.estimates["period"]]).separation > 3.84).tolist()
+    [True, False]
     """
     if not isinstance(result, FitResult):
         raise InputError(f"This needs the result of fit(), not a {type(result).__name__}.")

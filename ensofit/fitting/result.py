@@ -49,22 +49,60 @@ class FitResult(Result):
 
     Attributes
     ----------
-    estimates
+    model : Model
+        The model at its fitted parameters.
+    estimates : dict
         Parameters and derived quantities by name, the best determined first.
-    intervals
-        A 95% interval `(low, high)` for each. An open end is 0 or infinite.
-    undetermined
-        The names of the estimates that the record does not determine.
-    cost
-        -log L, or the sum of squares. For `joint`, each block's sum is in units of its
-        sampling noise.
-    series, anomalies
+    intervals : dict
+        A 95% interval ``(low, high)`` for each. An open end is 0 or infinite.
+    undetermined : tuple of str
+        The names of the estimates that the record does not determine. Do not quote those.
+    noise_variance : float
+        Of the measurement noise in one value. Least squares fits none.
+    method : str
+        The method of the fit.
+    interval_method : str or None
+        How the intervals were found.
+    seed : int or None
+        Of the simulations behind them.
+    draws : tuple
+        Sets of parameters drawn from their uncertainty, for bands and forecasts.
+    cost : float
+        −log L, or the sum of squares. For "joint", each block's sum is in units of its sampling
+        noise.
+    parameter_count : int
+        How many parameters were fitted.
+    converged : bool
+        Whether the minimiser reached its tolerance.
+    series, anomalies : TimeSeries
         The record as it was given, and as it was fitted.
-    second
-        The record of the second variable, if there was one.
-    members
+    preprocessing, settings : object
+        What was done to the record, and the options of the fit.
+    second : object or None
+        The `series` and the `anomalies` of the second variable's record, if there was one.
+    members : tuple
         For a pooled fit, each member's `series` and `anomalies`, the longest first. The fit's own
         are then the first member's.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    determines
+    fitted_acv
+    fitted_spectrum
+    acv_band
+    spectrum_band
+    unit_of
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> result = ensofit.fit()
+    >>> result.determines("period"), result.determines("radius")
+    (True, False)
     """
 
     model: Model
@@ -131,7 +169,7 @@ class FitResult(Result):
         return self._band(self._acv)
 
     def spectrum_band(self) -> Floats | None:
-        """The same for `fitted_spectrum`."""
+        """The lower and upper 95% limits of `fitted_spectrum`, if there are intervals."""
         return self._band(self._spectrum)
 
     def _band(self, curve: Callable[[Process], Floats]) -> Floats | None:
@@ -219,6 +257,7 @@ class FitResult(Result):
         )
 
     def to_frame(self) -> "pd.DataFrame":
+        """A row for each quantity: `estimate`, `low`, `high`, `unit` and `determined`."""
         import pandas as pd
 
         rows = [

@@ -33,15 +33,36 @@ def load_fit(
     model: str | type[Model] | None = None,
     method: str | None = None,
 ) -> FitResult:
-    """Rebuild a saved fit, with its record, for `check`, `simulate`, `profile` or `plot`.
+    """Rebuild a saved fit with its record, to check, simulate, forecast or plot it.
 
     Parameters
     ----------
-    source
-        A JSON file, a report's folder, or the dict itself.
-    model, method
-        Which fit to take from a report or a comparison. By default the first, which in a report
-        is the paper's joint fit. A model of your own is given as its class.
+    source : path or dict
+        The output of ``ensofit fit --json``, a report's folder or its results.json, or the
+        `to_dict` of a fit or a comparison.
+    model : str or type, optional
+        Which model's fit to take. By default the first, which in a report is the paper's. A model
+        of your own is given as its class.
+    method : str, optional
+        Which method's fit to take.
+
+    Returns
+    -------
+    FitResult
+        The fit as it was saved. Nothing is fitted again.
+
+    Raises
+    ------
+    InputError
+        If the source is no saved fit, has none of that model and method, or is from a newer
+        ensofit.
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> result = ensofit.fit(model="recharge", method="mle", start=1980)
+    >>> load_fit(result.to_dict()).estimates == result.estimates
+    True
     """
     label = "The dict" if isinstance(source, Mapping) else str(source)
     data = source if isinstance(source, Mapping) else _read(Path(source))

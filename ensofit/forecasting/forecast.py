@@ -50,26 +50,48 @@ def forecast(
     detrend: bool | None = None,
     transform: str | None = None,
 ) -> Forecast:
-    """Continue a record from its last value, as an ensemble.
+    """Continue a record from its last value, as an ensemble of possible futures.
+
+    The annual cycle, a trend and a transform are put back, so the forecast is in the record's own
+    terms. `hindcast` measures how far to trust it.
 
     Parameters
     ----------
-    series
-        Anything that `load` reads, or a fit, saved or not, whose own record is then continued.
-    leads
+    series : TimeSeries, source or FitResult, optional
+        Anything that `load` reads, or a fit, saved or not, whose own record is then continued. By
+        default, the bundled Niño 3.4 record.
+    leads : int, default 18
         How many steps ahead.
-    predictors
-        Other records, which are aligned by date: a table, a Dataset, a list or a dict. A source
-        gives all of its columns, and "file.nc:WWV" gives one.
-    model
+    predictors : source, list or dict, optional
+        Other records to forecast from, which are aligned by date. A source gives all of its
+        columns, and "file.nc:WWV" gives one.
+    model : str, type or FitResult, optional
         A model to fit, or a fit to use as it stands. By default one is chosen by AIC, and with
         `predictors` a regression is used.
-    threshold
-        A level, or a low and a high one, for which to give the chances. An ENSO index has ±0.5,
-        and there one small level stands for its two signs.
-    detrend, transform
-        As in `fit`, and put back in the forecast. By default a clear trend is carried on, and
-        skewed counts are transformed. False and "none" prevent that.
+    seed : int or None, default 0
+        The seed of the ensemble. None takes a fresh one.
+    paths : int, default 1024
+        The size of the ensemble.
+    threshold : float or tuple, optional
+        A level, or a low and a high one, for which to give the chances. An ENSO index has ±0.5, and
+        there one small level stands for its two signs.
+    anomalies, base_period : optional
+        As in `fit`.
+    detrend : bool, optional
+        Whether to carry a linear trend on. By default, a clear one is.
+    transform : {"auto", "log", "sqrt", "none"}, optional
+        As in `fit`. Here the default is "auto", so skewed counts are transformed.
+
+    Returns
+    -------
+    Forecast
+        The ensemble, with its mean, its quantiles and the chances.
+
+    Raises
+    ------
+    InputError
+        If the record is too short to learn from, or the options conflict, as `model` does with a
+        fit.
 
     Examples
     --------

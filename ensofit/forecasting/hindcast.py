@@ -55,11 +55,53 @@ def hindcast(
     transform: str | None = None,
     progress: Progress | None = None,
 ) -> Hindcast:
-    """Forecast from each step of the years `first` to `last`, and score the forecasts.
+    """Measure a forecast's skill, by making it from past starts and scoring it against what came.
 
-    Everything is learned again each January, from the earlier values alone. By default the later
-    half of the record is scored, and if that is long, `most_starts` are spread over it. The other
-    arguments are those of `forecast`.
+    Everything is learned again each January from the earlier values alone, so no forecast sees its
+    future.
+
+    Parameters
+    ----------
+    series : TimeSeries or source, optional
+        The record, or anything that `load` reads. By default, the bundled Niño 3.4 record.
+    leads : int, default 12
+        How many steps ahead.
+    predictors : source, list or dict, optional
+        Other records to forecast from, which are aligned by date. A source gives all of its
+        columns, and "file.nc:WWV" gives one.
+    model : str or type, optional
+        The model to fit. By default one is chosen by AIC, and with `predictors` a regression is
+        used.
+    seed : int or None, default 0
+        The seed of the ensembles, and of the bootstrap behind the intervals. None takes a fresh
+        one.
+    first, last : number or str, optional
+        The years or dates of the first and the last start. By default, the later half of the
+        record.
+    most_starts : int, default 600
+        If that half has more steps than this, the starts are spread over it.
+    paths : int, default 256
+        The size of each ensemble.
+    anomalies, base_period, detrend, transform : optional
+        As in `forecast`.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Hindcast
+        The forecasts, and their scores by lead beside those of four simple forecasts.
+
+    Raises
+    ------
+    InputError
+        If it is given a fit, which has seen the future, or too little comes before the first start.
+
+    Examples
+    --------
+    >>> skill = hindcast(model="recharge", leads=6, first=2016).to_frame()
+    >>> bool(skill.loc[1, "rmse"] < skill.loc[1, "climatology_rmse"])
+    True
     """
     if any(isinstance(each, FitResult) or is_saved_fit(each) for each in (series, model)):
         raise InputError(

@@ -40,13 +40,39 @@ class Forecast(Result):
 
     Attributes
     ----------
-    paths
-        (paths, leads), where lead 1 is the step after the last value. They hold the uncertainty
-        of the state and of the parameters, and the measurement noise.
-    model, predictors
-        The names of what made it.
-    chances
-        Of El Niño, neutral and La Niña for an ENSO index, or of the sides of a threshold.
+    paths : numpy.ndarray
+        Of shape (paths, leads), where lead 1 is the step after the last value. They hold the noise
+        to come, the uncertainty of the state and of the parameters, and the measurement noise.
+    time, mean : numpy.ndarray
+        The time of each lead, and the ensemble's mean there.
+    chances : object or None
+        The probabilities of La Niña, neutral and El Niño for an ENSO index, or of the sides of a
+        threshold. Its `values` have a row for each of its `labels`, and a column for each of its
+        `names`.
+    model : str
+        The name of what made the forecast.
+    predictors : tuple of str
+        The names of the other records that it used.
+    series : TimeSeries
+        The record that is continued.
+    seed : int
+        Of the ensemble.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    quantile
+    to_xarray
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> outlook = ensofit.forecast(model="recharge", leads=3)
+    >>> outlook.to_frame()["date"].tolist()
+    ['2022-05', '2022-06', '2022-07']
     """
 
     series: TimeSeries
@@ -66,6 +92,7 @@ class Forecast(Result):
         return self.paths.mean(axis=0)
 
     def quantile(self, share: ArrayLike) -> Floats:
+        """The value at each lead below which this share of the paths lie."""
         return quantile_of(self.paths, share)
 
     @property
@@ -108,6 +135,7 @@ class Forecast(Result):
         return Summary(f"Forecast of {series.name} by {self.model}", sentences, header, rows)
 
     def to_frame(self) -> "pd.DataFrame":
+        """A row for each lead, with its date, the mean, seven quantiles and any chances."""
         import pandas as pd
 
         columns = {"date": self._labels, "time": self.time, "mean": self.mean}

@@ -28,18 +28,56 @@ CALIBRATED = (0.6, 0.95)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Hindcast(Result):
-    """Forecasts from past starts, each made without what came after it.
+    """Forecasts from past starts, each made without what came after it, and their scores.
 
     Attributes
     ----------
-    index
-        The place in the record of each start, which is the last value that was seen.
-    paths
-        (starts, paths, leads), in the record's own terms.
-    references
-        (starts, leads) for "climatology", "persistence", "damped_persistence" and "recent_mean".
-    climate_crps
-        (starts, leads), the score of the distribution of the past.
+    starts, index : numpy.ndarray
+        The time of each start, and its place in the record. A start is the last value that was
+        seen.
+    paths : numpy.ndarray
+        Of shape (starts, paths, leads), in the record's own terms.
+    mean, observed : numpy.ndarray
+        Of shape (starts, leads): the ensembles' means, and what came. That is NaN in a gap or
+        beyond the record.
+    references : dict
+        The simple forecasts "climatology", "persistence", "damped_persistence" and "recent_mean",
+        in the same shape.
+    climate_crps : numpy.ndarray
+        The continuous ranked probability score of the distribution of the past, in the same shape.
+    useful_leads : range
+        The first run of leads at which the forecast beats the best simple one, with 95% confidence.
+    useful_lead : int
+        The last of those, or 0.
+    coverage : float
+        How often the 80% range held, over all leads.
+    is_calibrated : bool
+        False if that is far from 80%, and by more than chance.
+    model : str
+        The name of what made most of the forecasts.
+    predictors : tuple of str
+        The names of the other records that they used.
+    series : TimeSeries
+        The record.
+    seed : int
+        Of the ensembles and of the bootstrap.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    by_month
+    quantile
+    to_xarray
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> past = ensofit.hindcast(model="red-noise", leads=3, first=2019, last=2020)
+    >>> past.paths.shape
+    (24, 256, 3)
     """
 
     series: TimeSeries
@@ -61,6 +99,7 @@ class Hindcast(Result):
         return self.paths.mean(axis=1)
 
     def quantile(self, share: ArrayLike) -> Floats:
+        """The value at each start and lead below which this share of the paths lie."""
         return quantile_of(self.paths, share)
 
     @property
@@ -220,7 +259,11 @@ class Hindcast(Result):
         return Summary(title, sentences, header, [cells(at) for at in shown if found["count"][at]])
 
     def to_frame(self) -> "pd.DataFrame":
-        """The skill by lead."""
+        """The scores by lead, with 95% intervals: `correlation`, `rmse`, `crps` and `coverage`.
+
+        `skill` is the share of the best simple forecast's RMSE that is removed, and `climate_skill`
+        the share of climatology's.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._scores, pd.RangeIndex(1, self.paths.shape[2] + 1, name="lead"))

@@ -45,40 +45,65 @@ def load(
     name: str | None = None,
     units: str | None = None,
 ) -> TimeSeries:
-    """Read a record. Whatever had to be inferred is in the result's `notices`.
+    """Read a record from a file, a provider or memory, and put it on a regular grid of times.
+
+    The layout, the dates and the missing values are inferred from the content. Each guess becomes
+    one of the result's `notices`, and names the argument that overrides it.
 
     Parameters
     ----------
-    source
-        The name of an index, a path, a URL, "-" for standard input, an array, or a pandas or
-        xarray object. A pattern or a list of NetCDF files is one run, joined in time. By default,
-        the bundled Niño 3.4 record.
-    column, time_column, sheet
-        A name, or a position counted from 1. In NetCDF, `column` is the variable.
-    start, end
+    source : str, path, array, or pandas or xarray object, optional
+        A path, a URL, the name of an index such as "nino34", "-" for standard input, or data in
+        memory. A pattern or a list of NetCDF files is one run, joined in time. By default, the
+        bundled Niño 3.4 record.
+    column : str or int, optional
+        The column of values, by name or by position from 1. In NetCDF, the variable.
+    start, end : number or str, optional
         The first and the last year, date or age ("50 ka") to keep. If the source has no times,
         `start` is the time of its first value.
-    step
-        The spacing in years, as a number, "1/12", "month", "2h" or "1kyr". It is needed if the
-        source has no times. If it has, its values are averaged into bins of this length.
-    window
+    step : float or str, optional
+        The spacing: a number in the record's own unit, or "1/12", "month", "2h" or "1kyr". It is
+        needed if the source has no times. If it has, its values are averaged into bins of this
+        length.
+    window : int, optional
         How many steps each value averages. By default 1 for dated records, 3 for ONI, 2 for MEI,
         and 0 (instants) for records without dates.
-    stamps
-        "start", "middle" or "end": where in its span each time lies, if the dates leave that open.
-    missing
-        The numbers or words that stand for a missing value. "none" keeps every number.
-    select
-        The series to take from a stacked table or along extra dimensions, as {"model": "CESM2"}.
-    region
-        For a NetCDF grid, a Niño box such as "nino34", or (south, north, west, east).
-    time_unit
+    stamps : {"start", "middle", "end"}, optional
+        Where each time lies within the span that its value covers, if the dates leave that open.
+    missing : number, str or a list of them, optional
+        What stands for a missing value. "none" keeps every number.
+    select : dict or str, optional
+        Which series to take from a stacked table or along extra dimensions, as ``{"model":
+        "CESM2"}``.
+    region : str or tuple, optional
+        The box of a NetCDF grid to average: a name such as "nino34", or (south, north, west, east).
+    time_column : str or int, optional
+        The column of times.
+    time_unit : str, optional
         The unit of times that are not dates, and of `step`, if that is not years. For dates, the
         unit to show times in, from "second" to "year". Options and estimates then stay in years.
-    date_order, decimal, encoding
-        "day-first" or "month-first"; "." or ","; a codec's name. By default each is inferred.
-    name, units
+    date_order : {"day-first", "month-first"}, optional
+        How to read a date such as 03/04/1990.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The text's encoding, such as "cp1252".
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by position from 1.
+    name, units : str, optional
         Labels for tables and figures.
+
+    Returns
+    -------
+    TimeSeries
+        The values at regular times, with NaN for gaps.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or needs a choice such as that of a column.
+    DownloadError
+        If a download fails, and there is no cached copy.
 
     Examples
     --------

@@ -19,26 +19,53 @@ from ensofit.series import TimeSeries
 
 @dataclass(frozen=True)
 class Model(ABC):
-    """A stationary process. A subclass is a frozen dataclass of floats with a `modes` method.
+    """The base of all models: a stationary process, given by its autocovariance.
+
+    A subclass is a frozen dataclass whose fields are its parameters, with a `modes` method. It then
+    works with `fit`, `compare`, `check`, `simulate` and `forecast`.
 
     Attributes
     ----------
-    name
+    name : str
         What the model is called in tables. By default, the class name in hyphenated form.
-    signed
-        The parameters and derived quantities that may be zero or negative. Other parameters
-        must be positive.
-    cyclic
+    signed : tuple of str
+        The parameters and derived quantities that may be zero or negative. Other parameters must be
+        positive.
+    cyclic : dict
         For a parameter that comes round again, such as a month, after how much.
-    has_one_peak
-        Whether its spectrum is always a plain peak, as the Hopf equation's is. Any other model
-        may explain harmonics or a background itself, and is first tried on the whole record.
-    is_one_oscillator
+    has_one_peak : bool
+        Whether its spectrum is always a plain peak, as the Hopf equation's is. Any other model may
+        explain harmonics or a background itself, and is first tried on the whole record.
+    is_one_oscillator : bool
         Whether any further modes are its own ripples and harmonics, and not other cycles.
-    likelihood
+    likelihood : str
         The method that gives its full likelihood.
-    time_dependence
+    time_dependence : str
         "none", since its modes describe it at all times. An `Equation` may have another.
+
+    Methods
+    -------
+    modes
+    acv
+    psd
+    estimates
+    derived
+    search_axes
+    from_search
+    embed
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Decay(Model):
+    ...     variance: float
+    ...     memory_time: float
+    ...
+    ...     def modes(self):
+    ...         return Modes([self.variance], [-1 / self.memory_time])
+    >>> Decay(variance=2, memory_time=1).acv([0, 1]).round(3).tolist()
+    [2.0, 0.736]
     """
 
     name: ClassVar[str]

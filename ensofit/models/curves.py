@@ -54,6 +54,14 @@ class AutocovarianceModel(_CurveModel):
     The standard errors, AIC and BIC that lmfit reports assume independent residuals. Those of
     an autocovariance are strongly correlated, so do not use them.
 
+    Parameters
+    ----------
+    model : str or type, default "hopf"
+        A model's name, or a subclass of `Model`. A positive parameter has no bound, and enters by
+        its size.
+    **kwargs
+        Arguments of ``lmfit.Model``, such as `prefix`.
+
     Examples
     --------
     >>> curve = AutocovarianceModel("hopf") + lmfit.models.ConstantModel()
@@ -66,6 +74,19 @@ class AutocovarianceModel(_CurveModel):
 
 
 class SpectrumModel(_CurveModel):
-    """A model's one-sided spectral density as an ``lmfit.Model`` of the frequency `x`."""
+    """A model's one-sided spectral density as an ``lmfit.Model`` of the frequency `x`.
+
+    Parameters
+    ----------
+    model : str or type, default "hopf"
+        As in `AutocovarianceModel`.
+    **kwargs
+        Arguments of ``lmfit.Model``, such as `prefix`.
+
+    Examples
+    --------
+    >>> float(SpectrumModel("red-noise").eval(x=0.0, variance=1, coherence_time=2))
+    8.0
+    """
 
     curve = "psd"

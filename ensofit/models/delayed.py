@@ -22,7 +22,24 @@ _TAIL_FREQUENCIES = np.concatenate([np.linspace(0, 2, 41), np.geomspace(2.2, 100
 
 @dataclass(frozen=True)
 class Delayed(Model):
-    """dT = (aT − bT(t − τ)) dt + σ dW, with the fields a, b, τ and σ."""
+    """The delayed oscillator, dT = (aT − bT(t − τ)) dt + σ dW.
+
+    Parameters
+    ----------
+    feedback : float
+        a, which acts at once.
+    delayed_feedback : float
+        b, which opposes it later.
+    delay : float
+        τ.
+    sigma : float
+        σ, the strength of the noise.
+
+    Examples
+    --------
+    >>> round(Delayed(feedback=0, delayed_feedback=1.2, delay=1, sigma=1).estimates()["period"])
+    4
+    """
 
     signed = ("feedback",)
     is_one_oscillator = True

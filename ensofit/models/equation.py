@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Equation(Model):
-    """d(x, y) = drift·dt + noise·dW, in Itô's sense, with independent noises. x is observed.
+    """The base of models that are stochastic differential equations in two variables.
+
+    d(x, y) = drift·dt + noise·dW, in Itô's sense, with independent noises. x is observed.
 
     A subclass is a frozen dataclass of floats with the two methods below. numba compiles them,
     so they may use arithmetic, `math` or NumPy's scalar functions, and the numbers and properties
@@ -34,12 +36,18 @@ class Equation(Model):
 
     Attributes
     ----------
-    time_dependence
+    time_dependence : str
         "none", "yearly" or "any". By default "any" if either method uses `time`, and the curves
         are then averaged over the record. Declaring one of the others only saves time.
-    shortcuts
+    shortcuts : tuple of str
         The attributes that hold for this class's drift and noise alone. A subclass that changes
         either does not inherit them.
+
+    Methods
+    -------
+    drift
+    noise
+    modes
 
     Examples
     --------

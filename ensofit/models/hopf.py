@@ -27,14 +27,23 @@ class Hopf(Model):
 
     Parameters
     ----------
-    radius
+    radius : float
         r, the amplitude of the cycle without noise.
-    period
+    period : float
         2π/α.
-    relaxation
+    relaxation : float
         λ, the rate at which a deviation from the cycle decays.
-    sigma
+    sigma : float
         σ, the strength of the noise.
+
+    Attributes
+    ----------
+    nsr : float
+        The noise-to-signal ratio, σ/(r√(2λ)). The formulas hold up to about 0.5.
+
+    Methods
+    -------
+    exact
 
     Examples
     --------

@@ -96,17 +96,26 @@ class _HopfEquation(Equation):
 
 @dataclass(frozen=True)
 class HopfExact(_HopfEquation):
-    """dz = (μ + iα) z dt − b|z|² z dt + σ (dW₁ + i dW₂), with x = Re z observed.
+    """The Hopf equation at any level of noise, on both sides of the bifurcation.
+
+    ``dz = (μ + iα) z dt − b|z|² z dt + σ (dW₁ + i dW₂)``, with x = Re z observed.
 
     Parameters
     ----------
-    focal_exponent
-        μ, the growth rate of small oscillations. It is λ/2 for a limit cycle, and negative for
-        a damped focus.
-    saturation
+    focal_exponent : float
+        μ, the growth rate of small oscillations. It is λ/2 for a limit cycle, and negative for a
+        damped focus.
+    saturation : float
         b, which for a limit cycle is μ/r².
-    sigma, period
-        σ and 2π/α.
+    sigma : float
+        σ, the strength of the noise.
+    period : float
+        2π/α.
+
+    Attributes
+    ----------
+    bifurcation : float
+        ξ = μ/(σ√b), which is positive for a limit cycle.
 
     Examples
     --------
@@ -135,10 +144,24 @@ class HopfExact(_HopfEquation):
 
 @dataclass(frozen=True)
 class HopfShear(_HopfEquation):
-    """The Hopf SDE with an angular frequency α₀ + c|z|² that depends on the amplitude.
+    """The Hopf equation with a frequency that depends on the amplitude, ``α₀ + c|z|²``.
 
-    `focus_frequency` is α₀ and `shear` is c. The rest is as in `HopfExact`. The `period` that a
-    fit reports is that of the autocovariance, which is what a record determines.
+    The `period` that a fit reports is that of the autocovariance, which is what a record
+    determines.
+
+    Parameters
+    ----------
+    focal_exponent, saturation, sigma : float
+        As in `HopfExact`.
+    focus_frequency : float
+        α₀, the angular frequency of small oscillations.
+    shear : float
+        c.
+
+    Examples
+    --------
+    >>> HopfShear(1, saturation=1, sigma=0.5, focus_frequency=2, shear=-0.5).bifurcation
+    2.0
     """
 
     signed = ("focal_exponent", "bifurcation", "focus_frequency", "shear", "shear_ratio")

@@ -14,9 +14,31 @@ from ensofit.errors import InputError
 
 @dataclass(frozen=True, eq=False, init=False)
 class Modes:
-    """ACV(u) = Re Σ aₖ exp(sₖ|u|), with weights aₖ and rates sₖ.
+    """An autocovariance as a sum of damped modes, ``ACV(u) = Re Σ aₖ exp(sₖ|u|)``.
 
     Give an oscillation as one mode, not as a conjugate pair.
+
+    Parameters
+    ----------
+    weights : array of complex
+        The weights aₖ, whose real parts sum to the variance.
+    rates : array of complex
+        The rates sₖ. The real part is minus the damping, and the imaginary part the angular
+        frequency.
+
+    Attributes
+    ----------
+    variance : float
+        The autocovariance at lag 0.
+    coherence_time : float
+        The first lag at which the envelope of the autocovariance has fallen to 1/e.
+    period : float or None
+        That of the one damped oscillation that matches the autocovariance best, if any does.
+
+    Methods
+    -------
+    acv
+    psd
 
     Examples
     --------

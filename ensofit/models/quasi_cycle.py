@@ -10,7 +10,20 @@ from ensofit.models.red_noise import RedNoise
 
 @dataclass(frozen=True)
 class QuasiCycle(Model):
-    """A damped oscillation that isotropic white noise keeps alive."""
+    """A damped oscillation that isotropic white noise keeps alive.
+
+    Parameters
+    ----------
+    variance, period : float
+        Of the oscillation.
+    coherence_time : float
+        The lag at which the envelope of its autocovariance falls to 1/e.
+
+    Examples
+    --------
+    >>> QuasiCycle(variance=1, period=4, coherence_time=2).acv([0, 2]).round(3).tolist()
+    [1.0, -0.368]
+    """
 
     has_one_peak = True
     variance: float

@@ -15,15 +15,23 @@ from ensofit.models.red_noise import RedNoise
 class Recharge(Model):
     """Any stable linear system of two variables, of which one is observed.
 
-    ACV(u) = variance·exp(-γu)·(cos ωu + asymmetry·(γ/ω)·sin ωu), with ω² = ω₀² - γ².
+    ACV(u) = variance·exp(−γu)·(cos ωu + asymmetry·(γ/ω)·sin ωu), with ω² = ω₀² − γ².
 
     Parameters
     ----------
-    natural_period, damping
+    variance : float
+        Of the observed variable.
+    natural_period, damping : float
         2π/ω₀ and γ. If γ exceeds ω₀ the system is overdamped, and has no period.
-    asymmetry
-        1 if noise drives only the hidden variable, and 0 for the quasi-cycle. From -1 to 1 is
-        just the range in which the spectrum is nowhere negative.
+    asymmetry : float
+        1 if noise drives only the hidden variable, and 0 for the quasi-cycle. From −1 to 1 is just
+        the range in which the spectrum is nowhere negative.
+
+    Examples
+    --------
+    >>> model = Recharge(variance=1, natural_period=3, damping=1, asymmetry=0)
+    >>> round(model.estimates()["period"], 2)
+    3.41
     """
 
     signed = ("asymmetry",)

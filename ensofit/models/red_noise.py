@@ -8,7 +8,20 @@ from ensofit.models.modes import Modes
 
 @dataclass(frozen=True)
 class RedNoise(Model):
-    """An Ornstein–Uhlenbeck process: memory, but no oscillation."""
+    """An Ornstein–Uhlenbeck process: memory, but no oscillation.
+
+    Parameters
+    ----------
+    variance : float
+        Of the process.
+    coherence_time : float
+        The lag at which its autocovariance falls to 1/e.
+
+    Examples
+    --------
+    >>> RedNoise(variance=1, coherence_time=2).acv([0, 2]).round(3).tolist()
+    [1.0, 0.368]
+    """
 
     variance: float
     coherence_time: float

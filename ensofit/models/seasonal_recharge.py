@@ -24,14 +24,35 @@ COUPLING_SEASONS = ("coupling_in_phase", "coupling_in_quadrature")
 
 @dataclass(frozen=True)
 class SeasonalRecharge(Equation):
-    """A temperature T, which is observed, and the heat content h that recharges it.
+    """The recharge oscillator with seasons: a temperature T, and the heat content h behind it.
+
+    T is observed, and with θ = 2π(t − t₀)::
 
         dT = [(R + A cos θ) T + F₁(1 + p cos θ + q sin θ) h + bT² − cT³] dt + σ dW₁
         dh = (−F₂T − εh) dt + σₕ dW₂
 
-    with θ = 2π(t − t₀). The fields are R, A, t₀, F₁, F₂, ε, b, c, σ, σₕ, p and q. `peak_month` is
-    1 in mid-January. From T alone h has no scale, and ε cannot be told from R, so a fit then takes
-    F₂ = F₁ and ε = 0.
+    From T alone h has no scale, and ε cannot be told from R, so a fit then takes F₂ = F₁ and ε = 0.
+
+    Parameters
+    ----------
+    growth_rate, seasonal_swing : float
+        R and A: the year's mean growth rate of T, and how far that swings.
+    peak_month : float
+        t₀, when it peaks, as a month. 1 is mid-January.
+    coupling, recharge_rate, heat_damping : float
+        F₁, F₂ and ε.
+    quadratic, cubic : float
+        b and c, which make warm events the stronger, and limit all.
+    sigma, heat_sigma : float
+        σ and σₕ, the strengths of the noises.
+    coupling_in_phase, coupling_in_quadrature : float, default 0
+        p and q: the share by which F₁ is larger when growth peaks, and three months later.
+
+    Examples
+    --------
+    >>> model = SeasonalRecharge(-2, 2, 10, 1.8, 1.8, 0, 0, 0, sigma=1, heat_sigma=1)
+    >>> round(model.derived()["focal_exponent"], 3)
+    -1.0
     """
 
     signed = (

@@ -64,19 +64,39 @@ WIDE_PANELS = (
 
 @one_blas_thread()
 def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **options: Any) -> Figure:
-    """Draw a series, a model, simulated paths or any result. The figure is returned, not shown.
+    """Draw a series, a model, simulated paths or any result.
 
     Parameters
     ----------
-    ax
+    result : object
+        What to draw: anything that a function of ensofit returns, or a model.
+    ax : matplotlib.axes.Axes, optional
         An axes to draw one panel on. Without it, a new figure gets every panel.
-    kind
+    kind : str, optional
         The one panel to draw, such as "acv" or "spectrum". With `ax`, the first by default. A
-        series and a fit also have "wavelet", and an ENSO index "episodes", which are drawn only
-        when they are asked for.
-    options
+        series and a fit also have "wavelet", an ENSO index "episodes", and a `Change` each of its
+        parameters, which are drawn only when they are asked for.
+    **options
         For a table from `fit_many`: `observed` fits to mark among its rows, or the `quantity` to
         map. For a limit cycle: `sigma` and `coordinate`. For simulated paths: `step`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which is neither shown nor saved.
+
+    Raises
+    ------
+    InputError
+        If there is no plot of such a thing, or no such `kind`. The message lists those that there
+        are.
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> from matplotlib.figure import Figure
+    >>> plot(ensofit.peaks(), Figure().subplots()).axes[0].get_xlabel()
+    'Frequency (cycles per year)'
     """
     panels = panels_of(result, **options)
     if kind is not None:

@@ -63,25 +63,62 @@ def report(
     progress: Progress | None = None,
     **reading: Any,
 ) -> Path:
-    """Fit, check, compare and forecast, and write it all as one page. Returns its path.
+    """Run the whole analysis of a record, and write it as one web page.
+
+    The page has the record's cycles, the paper's fits, the rival models, the regime, any change,
+    and a forecast with its skill. A step that fails says why there, and stops no other.
 
     Parameters
     ----------
-    out
-        The folder for index.html, results.json, tables and figures. By default, reports/<name>.
+    series : TimeSeries or source, optional
+        The record, or anything that `load` reads. By default, the bundled Niño 3.4 record.
+    out : path, optional
+        The folder for index.html, results.json, tables and figures. By default, ``reports/NAME``.
         An earlier report in it is replaced, and other files are left alone.
-    quick
-        Trade precision for time.
-    figure_format
-        "png", "svg" or "pdf", for the separate figure files.
-    noise_change
+    pool : bool, default False
+        Whether `series` holds several records, as for `fit_many`, to analyse as one ensemble.
+    quick : bool, default False
+        Whether to simulate less, and leave out the held-out score.
+    figure_format : {"png", "svg", "pdf"}, default "png"
+        For the separate figure files.
+    seed : int or None, default 0
+        The seed of every simulation. None takes a fresh one.
+    background, near : optional
+        Whether to isolate one cycle from the rest of the record, and which, as in `fit`.
+    max_lag, band : optional
+        What the paper's fits take in, as in `fit`.
+    anomalies, base_period, detrend : optional
+        What to remove from the record first, as in `fit`.
+    transform : {"auto", "log", "sqrt", "none"}, optional
+        As in `fit`. Here the default is "auto", so skewed counts are transformed.
+    noise_change : float or "auto", optional
         As in `compare`. The paper's fits have no measurement noise.
-    second, second_column
-        A record of the best equation's second variable, for its check and its phase portrait.
-    predictors
+    second, second_column : optional
+        A record of the best equation's second variable, as in `fit`, for its check and its phase
+        portrait.
+    predictors : source, list or dict, optional
         Other records for the forecast, as in `forecast`.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+    **reading
+        Arguments of `load`, such as `column` or `start`.
 
-    The other arguments are those of `fit`.
+    Returns
+    -------
+    pathlib.Path
+        The page, index.html.
+
+    Raises
+    ------
+    InputError
+        If the record or an option is bad, or `out` has files in the way that ensofit did not write.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     report(out=folder, quick=True, start=1990, step="year").name
+    'index.html'
     """
     if pool and (second is not None or predictors is not None):
         raise InputError(

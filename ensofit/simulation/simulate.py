@@ -47,30 +47,49 @@ def simulate(
     start: float = 0.0,
     progress: Progress | None = None,
 ) -> Floats:
-    """Stationary sample paths, as an array (paths, samples).
+    """Simulate records from a model. Each starts in the model's stationary distribution.
 
     Parameters
     ----------
-    model
-        A model, or a fit, whose model is then taken. Measurement noise is not added.
-    duration, step
-        The length of a path, and the time between its samples.
-    seed
-        A path depends on the seed and its own row alone, not on `paths` or `threads`.
-        None takes a fresh seed from the system.
-    dt
+    model : Model or FitResult
+        A model with its parameters, or a fit, whose model is then taken. Measurement noise is not
+        added.
+    duration : float
+        The length of a path.
+    step : float, default 1/12
+        The time between its samples.
+    paths : int, default 1
+        How many paths.
+    seed : int or None, default 0
+        A path depends on the seed and its own row alone, not on `paths` or `threads`. None takes a
+        fresh seed.
+    dt : float, optional
         The longest step of the integrator. By default it follows from the model's fastest rate.
-    window
+    threads : int, optional
+        By default, one for each core.
+    window : int, default 0
         The number of steps that each sample averages. 0 gives instants.
-    process
-        For a Hopf model: the "full" SDE, its "linear" approximation in phase and deviation, or
-        the "leading-order" process behind the paper's formulas.
-    coordinates
-        "x", or "xy" for both coordinates of a Hopf model or an equation, as (paths, samples, 2).
-    start
+    process : {"full", "linear", "leading-order"}, default "full"
+        For a Hopf model: the SDE itself, its linear approximation in phase and deviation, or the
+        process behind the paper's formulas.
+    coordinates : {"x", "xy"}, default "x"
+        "xy" gives both variables of a Hopf model or an equation.
+    start : float, default 0
         The time of the first sample, for an equation that depends on it. 0 is a January.
-    progress
-        Called with the share of the work that is done.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape (paths, samples), or (paths, samples, 2) for "xy".
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the result would not fit in memory.
+    NumericalError
+        If the paths of an equation run away.
 
     Examples
     --------

@@ -74,32 +74,32 @@ def change(
 
     Parameters
     ----------
-    series
-        A `TimeSeries`, or anything that `load` reads. By default, the bundled Niño 3.4 record.
-    model
+    series : TimeSeries or source, optional
+        The record, or anything that `load` reads. By default, the bundled Niño 3.4 record.
+    model : str or type, optional
         The name of an equation, or a subclass of `Equation`. By default, the best by AIC of those
         that suit the record.
-    vary
+    vary : str or list of str, optional
         The names of the parameters that may move. By default all do, since those that move would
         take the blame for any that are held.
-    along
+    along : {"time", "smooth"} or source, default "time"
         "time" for straight lines, "smooth" for parabolas, or a record such as global temperature,
         of which each parameter is then a linear function. "file.nc:NAME" takes one of its columns.
-    pool
+    pool : bool, default False
         Whether `series` holds several records, as for `fit_many`, that share one path.
-    background, near
+    background, near : optional
         As in `fit`.
-    measurement_noise
+    measurement_noise : bool, default True
         Whether to fit white measurement noise, which may change freely.
-    noise_change
+    noise_change : float or "auto", default "auto"
         The time at which that noise may step. With "auto", it is the one that fits best.
-    seed
-        Of the simulations behind the test of steadiness. Nothing else depends on it.
-    anomalies, base_period, detrend, transform
+    seed : int or None, default 0
+        The seed of the simulations behind the test of steadiness. Nothing else depends on it.
+    anomalies, base_period, detrend, transform : optional
         As in `fit`, though a trend is always removed here. With `anomalies="never"` a changing
         annual cycle stays in too. Skewed counts are transformed, unless `transform` is "none".
-    progress
-        A function that is called with the share of the work that is done.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
     **reading
         Arguments of `load`, such as `column`.
 

@@ -34,6 +34,8 @@ class Change(Result):
     ----------
     p_value : float
         Of the test against steady parameters. Its errors hold where the equation is wrong.
+    has_changed : bool
+        Whether `p_value` is below 0.05. If not, a change may still be too small to see.
     crossing : tuple or None
         `(time, low, high)`: when the focal exponent crosses zero, with a 95% interval that stops
         at the record's ends. It is None unless the change is significant, and the crossing lies
@@ -58,6 +60,12 @@ class Change(Result):
         The test for changes that come and go, unless every record is too short for it.
     notices : tuple of Notice
         What was guessed or changed on the way.
+
+    Methods
+    -------
+    conclusion
+    to_frame
+    to_dict
 
     Examples
     --------

@@ -31,15 +31,41 @@ _MORE_AND_LESS = {"amplitude": ("larger", "smaller"), "period": ("longer", "shor
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Steadiness(Result):
-    """The changes of a record's cycle, within those of records simulated from a fit.
+    """A cycle's amplitude and period through time, within the ranges of steady simulations.
 
     Attributes
     ----------
-    band
-        The shortest and the longest period that count as the cycle.
-    envelopes
-        "amplitude" and "period" in a running `window`, over their values in the whole record.
+    p_value : float
+        Of one test of both quantities, at every time.
+    is_steady : bool
+        Whether the changes are within chance. That does not show that there are none.
+    envelopes : dict
+        "amplitude" and "period" in a running window, over their values in the whole record.
         "amplitude_shift" and "period_shift" are their values after each time, over those before.
+        Each has the times `at`, the `observed` values, and the `low` and `high` ends of the range.
+    band : tuple of float
+        The shortest and the longest period that count as the cycle.
+    window : float
+        The length of the running window.
+    fit : FitResult
+        The fit that was simulated.
+    paths, seed : int
+        The number of simulations, and their seed.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    conclusion
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> result = ensofit.fit(model="recharge", method="mle", start=1950, intervals=False)
+    >>> sorted(ensofit.steadiness(result).envelopes)
+    ['amplitude', 'amplitude_shift', 'period', 'period_shift']
     """
 
     fit: FitResult
@@ -77,6 +103,7 @@ class Steadiness(Result):
         return found
 
     def conclusion(self) -> str:
+        """The outcome, as a sentence."""
         chance = f"({format_p_value(self.p_value)})"
         if self.is_steady:
             return f"The changes in amplitude and period are within what chance gives {chance}."
@@ -149,10 +176,30 @@ class Steadiness(Result):
 def steadiness(
     result: FitResult | PathLike, seed: int | None = 0, *, paths: int = PATHS
 ) -> Steadiness:
-    """Test whether the amplitude or the period changes by more than in records from the fit.
+    """Test whether a cycle's amplitude or period wanders more than a steady cycle's would.
 
-    One test covers both quantities and all times, so at most 5% of steady records are rejected.
-    Give it the best model that you have: any misfit can pass for a change.
+    It finds changes that come and go, where `change` finds gradual ones. One test covers both
+    quantities at all times, so at most 5% of steady records are rejected.
+
+    Parameters
+    ----------
+    result : FitResult or path
+        The fit to simulate, or a saved one. Give the best that you have, since a misfit can pass
+        for a change.
+    seed : int or None, default 0
+        The seed of the simulations. None takes a fresh one.
+    paths : int, default 499
+        How many records to simulate.
+
+    Returns
+    -------
+    Steadiness
+        The p-value, and the amplitude and the period through time within their simulated ranges.
+
+    Raises
+    ------
+    InputError
+        If `result` is no fit, its record has under eight cycles, or `paths` is too small.
 
     Examples
     --------

@@ -41,7 +41,7 @@ def check(
     progress: Progress | None = None,
     **fitting: Any,
 ) -> CheckResult:
-    """Test a fit against records that are simulated from it.
+    """Test a fit against records that are simulated from it, by a parametric bootstrap.
 
     Each simulated record has the data's length, window and gaps, and is preprocessed as the data
     were. A record that the model really produced passes about 95% of the time. For a pooled fit,
@@ -49,16 +49,16 @@ def check(
 
     Parameters
     ----------
-    result
-        A `FitResult`, or the path of a saved one. With `pool`, it may be the records to fit.
-    seed
-        Of the simulations.
-    paths
+    result : FitResult or path
+        A fit, or a saved one. With `pool`, it may be the records to fit.
+    seed : int or None, default 0
+        The seed of the simulations. None takes a fresh one.
+    paths : int, default 999
         How many records to simulate, 120 or more.
-    pool
+    pool : bool, default False
         Whether `result` holds several records, as for `fit_many`. They are then fitted first.
-    progress
-        A function that is called with the share of the work that is done.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
     **fitting
         With `pool`, arguments of `fit`, such as `model`.
 

@@ -18,21 +18,49 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CheckResult(Result):
-    """The answers to two separate questions.
+    """Whether a record looks like the simulations of its fit, and whether those have the fitted
+    curve.
 
     Attributes
     ----------
-    reproduces_curve
-        Whether simulations of the model have the autocovariance that was fitted.
-    curve_error
-        The largest gap between the two, `fitted_acv` and `simulated_acv`, over the variance.
-    envelopes
-        Each statistic of the data within its simulated range, by name.
-    examples
+    passed : bool
+        Whether every statistic of the data lies within its simulated range.
+    outcome : str
+        "passed", "failed", or "passed-nearby" if the estimates failed and other values that fit
+        about as well passed.
+    envelopes : dict
+        By name, each statistic's `observed` values, the `low` and `high` ends of its range, its
+        `p_value`, and whether it `passed`.
+    reproduces_curve : bool
+        Whether simulations of the model have the autocovariance that was fitted. This judges the
+        model's formulas, and not the data.
+    fitted_acv, simulated_acv : numpy.ndarray
+        Those two autocovariances.
+    curve_error : float
+        The largest gap between them, over the variance.
+    examples : numpy.ndarray
         A few of the simulated records, preprocessed as the data were.
-    nearby
-        If the estimates failed and other values that fit about as well passed, the process with
-        those. The envelopes are then its own.
+    nearby : object or None
+        After "passed-nearby", what passed, with its `model`. The envelopes are then its own.
+    fit : FitResult
+        The fit that was checked.
+    paths, seed : int
+        The number of simulations, and their seed.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    explanation
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> checked = ensofit.check(ensofit.fit(model="recharge", method="mle"), paths=199)
+    >>> checked.reproduces_curve, checked.envelopes["seasonal_variance"].passed
+    (True, False)
     """
 
     fit: FitResult

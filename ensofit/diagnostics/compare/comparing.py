@@ -69,19 +69,50 @@ def compare(
     transform: str | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Fit each model by maximum likelihood, and rank them by AIC. An equation has its own.
+    """Fit rival models to a record by maximum likelihood, and rank them by AIC.
 
-    A model comes first only if it leads any that is nested in it by 2 or more.
+    A model comes ahead of a special case of itself only with a lead of 2 or more. All models get
+    the same values: the whole record if any of them explains that, and otherwise its isolated
+    cycle.
 
     Parameters
     ----------
-    models
-        Names, or subclasses of `Model`. By default, every named model that suits the record.
-    held_out, regime
-        Whether to score predictions on held-out blocks, and to run the regime test.
+    series : TimeSeries or source, optional
+        The record, or anything that `load` reads. By default, the bundled Niño 3.4 record.
+    models : list of str or type, optional
+        Names as in `fit`, "arma", or subclasses of `Model`. By default, every named model that
+        suits the record.
+    background, near : optional
+        Whether to isolate one cycle from the rest of the record, and which, as in `fit`.
+    measurement_noise, noise_change : optional
+        As in `fit`, for every model.
+    held_out : bool, default True
+        Whether to score predictions for blocks that are left out of the fit.
+    regime : bool, default True
+        Whether to run `regime` too.
+    seed : int or None, default 0
+        The seed of the regime test. None takes a fresh one.
+    anomalies, base_period, detrend : optional
+        What to remove from the record first, as in `fit`.
+    transform : {"auto", "log", "sqrt", "none"}, optional
+        As in `fit`. Here the default is "auto", so skewed counts are transformed.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
 
-    The other arguments are those of `fit`. All models get the same record, which is whole if any of
-    them explains it. A model that fails keeps its row, with the reason.
+    Returns
+    -------
+    Comparison
+        A row for each model, the best first. One that fails keeps its row, with the reason.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, or no model can be fitted.
+
+    Examples
+    --------
+    >>> compare(models=["red-noise", "recharge"], held_out=False, regime=False).best
+    'recharge'
     """
     series, seed = as_series(series), checked_seed(seed)
     whole = Preparation(anomalies, base_period, bool(detrend), transform).of(series)

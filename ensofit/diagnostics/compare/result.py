@@ -67,18 +67,39 @@ class Entry:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
-    """Models ranked by AIC, but a simpler one wins a tie with one that contains it.
+    """Rival models, ranked by AIC. A special case wins a tie with the model that contains it.
 
     Attributes
     ----------
-    entries
-        A row for each model, the best first and any that failed last.
-    fits
-        The full fit of each model by name, without intervals. ARMA has none.
-    regime
+    best : str
+        The name of the first model.
+    entries : tuple
+        A row for each model, the best first and any that failed last. `to_frame` has their fields.
+    fits : dict
+        The `FitResult` of each model by name, without intervals. ARMA has none.
+    regime : RegimeResult or None
         The regime test, unless it was turned off.
-    method
+    series, anomalies : TimeSeries
+        The record as it was given, and as it was fitted.
+    preprocessing : object
+        What was done to the record.
+    method : str
         How the models that are not equations were scored. Each entry's `scored_by` has its own.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    conclusion
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> rivals = ensofit.compare(models=["red-noise", "recharge"], held_out=False, regime=False)
+    >>> rivals.to_frame()["parameters"].to_dict()
+    {'recharge': 5, 'red-noise': 3}
     """
 
     entries: tuple[Entry, ...]
@@ -164,6 +185,11 @@ class Comparison(Result):
         )
 
     def to_frame(self) -> "pd.DataFrame":
+        """A row for each model, with its scores, its period and its coherence time.
+
+        `weight` is Akaike's, `whiteness_p` the Ljung–Box p-value of the one-step errors, and
+        `held_out` the mean log density of predictions for values that the fit left out.
+        """
         import pandas as pd
 
         names = pd.Index([each.name for each in self.entries], name="model")

@@ -49,12 +49,44 @@ def regime(
     detrend: bool = False,
     transform: str | None = None,
 ) -> RegimeResult:
-    """Test for an oscillation, and then place it by ξ: above zero it sustains itself.
+    """Tell whether a record is a self-sustained limit cycle, or a damped oscillation in noise.
 
-    Second moments hardly know ξ, but a limit cycle avoids small amplitudes. So the spread of the
-    record's amplitudes is compared with simulations along ξ. A second answer comes from the growth
-    rate of the equation `model`: by default the seasonal recharge oscillator, if it suits the
-    record. The other arguments are as in `fit`.
+    The two have nearly the same spectrum, but a limit cycle avoids small amplitudes. So after a
+    test for any oscillation, the record's kurtosis is compared with simulations on both sides of
+    the Hopf bifurcation. A second test fits an equation, and asks whether small anomalies grow in
+    it.
+
+    Parameters
+    ----------
+    series : TimeSeries or source, optional
+        The record, or anything that `load` reads. By default, the bundled Niño 3.4 record.
+    seed : int or None, default 0
+        The seed of the simulations. None takes a fresh one.
+    model : str or type, optional
+        The equation of the second test. By default "seasonal-recharge", if that suits the record.
+    background, near : optional
+        Whether to isolate one cycle from the rest of the record, and which, as in `fit`.
+    anomalies, base_period, detrend : optional
+        What to remove from the record first, as in `fit`.
+    transform : {"auto", "log", "sqrt", "none"}, optional
+        As in `fit`. Here the default is "auto", so skewed counts are transformed.
+
+    Returns
+    -------
+    RegimeResult
+        The verdict of each test. A record that cannot tell is "undecided", which is no error.
+
+    Raises
+    ------
+    InputError
+        If the record cannot be read, or `model` is no equation or does not suit it.
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> cycle = ensofit.Hopf(radius=1, period=10, relaxation=1, sigma=0.15)
+    >>> regime(ensofit.load(ensofit.simulate(cycle, 600, step=1)[0], step=1)).verdict
+    'limit-cycle'
     """
     kind = model_class(model or GROWTH_EQUATION)
     if kind.likelihood != "filter":

@@ -45,24 +45,46 @@ class Calibration:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RegimeResult(Result):
-    """Whether a record is a self-sustained cycle.
+    """Whether a record is a self-sustained cycle, by its amplitudes and by an equation.
 
     Attributes
     ----------
-    verdict
-        "limit-cycle", "damped", "undecided" or "no-oscillation".
-    p_value
+    verdict : str
+        By the amplitudes: "limit-cycle", "damped", "undecided" or "no-oscillation".
+    explanation : tuple of str
+        The reasons, as sentences.
+    p_value : float
         Of the test for an oscillation, against red noise with measurement noise.
-    interval
-        The 95% interval of ξ, or None if the record gives none that can be trusted.
-    calibration
-        What that interval was read from, if the test got so far.
-    growth
-        A second answer, from a fitted equation, for a record that oscillates. `verdict` is that of
-        the amplitudes alone.
-    obstacle
+    interval : tuple of float or None
+        The 95% interval of the bifurcation parameter ξ, which is positive for a limit cycle.
+    obstacle : str
         Why there is no `interval`, if that is for want of one: "too-short", "straight-line",
         "too-noisy", "skewed", "few-cycles" or "not-hopf".
+    calibration : object or None
+        The simulations that the interval was read from. `to_frame` has them.
+    skewness : float
+        The record's.
+    growth : object or None
+        The second test, for a record that oscillates: its `verdict`, the `model`, and that
+        equation's `focal_exponent` with its `interval`.
+    anomalies : TimeSeries
+        The record as it was tested.
+    seed : int
+        Of the simulations.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> noise = ensofit.simulate(ensofit.RedNoise(variance=1, coherence_time=3), 600, step=1)[0]
+    >>> ensofit.regime(ensofit.load(noise, step=1)).verdict
+    'no-oscillation'
     """
 
     verdict: str

@@ -35,11 +35,12 @@ def peaks(
 
     Parameters
     ----------
-    series
-        A `TimeSeries`, or anything that `load` reads. By default, the bundled Niño 3.4 record.
-    anomalies, base_period, detrend, transform
-        As in `fit`. A clear annual cycle is removed first, unless `anomalies` is "never".
-        Skewed counts are transformed, unless `transform` is "none".
+    series : TimeSeries or source, optional
+        The record, or anything that `load` reads. By default, the bundled Niño 3.4 record.
+    anomalies, base_period, detrend : optional
+        What to remove from the record first, as in `fit`.
+    transform : {"auto", "log", "sqrt", "none"}, optional
+        As in `fit`. Here the default is "auto", so skewed counts are transformed.
 
     Returns
     -------

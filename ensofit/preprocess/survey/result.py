@@ -25,17 +25,27 @@ class Peak:
 
     Attributes
     ----------
-    period, interval
-        The period, and its 95% interval `(low, high)`.
-    coherence_time, coherence_interval
-        The lag at which the envelope of its autocovariance falls to 1/e, and the 95% interval.
-        Where that has no upper end, the peak is as sharp as the record can show.
-    share
-        Of the record's variance, from 0 to 1.
-    p_value
+    period : float
+        The period.
+    interval : tuple of float
+        Its 95% interval.
+    coherence_time : float
+        The lag at which the envelope of the cycle's autocovariance falls to 1/e.
+    coherence_interval : tuple of float
+        Its 95% interval. Where that has no upper end, the peak is as sharp as the record can show.
+    share : float
+        The cycle's share of the record's variance, from 0 to 1.
+    p_value : float
         The chance of so clear a peak anywhere in a record without a cycle, roughly.
-    harmonic_of
-        The index of the peak of whose frequency this one's is a whole multiple, or None.
+    harmonic_of : int or None
+        The index of the peak of whose frequency this one's is a whole multiple.
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> peak = ensofit.peaks()[0]
+    >>> round(peak.period), peak.harmonic_of
+    (4, None)
     """
 
     period: float
@@ -63,10 +73,26 @@ class Peaks(Result):
 
     Attributes
     ----------
-    series, anomalies
+    peaks : tuple of Peak
+        The cycles.
+    series, anomalies : TimeSeries
         The record as it was given, and as it was surveyed.
-    curves
-        The spectrum that the peaks were read from, unless the record is too short to have one.
+    curves : object or None
+        The `periodogram`, the fitted `spectrum` and its `background`, at the `frequencies`. It is
+        None if the record is too short to have a spectrum.
+    notices : tuple of Notice
+        What was guessed or changed on the way, and any warnings.
+
+    Methods
+    -------
+    to_frame
+    to_dict
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> [round(peak.period) for peak in ensofit.peaks() if peak.share > 0.1]
+    [4]
     """
 
     peaks: tuple[Peak, ...]
