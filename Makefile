@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: report test lint notebooks published
+.PHONY: report test lint notebooks docs published
 
 report: $(VENV)/.product
 	$(BIN)/ensofit report
@@ -18,6 +18,9 @@ lint: $(VENV)/.dev
 
 notebooks: $(VENV)/.dev
 	$(BIN)/python notebooks/run.py
+
+docs: $(VENV)/.dev
+	$(BIN)/python docs/site/build.py
 
 published: $(VENV)/.dev
 	$(BIN)/ensofit report --out reports/example
