@@ -87,7 +87,8 @@ class TimeSeries(Result):
 
     Examples
     --------
-    >>> series = TimeSeries([0.1, 0.4, 0.2], start=1950, step=1 / 12, calendar="decimal")
+    >>> import ensofit
+    >>> series = ensofit.TimeSeries([0.1, 0.4, 0.2], start=1950, step=1 / 12, calendar="decimal")
     >>> series.span
     '1950-01 to 1950-03'
     """

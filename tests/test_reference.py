@@ -1,6 +1,9 @@
 """Every public name has the docstring that the manual's reference is built from."""
 
+import ast
+import builtins
 import dataclasses
+import doctest
 import inspect
 
 import pytest
@@ -24,6 +27,17 @@ def described(sections, *headings):
     return [name.strip(" *") for entry in entries for name in entry.name.split(",")]
 
 
+def names_in_example(sections):
+    """pytest runs an example among its module's names, which a reader does not have."""
+    examples = doctest.DocTestParser().get_examples("\n".join(sections["Examples"]))
+    nodes = list(ast.walk(ast.parse("".join(each.source for each in examples))))
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    defined = {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    defined |= {getattr(n, key, None) for n in nodes for key in ("name", "asname", "arg")}
+    assert {node.id for node in names} <= defined | set(dir(builtins))
+    return {getattr(node, key, None) for node in nodes for key in ("id", "attr")} - {None}
+
+
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_documents_its_parameters_result_errors_and_an_example(name):
     function = PUBLIC[name]
@@ -31,7 +45,7 @@ def test_a_function_documents_its_parameters_result_errors_and_an_example(name):
     assert described(sections, "Parameters") == list(signature.parameters)
     assert described(sections, "Returns")
     assert described(sections, "Raises") or signature.return_annotation is ensofit.cycles.System
-    assert f"{name}(" in "".join(sections["Examples"])
+    assert name in names_in_example(sections)
 
 
 @pytest.mark.parametrize("name", CLASSES)
@@ -48,4 +62,4 @@ def test_a_class_documents_its_fields_and_an_example(name):
     known = {*fields, *dir(kind), *kind.__annotations__, *inspect.signature(kind).parameters}
     assert names <= known
     assert all(inspect.getdoc(getattr(kind, each.name)) for each in sections["Methods"])
-    assert any(line.startswith(">>>") for line in sections["Examples"])
+    assert names_in_example(sections)

@@ -111,7 +111,8 @@ def fit_many(
 
     Examples
     --------
-    >>> fit_many(sliding=50)[["start", "status"]].to_numpy().tolist()
+    >>> import ensofit
+    >>> ensofit.fit_many(sliding=50)[["start", "status"]].to_numpy().tolist()
     [['1871-01', 'ok'], ['1921-01', 'ok'], ['1971-01', 'ok']]
     """
     kind, path = model_class(model), None if out is None else Path(out)

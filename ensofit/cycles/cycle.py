@@ -59,6 +59,7 @@ def find_cycle(f: Function, guess: ArrayLike, jacobian: Function | None = None) 
 
     Examples
     --------
+    >>> from ensofit.cycles import find_cycle
     >>> round(find_cycle(lambda y: (y[1], (1 - y[0] ** 2) * y[1] - y[0]), [2, 0]).period, 3)
     6.663
     """
@@ -108,7 +109,7 @@ class LimitCycle(Result):
 
     Examples
     --------
-    >>> from ensofit.cycles import hopf_normal_form
+    >>> from ensofit.cycles import find_cycle, hopf_normal_form
     >>> round(find_cycle(*hopf_normal_form()).nsr(sigma=0.5), 3)
     0.141
     """

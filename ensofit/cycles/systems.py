@@ -24,6 +24,7 @@ class System(NamedTuple):
 
     Examples
     --------
+    >>> from ensofit.cycles import van_der_pol
     >>> van_der_pol().guess
     (2.0, 0.0)
     """
@@ -54,7 +55,7 @@ def hopf_normal_form(
 
     Examples
     --------
-    >>> from ensofit.cycles import find_cycle
+    >>> from ensofit.cycles import find_cycle, hopf_normal_form
     >>> round(find_cycle(*hopf_normal_form()).period, 2)
     1.0
     """
@@ -84,7 +85,7 @@ def van_der_pol(mu: float = 1.0) -> System:
 
     Examples
     --------
-    >>> from ensofit.cycles import find_cycle
+    >>> from ensofit.cycles import find_cycle, van_der_pol
     >>> round(find_cycle(*van_der_pol()).period, 2)
     6.66
     """
@@ -110,7 +111,7 @@ def brusselator(a: float = 1.0, b: float = 3.0) -> System:
 
     Examples
     --------
-    >>> from ensofit.cycles import find_cycle
+    >>> from ensofit.cycles import brusselator, find_cycle
     >>> round(find_cycle(*brusselator()).period, 2)
     7.16
     """
@@ -139,7 +140,7 @@ def rosenzweig_macarthur(
 
     Examples
     --------
-    >>> from ensofit.cycles import find_cycle
+    >>> from ensofit.cycles import find_cycle, rosenzweig_macarthur
     >>> round(find_cycle(*rosenzweig_macarthur()).period, 2)
     18.44
     """
@@ -166,7 +167,7 @@ def rossler(a: float = 0.2, b: float = 0.2, c: float = 2.5) -> System:
 
     Examples
     --------
-    >>> from ensofit.cycles import find_cycle
+    >>> from ensofit.cycles import find_cycle, rossler
     >>> round(find_cycle(*rossler()).period, 2)
     5.75
     """
@@ -195,7 +196,7 @@ def cubic_recharge(
 
     Examples
     --------
-    >>> from ensofit.cycles import find_cycle
+    >>> from ensofit.cycles import cubic_recharge, find_cycle
     >>> round(find_cycle(*cubic_recharge()).period, 2)
     3.97
     """

@@ -162,7 +162,7 @@ def states(result: FitResult | PathLike) -> States:
     --------
     >>> import ensofit
     >>> result = ensofit.fit(model="hopf-exact", method="filter", start=1990, intervals=False)
-    >>> states(result).mean.shape
+    >>> ensofit.states(result).mean.shape
     (388, 2)
     """
     result = as_fit(result, "states")

@@ -104,7 +104,8 @@ class ValidationResult(Result):
 
     Examples
     --------
-    >>> validate(quick=True).periods
+    >>> import ensofit
+    >>> ensofit.validate(quick=True).periods
     500
     """
 
@@ -168,7 +169,8 @@ def validate(
 
     Examples
     --------
-    >>> list(validate(quick=True).to_frame().columns)
+    >>> import ensofit
+    >>> list(ensofit.validate(quick=True).to_frame().columns)
     ['claim', 'paper', 'measured', 'holds']
     """
     seed = checked_seed(seed)

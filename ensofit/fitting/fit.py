@@ -118,13 +118,13 @@ def fit(
     Raises
     ------
     InputError
-        If the record has under 20 values, or an option does not suit the model or the record.
-    NumericalError
-        If the model cannot be evaluated at any starting point.
+        If the record has under 20 values, an option does not suit the model or the record, or the
+        model cannot be evaluated at any starting point.
 
     Examples
     --------
-    >>> result = fit(method="acv")
+    >>> import ensofit
+    >>> result = ensofit.fit(method="acv")
     >>> low, high = result.intervals["period"]
     >>> round(result.estimates["period"], 2), low < 3.85 < high
     (3.85, True)

@@ -122,7 +122,8 @@ def profile(
     --------
     >>> import ensofit
     >>> result = ensofit.fit(model="quasi-cycle", method="whittle", intervals=False)
-    >>> (profile(result, "period", [2, result.estimates["period"]]).separation > 3.84).tolist()
+    >>> along = ensofit.profile(result, "period", [2, result.estimates["period"]])
+    >>> (along.separation > 3.84).tolist()
     [True, False]
     """
     if not isinstance(result, FitResult):

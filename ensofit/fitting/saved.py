@@ -61,7 +61,7 @@ def load_fit(
     --------
     >>> import ensofit
     >>> result = ensofit.fit(model="recharge", method="mle", start=1980)
-    >>> load_fit(result.to_dict()).estimates == result.estimates
+    >>> ensofit.load_fit(result.to_dict()).estimates == result.estimates
     True
     """
     label = "The dict" if isinstance(source, Mapping) else str(source)

@@ -95,7 +95,8 @@ def forecast(
 
     Examples
     --------
-    >>> outlook = forecast(model="recharge", leads=6)
+    >>> import ensofit
+    >>> outlook = ensofit.forecast(model="recharge", leads=6)
     >>> outlook.paths.shape, outlook.chances.labels[0]
     ((1024, 6), 'AMJ 2022')
     """

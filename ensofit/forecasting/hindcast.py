@@ -99,7 +99,8 @@ def hindcast(
 
     Examples
     --------
-    >>> skill = hindcast(model="recharge", leads=6, first=2016).to_frame()
+    >>> import ensofit
+    >>> skill = ensofit.hindcast(model="recharge", leads=6, first=2016).to_frame()
     >>> bool(skill.loc[1, "rmse"] < skill.loc[1, "climatology_rmse"])
     True
     """

@@ -66,8 +66,8 @@ def load(
         needed if the source has no times. If it has, its values are averaged into bins of this
         length.
     window : int, optional
-        How many steps each value averages. By default 1 for dated records, 3 for ONI, 2 for MEI,
-        and 0 (instants) for records without dates.
+        How many steps each value averages. By default 1 for a source with dates, 3 for ONI, 2 for
+        MEI, and 0 (instants) for any other, such as a bare array.
     stamps : {"start", "middle", "end"}, optional
         Where each time lies within the span that its value covers, if the dates leave that open.
     missing : number, str or a list of them, optional
@@ -107,9 +107,10 @@ def load(
 
     Examples
     --------
-    >>> load(start=1950, end=1999).span
+    >>> import ensofit
+    >>> ensofit.load(start=1950, end=1999).span
     '1950-01 to 1999-12'
-    >>> load([0.3, 0.1, float("nan"), -0.2], step="month", start=1990).count
+    >>> ensofit.load([0.3, 0.1, float("nan"), -0.2], step="month", start=1990).count
     3
     """
     request = Request.of(**{key: value for key, value in locals().items() if key != "source"})

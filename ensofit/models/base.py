@@ -56,14 +56,15 @@ class Model(ABC):
 
     Examples
     --------
+    >>> import ensofit
     >>> from dataclasses import dataclass
     >>> @dataclass(frozen=True)
-    ... class Decay(Model):
+    ... class Decay(ensofit.Model):
     ...     variance: float
     ...     memory_time: float
     ...
     ...     def modes(self):
-    ...         return Modes([self.variance], [-1 / self.memory_time])
+    ...         return ensofit.Modes([self.variance], [-1 / self.memory_time])
     >>> Decay(variance=2, memory_time=1).acv([0, 1]).round(3).tolist()
     [2.0, 0.736]
     """

@@ -64,7 +64,9 @@ class AutocovarianceModel(_CurveModel):
 
     Examples
     --------
-    >>> curve = AutocovarianceModel("hopf") + lmfit.models.ConstantModel()
+    >>> import lmfit
+    >>> import ensofit
+    >>> curve = ensofit.AutocovarianceModel("hopf") + lmfit.models.ConstantModel()
     >>> start = curve.make_params(radius=1, period=4, relaxation=2, sigma=0.4, c=0.1)
     >>> round(float(curve.eval(start, x=0.0)), 2)
     0.62
@@ -85,7 +87,8 @@ class SpectrumModel(_CurveModel):
 
     Examples
     --------
-    >>> float(SpectrumModel("red-noise").eval(x=0.0, variance=1, coherence_time=2))
+    >>> import ensofit
+    >>> float(ensofit.SpectrumModel("red-noise").eval(x=0.0, variance=1, coherence_time=2))
     8.0
     """
 

@@ -37,7 +37,9 @@ class Delayed(Model):
 
     Examples
     --------
-    >>> round(Delayed(feedback=0, delayed_feedback=1.2, delay=1, sigma=1).estimates()["period"])
+    >>> import ensofit
+    >>> model = ensofit.Delayed(feedback=0, delayed_feedback=1.2, delay=1, sigma=1)
+    >>> round(model.estimates()["period"])
     4
     """
 

@@ -51,8 +51,10 @@ class Equation(Model):
 
     Examples
     --------
+    >>> from dataclasses import dataclass
+    >>> import ensofit
     >>> @dataclass(frozen=True)
-    ... class Spring(Equation):
+    ... class Spring(ensofit.Equation):
     ...     stiffness: float
     ...     friction: float
     ...     kicks: float

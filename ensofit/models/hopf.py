@@ -47,7 +47,8 @@ class Hopf(Model):
 
     Examples
     --------
-    >>> model = Hopf(radius=1, period=4, relaxation=2, sigma=0.4)
+    >>> import ensofit
+    >>> model = ensofit.Hopf(radius=1, period=4, relaxation=2, sigma=0.4)
     >>> round(model.nsr, 3), model.acv([0, 2]).round(3).tolist()
     (0.2, [0.52, -0.426])
     """

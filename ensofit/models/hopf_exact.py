@@ -119,7 +119,8 @@ class HopfExact(_HopfEquation):
 
     Examples
     --------
-    >>> damped = HopfExact(focal_exponent=-1, saturation=0.25, sigma=1, period=4)
+    >>> import ensofit
+    >>> damped = ensofit.HopfExact(focal_exponent=-1, saturation=0.25, sigma=1, period=4)
     >>> damped.bifurcation, round(damped.modes().variance, 3)
     (-2.0, 0.373)
     """
@@ -160,7 +161,8 @@ class HopfShear(_HopfEquation):
 
     Examples
     --------
-    >>> HopfShear(1, saturation=1, sigma=0.5, focus_frequency=2, shear=-0.5).bifurcation
+    >>> import ensofit
+    >>> ensofit.HopfShear(1, saturation=1, sigma=0.5, focus_frequency=2, shear=-0.5).bifurcation
     2.0
     """
 

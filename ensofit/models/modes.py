@@ -42,7 +42,8 @@ class Modes:
 
     Examples
     --------
-    >>> modes = Modes(weights=[2.0], rates=[complex(-0.5, 3.0)])
+    >>> import ensofit
+    >>> modes = ensofit.Modes(weights=[2.0], rates=[complex(-0.5, 3.0)])
     >>> modes.variance, round(modes.coherence_time, 6)
     (2.0, 2.0)
     """

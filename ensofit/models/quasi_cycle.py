@@ -21,7 +21,8 @@ class QuasiCycle(Model):
 
     Examples
     --------
-    >>> QuasiCycle(variance=1, period=4, coherence_time=2).acv([0, 2]).round(3).tolist()
+    >>> import ensofit
+    >>> ensofit.QuasiCycle(variance=1, period=4, coherence_time=2).acv([0, 2]).round(3).tolist()
     [1.0, -0.368]
     """
 

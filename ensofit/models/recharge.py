@@ -29,7 +29,8 @@ class Recharge(Model):
 
     Examples
     --------
-    >>> model = Recharge(variance=1, natural_period=3, damping=1, asymmetry=0)
+    >>> import ensofit
+    >>> model = ensofit.Recharge(variance=1, natural_period=3, damping=1, asymmetry=0)
     >>> round(model.estimates()["period"], 2)
     3.41
     """

@@ -19,7 +19,8 @@ class RedNoise(Model):
 
     Examples
     --------
-    >>> RedNoise(variance=1, coherence_time=2).acv([0, 2]).round(3).tolist()
+    >>> import ensofit
+    >>> ensofit.RedNoise(variance=1, coherence_time=2).acv([0, 2]).round(3).tolist()
     [1.0, 0.368]
     """
 

@@ -50,7 +50,8 @@ class SeasonalRecharge(Equation):
 
     Examples
     --------
-    >>> model = SeasonalRecharge(-2, 2, 10, 1.8, 1.8, 0, 0, 0, sigma=1, heat_sigma=1)
+    >>> import ensofit
+    >>> model = ensofit.SeasonalRecharge(-2, 2, 10, 1.8, 1.8, 0, 0, 0, sigma=1, heat_sigma=1)
     >>> round(model.derived()["focal_exponent"], 3)
     -1.0
     """

@@ -95,7 +95,7 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
     --------
     >>> import ensofit
     >>> from matplotlib.figure import Figure
-    >>> plot(ensofit.peaks(), Figure().subplots()).axes[0].get_xlabel()
+    >>> ensofit.plot(ensofit.peaks(), Figure().subplots()).axes[0].get_xlabel()
     'Frequency (cycles per year)'
     """
     panels = panels_of(result, **options)

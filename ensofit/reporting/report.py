@@ -115,9 +115,10 @@ def report(
 
     Examples
     --------
+    >>> import ensofit
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     report(out=folder, quick=True, start=1990, step="year").name
+    ...     ensofit.report(out=folder, quick=True, start=1990, step="year").name
     'index.html'
     """
     if pool and (second is not None or predictors is not None):

@@ -87,14 +87,14 @@ def simulate(
     Raises
     ------
     InputError
-        If an argument is out of range, or the result would not fit in memory.
-    NumericalError
-        If the paths of an equation run away.
+        If an argument is out of range, the result would not fit in memory, or the paths of an
+        equation run away.
 
     Examples
     --------
-    >>> from ensofit import Hopf
-    >>> simulate(Hopf(radius=1, period=4, relaxation=2, sigma=0.4), duration=10, paths=3).shape
+    >>> import ensofit
+    >>> model = ensofit.Hopf(radius=1, period=4, relaxation=2, sigma=0.4)
+    >>> ensofit.simulate(model, duration=10, paths=3).shape
     (3, 120)
     """
     model = getattr(model, "model", model)

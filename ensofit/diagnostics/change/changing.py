@@ -116,10 +116,11 @@ def change(
 
     Examples
     --------
-    >>> import numpy as np, ensofit
+    >>> import numpy as np
+    >>> import ensofit
     >>> steady = ensofit.simulate(ensofit.HopfExact(-0.5, 0.1, 0.8, 4), 150, seed=0)[0]
     >>> growing = ensofit.load(steady * np.linspace(1, 2, steady.size), step=1 / 12)
-    >>> moved = change(growing, "hopf-exact")
+    >>> moved = ensofit.change(growing, "hopf-exact")
     >>> moved.p_value < 0.01, "variance" in moved.trends
     (True, True)
     """

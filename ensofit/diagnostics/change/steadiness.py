@@ -204,7 +204,7 @@ def steadiness(
     Examples
     --------
     >>> import ensofit
-    >>> steadiness(ensofit.fit(model="recharge", method="mle", intervals=False)).is_steady
+    >>> ensofit.steadiness(ensofit.fit(model="recharge", method="mle", intervals=False)).is_steady
     True
     """
     result, seed = as_fit(result, "steadiness"), checked_seed(seed)

@@ -76,7 +76,8 @@ def check(
     Examples
     --------
     >>> import ensofit
-    >>> checked = check(ensofit.fit(model="red-noise", method="mle", intervals=False), paths=199)
+    >>> result = ensofit.fit(model="red-noise", method="mle", intervals=False)
+    >>> checked = ensofit.check(result, paths=199)
     >>> checked.outcome, checked.envelopes["spectrum"].passed
     ('failed', False)
     """

@@ -111,7 +111,8 @@ def compare(
 
     Examples
     --------
-    >>> compare(models=["red-noise", "recharge"], held_out=False, regime=False).best
+    >>> import ensofit
+    >>> ensofit.compare(models=["red-noise", "recharge"], held_out=False, regime=False).best
     'recharge'
     """
     series, seed = as_series(series), checked_seed(seed)

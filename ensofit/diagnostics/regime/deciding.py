@@ -85,7 +85,7 @@ def regime(
     --------
     >>> import ensofit
     >>> cycle = ensofit.Hopf(radius=1, period=10, relaxation=1, sigma=0.15)
-    >>> regime(ensofit.load(ensofit.simulate(cycle, 600, step=1)[0], step=1)).verdict
+    >>> ensofit.regime(ensofit.load(ensofit.simulate(cycle, 600, step=1)[0], step=1)).verdict
     'limit-cycle'
     """
     kind = model_class(model or GROWTH_EQUATION)

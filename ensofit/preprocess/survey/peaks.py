@@ -54,10 +54,11 @@ def peaks(
 
     Examples
     --------
-    >>> import numpy as np, ensofit
+    >>> import numpy as np
+    >>> import ensofit
     >>> time, random = np.arange(600), np.random.default_rng(0)
     >>> values = np.sin(2 * np.pi * time / 25) + np.cumsum(random.normal(0, 0.3, 600))
-    >>> [round(peak.period) for peak in peaks(ensofit.load(values, step=1))]
+    >>> [round(peak.period) for peak in ensofit.peaks(ensofit.load(values, step=1))]
     [25]
     """
     preparation = Preparation(anomalies, base_period, bool(detrend), transform)
