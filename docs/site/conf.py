@@ -13,18 +13,19 @@ autodoc_preserve_defaults = True
 autosummary_generate = False
 numpydoc_show_class_members = False
 numpydoc_class_members_toctree = False
-numpydoc_xref_param_type = True
-numpydoc_xref_ignore = "all"
-numpydoc_xref_aliases = {name: f"ensofit.{name}" for name in ensofit.__all__ if name[0].isupper()}
+# Or the quotes of a string would curl, and a flag's hyphens would become a dash.
+smartquotes = False
 
 myst_heading_anchors = 3
 # The outputs are those of `make published`, and `make notebooks` tests that they still run.
 nb_execution_mode = "off"
+nb_merge_streams = True
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"ensofit {version}"
 html_theme_options = {"secondary_sidebar_items": ["page-toc"], "navbar_align": "left"}
-html_sidebars = {"index": []}
+html_sidebars = {"index": [], "commands": []}
+html_static_path, html_css_files = ["static"], ["notebooks.css"]
 # The figures have white backgrounds.
 html_context = {"default_mode": "light"}
 html_copy_source = False
