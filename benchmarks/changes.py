@@ -72,7 +72,8 @@ def steady(row, seed):
     found = change(steady_record(truth, added, seed), model, along=along)
     true, bands = TRUTHS[truth].estimates(), found.bands
     covered = [bands[n].low[0] <= true[n] <= bands[n].high[0] for n in ("period", "variance")]
-    widths = [np.log(bands[n].high[0] / bands[n].low[0]) / 2 for n in ("period", "variance")]
+    with np.errstate(divide="ignore"):
+        widths = [np.log(bands[n].high[0] / bands[n].low[0]) / 2 for n in ("period", "variance")]
     return [found.has_changed, found.crossing is not None, *covered, *widths]
 
 

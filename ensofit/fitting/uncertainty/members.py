@@ -23,8 +23,9 @@ from ensofit.simulation.records import anomalies_like
 # With fewer, Student's t would widen an interval by over 40%. Members that are alike then take
 # the spread of simulated ones.
 FEWEST_FOR_SCATTER = 5
-# Simulated records for each member, which add a quarter to the variance, and the least in all.
-RECORDS_EACH, FEWEST_RECORDS = 4, 96
+# Simulated records for each member, and the least in all. Their seed is fixed, so their error is
+# the same in every fit, and acts as a bias. These keep it to a quarter of a standard error.
+RECORDS_EACH, FEWEST_RECORDS = 16, 96
 
 
 def between_members(spread: Uncertainty, pilot: Estimate | None) -> Uncertainty:

@@ -15,12 +15,12 @@ from ensofit.filtering.nonlinearity import is_nonlinear
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.path import PathProblem
 from ensofit.fitting.uncertainty.indirect import SEED
+from ensofit.fitting.uncertainty.members import RECORDS_EACH
 from ensofit.models.process import NOISE, Process
 from ensofit.preprocess.prepared import Prepared
 from ensofit.simulation.records import anomalies_like
 
-# Places on the path, and the records at each. With one for each member of a pool, the correction
-# adds a fifth to the variance.
+# Places on the path, and the least records at each. A pool's are spread over them.
 PLACES, FEWEST_RECORDS = 5, 12
 
 
@@ -39,16 +39,16 @@ def bias_of(
     seen = np.concatenate(
         [space.course.place_at(m.anomalies.time[m.anomalies.valid]) for m in record.each]
     )
-    count, total = max(len(record.members), FEWEST_RECORDS), np.zeros(best.position.size)
+    count = max(RECORDS_EACH * len(record.members) // PLACES, FEWEST_RECORDS)
+    total = np.zeros(best.position.size)
     for at, (position, process, truth) in enumerate(zip(steady, processes, truths, strict=True)):
         steps, nudged = still.nudged(
             Candidate(position, process, np.zeros(0), 0), range(position.size)
         )
         with suppress(InputError):  # The paths run away there.
-            records = np.vstack([*anomalies_like(series, truth, record.steps, count, SEED + at)])
-            scores = np.linalg.pinv(steps) @ still.objective.scoring(process, nudged, records)[
-                1
-            ].mean(axis=0)
+            chunks = anomalies_like(series, truth, record.steps, count, SEED + at)
+            rises = np.vstack([still.objective.scoring(process, nudged, c)[1] for c in chunks])
+            scores = np.linalg.pinv(steps) @ rises.mean(axis=0)
             scores *= np.interp(seen, places, np.eye(PLACES)[at]).sum() / series.count
             total += designs[at].T @ scores[still.space.owners != NOISE]
             total[space.owners == NOISE] += scores[still.space.owners == NOISE]
