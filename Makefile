@@ -7,6 +7,9 @@ BIN := $(VENV)/bin
 report: $(VENV)/.product
 	$(BIN)/ensofit report
 
+# glibc would hand each large array back to the system, and then fault its pages in again.
+test: export MALLOC_TRIM_THRESHOLD_ = 500000000
+test: export MALLOC_MMAP_THRESHOLD_ = 33554432
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 

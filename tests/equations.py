@@ -3,7 +3,12 @@
 import math
 from dataclasses import dataclass
 
+import pytest
+
 import ensofit
+
+# For the tests that use these, since each worker would compile them again.
+ON_ONE_WORKER = pytest.mark.xdist_group("equations")
 
 
 @dataclass(frozen=True)

@@ -118,7 +118,7 @@ def report(
     >>> import ensofit
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     ensofit.report(out=folder, quick=True, start=1990, step="year").name
+    ...     ensofit.report(out=folder, quick=True, start=2000, step="year").name
     'index.html'
     """
     if pool and (second is not None or predictors is not None):

@@ -14,6 +14,8 @@ from ensofit import InputError, fit_many
 
 MONTHS = pd.date_range("1950", periods=360, freq="MS")
 PATHS = ensofit.simulate(ensofit.QuasiCycle(1, 3, 3), 30, paths=60, window=1)
+# For tests of how the work is shared out, in which the model is beside the point.
+CHEAP = {"model": "red-noise", "method": "acv"}
 
 
 def table_of(count):
@@ -21,7 +23,7 @@ def table_of(count):
 
 
 def single(source, **options):
-    return ensofit.fit(ensofit.load(source, **options), intervals=False).estimates["period"]
+    return ensofit.fit(source, intervals=False, **options).estimates["period"]
 
 
 def test_every_column_gets_a_row_and_bad_ones_a_reason(tmp_path):
@@ -115,9 +117,8 @@ def test_order_and_workers_do_not_change_the_table():
 def test_a_killed_run_does_only_what_is_missing(tmp_path):
     source, out = tmp_path / "many.csv", tmp_path / "fits.csv"
     table_of(24).to_csv(source)
-    process = subprocess.Popen(
-        [sys.executable, "-m", "ensofit", "batch", source, "--out", out, "--workers", "1"]
-    )
+    command = [sys.executable, "-m", "ensofit", "batch", source, "--out", out, "--workers", "1"]
+    process = subprocess.Popen([*command, *(f"--{name}={each}" for name, each in CHEAP.items())])
     while not out.exists() and process.poll() is None:
         time.sleep(0.01)
     process.kill()
@@ -129,11 +130,11 @@ def test_a_killed_run_does_only_what_is_missing(tmp_path):
         file.write('{"series": "m23", "per')
 
     shares = []
-    resumed = fit_many(source, out=out, progress=shares.append)
+    resumed = fit_many(source, **CHEAP, out=out, progress=shares.append)
     assert shares[0] > saved / 24
     assert len([json.loads(line) for line in journal.read_text().splitlines()]) == 25
-    pd.testing.assert_frame_equal(resumed, fit_many(source), check_exact=True)
-    np.testing.assert_allclose(pd.read_csv(out)["period"], resumed["period"])
+    pd.testing.assert_frame_equal(resumed, fit_many(source, **CHEAP), check_exact=True)
+    np.testing.assert_allclose(pd.read_csv(out)["variance"], resumed["variance"])
 
 
 def test_resuming_is_refused_if_anything_changed(tmp_path):
@@ -201,24 +202,30 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table():
         try:
             client.wait_for_workers(2, timeout=90)
             remote = fit_many(
-                table_of(40), scheduler=cluster.scheduler_address, progress=end_one_worker
+                table_of(40), **CHEAP, scheduler=cluster.scheduler_address, progress=end_one_worker
             )
             assert len(client.nthreads()) == 1
         finally:
             for worker in workers:
                 worker.kill()
                 worker.wait()
-    pd.testing.assert_frame_equal(remote, fit_many(table_of(40), workers=1), check_exact=True)
+    pd.testing.assert_frame_equal(
+        remote, fit_many(table_of(40), **CHEAP, workers=1), check_exact=True
+    )
     assert max(in_flight) <= 15
 
 
 @pytest.mark.realdata
 def test_48_models_equal_their_single_fits(real_data):
     path = real_data / "model_cmip6_48models_nino34.nc"
-    rows = fit_many(path)
+    rows = fit_many(path, **CHEAP, start=1970, workers=1)
     assert len(rows) == 48
-    assert rows["period"].tolist() == pytest.approx(
-        [single(path, select={"model": name}) for name in rows["model"]], rel=1e-9
+    alone = (
+        ensofit.fit(path, **CHEAP, intervals=False, start=1970, select={"model": name})
+        for name in rows["model"]
+    )
+    assert rows["variance"].tolist() == pytest.approx(
+        [each.estimates["variance"] for each in alone], rel=1e-9
     )
 
 

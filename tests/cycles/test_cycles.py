@@ -82,7 +82,9 @@ def test_a_period_doubled_cycle_and_a_given_jacobian():
         (lambda y: y, [1], "two dimensions"),
     ],
 )
-def test_what_is_no_limit_cycle(f, guess, cause):
+def test_what_is_no_limit_cycle(f, guess, cause, monkeypatch):
+    # Only chaos lasts until the limit.
+    monkeypatch.setattr("ensofit.cycles.finding.MOST_SETTLING_STEPS", 20_000)
     with pytest.raises(InputError, match=cause):
         find_cycle(f, guess)
 

@@ -3,10 +3,12 @@ import pickle
 
 import numpy as np
 import pytest
-from equations import Focus
+from equations import ON_ONE_WORKER, Focus
 from scipy import linalg
 
 import ensofit
+
+pytestmark = ON_ONE_WORKER
 
 
 def held(values, model, window=1, noise=0.02):

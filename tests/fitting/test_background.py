@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from equations import VanDerPol
+from equations import ON_ONE_WORKER, VanDerPol
 from known_records import LIMIT, WITH_CYCLE, Parts
 from scipy.stats import binom
 
 import ensofit
 from ensofit import InputError
+
+pytestmark = ON_ONE_WORKER
 
 
 def steps(values, **options):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from equations import Focus, VanDerPol
+from equations import ON_ONE_WORKER, Focus, VanDerPol
 from scipy import linalg, special
 from scipy.stats import binom
 
@@ -13,6 +13,8 @@ import ensofit
 from ensofit import InputError
 from ensofit.filtering.equation import Filter
 from ensofit.models.process import Process
+
+pytestmark = ON_ONE_WORKER
 
 FOCUS = Focus(decay=0.7, cycle_time=4, kick=1.1)
 

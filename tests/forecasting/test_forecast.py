@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from equations import Focus
+from equations import ON_ONE_WORKER, Focus
 from scipy import linalg, stats
 from scipy.optimize import minimize
 
@@ -14,6 +14,8 @@ import ensofit
 from ensofit import InputError
 from ensofit.forecasting.regression import Regression
 from ensofit.forecasting.shrinkage import shrunk
+
+pytestmark = ON_ONE_WORKER
 
 FOCUS = Focus(decay=0.7, cycle_time=4, kick=1.1)
 RECHARGE = ensofit.SeasonalRecharge(-1.5, 1.7, 10, 1.9, 1.9, 0, 0, 0, 0.7, 1.2)

@@ -114,7 +114,7 @@ def test_noise_cannot_be_forecast():
 
 def test_crps_is_that_of_scoringrules(past):
     theirs = scoringrules.crps_ensemble(
-        past.observed, past.paths.swapaxes(1, 2), estimator="nrg", backend="numpy"
+        past.observed, past.paths.swapaxes(1, 2), estimator="qd", backend="numpy"
     )
     np.testing.assert_allclose(past.to_frame()["crps"], np.nanmean(theirs, axis=0))
 

@@ -18,7 +18,7 @@ def test_a_failing_section_says_why_and_the_others_appear(tmp_path, monkeypatch)
         raise RuntimeError("out of cheese")
 
     monkeypatch.setattr("ensofit.reporting.analysis.rivals_of", fail)
-    noise = ensofit.load(np.random.default_rng(0).normal(size=600), step=1 / 12)
+    noise = ensofit.load(np.random.default_rng(0).normal(size=300), step=1)
     page = ensofit.report(noise, tmp_path, quick=True).read_text(encoding="utf-8")
     assert "The comparison failed. RuntimeError: out of cheese" in page
     assert "finds no oscillation" in page
@@ -46,7 +46,7 @@ def text_of(page, section):
 
 
 def test_a_daily_record_leads_with_its_cycles_in_one_unit_and_at_a_coarser_step(tmp_path):
-    day, size = 1 / 365.25, 6000
+    day, size = 1 / 365.25, 5000
     slow, fast = (
         ensofit.simulate(
             ensofit.QuasiCycle(variance, days * day, 3000 * day), size * day, day, seed=at

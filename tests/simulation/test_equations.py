@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from equations import Focus, OwnHopf, VanDerPol
+from equations import ON_ONE_WORKER, Focus, OwnHopf, VanDerPol
 from scipy import integrate
 
 import ensofit
@@ -14,6 +14,8 @@ from ensofit.cycles import find_cycle
 from ensofit.dynamics.source import fingerprint
 from ensofit.models.dimensions import dimensions_of
 from ensofit.models.process import Process
+
+pytestmark = ON_ONE_WORKER
 
 CORE = {"variance": 0.6, "period": 4.0, "coherence_time": 1.4}
 
