@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import lambertw
 
 from ensofit.arrays import Complexes
-from ensofit.errors import InputError
+from ensofit.errors import InputError, NumericalError
 from ensofit.models.axes import Axis, Hint, linear, oscillator_axes
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
@@ -52,6 +52,8 @@ class Delayed(Model):
 
     def modes(self) -> Modes:
         a, b, delay, rates = self.feedback, self.delayed_feedback, self.delay, self._roots()
+        if not np.isfinite(rates).all():
+            raise NumericalError(f"The roots of {self} are beyond the range of floating point.")
         if rates[0].real >= 0:
             raise InputError(f"{self} is unstable. Weaken its feedback, or shorten its delay.")
         weights = self.sigma**2 / (

@@ -47,7 +47,9 @@ def _converged_modes(xi: float, shear_ratio: float) -> UnitModes:
             _diagonalised(matrix[:n, :n]) for n in (size, size - size // 4)
         )
         lags = _TEST_LAGS[:, None] / -rates.real.max()
-        gap = np.exp(lags * rates) @ weights - np.exp(lags * fewer_rates) @ fewer_weights
+        # Too small a basis can have modes that grow, and then fails this test.
+        with np.errstate(over="ignore", invalid="ignore"):
+            gap = np.exp(lags * rates) @ weights - np.exp(lags * fewer_rates) @ fewer_weights
         error = float(np.abs(gap).max())
         if error < TOLERANCE and abs(weights.sum() - 1) < TOLERANCE:
             kept = np.abs(weights) > NEGLIGIBLE_WEIGHT

@@ -105,3 +105,11 @@ def test_the_ljung_box_p_value_is_that_of_statsmodels():
     values = np.convolve(np.random.default_rng(0).normal(0.3, 1, 400), [1, 0.12], "valid")
     theirs = acorr_ljungbox(values, [24], model_df=3)["lb_pvalue"].iloc[0]
     assert ljung_box(values, 24, 3) == pytest.approx(theirs, rel=1e-9)
+
+
+def test_a_record_of_few_values_gives_no_numerical_warning():
+    """pytest makes any such warning an error, which a comparison would list as a failure."""
+    found = ensofit.compare(
+        ensofit.load(start=1990, step="year"), ["delayed"], held_out=False, regime=False
+    )
+    assert found.best == "delayed"
