@@ -115,10 +115,12 @@ def report(
 
     Examples
     --------
-    >>> import ensofit
     >>> import tempfile
+    >>> import ensofit
+    >>> cycle = ensofit.QuasiCycle(variance=1, period=6, coherence_time=30)
+    >>> values = ensofit.simulate(cycle, duration=35, step=1)[0]
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     ensofit.report(out=folder, quick=True, start=2000, step="year").name
+    ...     ensofit.report(values, folder, quick=True, start=1900, step=1).name
     'index.html'
     """
     if pool and (second is not None or predictors is not None):
