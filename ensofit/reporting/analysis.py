@@ -165,15 +165,19 @@ def analyse(given: Members, request: Request, progress: Progress | None) -> Anal
     predictors = None if request.predictors is None else predictor_series(request.predictors)
     table = read_predictors(horizon.series, predictors)
 
-    # What a second thread finds is kept apart until it is known to be wanted.
+    # The hindcast and the change are kept apart until they are known to be wanted.
     found, past, moved = (Analysis(subject) for _ in range(3))
     steps = _Steps(found, request, record, progress or (lambda share: None))
     with meanwhile(
         lambda note: _Steps(past, request, record, note).skill(horizon, predictors),
         lambda share: steps.progress(0.8 + share / 5),
     ):
-        steps.paper()
-        rivals = steps.rivals()
+        with meanwhile(
+            lambda note: _Steps(found, request, record, note).paper(),
+            lambda share: steps.progress(0.3 + share / 10),
+        ):
+            rivals = steps.rivals()
+        steps.equation(rivals)
         with meanwhile(
             lambda note: _Steps(moved, request, record, note).change(rivals),
             lambda share: steps.progress(0.72 + 0.08 * share),
@@ -232,23 +236,26 @@ class _Steps:
             settings = Settings(method, request.max_lag, band)
             return assessed(estimate(focused(band), Hopf, settings), request.seed)
 
-        for done, method in ((0.04, "joint"), (0.05, "acv"), (0.06, "psd")):
+        for done, method in ((0.3, "joint"), (0.4, "acv"), (0.5, "psd")):
             if result := self.attempt(f"{method} fit", done, partial(fitted, method)):
                 found.fits[method] = result
         if main := found.fit:
             values = np.geomspace(1e-3, 100, 11 if request.quick else 26)
             values[np.abs(np.log(values / main.estimates["nsr"])).argmin()] = main.estimates["nsr"]
-            found.profile = self.attempt("profile", 0.08, lambda: profile(main, "nsr", values))
-            found.check = self.checked("check", 0.15, main)
+            found.profile = self.attempt("profile", 0.6, lambda: profile(main, "nsr", values))
+            found.check = self.checked("check", 1.0, main)
 
     def rivals(self) -> Rivals | None:
         found, request = self.analysis, self.request
         options = request.focus, True, request.noise_change, not request.quick
-        step = partial(
-            rivals_of, self.record, None, *options, lambda s: self.progress(0.15 + s / 4)
-        )
-        if rivals := self.attempt("comparison", 0.4, step):
+        step = partial(rivals_of, self.record, None, *options, lambda s: self.progress(0.3 * s))
+        if rivals := self.attempt("comparison", 0.3, step):
             found.comparison = rivals.comparison
+        return rivals
+
+    def equation(self, rivals: Rivals | None) -> None:
+        """The paper's equation by its own likelihood, which is checked if the paper's fit fails."""
+        found, request = self.analysis, self.request
         if rivals and (exact := rivals.estimates.get(HopfExact.name)):
             found.equation_fit = self.attempt(
                 "filter fit", 0.45, partial(assessed, exact, request.seed)
@@ -259,7 +266,6 @@ class _Steps:
                 found.exact_check = self.checked(
                     "exact check", 0.5, rivals.fits[HopfExact.name].without_intervals()
                 )
-        return rivals
 
     def cycle(self, rivals: Rivals | None, second: Second | None) -> None:
         """The best model and its check, and then what is asked of an oscillation."""
