@@ -104,3 +104,23 @@ def test_what_belongs_to_one_record_is_refused_and_the_plot_shows_the_mean():
     ensofit.plot(found, axes, kind="acv")
     values = np.concatenate([each.anomalies.values for each in found.members])
     assert axes.lines[1].get_ydata()[0] == pytest.approx(np.nanmean(values**2))
+
+
+def test_a_sharp_cycles_errors_allow_for_how_little_the_filters_optimum_follows_it(monkeypatch):
+    """The optimum moves by about two thirds of a change in ξ, and by all of one in the period."""
+    core = {"variance": 0.6, "period": 4, "coherence_time": 1.4}
+    truth = ensofit.HopfExact.from_search(core | {"bifurcation": 2.5})
+    paths = ensofit.simulate(truth, 40, paths=6, window=1)
+    paths += np.random.default_rng(0).normal(0, 0.1, paths.shape)
+
+    def widths():
+        found = ensofit.fit(paths, "hopf-exact", "filter", pool=True, step=1 / 12, window=1)
+        return np.array([np.ptp(found.intervals[name]) for name in ("bifurcation", "period")])
+
+    scaled = widths()
+    monkeypatch.setattr(
+        "ensofit.fitting.uncertainty.members._inverse_slope", lambda _, __, root: np.eye(len(root))
+    )
+    of_xi, of_period = scaled / widths()
+    assert of_xi > 1.2
+    assert of_period == pytest.approx(1, abs=0.15)
