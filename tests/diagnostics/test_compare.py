@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import ensofit
 from ensofit import Model, Modes
+from ensofit.diagnostics.compare.arma import fit_order
 from ensofit.diagnostics.compare.prediction import ljung_box
 
 NESTED = [
@@ -113,3 +115,14 @@ def test_a_record_of_few_values_gives_no_numerical_warning():
         ensofit.load(start=1990, step="year"), ["delayed"], held_out=False, regime=False
     )
     assert found.best == "delayed"
+
+
+def test_a_long_records_arma_fit_reaches_the_likelihood_that_statsmodels_does(monkeypatch):
+    values = lfilter([1, 0.4], [1, -1.5, 0.7], np.random.default_rng(0).normal(size=21_000))
+    values[9000:9500] = np.nan
+    given = ensofit.load(values, step=1), 2, 1, ([0.5], [])
+    with monkeypatch.context() as without:
+        without.setattr("ensofit.diagnostics.compare.arma.SARIMAX.fit", None)
+        quick = fit_order(*given)
+    monkeypatch.setattr("ensofit.diagnostics.compare.arma.LONG_RUN", np.inf)
+    assert quick.cost == pytest.approx(fit_order(*given).cost, abs=0.05)

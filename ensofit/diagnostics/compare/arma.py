@@ -7,6 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.signal import lfilter
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from ensofit.arrays import Floats
@@ -19,6 +20,9 @@ from ensofit.series import TimeSeries
 
 # Each order comes after those that are nested in it.
 ORDERS = ((1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 1), (3, 2))
+# Below this many values, statsmodels is quick. A run's start counts for under 1% of it, if it lasts
+# so many of the process's memories.
+LONG_RUN, MEMORIES_IN_RUN = 10_000, 100
 Start = tuple[Collection[float], Collection[float]]
 _cost = attrgetter("cost")
 # Its fits swap the process's warning filters, which two threads at once would leave swapped.
@@ -100,6 +104,25 @@ def _with_step(record: TimeSeries, start: ArmaFit) -> ArmaFit:
     return replace(at(found.x), cost=objective.cost(2 * found.cost))
 
 
+def _conditional_fit(values: Floats, p: int, start: Floats) -> Floats | None:
+    """By conditional least squares, where that is as good as the likelihood and far faster.
+
+    It is off only while each unbroken run of values forgets its start. So it gives None unless
+    those stretches are a negligible part of the record.
+    """
+    runs = [values[each] for each in np.ma.clump_unmasked(np.ma.masked_invalid(values))]
+    if (mean_run := sum(map(len, runs)) / len(runs)) < LONG_RUN:
+        return None
+
+    def innovations(point: Floats) -> Floats:
+        found = [lfilter([1, *-point[:p]], [1, *point[p:]], each) for each in runs]
+        return np.clip(np.nan_to_num(np.concatenate(found), nan=1e3), -1e3, 1e3)
+
+    found = least_squares(innovations, start, ftol=0.01 / values.size, max_nfev=100).x
+    roots = np.concatenate([np.roots([1, *-found[:p]]), np.roots([1, *found[p:]])])
+    return found if np.abs(roots).max() < 1 - MEMORIES_IN_RUN / mean_run else None
+
+
 def fit_order(record: TimeSeries, p: int, q: int, start: Start) -> ArmaFit | None:
     scale = float(np.nanstd(record.values))
     ar, ma = ([*part, *[0.0] * size][:size] for part, size in zip(start, (p, q), strict=True))
@@ -107,7 +130,11 @@ def fit_order(record: TimeSeries, p: int, q: int, start: Start) -> ArmaFit | Non
     with _STATSMODELS, quietly(), np.errstate(all="ignore"):
         model = SARIMAX(record.values / scale, order=(p, 0, q), concentrate_scale=True)
         try:
-            coefficients = model.fit(np.array(ar + ma), disp=False, return_params=True, maxiter=100)
+            coefficients = _conditional_fit(record.values / scale, p, np.array(ar + ma))
+            if coefficients is None:
+                coefficients = model.fit(
+                    np.array(ar + ma), disp=False, return_params=True, maxiter=100
+                )
             filtered = model.filter(coefficients, return_ssm=True)
         except (ValueError, np.linalg.LinAlgError):
             return None
