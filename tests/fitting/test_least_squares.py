@@ -177,3 +177,11 @@ def test_result_is_frozen_picklable_and_printable(bundled):
     assert result.to_frame().loc["period", "estimate"] == result.estimates["period"]
     assert "not-identified" in repr(result)
     assert "<table>" in result._repr_html_()
+
+
+def test_a_pure_line_in_red_noise_is_no_failure_to_converge(codes):
+    time = np.arange(600) / 12
+    for noise in ensofit.simulate(ensofit.RedNoise(0.3, 0.3), 50, paths=4):
+        result = fit(np.sin(2 * np.pi * time / 5) + noise, step=1 / 12)
+        assert result.estimates["period"] == pytest.approx(5, rel=0.03)
+        assert "not-converged" not in codes(result)

@@ -13,6 +13,8 @@ from ensofit.fitting.search.problem import Problem
 LONGEST_STEP = 1.0
 # lmfit starts beside the optimum, so needing more means that it does not converge.
 MOST_EVALUATIONS = 200
+# On the scale of χ². So many evaluations have then moved the fit by under a third of its error.
+NO_GAIN = 0.1
 
 
 def descend(
@@ -112,4 +114,5 @@ def polish(
 
     minimiser = lmfit.Minimizer(residuals, parameters, calc_covar=False, max_nfev=MOST_EVALUATIONS)
     outcome = minimiser.leastsq(Dfun=jacobian, col_deriv=True, ftol=1e-9, xtol=1e-9, factor=0.1)
-    return best, bool(outcome.success)
+    # Along a flat valley it can creep on for ever, as towards the infinite coherence of a line.
+    return best, bool(outcome.success or problem.objective.separation(best, start) < NO_GAIN)

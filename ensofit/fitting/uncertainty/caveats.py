@@ -69,7 +69,7 @@ def caveats(
     if not found.optimum.converged:
         yield Notice(
             "not-converged",
-            "The minimiser did not converge. Try another method, or fix a parameter.",
+            "The minimiser did not converge. Try another --method, or --fix a parameter.",
         )
 
 
