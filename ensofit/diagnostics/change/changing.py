@@ -44,6 +44,10 @@ from ensofit.threads import Progress, one_blas_thread
 # Enough for a smooth curve, and for a mean over any tenth of the record.
 TIMES = 101
 EQUATIONS = tuple(kind for kind in MODELS.values() if kind.likelihood == "filter")
+_SHORT = Notice(
+    "short-record",
+    f"No member holds {CYCLES_FOR_CHANGE} cycles, so the test of steadiness is left out.",
+)
 
 
 @one_blas_thread()
@@ -191,7 +195,9 @@ def change_of(
         notices=(*record.anomalies.notices, *_about_record(cycle, record), *remarks, *about_driver),
     )
     report(1.0)
-    result = replace(result, notices=(*result.notices, *_about_noise(result)))
+    result = replace(
+        result, notices=(*result.notices, *_about_noise(result), *[_SHORT] * (not is_long))
+    )
     if found.p_value >= LEVEL:
         return result
     trends = {}

@@ -128,7 +128,8 @@ class Change(Result):
         late = self.when(high) if high < self.time[-1] else "after the record"
         return [
             f"The state of rest {'becomes' if is_sure else 'may become'} {how} around "
-            f"{self.when(time)} (95%: {early} to {late})."
+            f"{self.when(time)} (95%: {early} to {late}). That takes the equation and the shape of "
+            "its path to be right: a sudden rise in amplitude can imitate it."
         ]
 
     @property
