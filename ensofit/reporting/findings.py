@@ -72,7 +72,9 @@ def _change(analysis: Analysis) -> list[str]:
                 ]
             )
         ]
-        return [f"That cycle has changed{': ' * bool(trends)}{', and '.join(trends)}."]
+        if not trends:
+            return ["That cycle has changed, though not clearly in period, variance or damping."]
+        return [f"That cycle has changed: {', and '.join(trends)}."]
     if moved.steadiness and not moved.steadiness.is_steady:
         return [f"It shows no gradual change, but {in_words(moved.steadiness.changes())}."]
     return ["It shows no change beyond chance."]

@@ -45,6 +45,15 @@ def regime_section(analysis: Analysis) -> Section:
         )
     elif regime:
         parts += [f"{capitalised(regime.worded(verdict_name))}.", " ".join(regime.explanation)]
+        if regime.interval and analysis.equation_fit:
+            lows, highs = zip(
+                regime.interval, analysis.equation_fit.intervals["bifurcation"], strict=True
+            )
+            if max(lows) > min(highs):
+                parts.append(
+                    "The likelihood of the Hopf equation, above, gives another interval for ξ. That "
+                    "is a sign that the equation misfits, which this test allows for better."
+                )
         if regime.decided and analysis.change and analysis.change.has_changed:
             parts.append(
                 "The next section finds that the cycle has changed, so this verdict on the whole "
