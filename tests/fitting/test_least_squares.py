@@ -141,8 +141,10 @@ def test_short_record_is_flagged(bundled, codes):
 
 
 def test_failure_to_converge_is_reported(bundled, codes, monkeypatch):
-    monkeypatch.setattr("ensofit.fitting.search.descent.MOST_EVALUATIONS", 2)
-    result = fit(bundled)
+    # No descent comes first, so the minimiser is stopped while it still gains.
+    monkeypatch.setattr("ensofit.fitting.search.optimum.descend", lambda _, start, *a, **k: start)
+    monkeypatch.setattr("ensofit.fitting.search.descent.MOST_EVALUATIONS", 6)
+    result = fit(bundled, method="whittle")
     assert not result.converged
     assert "not-converged" in codes(result)
 
