@@ -51,8 +51,8 @@ def regime_section(analysis: Analysis) -> Section:
             )
             if max(lows) > min(highs):
                 parts.append(
-                    "The likelihood of the Hopf equation, above, gives another interval for ξ. That "
-                    "is a sign that the equation misfits, which this test allows for better."
+                    "The likelihood of the Hopf equation, above, gives another interval for ξ. "
+                    "That is a sign that the equation misfits, which this test allows for better."
                 )
         if regime.decided and analysis.change and analysis.change.has_changed:
             parts.append(
