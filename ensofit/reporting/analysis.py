@@ -16,6 +16,7 @@ from ensofit.diagnostics.check.result import CheckResult
 from ensofit.diagnostics.compare.comparing import Rivals, rivals_of
 from ensofit.diagnostics.compare.result import Comparison
 from ensofit.diagnostics.regime.deciding import regime_of
+from ensofit.diagnostics.regime.oscillation import LEVEL
 from ensofit.diagnostics.regime.result import RegimeResult
 from ensofit.diagnostics.states import States, states
 from ensofit.durations import TimeUnit
@@ -145,6 +146,11 @@ class Analysis:
     def oscillates(self) -> bool:
         """A fit gives a period for any record, so a test decides whether to speak of one."""
         return bool(self.subject.cycle or (self.regime and self.regime.oscillates))
+
+    @property
+    def is_too_weak_for_regime(self) -> bool:
+        """Whether there is a cycle, in which the regime test sees no oscillation."""
+        return self.oscillates and self.regime is not None and self.regime.p_value > LEVEL
 
 
 def analyse(given: Members, request: Request, progress: Progress | None) -> Analysis:

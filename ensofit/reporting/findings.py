@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from ensofit.diagnostics.regime.oscillation import LEVEL
 from ensofit.diagnostics.regime.result import OBSTACLES
 from ensofit.errors import in_words
 from ensofit.fitting.selecting import AIC_TIE
@@ -101,7 +100,7 @@ def _best_model(analysis: Analysis) -> Finding:
 def _regime(analysis: Analysis) -> Finding:
     if (result := analysis.regime) is None:
         return Finding("The regime test could not be run.", False)
-    if analysis.oscillates and result.p_value > LEVEL:
+    if analysis.is_too_weak_for_regime:
         return Finding("The cycle is too weak to tell whether it sustains itself.", False)
     if result.verdict == "no-oscillation":
         return Finding("The regime test finds no oscillation beyond what red noise would give.")

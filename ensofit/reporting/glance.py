@@ -4,7 +4,6 @@ import math
 import re
 from typing import NamedTuple
 
-from ensofit.diagnostics.regime.oscillation import LEVEL
 from ensofit.fitting.result import FitResult
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.names import CHECKS, capitalised, model_name
@@ -94,7 +93,7 @@ def _growth(analysis: Analysis) -> KeyFigure:
 def _regime(analysis: Analysis) -> KeyFigure:
     if (regime := analysis.regime) is None:
         return KeyFigure("Regime", OPEN, "the test failed")
-    if analysis.oscillates and regime.p_value > LEVEL:
+    if analysis.is_too_weak_for_regime:
         return KeyFigure("Regime", "Undecided", "the cycle is too weak to test")
     if regime.verdict == "no-oscillation":
         return KeyFigure("Regime", "No oscillation", "red noise explains it")

@@ -8,7 +8,7 @@ from ensofit.reporting.glance import leading_fit, time_scale
 
 
 def about_period(analysis: Analysis, fit: FitResult, reason: str) -> list[str]:
-    """`reason` says how `fit` finds its period, as the end of a sentence."""
+    """`reason` is a sentence on how `fit` finds its period."""
     if not fit.determines(name := period_name(fit.estimates)):
         return []
     if not analysis.oscillates:

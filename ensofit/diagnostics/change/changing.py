@@ -18,7 +18,6 @@ from ensofit.diagnostics.change.steadiness import (
     require_cycles,
     steadiness_at,
 )
-from ensofit.diagnostics.envelopes import LEVEL
 from ensofit.errors import InputError, Notice, listed
 from ensofit.fitting.assessing import assessed
 from ensofit.fitting.estimating import Estimate
@@ -198,7 +197,7 @@ def change_of(
     result = replace(
         result, notices=(*result.notices, *_about_noise(result), *[_SHORT] * (not is_long))
     )
-    if found.p_value >= LEVEL:
+    if not result.has_changed:
         return result
     trends = {}
     for name in result.leading:

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from ensofit.diagnostics.regime.oscillation import LEVEL
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import inference, states
 from ensofit.reporting.names import capitalised, model_name, verdict_name
@@ -38,12 +37,12 @@ def portrait_section(analysis: Analysis) -> Section:
 
 def regime_section(analysis: Analysis) -> Section:
     parts = missing(analysis, "regime test")
-    if (regime := analysis.regime) and analysis.oscillates and regime.p_value > LEVEL:
+    if analysis.is_too_weak_for_regime:
         parts.append(
             "Undecided. The test needs a cycle that holds much of the variance, and this one is "
             "too weak beside the rest of the record."
         )
-    elif regime:
+    elif regime := analysis.regime:
         parts += [f"{capitalised(regime.worded(verdict_name))}.", " ".join(regime.explanation)]
         if regime.interval and analysis.equation_fit:
             lows, highs = zip(
