@@ -220,7 +220,7 @@ def require_cycles(name: str, cycles: float) -> None:
     if cycles < CYCLES_FOR_CHANGE:
         raise InputError(
             f"{name} holds {int(10 * cycles) / 10} cycles, and a change can only be told from "
-            f"{CYCLES_FOR_CHANGE} or more. Use a longer record, or pool several."
+            f"{CYCLES_FOR_CHANGE} or more. Use a longer record."
         )
 
 
