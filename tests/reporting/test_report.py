@@ -111,12 +111,13 @@ def test_the_page_in_a_browser(folder):
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
         page.set_viewport_size({"width": 1280, "height": 900})
+        # A resized page swaps its phone charts some time later, but a load waits for its images.
+        page.reload()
         assert page.locator(".glance dt").all_inner_texts()[:4] == [
             "Period", "Coherence time", "Growth rate", "Regime",
         ]  # fmt: skip
-        page.evaluate("scrollTo(0, 0)")
-        last = page.locator("#findings p:not(.notice)").last.bounding_box()
-        assert last["y"] + last["height"] < 900
+        last = page.locator("#findings p:not(.notice)").last
+        assert last.evaluate("p => scrollY + p.getBoundingClientRect().bottom") < 900
 
 
 def test_results_rebuild_the_fit_and_record_how_to_repeat_it(folder, results):
