@@ -50,11 +50,12 @@ def components_of(survey: Survey, given: tuple[Cycle, Model] | None = None) -> P
     record, whittle = survey.record, SurveyedWhittle(survey, None)
     cycles = [each for each in survey.cycles if not given or each != given[0]]
     parts = [*_oscillations(survey, cycles), *_backgrounds(record.step, record.duration)]
-    shapes = np.array([*(whittle.of_modes(each) for each in parts), whittle.of_noise()])
+    white = whittle.mean_power(Modes([0], [-1]), noise_variance=1.0)
+    shapes = np.array([*map(whittle.mean_power, parts), white])
     # The survey removed a line that the record still has. As a slow mode, its level is carried on.
     line = np.polynomial.Polynomial.fit(record.time[record.valid], record.values[record.valid], 1)
     slow = Modes([line(record.time).var()], [-1 / record.duration])
-    fixed = whittle.of_modes(given[1].modes()) if given else np.zeros(whittle.power.size)
+    fixed = whittle.mean_power(given[1].modes()) if given else np.zeros(whittle.power.size)
 
     *variances, noise = _variances(whittle, shapes, fixed, survey.main_scales()["period"])
     kept = [(size, part) for size, part in zip(variances, parts, strict=True) if size > 0]

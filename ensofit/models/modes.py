@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 from scipy.optimize import brentq, leastsq
 
 from ensofit.arrays import Complexes, Floats, read_only
 from ensofit.errors import InputError
+from ensofit.models.mode_sums import ModeSums
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Modes:
+class Modes(ModeSums):
     """An autocovariance as a sum of damped modes, ``ACV(u) = Re Σ aₖ exp(sₖ|u|)``.
 
     Give an oscillation as one mode, not as a conjugate pair.
@@ -48,9 +48,6 @@ class Modes:
     (2.0, 2.0)
     """
 
-    weights: Complexes
-    rates: Complexes
-
     def __init__(self, weights: ArrayLike, rates: ArrayLike) -> None:
         a, s = read_only(weights, complex), read_only(rates, complex)
         if a.ndim != 1 or a.shape != s.shape or a.size == 0:
@@ -67,12 +64,6 @@ class Modes:
     def acv(self, lags: ArrayLike) -> Floats:
         """The autocovariance at any lags."""
         return self._complex_acv(lags).real
-
-    def psd(self, frequencies: ArrayLike) -> Floats:
-        """The one-sided spectral density, which integrates to the variance."""
-        squared = (2 * np.pi * np.asarray(frequencies, dtype=float)) ** 2
-        terms = 1 / np.add.outer(squared, self.rates**2)
-        return (terms @ (-4 * self.weights * self.rates)).real
 
     def envelope(self, lags: ArrayLike) -> Floats:
         return np.abs(self._complex_acv(lags))
@@ -116,68 +107,9 @@ class Modes:
         decay, turn = np.abs(leastsq(errors, [1, max(turning * memory, 1)], full_output=True)[0])
         return float(2 * np.pi * memory / turn) if turn > decay / 4 else None
 
-    def sampled_acv(
-        self, step: float, count: int, window: int = 0, noise_variance: float = 0.0
-    ) -> Floats:
-        """The autocovariance at lags 0 to `count` - 1 of samples that average `window` steps.
-
-        `noise_variance` is that of the measurement noise in one sample. It enters each step's
-        value, so a running mean shares it with its neighbours.
-        """
-        acv = (
-            self._averaged_acv(step, count, window)
-            if window
-            else _sum_on_grid(self.weights, self.rates * step, count)
-        )
-        if noise_variance:
-            width = max(window, 1)
-            acv[:width] += noise_variance * (1 - np.arange(min(width, count)) / width)
-        return acv
-
-    def _averaged_acv(self, step: float, count: int, window: int) -> Floats:
-        rates = self.rates * step
-        # With G'' = exp(su) and G(0) = G'(0) = 0, averaging twice is a second difference of G.
-        lags = np.arange(min(window, count))
-        offsets = np.stack([lags + window, lags, window - lags])
-        integral = (_remainder(np.multiply.outer(offsets, rates)) @ self.weights).real * offsets**2
-        overlapping = (integral[0] - 2 * integral[1] + integral[2]) / window**2
-        apart = _sum_on_grid(self.averaged_weights(step * window), rates, count - lags.size)
-        return np.concatenate([overlapping, apart])
-
-    def averaged_weights(self, width: float) -> Complexes:
-        """Weights bₖ such that means over `width` have ACV(u) = Re Σ bₖ exp(sₖ(u - width)).
-
-        This holds for u ≥ width. Counting the lag from there keeps fast modes from overflowing.
-        """
-        return self.weights * (np.expm1(self.rates * width) / (self.rates * width)) ** 2
-
-    def expected_periodogram(
-        self, step: float, pairs: Floats, window: int = 0, noise_variance: float = 0.0
-    ) -> Floats:
-        """The mean periodogram, with its leakage and aliasing, given the valid pairs by lag."""
-        acv = self.sampled_acv(step, pairs.size, window, noise_variance)
-        weighted = acv * pairs / pairs[0]
-        return 2 * step * (2 * fft.rfft(weighted).real - weighted[0])
-
     def _complex_acv(self, lags: ArrayLike) -> Complexes:
         distances = np.abs(np.asarray(lags, dtype=float))
         return np.exp(np.multiply.outer(distances, self.rates)) @ self.weights
 
 
 _DESCENT = np.concatenate([[0.0], np.geomspace(1e-4, 1, 48)])
-
-
-def _sum_on_grid(weights: Complexes, rates: Complexes, count: int) -> Floats:
-    """Re Σ aₖ exp(sₖn) for n below `count`, from 2√count exponentials a mode."""
-    steps = np.arange(math.isqrt(count) + 1.0)
-    exponents = np.multiply.outer(steps, rates)
-    coarse = np.exp(exponents * steps.size) * weights
-    return (coarse @ np.exp(exponents).T).real.ravel()[:count]
-
-
-def _remainder(z: Complexes) -> Complexes:
-    """(exp(z) - 1 - z) / z², without cancellation near zero."""
-    small = np.abs(z) < 1e-3
-    safe = np.where(small, 1.0, z)
-    series = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z / 120))
-    return np.where(small, series, (np.expm1(safe) - safe) / safe**2)

@@ -4,6 +4,7 @@ from scipy.integrate import quad
 from scipy.linalg import dft, toeplitz
 
 from ensofit import InputError, Modes
+from ensofit.models.mode_sums import ModeSums
 from ensofit.preprocess.moments import valid_pairs
 
 MODES = Modes([1 - 0.2j, 0.5, 0.3], [-0.7 + 2j, -1e-5, -9000])
@@ -48,3 +49,17 @@ def test_coherence_time_is_where_the_envelope_reaches_one_over_e():
 def test_a_growing_mode_is_refused():
     with pytest.raises(InputError, match="must decay"):
         Modes([1], [0.1 + 1j])
+
+
+@pytest.mark.parametrize("window", [0, 1, 3])
+def test_many_sums_at_once_equal_each_alone(window):
+    each, noises = [Modes([2], [-0.3 + 1j]), MODES], np.array([[0.1], [0.4]])
+    stacked, pairs = ModeSums.stacked(each), valid_pairs(np.arange(40) % 7 > 0)
+    np.testing.assert_allclose(stacked.psd([0, 0.3, 2]), [one.psd([0, 0.3, 2]) for one in each])
+    np.testing.assert_allclose(
+        stacked.expected_periodogram(0.25, pairs, window, noises),
+        [
+            m.expected_periodogram(0.25, pairs, window, n)
+            for m, (n,) in zip(each, noises, strict=True)
+        ],
+    )

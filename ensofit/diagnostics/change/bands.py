@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 
 from ensofit.arrays import Floats, read_only
 from ensofit.fitting.moving import PathEstimate
-from ensofit.fitting.search.problem import NO_SUCH_MODEL
+from ensofit.fitting.objectives.base import NO_SUCH_MODEL
 from ensofit.models.axes import CORE
 from ensofit.models.process import NOISE
 from ensofit.threads import side_by_side

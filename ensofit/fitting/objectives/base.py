@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ensofit.arrays import Floats, Mask
-from ensofit.errors import InputError
+from ensofit.errors import InputError, NumericalError
 from ensofit.models.process import Process
 from ensofit.series import TimeSeries
 
@@ -19,6 +19,7 @@ CHI_SQUARED_95 = Z_95**2
 FEWEST_POINTS = 6
 # Sums of squares that differ by less than this share are a tie, as rounding could reverse them.
 LEVEL_SHARE = 1e-4
+NO_SUCH_MODEL = (InputError, NumericalError, ArithmeticError)
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,16 @@ class Objective(ABC):
     @abstractmethod
     def residuals(self, process: Process) -> Floats:
         """Residuals without units, whose sum of squares (the misfit) rises with the cost."""
+
+    def many(self, processes: Sequence[Process]) -> list[Floats | None]:
+        """The residuals of each. Where it has none, they are None or not finite."""
+        found: list[Floats | None] = []
+        for process in processes:
+            try:
+                found.append(self.residuals(process))
+            except NO_SUCH_MODEL:
+                found.append(None)
+        return found
 
     @abstractmethod
     def cost(self, misfit: float) -> float:

@@ -7,18 +7,15 @@ from scipy import fft
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError
-from ensofit.fitting.objectives.base import (
-    FEWEST_POINTS,
-    Candidate,
-    Objective,
-    frequencies_in_band,
-)
+from ensofit.fitting.objectives.base import FEWEST_POINTS, Candidate, frequencies_in_band
+from ensofit.fitting.objectives.curves import CurveObjective
+from ensofit.models.mode_sums import ModeSums
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.series import TimeSeries
 
 
-class LeastSquares(Objective):
+class LeastSquares(CurveObjective):
     """Unweighted within a block. Samples count as instants without measurement noise.
 
     Each block is divided by the sum of squares that sampling noise alone would give it. That
@@ -71,17 +68,16 @@ class LeastSquares(Objective):
             blocks.append(moments.periodogram(anomalies, self.series.step)[1][..., self._bins])
         return np.concatenate(blocks, axis=-1)
 
-    def residuals(self, process: Process) -> Floats:
-        modes, step = process.model.modes(), self.series.step
-        blocks = []
+    def residuals_of(self, modes: ModeSums, noise_variance: float | Floats) -> Floats:
+        step, blocks = self.series.step, []
         if self._lags.size:
-            blocks.append(modes.sampled_acv(step, self._last_lag + 1)[self._lags])
+            blocks.append(modes.sampled_acv(step, self._last_lag + 1).take(self._lags, -1))
         if self._bins.size and self._has_gaps:
             # Gaps spread power away from the peak, so the bare spectrum would be biased.
-            blocks.append(modes.expected_periodogram(step, self._pairs)[self._bins])
+            blocks.append(modes.expected_periodogram(step, self._pairs).take(self._bins, -1))
         elif self._bins.size:
             blocks.append(modes.psd(self._frequencies))
-        return np.concatenate(blocks) / self._norms - self._target
+        return np.concatenate(blocks, axis=-1) / self._norms - self._target
 
     def cost(self, misfit: float) -> float:
         return misfit if self.method == "joint" else float(misfit * self._norms[0] ** 2)

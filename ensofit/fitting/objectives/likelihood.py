@@ -12,11 +12,9 @@ import numpy as np
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import NumericalError
 from ensofit.filtering.linear import factorised
-from ensofit.fitting.objectives.base import (
-    Candidate,
-    Objective,
-    frequencies_in_band,
-)
+from ensofit.fitting.objectives.base import Candidate, Objective, frequencies_in_band
+from ensofit.fitting.objectives.curves import CurveObjective
+from ensofit.models.mode_sums import ModeSums
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import annual_frequencies
@@ -46,7 +44,7 @@ class Likelihood(Objective):
         return self.separation(best, other) <= LEVEL_SEPARATION
 
 
-class Whittle(Likelihood):
+class Whittle(Likelihood, CurveObjective):
     """The debiased Whittle likelihood (Sykulski et al. 2019, arXiv:1605.06718).
 
     It compares the periodogram with its exact mean, and is scaled to approximate -log L.
@@ -70,19 +68,22 @@ class Whittle(Likelihood):
     def _periodogram(self, anomalies: Floats) -> Floats:
         return moments.periodogram(anomalies, self.series.step)[1][..., self.bins]
 
+    def mean_power(self, modes: ModeSums, noise_variance: float | Floats = 0.0) -> Floats:
+        step, window = self.series.step, self.series.window
+        power = modes.expected_periodogram(step, self._pairs, window, noise_variance)
+        return power.take(self.bins, axis=-1)
+
     def expected(self, process: Process) -> Floats:
-        series, modes = self.series, process.model.modes()
-        power = modes.expected_periodogram(
-            series.step, self._pairs, series.window, process.noise_variance
-        )
-        if not power[self.bins].min() > 0:
+        power = self.mean_power(process.model.modes(), process.noise_variance)
+        if not power.min() > 0:
             raise NumericalError(f"The spectrum of {process.model} is not positive everywhere.")
-        return power[self.bins]
+        return power
 
     def residuals(self, process: Process) -> Floats:
-        """Deviance residuals."""
-        ratio = self.power / self.expected(process)
-        return np.copysign(np.sqrt(2 * np.abs(ratio - 1 - np.log(ratio))), ratio - 1)
+        return _deviance_residuals(self.power / self.expected(process))
+
+    def residuals_of(self, modes: ModeSums, noise_variance: float | Floats) -> Floats:
+        return _deviance_residuals(self.power / self.mean_power(modes, noise_variance))
 
     def cost(self, misfit: float) -> float:
         return self._least_cost + misfit / 2
@@ -93,6 +94,11 @@ class Whittle(Likelihood):
         expected = self.expected(process)
         slopes = np.array([np.log(self.expected(each) / expected) for each in nudged])
         return slopes @ slopes.T, (self._periodogram(records) / expected - 1) @ slopes.T
+
+
+def _deviance_residuals(ratios: Floats) -> Floats:
+    excess = ratios - 1
+    return np.copysign(np.sqrt(2 * np.abs(excess - np.log(ratios))), excess)
 
 
 class OneStep(Likelihood):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -26,6 +27,11 @@ class PooledCurves(Objective):
         found = [part.residuals(process) for part in self._parts]
         self._lead_size = found[0].size
         return np.concatenate(found)
+
+    def many(self, processes: Sequence[Process]) -> list[Floats | None]:
+        parts = [cast(list[Floats], part.many(processes)) for part in self._parts]
+        self._lead_size = parts[0][0].size
+        return [np.concatenate(each) for each in zip(*parts, strict=True)]
 
     def cost(self, misfit: float) -> float:
         return self._lead.cost(misfit) + sum(part.cost(0) for part in self._parts[1:])

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ensofit.arrays import Floats
 from ensofit.fitting.objectives.base import frequencies_in_band
 from ensofit.fitting.objectives.likelihood import Whittle
-from ensofit.models.modes import Modes
 from ensofit.preprocess import moments
 from ensofit.preprocess.survey.survey import Survey
 
@@ -23,12 +21,3 @@ class SurveyedWhittle(Whittle):
         self.power, self.surveyed = (2 * step * c[inside] for c in (ordinates.power, fit.expected))
         self.independence, self.freedom = ordinates.independence[inside], fit.freedom
         self._least_cost = 0.0
-
-    def of_modes(self, modes: Modes) -> Floats:
-        series = self.series
-        return modes.expected_periodogram(series.step, self._pairs, series.window)[self.bins]
-
-    def of_noise(self) -> Floats:
-        """The mean periodogram of measurement noise of variance 1."""
-        nothing, series = Modes([0], [-1]), self.series
-        return nothing.expected_periodogram(series.step, self._pairs, series.window, 1)[self.bins]

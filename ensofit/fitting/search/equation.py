@@ -13,9 +13,9 @@ from ensofit.dynamics.paths import steady_state
 from ensofit.errors import InputError
 from ensofit.filtering.equation import Filter
 from ensofit.filtering.linear import rounding_of
-from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.objectives.base import NO_SUCH_MODEL, Candidate
 from ensofit.fitting.objectives.equation import EquationLikelihood, Scores
-from ensofit.fitting.search.problem import NO_SUCH_MODEL, Problem
+from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Hint
 from ensofit.models.equation import Equation
@@ -58,18 +58,6 @@ class EquationProblem(Problem):
 
     def at(self, position: Floats) -> Candidate | None:
         return self.many([position])[0]
-
-    def many(self, positions: Sequence[Floats]) -> list[Candidate | None]:
-        processes = {
-            at: found for at, each in enumerate(positions) if (found := self.process_at(each))
-        }
-        candidates: list[Candidate | None] = [None] * len(positions)
-        with np.errstate(all="ignore"):
-            outcomes = self.objective.many(list(processes.values())) if processes else []
-        for (at, process), residuals in zip(processes.items(), outcomes, strict=True):
-            if residuals is not None and math.isfinite(misfit := float(residuals @ residuals)):
-                candidates[at] = Candidate(positions[at], process, residuals, misfit)
-        return candidates
 
     def scores(self, here: Candidate, columns: Collection[int]) -> tuple[Floats, Floats]:
         """The gradient of the log-likelihood, and Fisher's information."""

@@ -8,9 +8,8 @@ from typing import Self
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.objectives.base import NO_SUCH_MODEL, Candidate
 from ensofit.fitting.search.equation import EquationProblem
-from ensofit.fitting.search.problem import NO_SUCH_MODEL
 from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Axis, linear
 from ensofit.models.base import Model

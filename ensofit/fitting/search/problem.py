@@ -9,8 +9,7 @@ from typing import Self
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.errors import InputError, NumericalError
-from ensofit.fitting.objectives.base import Candidate, Objective
+from ensofit.fitting.objectives.base import NO_SUCH_MODEL, Candidate, Objective
 from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Hint
 from ensofit.models.process import Process
@@ -20,7 +19,6 @@ NUDGE, DIFFERENCE = 1e-5, 1e-6
 # From the likeliest hint, enough for each start along the ridge and each sign of the shear.
 MOST_DESCENTS = 6
 by_misfit = attrgetter("misfit")
-NO_SUCH_MODEL = (InputError, NumericalError, ArithmeticError)
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,14 @@ class Problem:
         return np.reshape(steps, (len(steps), here.position.size)), processes
 
     def many(self, positions: Sequence[Floats]) -> list[Candidate | None]:
-        return [self.at(position) for position in positions]
+        candidates: list[Candidate | None] = [None] * len(positions)
+        with np.errstate(all="ignore"):
+            processes = {at: p for at, each in enumerate(positions) if (p := self.process_at(each))}
+            outcomes = self.objective.many(list(processes.values())) if processes else []
+            for (at, process), residuals in zip(processes.items(), outcomes, strict=True):
+                if residuals is not None and math.isfinite(misfit := float(residuals @ residuals)):
+                    candidates[at] = Candidate(positions[at], process, residuals, misfit)
+        return candidates
 
     def evaluated(self, positions: Iterable[Floats]) -> list[Candidate]:
         """The positions at which the model exists, the best first."""

@@ -7,8 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.fitting.objectives.base import CHI_SQUARED_95, Z_95
-from ensofit.fitting.search.problem import NO_SUCH_MODEL
+from ensofit.fitting.objectives.base import CHI_SQUARED_95, NO_SUCH_MODEL, Z_95
 from ensofit.fitting.uncertainty.distribution import Uncertainty
 from ensofit.models.process import MEASURING
 
