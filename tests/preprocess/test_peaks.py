@@ -15,7 +15,8 @@ from scipy.stats import binom
 import ensofit
 from ensofit.preprocess import moments
 from ensofit.preprocess.filling import filled
-from ensofit.preprocess.survey.cycle import oscillation
+from ensofit.preprocess.survey.cycle import _oscillation_slopes, oscillation
+from ensofit.preprocess.survey.resonance import Frequencies
 from ensofit.preprocess.survey.survey import survey_of
 
 
@@ -161,10 +162,19 @@ def test_the_result_prints_saves_and_draws():
 def test_the_spectrums_slopes_are_its_finite_differences():
     series = ensofit.load(WITH_CYCLE["second cycle"](Parts(0)), step=1)
     spectrum, at = survey_of(series, False).grown.fit.spectrum, np.geomspace(0.002, 0.49, 300)
-    slopes = spectrum.with_slopes(at, spectrum.basis(at))[1]
+    slopes = spectrum.with_slopes(Frequencies.of(at), spectrum.basis(at))[1]
     for slope, step in zip(slopes, 1e-6 * np.eye(len(slopes)), strict=True):
         up, down = (np.log(spectrum.at(spectrum.point + s * step)(at)) for s in (1, -1))
         np.testing.assert_allclose(slope, (up - down) / 2e-6, rtol=1e-4, atol=1e-6)
+
+
+def test_an_oscillations_slopes_are_its_finite_differences():
+    at, point = np.linspace(0.01, 0.5, 50), np.array([0.2, 0.3])
+    value, *slopes = _oscillation_slopes(at, *point)
+    np.testing.assert_allclose(value, oscillation(at, *point))
+    for slope, factor in zip(slopes, np.exp(1e-6 * np.eye(2)), strict=True):
+        rise = oscillation(at, *point * factor) - oscillation(at, *point / factor)
+        np.testing.assert_allclose(slope, rise / 2e-6, rtol=1e-5, atol=1e-8)
 
 
 def test_gaps_are_filled_as_dense_conditioning_fills_them():

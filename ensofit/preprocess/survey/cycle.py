@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeResult, least_squares
 from scipy.special import ndtr, ndtri, stdtrit
 
 from ensofit.arrays import Floats
 from ensofit.preprocess.survey.growing import TRIALS, Grown
 from ensofit.preprocess.survey.maxima import Maximum, rise_gain
+from ensofit.preprocess.survey.resonance import Frequencies
 from ensofit.preprocess.survey.scan import log_trials
 from ensofit.preprocess.survey.scoring import Fitted
 
@@ -83,6 +84,16 @@ def oscillation(frequencies: Floats, centre: float, decay: Floats | float) -> Fl
     return np.sinh(decay) * (1 / (floor + below) + 1 / (floor + above))
 
 
+def _oscillation_slopes(frequencies: Floats, centre: float, decay: float) -> Floats:
+    """`oscillation`, and its derivatives by the logarithms of the centre and of the decay."""
+    angles, sinh = math.tau * (frequencies + np.array([[-centre], [centre]])), math.sinh(decay)
+    terms = 0.25 / (math.sinh(decay / 2) ** 2 + np.sin(angles / 2) ** 2)
+    below, above = np.sin(angles) * terms**2
+    by_decay = math.cosh(decay) * terms.sum(axis=0) - 2 * sinh**2 * (terms**2).sum(axis=0)
+    by_centre = 2 * math.tau * sinh * (below - above)
+    return np.array([sinh * terms.sum(axis=0), centre * by_centre, decay * by_decay])
+
+
 def _matched(fit: Fitted, maximum: Maximum) -> tuple[list[float], list[float]]:
     """The variance, frequency and decay of the oscillation that, on a constant, matches the peak.
 
@@ -91,7 +102,7 @@ def _matched(fit: Fitted, maximum: Maximum) -> tuple[list[float], list[float]]:
     """
     basin, top, own = maximum
     spectrum, near = fit.spectrum, basin[(basin > top / 2) & (basin < 2 * top)]
-    heights, slopes = spectrum.with_slopes(near, spectrum.basis(near))
+    heights, slopes = spectrum.with_slopes(Frequencies.of(near), spectrum.basis(near))
     peaks = spectrum.peaks(near)
     weights = np.sqrt(np.gradient(near) * peaks[own].sum(axis=0) / (1 + peaks.sum(axis=0)))
     weights /= np.linalg.norm(weights * heights)
@@ -102,21 +113,27 @@ def _matched(fit: Fitted, maximum: Maximum) -> tuple[list[float], list[float]]:
 
     def residuals(point: Floats) -> Floats:
         weight, frequency, decay = units * np.exp(point[:3] * stretch)
-        level = point[3] * heights.max()
+        level = point[3:].sum() * heights.max()
         return weights * (weight * oscillation(near, frequency, decay) + level - heights)
 
-    least = min(math.log(spectrum.resolution / decay), -1e-9)
-    bounds = ([-10, -1, least, 0], [10, 1, 3, 1])
-    found = least_squares(residuals, [0, 0, 0, 0.01], bounds=bounds, ftol=1e-5, xtol=1e-4)
+    def jacobian(point: Floats) -> Floats:
+        weight, frequency, decay = units * np.exp(point[:3] * stretch)
+        rows = weight * stretch[:, None] * _oscillation_slopes(near, frequency, decay)
+        return (weights * np.vstack([rows, np.full(near.size, heights.max())]))[: point.size].T
+
+    def solved(start: Floats) -> OptimizeResult:
+        """A fourth coordinate is the constant."""
+        least = min(math.log(spectrum.resolution / decay), -1e-9)
+        bounds = np.array([[-10, -1, least, 0], [10, 1, 3, 1]])[:, : start.size]
+        return least_squares(residuals, start, jacobian, bounds, ftol=1e-5, xtol=1e-4)
+
+    found = solved(np.array([0, 0, 0, 0.01]))
     responses = (np.linalg.pinv(found.jac) * weights * heights) @ slopes.T
     errors = np.sqrt(np.diag(responses @ fit.covariance @ responses.T))
     point = found.x
     if point[3] < 1.96 * errors[3]:
         # A broad peak's own flanks pass for a constant, so that is left out unless it is clear.
-        alone = (bounds[0][:3], bounds[1][:3])
-        point = least_squares(
-            lambda x: residuals(np.append(x, 0)), point[:3], bounds=alone, ftol=1e-5
-        ).x
+        point = solved(point[:3]).x
     return (units * np.exp(point[:3] * stretch)).tolist(), (errors[:3] * stretch).tolist()
 
 

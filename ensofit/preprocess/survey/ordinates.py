@@ -77,7 +77,7 @@ class Ordinates:
         values = filled(self.values, valid, spectrum)[: valid.size]
         return replace(self, values=values, independence=independence)
 
-    @property
+    @cached_property
     def frequencies(self) -> Floats:
         return self.bins / self.size
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpotrf, dtrtrs
 from scipy.optimize import nnls
 
 from ensofit.arrays import Floats, Integers
 from ensofit.preprocess.survey.ordinates import Ordinates
-from ensofit.preprocess.survey.spectrum import FREQUENCY, HEIGHT, WIDTH, Spectrum
+from ensofit.preprocess.survey.resonance import Frequencies
+from ensofit.preprocess.survey.spectrum import Spectrum
 
 # In log L. The next step's gain is then far below what any test could notice.
 TOLERANCE, MOST_STEPS = 0.02, 40
@@ -66,11 +67,9 @@ def fitted(ordinates: Ordinates, start: Spectrum, needed: float = math.inf) -> F
         low, high = _limits(ordinates, here.spectrum)
         ridge = damping * here.information.diagonal() + 0.1 / strides**2
         # A coordinate that presses on its upper limit is held, so that the others allow for that.
-        ridge *= np.where((point >= high - 1e-9) & (here.score > 0), 1e6, 1)
-        root = np.linalg.cholesky(here.information + np.diag(ridge)).T
+        ridge[(point >= high - 1e-9) & (here.score > 0)] *= 1e6
         least, most = np.maximum(low - point, -strides), np.minimum(high - point, strides)
-        target = solve_triangular(root, here.score, trans="T", check_finite=False) - root @ least
-        step = np.minimum(least + nnls(root, target)[0], most)
+        step = np.minimum(_step_above(least, here.information + np.diag(ridge), here.score), most)
         promised = here.score @ step - step @ here.information @ step / 2
         there = bands.evaluated(start.at(point + step))
         is_better = there.cost < here.cost
@@ -82,16 +81,24 @@ def fitted(ordinates: Ordinates, start: Spectrum, needed: float = math.inf) -> F
     return replace(here, expected=expected, cost=ordinates.cost(expected) + here.penalty)
 
 
+def _step_above(least: Floats, information: Floats, score: Floats) -> Floats:
+    """The best step that goes nowhere below `least`. SciPy's checks would double its cost."""
+    root, failure = dpotrf(information)
+    if failure:
+        raise np.linalg.LinAlgError("The information is not positive definite.")
+    return least + nnls(root, dtrtrs(root, score, trans=1)[0] - root @ least)[0]
+
+
 class _Bands:
     """The periodogram's means over runs of ordinates, which are short near the peaks."""
 
     def __init__(self, ordinates: Ordinates, spectrum: Spectrum) -> None:
         starts = _band_starts(ordinates, spectrum)
         counts = np.diff(starts, append=ordinates.bins.size)
-        self.frequencies = np.add.reduceat(ordinates.frequencies, starts) / counts
+        self.frequencies = Frequencies.of(np.add.reduceat(ordinates.frequencies, starts) / counts)
         self.power = np.add.reduceat(ordinates.power, starts) / counts
         self.weights = np.add.reduceat(ordinates.independence, starts)
-        self.basis = spectrum.basis(self.frequencies)
+        self.basis = spectrum.basis(self.frequencies.values)
 
     def evaluated(self, spectrum: Spectrum) -> Fitted:
         expected, slopes = spectrum.with_slopes(self.frequencies, self.basis)
@@ -118,20 +125,20 @@ def _limits(ordinates: Ordinates, spectrum: Spectrum) -> tuple[Floats, Floats]:
 
     Nor may a broad one be so high that it stands in for the background at every frequency.
     """
-    low, high = (spectrum.at(np.full(spectrum.point.size, end)) for end in (0.0, math.inf))
-    low.coefficients[0] = low.modes[:, HEIGHT] = -math.inf
-    low.modes[:, FREQUENCY] = ordinates.frequencies[0] / spectrum.resolution
-    high.modes[:, FREQUENCY] = ordinates.frequencies[-1] / spectrum.resolution
-    high.modes[:, WIDTH] = np.log1p(2 * math.pi * spectrum.modes[:, FREQUENCY])
-    sharpness = 1 + (math.pi * spectrum.centres / spectrum.decays) ** 2
-    tallest = np.log(BROAD_CONTRAST * sharpness**3 * spectrum.decays)
-    high.modes[:, HEIGHT] = np.maximum(tallest, spectrum.modes[:, HEIGHT] - 1)
-    return low.point, high.point
+    count = spectrum.coefficients.size
+    low, high = [-math.inf] + [0.0] * (count - 1), [math.inf] * count
+    slowest, fastest = (ordinates.frequencies[end] / spectrum.resolution for end in (0, -1))
+    for height, frequency, width in spectrum.modes.tolist():
+        sharpness = 1 + (math.pi * frequency / math.exp(width)) ** 2
+        tallest = math.log(BROAD_CONTRAST * sharpness**3 * spectrum.resolution) + width
+        low += [-math.inf, slowest, 0]
+        high += [max(tallest, height - 1), fastest, math.log1p(math.tau * frequency)]
+    return np.array(low), np.array(high)
 
 
 def _strides(spectrum: Spectrum) -> Floats:
     """How far each coordinate can move before the linear model of log S stops holding."""
-    strides = spectrum.at(np.full(spectrum.point.size, 2.0))
-    strides.modes[:, WIDTH] = 1
-    strides.modes[:, FREQUENCY] = np.exp(spectrum.modes[:, WIDTH]) / math.pi
-    return strides.point
+    strides = [2.0] * spectrum.coefficients.size
+    for _, _, width in spectrum.modes.tolist():
+        strides += [2, math.exp(width) / math.pi, 1]
+    return np.array(strides)

@@ -1,9 +1,8 @@
 """A falling background times peaks: S(f) = B(f)·(1 + Σ aₖ Lₖ(f)).
 
 log B is a spline that may only fall, since one that may rise would swallow a broad peak. Lₖ is a
-resonance of half-width γₖ/2π, a Lorentzian that is symmetric on a logarithmic axis. It vanishes at
-zero frequency, so even a broad one can rise far above the background. Added to B, its f⁻² tail
-would bend the fit of a smooth record, and as a factor it has no such tail.
+`Resonance`. Added to B, its f⁻² tail would bend the fit of a smooth record, and as a factor it has
+no such tail.
 """
 
 import math
@@ -17,6 +16,7 @@ from scipy.optimize import nnls
 
 from ensofit.arrays import Floats
 from ensofit.preprocess.survey.ordinates import Ordinates
+from ensofit.preprocess.survey.resonance import Frequencies, Resonance
 
 # Knots are evenly spaced in the cube root of the ordinate's number, so the last ones are close
 # enough for the knee that smoothing leaves, and all are many times a sharp peak's width apart.
@@ -26,7 +26,7 @@ KNOT_SPACING, MOST_KNOTS, DEGREE = 0.6, 32, 2
 CURVATURE = 1.5
 # The penalty is Cauchy's, and gives way beyond this: a trend or smoothing bends it tenfold more.
 SHARP_CURVATURE = 4.0
-HEIGHT, FREQUENCY, WIDTH = range(3)
+FREQUENCY, WIDTH = 1, 2
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Spectrum:
 
     @property
     def point(self) -> Floats:
-        return np.append(self.coefficients, self.modes)
+        return np.concatenate([self.coefficients, self.modes.ravel()])
 
     def at(self, point: Floats) -> Self:
         split = self.coefficients.size
@@ -104,7 +104,7 @@ class Spectrum:
 
     def basis(self, frequencies: Floats) -> Floats:
         """(coefficients, frequencies)."""
-        return self.spline(np.clip(np.cbrt(frequencies), *self.spline.t[[0, -1]])).T
+        return np.ascontiguousarray(self.spline(self._on_knots(frequencies)).T)
 
     def roughness(self) -> tuple[float, Floats]:
         """The penalty on the curvature of log B against log f, and R, such that Rc is its slope."""
@@ -114,11 +114,16 @@ class Spectrum:
         return penalty, (rows.T * (weights / (1 + squares))) @ rows
 
     def background(self, frequencies: Floats) -> Floats:
-        return np.exp(self.coefficients @ self.basis(frequencies))
+        summed = BSpline.construct_fast(self.spline.t, self.spline.c @ self.coefficients, DEGREE)
+        return np.exp(summed(self._on_knots(frequencies)))
+
+    def _on_knots(self, frequencies: Floats) -> Floats:
+        return np.clip(np.cbrt(frequencies), self.spline.t[0], self.spline.t[-1])
 
     def peaks(self, frequencies: Floats) -> Floats:
         """(modes, frequencies): each aₖLₖ."""
-        return self._peak_slopes(frequencies)[:, HEIGHT]
+        found = [each.values for each in self._resonances(Frequencies.of(frequencies))]
+        return np.reshape(found, (len(found), frequencies.size))
 
     def grid(self, first: float, last: float, count: int = 161) -> Floats:
         """From `first` to `last`: `count` frequencies over the whole, and as many at each mode."""
@@ -132,34 +137,14 @@ class Spectrum:
     def __call__(self, frequencies: Floats) -> Floats:
         return self.background(frequencies) * (1 + self.peaks(frequencies).sum(axis=0))
 
-    def with_slopes(self, frequencies: Floats, basis: Floats) -> tuple[Floats, Floats]:
+    def with_slopes(self, frequencies: Frequencies, basis: Floats) -> tuple[Floats, Floats]:
         """S, and the derivatives of log S by `point`, given the `basis` at these frequencies."""
-        peaks = self._peak_slopes(frequencies)
-        factor = 1 + peaks[:, HEIGHT].sum(axis=0)
-        slopes = np.vstack([basis, peaks.reshape(-1, factor.size) / factor])
-        return np.exp(self.coefficients @ basis) * factor, slopes
+        background, peaks = np.exp(self.coefficients @ basis), self._resonances(frequencies)
+        if not peaks:
+            return background, basis
+        factor = sum((each.values for each in peaks), start=np.float64(1))
+        slopes = np.array([row for each in peaks for row in each.slopes()]) / factor
+        return background * factor, np.concatenate([basis, slopes])
 
-    def _peak_slopes(self, frequencies: Floats) -> Floats:
-        """(modes, 3, frequencies): the derivatives of each aₖLₖ by its mode's coordinates."""
-        height, centre, decay = (
-            each[:, None] for each in (np.exp(self.modes[:, HEIGHT]), self.centres, self.decays)
-        )
-        # The sine folds the tails back at the Nyquist frequency, as sampling does.
-        sine, own = np.sin(np.pi * frequencies), np.sin(np.pi * centre)
-        detuning = sine - own**2 / np.maximum(sine, 1e-12)
-        width = decay * np.sqrt(1 - own**2 + decay**2)
-        denominator = detuning**2 + width**2
-        # The part of the width that is the resolution's has no tail beyond the taper's leakage.
-        offset, blur = (frequencies - centre) / self.leakage, self.resolution / decay
-        square = offset * offset
-        leaked = 1 / (1 + square * square)
-        kept = 1 - blur + blur * leaked
-        peak = height * kept * width**2 / decay / denominator
-        by_width = 2 * detuning**2 / denominator
-        by_centre = (
-            4 * detuning * own / np.maximum(sine, 1e-12) / denominator
-            - by_width * own * decay**2 / width**2
-        ) * (np.pi * np.cos(np.pi * centre))
-        by_centre += 4 * blur * offset * square * leaked**2 / (self.leakage * kept)
-        by_decay = by_width * (1 + decay**4 / width**2) + 1 / kept - 2
-        return np.stack([peak, peak * by_centre * self.resolution, peak * by_decay], axis=1)
+    def _resonances(self, at: Frequencies) -> list[Resonance]:
+        return [Resonance(each, self.resolution, self.leakage, at) for each in self.modes.tolist()]
