@@ -1,16 +1,19 @@
 """Local descents to an optimum: a light one for exploring, and lmfit's for the answer."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import lmfit
 import numpy as np
 
-from ensofit.arrays import Floats, Mask
+from ensofit.arrays import Floats
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.problem import Problem
 
 # On a warped scale a step of 1 is large, and the linearisation seldom holds beyond it.
 LONGEST_STEP = 1.0
+# An optimum is the one that a descent would reach if it lies within half such a step, and the
+# linearisation gives its misfit as well as a trust region asks for before it grows.
+NEAR, AGREEMENT = LONGEST_STEP / 2, 0.75
 # lmfit starts beside the optimum, so needing more means that it does not converge.
 MOST_EVALUATIONS = 200
 # On the scale of χ². So many evaluations have then moved the fit by under a third of its error.
@@ -23,32 +26,34 @@ def descend(
     tolerance: float,
     held: Collection[int] = (),
     iterations: int = 60,
+    known: Collection[Candidate] = (),
 ) -> Candidate:
     """Levenberg–Marquardt inside the bounds, until the misfit falls by less than `tolerance`.
 
     A fit makes many small descents, often onto a bound. Setting up a general optimiser costs
-    more than one of them takes, and its transformed bounds are approached only slowly.
+    more than one of them takes, and its transformed bounds are approached only slowly. One that
+    is plainly heading for a `known` optimum ends there.
     """
     low, high = problem.space.low, problem.space.high
-    movable = np.array([index not in held for index in range(low.size)], dtype=bool)
+    columns = [index for index in range(low.size) if index not in held]
     here, damping = start, 1e-3
     for _ in range(iterations):
-        gradient, curvature = problem.normal_equations(here, np.flatnonzero(movable).tolist())
-        scale = curvature.diagonal()
-        blocked = np.where(gradient > 0, here.position <= low, here.position >= high)
-        free = movable & ~blocked & (scale > 1e-16 * scale.max(initial=0))
+        gradient, curvature = problem.normal_equations(here, columns)
+        scale, least, most = curvature.diagonal(), low - here.position, high - here.position
+        can_move = np.where(gradient > 0, least < 0, most > 0)
+        can_move &= scale > 1e-16 * scale.max(initial=0)
+        free = [index for index in columns if can_move[index]]
+        least, most = np.maximum(least, -LONGEST_STEP), np.minimum(most, LONGEST_STEP)
         while True:
-            step = _bounded_step(
-                curvature + np.diag(damping * scale),
-                gradient,
-                free,
-                np.maximum(low - here.position, -LONGEST_STEP),
-                np.minimum(high - here.position, LONGEST_STEP),
-            )
-            promised = -2 * gradient @ step - step @ curvature @ step
+            step = _bounded_step(curvature + np.diag(damping * scale), gradient, free, least, most)
+            promised = _fall(gradient, curvature, step)
+            for each in known:
+                if _is_ahead(each, here, gradient, curvature, promised):
+                    return each
             if 0 <= promised <= tolerance * here.misfit * 0.1 or damping > 1e7:
                 return here
-            there = problem.at(np.clip(here.position + step, low, high)) if promised > 0 else None
+            position = np.minimum(np.maximum(here.position + step, low), high)
+            there = problem.at(position) if promised > 0 else None
             if there and there.misfit < here.misfit:
                 break
             damping = max(damping * 8, 1e-3)
@@ -60,22 +65,47 @@ def descend(
     return here
 
 
+def descend_from_each(
+    problem: Problem, starts: Iterable[Candidate], tolerance: float
+) -> tuple[Candidate, ...]:
+    """The distinct optima that they lead to."""
+    ends: list[Candidate] = []
+    for start in starts:
+        end = descend(problem, start, tolerance, known=ends)
+        ends += [] if any(end is each for each in ends) else [end]
+    return tuple(ends)
+
+
+def _fall(gradient: Floats, curvature: Floats, step: Floats) -> float:
+    """Of the misfit, by its quadratic approximation."""
+    return -float((2 * gradient + curvature @ step) @ step)
+
+
+def _is_ahead(
+    optimum: Candidate, here: Candidate, gradient: Floats, curvature: Floats, promised: float
+) -> bool:
+    """Whether the approximation holds as far as `optimum`, and promises hardly more elsewhere."""
+    step = optimum.position - here.position
+    if np.abs(step).max(initial=0) > NEAR:
+        return False
+    falls = _fall(gradient, curvature, step), here.misfit - optimum.misfit
+    return min(falls) >= AGREEMENT * max(*falls, promised) > 0
+
+
 def _bounded_step(
-    curvature: Floats, gradient: Floats, free: Mask, least: Floats, most: Floats
+    curvature: Floats, gradient: Floats, free: list[int], least: Floats, most: Floats
 ) -> Floats:
     """A Newton step in which a coordinate that would overshoot stops, and the rest adjust."""
-    step = np.zeros(gradient.size)
-    free = free.copy()
-    while free.any():
-        step[free] = 0
-        pull = (gradient + curvature @ step)[free]
-        step[free] = np.linalg.solve(curvature[free][:, free], -pull)
+    step, free, pull = np.zeros(gradient.size), free.copy(), -gradient
+    while free:
+        step[free] = np.linalg.solve(curvature.take(free, 0).take(free, 1), pull.take(free))
         excess = np.maximum(step - most, least - step)
-        worst = int(np.argmax(excess))
-        if excess[worst] <= 0:
+        worst = int(excess.argmax())
+        if not excess[worst] > 0:
             break
         step[worst] = min(max(step[worst], least[worst]), most[worst])
-        free[worst] = False
+        pull = pull - curvature[worst] * step[worst]
+        free.remove(worst)
     return step
 
 

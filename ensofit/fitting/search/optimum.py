@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ensofit.arrays import Floats
 from ensofit.errors import InputError
 from ensofit.fitting.objectives.base import Candidate
-from ensofit.fitting.search.descent import descend, polish
+from ensofit.fitting.search.descent import descend, descend_from_each, polish
 from ensofit.fitting.search.problem import Problem, by_misfit
 from ensofit.models.axes import Hint
 
@@ -42,7 +42,7 @@ def global_optimum(problem: Problem, hints: Sequence[Hint], extra: list[Floats])
     problem, ends = found.problem, _ridge_ends(found.problem, found.best)
     contenders = sorted([*found.others, *ends], key=by_misfit)[:MOST_CLOSE]
     close = (each for each in contenders if each.misfit <= contenders[0].misfit * (1 + CLOSE))
-    best = min((descend(problem, each, FINE) for each in close), key=by_misfit)
+    best = min(descend_from_each(problem, close, FINE), key=by_misfit)
     # Where the ridge is level with its end, the end is the answer that does not depend on chance.
     best = next((end for end in ends if end.misfit <= best.misfit * (1 + 10 * FINE)), best)
     best, converged = polish(problem, best)
@@ -74,7 +74,7 @@ def _descended(problem: Problem, starts: list[Candidate], tolerance: float) -> O
             f"{problem.space.kind.name} gives no finite cost at any starting point. "
             "Check its modes, and any fixed values or bounds."
         )
-    ends = tuple(descend(problem, each, tolerance) for each in starts)
+    ends = descend_from_each(problem, starts, tolerance)
     found = _restrained(problem, min(ends, key=by_misfit), starts[0], tolerance)
     return replace(found, others=ends if found.problem is problem else (found.best,))
 

@@ -105,13 +105,14 @@ class Problem:
     def jacobian(self, here: Candidate, columns: Collection[int]) -> Floats:
         """Forward differences of the residuals, a row for each coordinate in `columns`."""
         rows, left = np.zeros((here.position.size, here.residuals.size)), list(columns)
-        inward = np.where(here.position + DIFFERENCE <= self.space.high, DIFFERENCE, -DIFFERENCE)
-        for steps in (inward, -inward):
-            moved = self.many(list((here.position + np.diag(steps))[left]))
+        steps = np.where(here.position + DIFFERENCE <= self.space.high, DIFFERENCE, -DIFFERENCE)
+        for sign in (1, -1):
+            moved = self.many([*(here.position + np.diag(sign * steps)).take(left, 0)])
             for index, there in zip(left, moved, strict=True):
                 if there:
-                    rows[index] = (there.residuals - here.residuals) / steps[index]
-            left = [index for index, there in zip(left, moved, strict=True) if not there]
+                    rows[index] = (there.residuals - here.residuals) * (sign / steps[index])
+            if not (left := [at for at, there in zip(left, moved, strict=True) if not there]):
+                break
         return rows
 
     def normal_equations(self, here: Candidate, columns: Collection[int]) -> tuple[Floats, Floats]:

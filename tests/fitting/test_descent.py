@@ -1,0 +1,46 @@
+"""The light minimiser, on costs whose optima are known."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.optimize import lsq_linear
+
+from ensofit.fitting.objectives.base import Objective
+from ensofit.fitting.search.descent import descend, descend_from_each
+from ensofit.fitting.search.problem import Problem
+
+
+def problem_of(residuals, size, reach):
+    objective = SimpleNamespace(residuals=lambda process: residuals(process.at))
+    objective.many = lambda processes: Objective.many(objective, processes)
+    model = SimpleNamespace(modes=lambda: None)
+    space = SimpleNamespace(
+        low=np.full(size, -reach),
+        high=np.full(size, reach),
+        process_at=lambda at: SimpleNamespace(at=at, model=model),
+    )
+    return Problem(objective, space)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_bounded_linear_optimum_is_scipys(seed):
+    random = np.random.default_rng(seed)
+    matrix, target = random.normal(size=(12, 5)), 6 * random.normal(size=12)
+    problem = problem_of(lambda at: matrix @ at - target, 5, 1.0)
+    found = descend(problem, problem.at(np.zeros(5)), 1e-12)
+    expected = lsq_linear(matrix, target, (-1, 1), "bvls").x
+    assert np.abs(expected).max() == pytest.approx(1)
+    np.testing.assert_allclose(found.position, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("apart", [2.0, 0.02])
+def test_descents_to_one_optimum_are_merged_and_a_better_one_beside_it_is_kept(apart):
+    def wells(at):
+        x = 2 * at[0] / apart
+        return np.array([x * x - 1, 0.1 * (x - 1), 0.1])
+
+    problem = problem_of(wells, 1, 5.0)
+    starts = [problem.at(np.array([x * apart / 2])) for x in (-1.5, -0.6, 0.5, -1.2, 1.8)]
+    ends = descend_from_each(problem, starts, 1e-8)
+    assert [2 * each.position[0] / apart for each in ends] == pytest.approx([-1, 1], abs=0.01)
