@@ -166,21 +166,27 @@ def test_the_estimate_depends_on_neither_the_seed_nor_the_units():
     assert scaled["period"] / 12_000 == pytest.approx(plain["period"], rel=0.03)
 
 
+def own_fit_from(seed):
+    truth = VanDerPol(growth=1.5, saturation=1e-6, period=4, sigma=500)
+    values = measured(ensofit.simulate(truth, 137, window=1, seed=seed)[0] / 1000, seed=seed).values
+    series = ensofit.load(1000 * values, step=1 / 12, window=1, units="m")
+    return truth, ensofit.fit(series, VanDerPol)
+
+
 @pytest.fixture(scope="module")
 def own_fit():
-    truth = VanDerPol(growth=1.5, saturation=1e-6, period=4, sigma=500)
-    values = ensofit.simulate(truth, 137, window=1)[0] / 1000
-    series = ensofit.load(1000 * measured(values).values, step=1 / 12, window=1, units="m")
-    return truth, ensofit.fit(series, VanDerPol)
+    return own_fit_from(0)
 
 
 def test_an_own_equation_is_recovered_in_any_units(own_fit):
     truth, result = own_fit
+    results = [result, *(own_fit_from(seed)[1] for seed in (1, 2, 3))]
     for name, value in truth.estimates().items():
-        low, high = result.intervals[name]
-        # Three standard errors, since several quantities are tested at once.
-        assert abs(np.log(value / np.sqrt(low * high))) < 3 * np.log(high / low) / 3.92, name
-        assert high < 3 * low
+        low, high = np.log([each.intervals[name] for each in results]).T
+        errors = (np.log(value) - (low + high) / 2) / ((high - low) / 3.92)
+        # Three standard errors of their mean, since several quantities are tested at once.
+        assert abs(errors.mean()) < 3 / np.sqrt(len(results)), name
+        assert (high - low).max() < np.log(3)
     assert result.unit_of("saturation") == "1/(m² year)"
 
 
