@@ -14,5 +14,5 @@ Mask = NDArray[np.bool_]
 def read_only(values: ArrayLike, dtype: DTypeLike = float) -> NDArray[Any]:
     """A copy that cannot be written to, so that a frozen object stays frozen."""
     array = np.array(values, dtype=dtype)
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array

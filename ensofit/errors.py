@@ -88,12 +88,12 @@ def require_choice(what: str, value: object, choices: Collection[str]) -> None:
 
 
 def require_finite(what: str, value: object) -> None:
-    if not isinstance(value, Real) or not math.isfinite(value):
+    # float comes first because the abstract check is slow, and a fit builds many models.
+    if not isinstance(value, (float, Real)) or not math.isfinite(value):
         raise InputError(f"{what} must be a finite number, not {value!r}.")
 
 
 def require_positive(what: str, value: object) -> None:
-    # float comes first because the abstract check is slow, and a fit builds many models.
     if not isinstance(value, (float, Real)) or not 0 < float(value) < math.inf:
         raise InputError(f"{what} must be a positive, finite number, not {value!r}.")
 

@@ -37,7 +37,7 @@ class Covariance:
 
         # K[n, m] = Σ left[n]·right[m]·exp(-decay·(n - m)), from Re(a·exp(iωn)·exp(-iωm)).
         self._times = index.astype(float)
-        self._decays = -np.concatenate([np.repeat(rates.real[turning], 2), rates.real[~turning]])
+        self._decays = -np.concatenate([rates.real[turning].repeat(2), rates.real[~turning]])
         left, right = np.empty((2, index.size, self._decays.size))
         split = 2 * np.count_nonzero(turning)
         waves = _waves(rates.imag[turning], index)
@@ -47,7 +47,7 @@ class Covariance:
         )
         left[:, split:], right[:, split:] = weights.real[~turning], 1.0
 
-        variance = modes.sampled_acv(step, 1, window)[0] if window else modes.variance
+        variance = modes.variance_of_mean(step) if window else modes.variance
         diagonal = np.full(index.size, variance) + noise_variance
         try:
             self.variances, self._right = driver.factor(

@@ -51,11 +51,16 @@ class ModeSums:
         if count > window:
             weights = self.averaged_weights(step * window) if window else self.weights
             acv[..., window:] = _sum_on_grid(weights, self.rates * step, count - window)
-        if window:
+        if window == 1:
+            acv[..., 0] = self.variance_of_mean(step)
+        elif window:
             acv[..., :window] = self._overlapping_acv(step, window)[..., :count]
         if isinstance(noise_variance, np.ndarray) or noise_variance:
             acv[..., :width] += noise_variance * (1 - np.arange(width) / max(window, 1))
         return acv
+
+    def variance_of_mean(self, width: float) -> Floats:
+        return 2 * (self.weights * _remainder(self.rates * width)).real.sum(axis=-1)
 
     def _overlapping_acv(self, step: float, window: int) -> Floats:
         """With G'' = exp(su) and G(0) = G'(0) = 0, averaging twice is a second difference of G."""

@@ -52,7 +52,7 @@ class Modes(ModeSums):
         a, s = read_only(weights, complex), read_only(rates, complex)
         if a.ndim != 1 or a.shape != s.shape or a.size == 0:
             raise InputError("Modes needs a list of weights and a list of as many rates.")
-        if not s.real.max() < 0:
+        if not all(rate.real < 0 for rate in s.tolist()):
             raise InputError(f"Every mode must decay, with a negative real rate, unlike {s}.")
         object.__setattr__(self, "weights", a)
         object.__setattr__(self, "rates", s)

@@ -127,12 +127,14 @@ class OneStep(Likelihood):
         the rest, and is linear in m - 1, so that the minimiser sees the right curvature.
         """
         standardised = errors / np.sqrt(variances)
-        geometric = math.exp(np.log(variances).mean()) / self._scale
+        geometric = math.exp(np.log(variances).sum() / errors.size) / self._scale
         m = float(standardised @ standardised) / errors.size
         if not m <= 50:
             raise NumericalError("At these values, the model is far too narrow for the data.")
         excess = math.copysign(math.sqrt(abs(math.expm1(m - 1) - (m - 1))), m - 1)
-        return math.sqrt(geometric) * np.append(standardised / math.sqrt(errors.size), excess)
+        return math.sqrt(geometric) * np.concatenate(
+            [standardised / math.sqrt(errors.size), [excess]]
+        )
 
     def cost(self, misfit: float) -> float:
         return self.count / 2 * (math.log(2 * math.pi * self._scale * misfit) + 1)

@@ -98,7 +98,7 @@ def _bounded_step(
     """A Newton step in which a coordinate that would overshoot stops, and the rest adjust."""
     step, free, pull = np.zeros(gradient.size), free.copy(), -gradient
     while free:
-        step[free] = np.linalg.solve(curvature.take(free, 0).take(free, 1), pull.take(free))
+        step.put(free, np.linalg.solve(curvature.take(free, 0).take(free, 1), pull.take(free)))
         excess = np.maximum(step - most, least - step)
         worst = int(excess.argmax())
         if not excess[worst] > 0:
