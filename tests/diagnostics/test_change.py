@@ -16,6 +16,7 @@ from ensofit.diagnostics.change.crossing import crossing_of
 from ensofit.models.path import Course
 
 DAMPED = hopf_sde(-3)
+PLAIN = monthly(ensofit.simulate(ensofit.QuasiCycle(0.6, 4, 1.4), 137, window=1)[0])
 
 
 def path(seed=0, model=DAMPED, step=1 / 12):
@@ -132,13 +133,13 @@ def test_a_pool_finds_a_change_that_is_too_small_for_a_member():
         ({"along": monthly(SHARE).between(1900)}, "runs from 1900-01 .* does not cover"),
         ({"along": monthly(np.where(abs(SHARE - 0.5) < 0.1, np.nan, SHARE))}, "a long gap"),
         ({"along": monthly(np.ones(TIME.size))}, "does not vary"),
-        ({"along": monthly(path())}, "is the record itself"),
+        ({"along": PLAIN}, "is the record itself"),
         ({"end": 1885}, "a change can only be told from 8"),
     ],
 )
 def test_bad_input_is_refused(options, message):
     with pytest.raises(ensofit.InputError, match=message):
-        ensofit.change(monthly(path()), **{"model": "hopf-exact"} | options)
+        ensofit.change(PLAIN, **{"model": "hopf-exact"} | options)
 
 
 @pytest.mark.realdata

@@ -141,8 +141,12 @@ def test_short_record_is_flagged(bundled, codes):
 
 
 def test_failure_to_converge_is_reported(bundled, codes, monkeypatch):
+    def stay(problem, start, *arguments, **options):
+        return start
+
     # No descent comes first, so the minimiser is stopped while it still gains.
-    monkeypatch.setattr("ensofit.fitting.search.optimum.descend", lambda _, start, *a, **k: start)
+    monkeypatch.setattr("ensofit.fitting.search.descent.descend", stay)
+    monkeypatch.setattr("ensofit.fitting.search.optimum.descend", stay)
     monkeypatch.setattr("ensofit.fitting.search.descent.MOST_EVALUATIONS", 6)
     result = fit(bundled, method="whittle")
     assert not result.converged

@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 import xarray as xr
 
 import ensofit
@@ -113,6 +112,8 @@ def test_noise_cannot_be_forecast():
 
 
 def test_crps_is_that_of_scoringrules(past):
+    import scoringrules  # It compiles on import, so only one worker should do that.
+
     theirs = scoringrules.crps_ensemble(
         past.observed, past.paths.swapaxes(1, 2), estimator="qd", backend="numpy"
     )
