@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.stats import gaussian_kde, iqr
+from scipy.ndimage import gaussian_filter1d
+from scipy.stats import iqr
 
 from ensofit.arrays import Floats
 from ensofit.errors import Notice
@@ -225,7 +226,10 @@ def _density(nsr: float, run: Callable[..., Floats]) -> Density:
 
     def estimate(sample: Floats) -> Floats:
         silverman = 0.9 * min(sample.std(), iqr(sample) / 1.34) * sample.size**-0.2
-        return gaussian_kde(sample, silverman / sample.std())(x)
+        # A kernel estimate. The bins are far narrower than the kernel, so they change nothing.
+        edges, width = np.linspace(-5, 5, 10_001, retstep=True)
+        shares = np.histogram(sample, edges)[0] / (sample.size * width)
+        return np.interp(x, edges[1:] - width / 2, gaussian_filter1d(shares, silverman / width))
 
     return Density(
         nsr,
