@@ -73,10 +73,10 @@ class Field:
             )
 
     def _differences(self, state: Floats) -> Floats:
-        sizes = DIFFERENCE * np.maximum(np.abs(state), 1e-2 * self.scale).clip(max=self.scale)
+        sizes = DIFFERENCE * np.minimum(np.maximum(np.abs(state), 1e-2 * self.scale), self.scale)
         steps = np.diag(sizes)
         changes = np.array(
-            [self.f(each) for each in np.vstack([state + steps, state - steps])], dtype=float
+            [self.f(each) for each in state + np.concatenate([steps, -steps])], dtype=float
         )
         return (changes[: state.size] - changes[state.size :]).T / (2 * sizes)
 

@@ -154,7 +154,8 @@ def _annual_harmonics(series: TimeSeries) -> Floats:
 
 
 def _regress(design: Floats, records: Floats, rows: Mask) -> Floats:
-    return np.linalg.lstsq(design[rows], records[..., rows].T, rcond=1e-8)[0].T
+    """The records must be finite outside `rows` too."""
+    return records @ np.linalg.pinv(design * rows[:, None], rcond=1e-8).T
 
 
 def _has_clear_annual_cycle(series: TimeSeries) -> bool:

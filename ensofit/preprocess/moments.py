@@ -45,7 +45,7 @@ def autocovariance(anomalies: Floats, lags: int) -> Floats:
     """
     size = anomalies.shape[-1]
     pairs = valid_pairs(~np.isnan(np.atleast_2d(anomalies)[0]))[: lags + 1]
-    filled = np.nan_to_num(anomalies)
+    filled = np.where(np.isnan(anomalies), 0.0, anomalies)
     if anomalies.ndim == 1:
         biased = acovf(filled, demean=False, fft=True, nlag=lags)
     else:  # statsmodels takes one record at a time, which is slow for a thousand.
@@ -57,9 +57,10 @@ def autocovariance(anomalies: Floats, lags: int) -> Floats:
 
 def periodogram(anomalies: Floats, step: float) -> tuple[Floats, Floats]:
     """Frequencies and the untapered one-sided density, which integrates to the variance."""
-    present = np.mean(~np.isnan(anomalies), axis=-1, keepdims=True)
-    frequencies, power = signal.periodogram(np.nan_to_num(anomalies), fs=1 / step, detrend=False)
-    return frequencies, power / present
+    missing = np.isnan(anomalies)
+    filled = np.where(missing, 0.0, anomalies)
+    frequencies, power = signal.periodogram(filled, fs=1 / step, detrend=False)
+    return frequencies, power / (1 - missing.mean(axis=-1, keepdims=True))
 
 
 def standardised(values: Floats, order: int) -> Floats:

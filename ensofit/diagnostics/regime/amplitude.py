@@ -63,8 +63,8 @@ def unsteadiness(record: TimeSeries, anomalies: Floats, period: float) -> Floats
     them, so those are first taken out of each row.
     """
     valid = record.valid
-    values = anomalies[:, valid]
-    values = (values / values.std(axis=1, keepdims=True)).astype(np.float32, order="C")
+    values = anomalies.compress(valid, axis=1)
+    values = (values / values.std(axis=1, keepdims=True)).astype(np.float32)
     if has_seasons(record) and record.duration >= 10:
         month = np.unique(record.months[valid] % 12, return_inverse=True)[1]
         members = np.eye(month.max() + 1, dtype=np.float32)[month]
@@ -80,7 +80,7 @@ def unsteadiness(record: TimeSeries, anomalies: Floats, period: float) -> Floats
 
     size = fft.next_fast_len(len(record), real=True)
     padded = np.zeros((len(values), size), np.float32)
-    padded[:, np.flatnonzero(valid)] = values
+    padded[:, slice(valid.size) if valid.all() else np.flatnonzero(valid)] = values
     spectrum, centre = fft.rfft(padded), size * record.step / period
 
     def outside_gaps(band: Complexes, inverse: Callable[..., Floats]) -> Floats:
