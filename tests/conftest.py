@@ -1,6 +1,7 @@
 import gc
 import importlib
 import os
+from contextlib import nullcontext
 from pathlib import Path
 
 # Set before NumPy loads: the test workers would otherwise fight over the cores.
@@ -11,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import ensofit
+from ensofit.threads import single_threaded
 
 settings.register_profile(
     "ensofit",
@@ -23,6 +25,11 @@ settings.register_profile(
 settings.load_profile("ensofit")
 
 
+def pytest_collection_modifyitems(items):
+    """While one worker compiles the kernels for all, the others have tests that need none."""
+    items.sort(key=lambda item: item.path.parent.name not in ("loaders", "cycles", "preprocess"))
+
+
 def pytest_collection_finish():
     """The libraries' million objects last, and each full collection would visit them."""
     gc.freeze()
@@ -33,6 +40,13 @@ def pytest_collection_finish():
 def _no_provider_is_contacted(monkeypatch, tmp_path):
     monkeypatch.setenv("ENSOFIT_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("ENSOFIT_MIRROR", "unset://no-test-may-download")
+
+
+@pytest.fixture(autouse=True)
+def _one_thread_for_each_worker(request):
+    """The workers fill the cores. `test_threads` shows that more threads give the same results."""
+    with nullcontext() if request.node.get_closest_marker("threaded") else single_threaded():
+        yield
 
 
 @pytest.fixture(scope="session")

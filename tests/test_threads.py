@@ -9,7 +9,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import ensofit
-from ensofit.threads import meanwhile, one_blas_thread
+from ensofit.threads import meanwhile, one_blas_thread, single_threaded
+
+pytestmark = pytest.mark.threaded
 
 
 def blas_threads():
@@ -37,6 +39,20 @@ def test_calls_that_overlap_in_any_order_restore_the_setting():
         assert blas_threads() == {1}
         second.__exit__(None, None, None)
         assert blas_threads() == {2}
+
+
+def test_a_pools_change_and_a_check_are_the_same_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr("ensofit.threads.usable_cores", lambda: 3)
+    model = ensofit.HopfExact(-0.3, 0.1, 0.5, 8)
+    members = ensofit.simulate(model, 150, step=1, paths=4) * np.linspace(1, 2, 150)
+
+    def results():
+        moved = ensofit.change(members, "hopf-exact", pool=True, step=1)
+        return moved.to_dict(), ensofit.check(moved.fit, 0, paths=199).to_dict()
+
+    with single_threaded():
+        alone = results()
+    assert results() == alone
 
 
 def test_numba_num_threads_leaves_no_work_to_a_second_thread(monkeypatch):

@@ -122,6 +122,7 @@ def test_an_lmfit_model_pickles_and_fits_at_any_scale(scale):
     assert found["variance"] / scale**2 == pytest.approx(1, rel=1e-5)
 
 
+@pytest.mark.threaded
 def test_comparing_in_threads_leaves_the_warning_filters_as_they_were(bundled):
     def compare(_):
         ensofit.compare(bundled.between(2012), ["red-noise", "arma"], regime=False, held_out=False)

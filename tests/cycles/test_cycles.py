@@ -148,7 +148,8 @@ def test_the_hopf_form_gives_the_papers_closed_forms():
 
 def phase_growth(cycle, paths):
     """Each path's squared change of phase per unit of time, between whole numbers of periods."""
-    phase = paths.phase if paths.phase is not None else cycle.frame.from_state(paths.states)[0]
+    ends = paths.states[:, [0, -1]]
+    phase = paths.phase if paths.phase is not None else cycle.frame.from_state(ends)[0]
     change = (phase[:, -1] - phase[:, 0] + cycle.period / 2) % cycle.period - cycle.period / 2
     return (change - change.mean()) ** 2 / (paths.time[-1] - paths.time[0])
 

@@ -13,6 +13,14 @@ import ensofit
 from ensofit.cli.commands import app
 
 
+@pytest.fixture(autouse=True)
+def _coarse_figures(monkeypatch):
+    """Every figure is still drawn, and only the browser's test looks at pixels."""
+    monkeypatch.setattr("ensofit.reporting.page.DPI", 50)
+    monkeypatch.setattr("ensofit.reporting.page.PHONE_DPI", 50)
+
+
+@pytest.mark.threaded
 def test_a_failing_section_says_why_and_the_others_appear(tmp_path, monkeypatch):
     def fail(*arguments, **options):
         raise RuntimeError("out of cheese")

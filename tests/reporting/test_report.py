@@ -8,13 +8,14 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from equations import ON_ONE_WORKER
 from typer.testing import CliRunner
 
 import ensofit
 from ensofit.cli.commands import app
 
 # One worker makes the shared report, and runs all the tests that use it.
-pytestmark = pytest.mark.xdist_group("report")
+pytestmark = ON_ONE_WORKER
 HOSTILE = "=<script>alert(1)</script> $\\frac$ [bold]"
 OTHER = "@<img src=x onerror=alert(2)> $\\sqrt$"
 

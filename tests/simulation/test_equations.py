@@ -15,7 +15,7 @@ from ensofit.dynamics.source import fingerprint
 from ensofit.models.dimensions import dimensions_of
 from ensofit.models.process import Process
 
-pytestmark = ON_ONE_WORKER
+pytestmark = [ON_ONE_WORKER, pytest.mark.threaded]
 
 CORE = {"variance": 0.6, "period": 4.0, "coherence_time": 1.4}
 

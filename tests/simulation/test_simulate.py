@@ -220,6 +220,7 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     assert float(value) == simulate(Hopf(1, 1, 6, 1), 1)[0, -1]
 
 
+@pytest.mark.threaded
 def test_work_on_the_side_is_awaited_and_stops_with_an_interrupt():
     done, deadline = [], time.monotonic() + 20
 
