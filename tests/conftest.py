@@ -73,6 +73,13 @@ def codes():
 
 
 @pytest.fixture
+def one_candidate(monkeypatch):
+    """For tests of what predictors can leak, where the model that stands in for them is beside the
+    point. On white noise, the equations are stiff and slow to fit."""
+    monkeypatch.setattr("ensofit.forecasting.choosing.CANDIDATES", (ensofit.RedNoise,))
+
+
+@pytest.fixture
 def write(tmp_path):
     def write_file(content, name="data.csv"):
         path = tmp_path / name

@@ -59,7 +59,7 @@ def test_nothing_after_a_start_reaches_its_forecast(truth, options, window):
     assert not np.isclose(changed.mean, plain.mean)[~before].any()
 
 
-def test_a_running_mean_does_not_bring_in_the_next_step(codes):
+def test_a_running_mean_does_not_bring_in_the_next_step(one_candidate, codes):
     white = np.random.default_rng(0).normal(size=400)
     centred = monthly(np.convolve(white, np.ones(3) / 3, "same"), "mean", window=3)
     result = ensofit.hindcast(monthly(white), 2, [centred], first=1980, paths=32)

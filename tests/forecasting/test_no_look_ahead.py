@@ -108,7 +108,7 @@ def test_changing_anything_after_a_start_never_changes_its_forecast(drawn):
 
 
 @pytest.mark.parametrize(("frequency", "finer"), [("YE", "YS"), ("YE", "MS"), ("W", "D")])
-def test_white_noise_that_pandas_averaged_has_no_skill(frequency, finer):
+def test_white_noise_that_pandas_averaged_has_no_skill(one_candidate, frequency, finer):
     index = pd.date_range("1900", periods={"YS": 150, "MS": 1800, "D": 1050}[finer], freq=finer)
     white, noise = np.random.default_rng(0).normal(size=(2, index.size))
     record, copy = (
