@@ -14,12 +14,13 @@ from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.words import words_of
 from ensofit.preprocess.prepared import Preparation
-from ensofit.reporting.analysis import Analysis, Request, analyse
+from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.findings import findings
 from ensofit.reporting.folder import publish
 from ensofit.reporting.page import Section, render, require_destination
 from ensofit.reporting.provenance import provenance, provenance_section
 from ensofit.reporting.sections import changes, cycle, data, models, outlook, overview, paper
+from ensofit.reporting.steps import Request, analyse
 from ensofit.results import to_json
 from ensofit.seeds import checked_seed
 from ensofit.threads import Progress, one_blas_thread

@@ -25,7 +25,7 @@ def test_a_failing_section_says_why_and_the_others_appear(tmp_path, monkeypatch)
     def fail(*arguments, **options):
         raise RuntimeError("out of cheese")
 
-    monkeypatch.setattr("ensofit.reporting.analysis.rivals_of", fail)
+    monkeypatch.setattr("ensofit.reporting.steps.rivals_of", fail)
     noise = ensofit.load(np.random.default_rng(0).normal(size=300), step=1)
     page = ensofit.report(noise, tmp_path, quick=True).read_text(encoding="utf-8")
     assert "The comparison failed. RuntimeError: out of cheese" in page

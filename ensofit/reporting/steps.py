@@ -1,0 +1,268 @@
+"""Running every step of a report, so that one that fails does not stop the others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ensofit.diagnostics.change.changing import EQUATIONS, Question, change_of
+from ensofit.diagnostics.change.record import ChangingFocus
+from ensofit.diagnostics.check.checking import check
+from ensofit.diagnostics.check.result import CheckResult
+from ensofit.diagnostics.compare.comparing import Rivals, rivals_of
+from ensofit.diagnostics.regime.deciding import regime_of
+from ensofit.diagnostics.states import States, states
+from ensofit.errors import InputError, reason_of, require_range
+from ensofit.fitting.assessing import assessed
+from ensofit.fitting.background import Focus
+from ensofit.fitting.estimating import Estimate, estimate, set_up
+from ensofit.fitting.noise_change import with_noise_change
+from ensofit.fitting.profile import profile
+from ensofit.fitting.result import FitResult
+from ensofit.fitting.search.hints import main_hint
+from ensofit.fitting.settings import Settings
+from ensofit.forecasting.choosing import Plan
+from ensofit.forecasting.forecast import PATHS, forecast_by
+from ensofit.forecasting.forecaster import Forecaster
+from ensofit.forecasting.hindcast import hindcast
+from ensofit.forecasting.outlook import Forecast
+from ensofit.forecasting.predictors import Predictors, Table, predictor_series, read_predictors
+from ensofit.loaders.members import Members
+from ensofit.models.hopf import Hopf
+from ensofit.models.hopf_exact import HopfExact
+from ensofit.models.registry import GROWTH_EQUATION
+from ensofit.preprocess.prepared import Preparation, Prepared
+from ensofit.preprocess.second import Second
+from ensofit.reporting.analysis import Analysis
+from ensofit.reporting.horizon import Horizon
+from ensofit.reporting.subject import Subject
+from ensofit.series import TimeSeries
+from ensofit.threads import Progress, meanwhile
+
+Outcome = TypeVar("Outcome")
+NO_CYCLE = "No oscillation has been established in this record."
+ONE_RECORD = "It belongs to one record, so make a report of the member that you want."
+
+
+@dataclass(frozen=True)
+class Request:
+    preparation: Preparation
+    focus: Focus
+    max_lag: float | None
+    band: tuple[float, float] | None
+    noise_change: float | str | None
+    second: TimeSeries | None
+    predictors: Predictors
+    seed: int
+    quick: bool
+
+    @property
+    def forecasting(self) -> Preparation:
+        """Without the flag, a forecast decides for itself whether to carry a trend on."""
+        return replace(self.preparation, detrend=self.preparation.detrend or None)
+
+
+def analyse(given: Members, request: Request, progress: Progress | None) -> Analysis:
+    # Bad data or a bad option would fail every step, and is the user's to hear of at once.
+    preparation = request.preparation
+    keeps_step = bool(request.band or "step" in given.series[0].source.options)
+    subject = Subject.of(given, preparation, request.focus.near, keeps_step)
+    record, series, second = subject.record, subject.record.series, None
+    set_up(record, Hopf, Settings("joint", request.max_lag, request.band))
+    if request.noise_change != "auto":
+        with_noise_change(Settings("mle"), request.noise_change, record)
+    if request.second is not None:
+        options = preparation.anomalies, record.steps.detrend
+        second = Second.beside(record.anomalies, request.second, *options)
+    horizon = Horizon.of(
+        series, record.anomalies, main_hint(record, request.focus.near), request.quick
+    )
+    predictors = None if request.predictors is None else predictor_series(request.predictors)
+    table = read_predictors(horizon.series, predictors)
+
+    # The hindcast and the change are kept apart until they are known to be wanted.
+    found, past, moved = (Analysis(subject) for _ in range(3))
+    steps = _Steps(found, request, record, progress or (lambda share: None))
+    with meanwhile(
+        lambda note: _Steps(past, request, record, note).skill(horizon, predictors),
+        lambda share: steps.progress(0.8 + share / 5),
+    ):
+        with meanwhile(
+            lambda note: _Steps(found, request, record, note).paper(),
+            lambda share: steps.progress(0.3 + share / 10),
+        ):
+            rivals = steps.rivals()
+        steps.equation(rivals)
+        with meanwhile(
+            lambda note: _Steps(moved, request, record, note).change(rivals),
+            lambda share: steps.progress(0.72 + 0.08 * share),
+        ):
+            steps.cycle(rivals, second)
+            steps.outlook(horizon, table, rivals)
+    if not found.oscillates:
+        moved = Analysis(subject, left_out={"change test": NO_CYCLE})
+    if not moved.steadiness:
+        reason = (moved.left_out | moved.failures).get("change test")
+        moved.left_out["steadiness test"] = reason or "No member holds enough cycles."
+    found.change, found.hindcast = moved.change, past.hindcast if found.forecast else None
+    for each in (moved, past) if found.forecast else (moved,):
+        found.failures |= each.failures
+        found.left_out |= each.left_out
+    return found
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """Each model is fitted once, in the comparison, and every later step starts from that."""
+
+    analysis: Analysis
+    request: Request
+    record: Prepared
+    progress: Progress
+
+    def attempt(
+        self, name: str, done: float, step: Callable[[], Outcome], may_not_suit: bool = False
+    ) -> Outcome | None:
+        try:
+            return step()
+        except Exception as error:
+            is_unsuited = may_not_suit and isinstance(error, InputError)
+            reasons = self.analysis.left_out if is_unsuited else self.analysis.failures
+            reasons[name] = reason_of(error)
+            return None
+        finally:
+            self.progress(done)
+
+    def checked(self, name: str, done: float, result: FitResult) -> CheckResult | None:
+        paths = 199 if self.request.quick else 999
+        return self.attempt(name, done, lambda: check(result, self.request.seed, paths=paths))
+
+    def paper(self) -> None:
+        found, request = self.analysis, self.request
+
+        @cache
+        def focused(band: tuple[float, float] | None) -> Prepared:
+            return request.focus.applied(self.record, [Hopf], Settings("joint", band=band))
+
+        def fitted(method: str) -> FitResult:
+            band = (
+                None if method == "acv" or not request.band else require_range("band", request.band)
+            )
+            settings = Settings(method, request.max_lag, band)
+            return assessed(estimate(focused(band), Hopf, settings), request.seed)
+
+        for done, method in ((0.3, "joint"), (0.4, "acv"), (0.5, "psd")):
+            if result := self.attempt(f"{method} fit", done, partial(fitted, method)):
+                found.fits[method] = result
+        if main := found.fit:
+            values = np.geomspace(1e-3, 100, 11 if request.quick else 26)
+            values[np.abs(np.log(values / main.estimates["nsr"])).argmin()] = main.estimates["nsr"]
+            found.profile = self.attempt("profile", 0.6, lambda: profile(main, "nsr", values))
+            found.check = self.checked("check", 1.0, main)
+
+    def rivals(self) -> Rivals | None:
+        found, request = self.analysis, self.request
+        options = request.focus, True, request.noise_change, not request.quick
+        step = partial(rivals_of, self.record, None, *options, lambda s: self.progress(0.3 * s))
+        if rivals := self.attempt("comparison", 0.3, step):
+            found.comparison = rivals.comparison
+        return rivals
+
+    def equation(self, rivals: Rivals | None) -> None:
+        """The paper's equation by its own likelihood, which is checked if the paper's fit fails."""
+        found, request = self.analysis, self.request
+        if rivals and (exact := rivals.estimates.get(HopfExact.name)):
+            found.equation_fit = self.attempt(
+                "filter fit", 0.45, partial(assessed, exact, request.seed)
+            )
+            if found.check and not (
+                found.check.reproduces_curve and found.check.outcome == "passed"
+            ):
+                found.exact_check = self.checked(
+                    "exact check", 0.5, rivals.fits[HopfExact.name].without_intervals()
+                )
+
+    def cycle(self, rivals: Rivals | None, second: Second | None) -> None:
+        """The best model and its check, and then what is asked of an oscillation."""
+        found, request = self.analysis, self.request
+        ranked = list(rivals.estimates.values()) if rivals else []
+        equation = next((each for each in ranked if each.settings.filters(each.kind)), None)
+
+        def fitted(each: Estimate) -> FitResult:
+            if second and each is equation:
+                each = estimate(replace(self.record, second=second), each.kind, each.settings)
+            elif each.kind is HopfExact and found.equation_fit:
+                return found.equation_fit
+            return assessed(each, request.seed)
+
+        best = None
+        if rivals and ranked:
+            found.best = self.attempt("best fit", 0.56, partial(fitted, ranked[0]))
+            best = found.best or rivals.fits[ranked[0].kind.name]
+            is_checked = best is found.equation_fit and found.exact_check
+            found.best_check = (
+                found.exact_check if is_checked else self.checked("best check", 0.62, best)
+            )
+        growing = rivals.growth_equation if rivals else GROWTH_EQUATION
+        growing = best if best and best.model.name == GROWTH_EQUATION.name else growing
+        step = partial(regime_of, self.record.each[0], request.focus, request.seed, growing)
+        found.regime = self.attempt("regime test", 0.67, step)
+        if not (rivals and best):
+            reason = "It needs the comparison of models, which failed."
+            found.left_out |= dict.fromkeys(("best fit", "states"), reason)
+            return
+
+        def states_of(each: Estimate) -> States:
+            if each is ranked[0]:
+                return states(best)
+            return states(fitted(each) if second else rivals.comparison.fits[each.kind.name])
+
+        if self.record.members:
+            found.left_out["states"] = ONE_RECORD
+        elif not (found.oscillates or second):
+            found.left_out["states"] = NO_CYCLE
+        elif found.too_fine:
+            found.left_out["states"] = found.too_fine.message
+        elif equation:
+            found.states = self.attempt("states", 0.69, partial(states_of, equation))
+        else:
+            found.left_out["states"] = "No equation could be fitted to this record."
+
+    def change(self, rivals: Rivals | None) -> None:
+        """By the comparison's best equation."""
+        found, request = self.analysis, self.request
+        best = [each.kind for each in rivals.estimates.values()] if rivals else []
+        question = Question(
+            kinds=[kind for kind in best if kind in EQUATIONS][:1] or EQUATIONS,
+            noise_change=request.noise_change,
+            keeps_seasons=request.preparation.anomalies == "never",
+        )
+        given = self.record, ChangingFocus(**vars(request.focus)), question, request.seed
+        step = partial(change_of, *given, self.progress)
+        found.change = self.attempt("change test", 1.0, step, may_not_suit=True)
+
+    def outlook(self, horizon: Horizon, table: Table, rivals: Rivals | None) -> None:
+        if self.record.members:
+            self.analysis.left_out["forecast"] = ONE_RECORD
+            return
+        known, seed = list(rivals.estimates.values()) if rivals else [], self.request.seed
+
+        def step() -> Forecast:
+            plan = Plan(None, self.request.forecasting, seed, known)
+            forecaster = Forecaster.learn(horizon.series, table, plan)
+            return forecast_by(forecaster, horizon.series, table, horizon.leads, PATHS, seed)
+
+        self.analysis.forecast = self.attempt("forecast", 0.72, step, may_not_suit=True)
+
+    def skill(self, horizon: Horizon, predictors: Predictors) -> None:
+        if self.record.members:
+            return
+        given = horizon.series, horizon.leads, predictors, None, self.request.seed
+        options: dict[str, Any] = vars(self.request.forecasting) | {
+            "most_starts": horizon.starts,
+            "progress": self.progress,
+        }
+        step = partial(hindcast, *given, **options)
+        self.analysis.hindcast = self.attempt("hindcast", 1.0, step, may_not_suit=True)
