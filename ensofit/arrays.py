@@ -9,6 +9,7 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+Range = tuple[float, float]
 
 
 def read_only(values: ArrayLike, dtype: DTypeLike = float) -> NDArray[Any]:

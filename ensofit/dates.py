@@ -40,6 +40,11 @@ def years_to_days(years: ArrayLike) -> Floats:
     return new_year + (np.asarray(years) - year) * (first_day(12 * year + 12) - new_year)
 
 
+def days_after(start: float, years: ArrayLike) -> Floats:
+    """On a grid of whole days, whose steps count in mean years from the decimal year `start`."""
+    return years_to_days(start) + np.asarray(years) * DAYS_PER_YEAR
+
+
 def _month_starts(calendar: str) -> Integers:
     """The day of the year, from 0, on which each month of a model calendar starts, and the next."""
     if (length := DAYS_IN_YEAR[calendar]) == 360:

@@ -331,7 +331,7 @@ class TimeSeries(Result):
         return self.timing.model_calendar if is_in_days else None
 
     def _days(self, index: Integers | float) -> Floats:
-        return dates.years_to_days(self.start) + index * self.step * dates.DAYS_PER_YEAR
+        return dates.days_after(self.start, index * self.step)
 
     def _time_of(self, index: int) -> float:
         if self.calendar == "gregorian" and index:

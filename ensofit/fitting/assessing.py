@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Mapping
 
+from ensofit.arrays import Range
 from ensofit.fitting.estimating import Estimate
 from ensofit.fitting.noise_change import chosen_change, suggestion
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.uncertainty.caveats import caveats
 from ensofit.fitting.uncertainty.distribution import Uncertainty
-from ensofit.fitting.uncertainty.intervals import Intervals, Range, is_too_wide
+from ensofit.fitting.uncertainty.intervals import Intervals, is_too_wide
 from ensofit.fitting.uncertainty.judgement import Judgement, judge
 from ensofit.fitting.uncertainty.pilot import is_compatible, pilot_of
 from ensofit.fitting.uncertainty.profiles import profiled

@@ -115,7 +115,7 @@ def _blocks(steady: Estimate, period: float) -> int:
 
 
 def _clusters(problem: PathProblem, here: Candidate, blocks: int) -> Clusters:
-    steps, nudged = problem.nudged(here, range(here.position.size))
+    steps, nudged = problem.nudged(here.position, range(here.position.size))
 
     def totals(scores: Scores) -> list[tuple[Floats, Floats]]:
         edges = np.linspace(0, scores.values.shape[1], blocks + 1).round().astype(int)

@@ -66,7 +66,7 @@ def _stamps(series: TimeSeries, starts: Integers) -> Any:
             times = np.array([dates.model_years(m, 0, calendar) for m in series.months[starts]])
         days = (times - 1970) * dates.DAYS_IN_YEAR[calendar]
     elif series.calendar == "gregorian":
-        days = dates.years_to_days(series.start) + (times - series.start) * dates.DAYS_PER_YEAR
+        days = dates.days_after(series.start, times - series.start)
     elif is_monthly:
         days = dates.first_day(series.months[starts]) * 1.0
     else:

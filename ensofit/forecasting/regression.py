@@ -76,9 +76,11 @@ class Regression:
             if at not in core:
                 return linear._replace(mean=mean, root=np.pad(linear.root, (0, bends.shape[1])))
             groups = np.append(groups, groups.max() + 1 + products.groups)
-            bent = _regress(flat, rises[:, at], rows, groups, gram)
+            quadratic = _regress(flat, rises[:, at], rows, groups, gram)
             # The evidence judges one step, and overrates products for many. Halfway does best.
-            return bent._replace(mean=(mean + bent.mean) / 2, log_evidence=linear.log_evidence)
+            return quadratic._replace(
+                mean=(mean + quadratic.mean) / 2, log_evidence=linear.log_evidence
+            )
 
         posteriors = tuple(map(regressed, range(terms.width)))
         means = np.column_stack([each.mean for each in posteriors])

@@ -155,7 +155,7 @@ def _instants(series: TimeSeries, steps: Floats) -> Floats:
     if not _is_absolute(series):
         return times
     if series.calendar == "gregorian":
-        return dates.years_to_days(series.start) + steps * series.step * dates.DAYS_PER_YEAR
+        return dates.days_after(series.start, steps * series.step)
     if not series.calendar:
         times = timing.age_origin + times * LENGTHS[series.time_unit]
     if abs(24 * series.step - round(24 * series.step)) < 1e-6 < series.step / 1e4:

@@ -61,7 +61,7 @@ class EquationProblem(Problem):
 
     def scores(self, here: Candidate, columns: Collection[int]) -> tuple[Floats, Floats]:
         """The gradient of the log-likelihood, and Fisher's information."""
-        steps, nudged = self.nudged(here, columns)
+        steps, nudged = self.nudged(here.position, columns)
         parts = self.objective.reduced_scores(here.process, nudged, Scores.totals)
         scores, information = (np.nan_to_num(sum(each)) for each in zip(*parts, strict=True))
         per_unit = np.linalg.pinv(steps)

@@ -53,18 +53,18 @@ class Problem:
         residuals = self.objective.residuals(process)
         return Candidate(position, process, residuals, float(residuals @ residuals))
 
-    def nudged(self, here: Candidate, free: Iterable[int]) -> tuple[Floats, list[Process]]:
+    def nudged(self, position: Floats, free: Iterable[int]) -> tuple[Floats, list[Process]]:
         """A small step inwards along each free coordinate, and the process that it leads to."""
         steps, processes = [], []
         for index in free:
-            inward = 1 if here.position[index] + NUDGE <= self.space.high[index] else -1
+            inward = 1 if position[index] + NUDGE <= self.space.high[index] else -1
             for sign in (inward, -inward):
-                step = sign * NUDGE * (np.arange(here.position.size) == index)
-                if process := self.process_at(here.position + step):
+                step = sign * NUDGE * (np.arange(position.size) == index)
+                if process := self.process_at(position + step):
                     steps.append(step)
                     processes.append(process)
                     break
-        return np.reshape(steps, (len(steps), here.position.size)), processes
+        return np.reshape(steps, (len(steps), position.size)), processes
 
     def many(self, positions: Sequence[Floats]) -> list[Candidate | None]:
         candidates: list[Candidate | None] = [None] * len(positions)

@@ -80,7 +80,7 @@ class IndirectInference:
         # Fisher's spread holds, or is the best there is. A short record still has a bias, and a
         # real one may scatter more than the equation's own.
         centre, root = spread.centre, spread.root
-        steps, nudged = self.problem.nudged(self.best, self.free)
+        steps, nudged = self.problem.nudged(self.best.position, self.free)
         records = self._records(centre, centre[None], BLOCKS - 1, seed)[1:]
         errors = np.nan_to_num(self._scores(records)) @ np.linalg.pinv(steps).T @ root
         own = self.problem.objective.scores(
@@ -167,7 +167,10 @@ class IndirectInference:
 
     def _scores(self, records: Floats) -> Floats:
         """A row for each record: the slopes of its likelihood at the real record's optimum."""
-        objective, nudged = self.problem.objective, self.problem.nudged(self.best, self.free)[1]
+        objective, nudged = (
+            self.problem.objective,
+            self.problem.nudged(self.best.position, self.free)[1],
+        )
         with np.errstate(all="ignore"):
             found = (objective.scores(self.best.process, nudged, each).values for each in records)
             return np.array([each.sum(axis=1) for each in found])

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ensofit.arrays import Floats
+from ensofit.arrays import Floats, Range
 from ensofit.fitting.objectives.base import CHI_SQUARED_95, NO_SUCH_MODEL, Z_95
 from ensofit.fitting.uncertainty.distribution import Uncertainty
 from ensofit.models.process import MEASURING
@@ -16,7 +16,6 @@ from ensofit.models.process import MEASURING
 UNDETERMINED_FACTOR, INWARD = 5.0, 40
 # For the quantiles of a quantity with a kink. Fewer if each draw takes a simulation.
 KINK_DRAWS, SIMULATED_KINK_DRAWS = 200, 40
-Range = tuple[float, float]
 Values = dict[str, float]
 
 

@@ -11,13 +11,13 @@ from typing import Self
 
 import numpy as np
 
+from ensofit.arrays import Range
 from ensofit.errors import InputError, Notice, NumericalError
 from ensofit.fitting.estimating import Estimate
 from ensofit.fitting.objectives.surveyed import SurveyedWhittle
 from ensofit.fitting.search.hints import main_hint, suggested_step
 from ensofit.fitting.search.kurtosis import contradicts_amplitudes
 from ensofit.fitting.uncertainty.agreement import CERTAIN, Agreement
-from ensofit.fitting.uncertainty.intervals import Range
 from ensofit.models.axes import CORE, period_name
 from ensofit.models.process import MEASURING, Process
 from ensofit.models.units import dimension_of

@@ -35,7 +35,7 @@ SLOPE_REACH = 1.5
 def between_members(spread: Uncertainty, pilot: Estimate | None) -> Uncertainty:
     """The estimate without its bias, and its errors. Neither depends on the user's seed."""
     found, record = spread.found, spread.found.record
-    steps, nudged = spread.problem.nudged(found.best, spread.free)
+    steps, nudged = spread.problem.nudged(found.best.position, spread.free)
     if not nudged or len(nudged) < len(spread.free):
         return spread
     counts = np.array([each.anomalies.count for each in record.members])
@@ -121,7 +121,7 @@ def _errors(spread: Uncertainty, member: int, anchor: Floats, truth: Process, co
     """How far from `anchor` the optima of records from `truth` lie, by one scoring step."""
     problem, members = spread.problem, spread.found.record.members
     process = problem.process_at(anchor) or spread.found.process
-    steps, nudged = problem.nudged(replace(spread.found.best, position=anchor), spread.free)
+    steps, nudged = problem.nudged(anchor, spread.free)
     part, record = problem.objective.parts[member], members[member]
     chunks = anomalies_like(record.anomalies, truth, record.steps, count, SEED)
     return (

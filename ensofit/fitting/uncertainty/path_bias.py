@@ -42,9 +42,7 @@ def bias_of(
     count = max(RECORDS_EACH * len(record.members) // PLACES, FEWEST_RECORDS)
     total = np.zeros(best.position.size)
     for at, (position, process, truth) in enumerate(zip(steady, processes, truths, strict=True)):
-        steps, nudged = still.nudged(
-            Candidate(position, process, np.zeros(0), 0), range(position.size)
-        )
+        steps, nudged = still.nudged(position, range(position.size))
         with suppress(InputError):  # The paths run away there.
             chunks = anomalies_like(series, truth, record.steps, count, SEED + at)
             rises = np.vstack([still.objective.scoring(process, nudged, c)[1] for c in chunks])

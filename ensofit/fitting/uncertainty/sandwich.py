@@ -32,7 +32,7 @@ def sandwich(spread: Uncertainty, pilot: Estimate | None, seed: int) -> Uncertai
         position, measured = problem.space.position_of(pilot.values), pilot.process
         anchor, method = problem.candidate(position, measured), f"{method} at a Whittle pilot"
         spread = replace(spread, profiles=(ProfilePoint(anchor, PILOT_SEPARATION),))
-    steps, nudged = problem.nudged(anchor, spread.free)
+    steps, nudged = problem.nudged(anchor.position, spread.free)
     if not nudged or len(nudged) < len(spread.free):
         return spread
     count = max(min(RECORDS, MOST_VALUES // len(series)), FEWEST_RECORDS)

@@ -8,6 +8,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from ensofit.arrays import Range
 from ensofit.errors import Notice
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import has_seasons
@@ -27,7 +28,6 @@ FEWEST_ORDINATES = 8
 DWARFS = 10
 # A knee that may be a cycle hides about a fifth of the variance, and dwarfs a peak with this share.
 FAINT_SHARE = 0.2 / DWARFS
-Range = tuple[float, float]
 ANY = (0.0, math.inf)
 
 
