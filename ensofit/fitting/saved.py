@@ -21,6 +21,7 @@ from ensofit.preprocess.isolation import Isolation
 from ensofit.preprocess.pooling import without_shared
 from ensofit.preprocess.prepared import Prepared
 from ensofit.preprocess.second import Second
+from ensofit.preprocess.slow_mean import SlowMean
 from ensofit.preprocess.survey.isolating import filtered
 from ensofit.results import FrozenDict
 from ensofit.series import Source, TimeSeries
@@ -166,11 +167,12 @@ def _prepared(given: list[Mapping[str, Any]], recipes: list[Mapping[str, Any]]) 
         found.append(Prepared(series, *anomalies_of(series, *options)))
     if bands := [(low, high) for low, high in recipes[0].get("shared_bands", ())]:
         found = without_shared(found, bands)
-    isolations = (each.get("isolation") for each in recipes)
-    return [
-        filtered(each, _isolation(isolation)) if isolation else each
-        for each, isolation in zip(found, isolations, strict=True)
-    ]
+    for at, recipe in enumerate(recipes):
+        if isolation := recipe.get("isolation"):
+            found[at] = filtered(found[at], _isolation(isolation))
+        if mean := recipe.get("slow_mean"):
+            found[at] = found[at].without(SlowMean(**mean))
+    return found
 
 
 def _fit(saved: Mapping[str, Any], data: Mapping[str, Any], kind: type[Model]) -> FitResult:

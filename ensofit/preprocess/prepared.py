@@ -11,6 +11,7 @@ from ensofit.errors import Notice, require_choice
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import TRANSFORMS, Preprocessing, anomalies_of
 from ensofit.preprocess.second import Second
+from ensofit.preprocess.slow_mean import SlowMean
 from ensofit.preprocess.survey.survey import Survey, survey_of
 from ensofit.preprocess.trend import trend_share
 from ensofit.series import TimeSeries
@@ -82,6 +83,12 @@ class Prepared:
         if self.steps.slow_mean:
             return None
         return survey_of(self.anomalies, self.steps.annual_cycle)
+
+    def without(self, mean: SlowMean) -> Self:
+        anomalies = replace(
+            self.anomalies, values=mean.removed(self.anomalies, self.anomalies.values)
+        )
+        return replace(self, anomalies=anomalies, steps=replace(self.steps, slow_mean=mean))
 
     def with_notices(self, *notices: Notice) -> Self:
         return replace(self, anomalies=self.anomalies.with_notices(*notices))

@@ -54,6 +54,12 @@ def test_the_result_leads_with_the_four_quantities_and_survives_storage_and_plot
     pyplot.close("all")
 
 
+def test_the_steady_fit_is_restored_without_its_slow_mean(ramp):
+    restored = ensofit.load_fit(json.loads(json.dumps(ramp.fit.to_dict())))
+    assert restored.preprocessing == ramp.fit.preprocessing
+    np.testing.assert_allclose(restored.anomalies.values, ramp.fit.anomalies.values, atol=1e-12)
+
+
 def test_a_crossing_beyond_the_record_is_not_extrapolated():
     found = ensofit.change(ramp_record(0, -2.5, -0.5), "hopf-exact")
     assert "variance" in found.trends and found.crossing is None

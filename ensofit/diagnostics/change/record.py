@@ -66,8 +66,8 @@ def at_the_cycles_step(
 def without_slow_mean(record: Prepared, period: float, keeps_seasons: bool) -> Prepared:
     def level(member: Prepared) -> Prepared:
         own = member.anomalies
-        mean = SlowMean.suited_to(own, period, has_seasons(own) and not keeps_seasons)
-        values, steps = mean.removed(own, own.values), replace(member.steps, slow_mean=mean)
-        return replace(member, anomalies=replace(own, values=values), steps=steps)
+        return member.without(
+            SlowMean.suited_to(own, period, has_seasons(own) and not keeps_seasons)
+        )
 
     return record.with_members([level(each) for each in record.each])
