@@ -45,7 +45,7 @@ class Change(Result):
     bands : dict
         By name, each quantity's `value` at those times, and the `low` and `high` ends of its 95%
         interval. A value is NaN where the equation has none, as for the period of one that is
-        overdamped.
+        overdamped. A month may run on below 1 or above 12, so that its path has no jump.
     trends : dict
         For each of the period, the variance, the coherence time and the focal exponent that clearly
         changes, the indices into `time` of its two extremes. It is empty unless `p_value` is
@@ -162,7 +162,12 @@ class Change(Result):
             each[at] * unit.length**-dimension.time_power for each in self.bands[name]
         )
         label = dimension.label(self.fit.anomalies, unit)
-        if math.isnan(value) or (name in (*CORE, "cycle_period") and is_too_wide(name, low, high)):
+        is_open = name in (*CORE, "cycle_period") and is_too_wide(name, low, high)
+        if cycle := self.fit.model.cyclic.get(name):
+            # The bands go on past the end of a year, so that they have no jump.
+            turns, is_open = value - value % cycle, high - low > cycle / 2
+            value, low, high = value - turns, low - turns, high - turns
+        if math.isnan(value) or is_open:
             return "–", "", label
         return *format_estimate(value, low, high), label
 
