@@ -11,7 +11,8 @@ from ensofit.errors import Notice, in_words
 from ensofit.preprocess.prepared import Prepared
 from ensofit.series import TimeSeries
 
-# For each of the two quantities.
+# For each of the two quantities. In simulations, members that are alike then get the notice about
+# 3% of the time.
 LEVEL = 0.01
 # In periods or coherence times, whichever is longer: about when a cycle's power is forgotten.
 BLOCK = 3

@@ -23,7 +23,9 @@ from ensofit.models.process import NOISE
 from ensofit.threads import side_by_side
 
 LEADING = (*CORE, "cycle_period", "focal_exponent")
-# The nodes for the values. Every second one has the derivatives too.
+# The nodes for the values, of which every second one has the derivatives too. Simulated ones are
+# dear, so they are the fewest whose derivatives follow a parabola. Exact ones are four times as
+# dense, since a variance bends sharply at the bifurcation.
 EXACT_NODES, SIMULATED_NODES = 17, 5
 # A simulated curve is good to 1%. So its derivatives take steps as long as the errors of a record
 # of this many coherence times, which move it by about a tenth.

@@ -16,7 +16,8 @@ from scipy.special import fdtrc
 
 from ensofit.arrays import Floats, Integers
 
-# A cluster that alone determines a parameter has no residual to scale up.
+# A cluster that alone determines a parameter has no residual to scale up. With this limit, the
+# variance of none is scaled up more than tenfold.
 MOST_LEVERAGE = 0.9
 
 

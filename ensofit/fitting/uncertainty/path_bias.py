@@ -20,7 +20,8 @@ from ensofit.models.process import NOISE, Process
 from ensofit.preprocess.prepared import Prepared
 from ensofit.simulation.records import anomalies_like
 
-# Places on the path, and the least records at each. A pool's are spread over them.
+# Two more places than a parabola needs, and enough records at each that the correction adds under
+# 2% to a single record's variance. A pool's records are spread over the places.
 PLACES, FEWEST_RECORDS = 5, 12
 
 

@@ -24,7 +24,8 @@ CURVE_PENALTY = 4
 MOST_NOISE = 0.05
 # Enough points for the logarithm of the gain to be straight between them, to a few percent.
 GRID_POINTS = 61
-# A notice only counts the peaks that have less than this of the cycle's variance.
+# A peak with less of the cycle's variance has under a tenth of its amplitude, and would not be seen
+# in a plot of the record. A notice counts those, and names the others.
 NAMED_SHARE = 0.01
 
 
