@@ -147,14 +147,15 @@ def ramp_cells(ends, outcomes):
 
 
 def controls(folder):
-    """Stretches of 250 years, one every 125. Every second one makes a set that does not overlap."""
+    """Stretches of 250 years, one every 50. Every fifth one makes a set that does not overlap."""
     for name in ("periods/gisse2r_control.nc", "model_cesm104_control_nino34.nc"):
         series = ensofit.load(folder / name)
-        parts = [series.part(at, at + 3000) for at in range(0, len(series) - 2999, 1500)]
+        parts = [series.part(at, at + 3000) for at in range(0, len(series) - 2999, 600)]
         with ProcessPoolExecutor() as pool:
             p_values = np.array([each.p_value for each in pool.map(change, parts)])
-        for which, own in (("from year 0", p_values[::2]), ("from year 125", p_values[1::2])):
-            print(f"{name}, {which}: {np.sum(own < 0.05)} of {own.size} rejected", own.round(2))
+        for first in range(5):
+            own = p_values[first::5]
+            print(f"{name}, from year {50 * first}: {np.sum(own < 0.05)} of {own.size} rejected")
 
 
 def large_ensemble(folder):
