@@ -17,7 +17,6 @@ from ensofit.dynamics.normals import LANES, Generators, fill_normals
 
 SRA1, SPLITTING, LINEAR, LEADING_ORDER = range(4)
 X, Y, SUM_X, SUM_Y, PHASE, DEVIATION = (row * LANES for row in range(6))
-STATE_SIZE = 6 * LANES
 # Steps whose noise is drawn together: enough to fill the vector units, few enough to stay in cache.
 BATCH = 16
 
