@@ -34,6 +34,14 @@ def test_a_bounded_linear_optimum_is_scipys(seed):
     np.testing.assert_allclose(found.position, expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize("held", [(), (0,)])
+def test_a_start_that_rounding_has_put_beyond_a_bound(side, held):
+    problem = problem_of(lambda at: at - [3 * side, 0.5], 2, 1.0)
+    start = problem.at(np.array([side * np.nextafter(1, 2), 0]))
+    assert descend(problem, start, 1e-12, held).position == pytest.approx([side, 0.5], abs=1e-5)
+
+
 @pytest.mark.parametrize("apart", [2.0, 0.02])
 def test_descents_to_one_optimum_are_merged_and_a_better_one_beside_it_is_kept(apart):
     def wells(at):

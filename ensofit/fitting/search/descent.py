@@ -43,7 +43,8 @@ def descend(
         can_move = np.where(gradient > 0, least < 0, most > 0)
         can_move &= scale > 1e-16 * scale.max(initial=0)
         free = [index for index in columns if can_move[index]]
-        least, most = np.maximum(least, -LONGEST_STEP), np.minimum(most, LONGEST_STEP)
+        # Rounding can leave a start just beyond a bound, and standing still must be allowed.
+        least, most = least.clip(-LONGEST_STEP, 0), most.clip(0, LONGEST_STEP)
         while True:
             step = _bounded_step(curvature + np.diag(damping * scale), gradient, free, least, most)
             promised = _fall(gradient, curvature, step)
