@@ -4,8 +4,6 @@ import hashlib
 from dataclasses import dataclass
 from typing import Any
 
-from ensofit.diagnostics.compare.comparing import compare
-from ensofit.diagnostics.regime.deciding import regime
 from ensofit.errors import reason_of
 from ensofit.fitting.fit import fit
 from ensofit.loaders.tasks import Task
@@ -65,7 +63,10 @@ def _outcome(task: Task, recipe: Recipe) -> Row:
             "undetermined": " ".join(result.undetermined),
             "notices": " ".join(dict.fromkeys(notice.code for notice in result.notices)),
         }
+        # These imports bring in numba, which would slow the start of every worker.
         if recipe.compare:
+            from ensofit.diagnostics.compare.comparing import compare
+
             comparison = compare(
                 series,
                 held_out=False,
@@ -79,6 +80,8 @@ def _outcome(task: Task, recipe: Recipe) -> Row:
                 for each in sorted(comparison.entries, key=lambda each: each.name)
             }
         if recipe.regime:
+            from ensofit.diagnostics.regime.deciding import regime
+
             verdict = regime(series, row["seed"], **recipe.shared)
             row |= {"verdict": verdict.verdict, "oscillation_p": verdict.p_value}
             row |= {"growth_verdict": verdict.growth.verdict} if verdict.growth else {}
