@@ -134,8 +134,9 @@ def survey_of(record: TimeSeries, deseasoned: bool) -> Survey | None:
     return found and replace(found, record=replace(record, values=values, step=step, window=window))
 
 
-# A report asks for the same survey a dozen times, and for that of a few other records between.
-@lru_cache(maxsize=4)
+# A report asks for the same survey a dozen times. Between those come the surveys of its halves, of
+# the stretches that a hindcast learns from, or of the five members that vote in a pool.
+@lru_cache(maxsize=16)
 def _survey(content: bytes, step: float, unit: str, window: int, deseasoned: bool) -> Survey | None:
     record = TimeSeries(np.frombuffer(content), step=step, window=window, time_unit=unit)
     ordinates = Ordinates.of(record, deseasoned)
