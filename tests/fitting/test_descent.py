@@ -6,9 +6,15 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
+import ensofit
+from ensofit.fitting.estimating import set_up
 from ensofit.fitting.objectives.base import Objective
 from ensofit.fitting.search.descent import descend, descend_from_each
 from ensofit.fitting.search.problem import Problem
+from ensofit.fitting.settings import Settings
+from ensofit.loaders.members import read_members
+from ensofit.preprocess.pooling import prepared
+from ensofit.preprocess.prepared import Preparation
 
 
 def problem_of(residuals, size, reach):
@@ -52,3 +58,26 @@ def test_descents_to_one_optimum_are_merged_and_a_better_one_beside_it_is_kept(a
     starts = [problem.at(np.array([x * apart / 2])) for x in (-1.5, -0.6, 0.5, -1.2, 1.8)]
     ends = descend_from_each(problem, starts, 1e-8)
     assert [2 * each.position[0] / apart for each in ends] == pytest.approx([-1, 1], abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["joint", "whittle", "mle"])
+@pytest.mark.parametrize("members", [1, 2])
+def test_a_batch_finds_each_models_modes_once_and_passes_over_those_without(method, members):
+    calls = []
+
+    class Picky(ensofit.RedNoise):
+        def modes(self):
+            calls.append(self.variance)
+            if self.variance > 2:
+                raise ensofit.NumericalError("no modes")
+            return super().modes()
+
+    paths = ensofit.simulate(ensofit.RedNoise(1, 1), 20, paths=members)
+    record = prepared(read_members(paths, members > 1, {"step": 1 / 12}), Preparation())
+    problem = set_up(record, Picky, Settings(method))[0]
+    positions = [problem.space.position_of({"variance": each}) for each in (1, 3, 1.5)]
+    calls.clear()
+    first, second, third = problem.many(positions)
+    assert len(calls) <= 3 * members and second is None
+    for found in (first, third):
+        np.testing.assert_allclose(found.residuals, problem.at(found.position).residuals, atol=1e-9)

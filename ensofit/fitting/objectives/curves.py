@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.fitting.objectives.base import Objective
+from ensofit.fitting.objectives.base import NO_SUCH_MODEL, Objective
 from ensofit.models.mode_sums import ModeSums
 from ensofit.models.process import Process
 
@@ -23,9 +23,20 @@ class CurveObjective(Objective):
         return self.residuals_of(process.model.modes(), process.noise_variance)
 
     def many(self, processes: Sequence[Process]) -> list[Floats | None]:
-        size, found = max(BATCH_VALUES // len(self.series), 1), list[Floats | None]()
-        for first in range(0, len(processes), size):
-            batch = processes[first : first + size]
-            modes = ModeSums.stacked([each.model.modes() for each in batch])
-            found += [*self.residuals_of(modes, np.array([[e.noise_variance] for e in batch]))]
+        size = max(BATCH_VALUES // len(self.series), 1)
+        usable = [(at, modes) for at, each in enumerate(processes) if (modes := modes_of(each))]
+        found: list[Floats | None] = [None] * len(processes)
+        for first in range(0, len(usable), size):
+            rows, modes_each = zip(*usable[first : first + size], strict=True)
+            noises = np.array([[processes[at].noise_variance] for at in rows])
+            batch = self.residuals_of(ModeSums.stacked(modes_each), noises)
+            for at, residuals in zip(rows, batch, strict=True):
+                found[at] = residuals
         return found
+
+
+def modes_of(process: Process) -> ModeSums | None:
+    try:
+        return process.model.modes()
+    except NO_SUCH_MODEL:
+        return None

@@ -24,14 +24,18 @@ class PooledCurves(Objective):
         return self._parts
 
     def residuals(self, process: Process) -> Floats:
-        found = [part.residuals(process) for part in self._parts]
-        self._lead_size = found[0].size
-        return np.concatenate(found)
+        return self._joined([part.residuals(process) for part in self._parts])
 
     def many(self, processes: Sequence[Process]) -> list[Floats | None]:
-        parts = [cast(list[Floats], part.many(processes)) for part in self._parts]
-        self._lead_size = parts[0][0].size
-        return [np.concatenate(each) for each in zip(*parts, strict=True)]
+        found: list[Floats | None] = []
+        for each in zip(*(part.many(processes) for part in self._parts), strict=True):
+            # A model without modes has no residuals for any member.
+            found.append(None if each[0] is None else self._joined(cast(Sequence[Floats], each)))
+        return found
+
+    def _joined(self, residuals: Sequence[Floats]) -> Floats:
+        self._lead_size = residuals[0].size
+        return np.concatenate(residuals)
 
     def cost(self, misfit: float) -> float:
         return self._lead.cost(misfit) + sum(part.cost(0) for part in self._parts[1:])

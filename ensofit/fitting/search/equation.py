@@ -13,7 +13,7 @@ from ensofit.dynamics.paths import steady_state
 from ensofit.errors import InputError
 from ensofit.filtering.equation import Filter
 from ensofit.filtering.linear import rounding_of
-from ensofit.fitting.objectives.base import NO_SUCH_MODEL, Candidate
+from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.objectives.equation import EquationLikelihood, Scores
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.search.space import Space
@@ -49,12 +49,13 @@ class EquationProblem(Problem):
         )
         return cls(EquationLikelihood(*filters), space, frozenset(space.bounds))
 
+    def built_at(self, position: Floats) -> Process | None:
+        process = super().built_at(position)
+        return process and process.with_model(process.model.during(self.objective.series))
+
     def process_at(self, position: Floats) -> Process | None:
-        try:
-            process = self.space.process_at(position)
-        except NO_SUCH_MODEL:
-            return None
-        return process.with_model(process.model.during(self.objective.series))
+        """The filter needs no modes, and they may take a simulation."""
+        return self.built_at(position)
 
     def at(self, position: Floats) -> Candidate | None:
         return self.many([position])[0]

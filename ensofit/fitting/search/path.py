@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.fitting.objectives.base import NO_SUCH_MODEL, Candidate
+from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.equation import EquationProblem
+from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Axis, linear
 from ensofit.models.base import Model
@@ -125,11 +126,9 @@ class PathProblem(EquationProblem):
         """Its precision."""
         return np.eye(len(self.centre)) / PRIOR_SPREAD**2
 
-    def process_at(self, position: Floats) -> Process | None:
-        try:
-            return self.space.process_at(position)
-        except NO_SUCH_MODEL:
-            return None
+    def built_at(self, position: Floats) -> Process | None:
+        """A path's nodes are left without an epoch."""
+        return Problem.built_at(self, position)
 
     def many(self, positions: Sequence[Floats]) -> list[Candidate | None]:
         return [each and self._penalised(each) for each in super().many(positions)]

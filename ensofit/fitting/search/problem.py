@@ -10,6 +10,7 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.fitting.objectives.base import NO_SUCH_MODEL, Candidate, Objective
+from ensofit.fitting.objectives.curves import modes_of
 from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Hint
 from ensofit.models.process import Process
@@ -28,14 +29,17 @@ class Problem:
     objective: Objective
     space: Space
 
-    def process_at(self, position: Floats) -> Process | None:
-        """The process at `position`, or None where the model does not exist."""
+    def built_at(self, position: Floats) -> Process | None:
+        """The process at `position`, or None where the model refuses its parameters."""
         try:
-            process = self.space.process_at(position)
-            process.model.modes()
+            return self.space.process_at(position)
         except NO_SUCH_MODEL:
             return None
-        return process
+
+    def process_at(self, position: Floats) -> Process | None:
+        """As `built_at`, and None too where the model has no modes."""
+        process = self.built_at(position)
+        return process if process and modes_of(process) else None
 
     def at(self, position: Floats) -> Candidate | None:
         try:
@@ -69,7 +73,7 @@ class Problem:
     def many(self, positions: Sequence[Floats]) -> list[Candidate | None]:
         candidates: list[Candidate | None] = [None] * len(positions)
         with np.errstate(all="ignore"):
-            processes = {at: p for at, each in enumerate(positions) if (p := self.process_at(each))}
+            processes = {at: p for at, each in enumerate(positions) if (p := self.built_at(each))}
             outcomes = self.objective.many(list(processes.values())) if processes else []
             for (at, process), residuals in zip(processes.items(), outcomes, strict=True):
                 if residuals is not None and math.isfinite(misfit := float(residuals @ residuals)):
