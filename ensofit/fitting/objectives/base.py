@@ -19,6 +19,7 @@ CHI_SQUARED_95 = Z_95**2
 FEWEST_POINTS = 6
 # Sums of squares that differ by less than this share are a tie, as rounding could reverse them.
 LEVEL_SHARE = 1e-4
+# What a model raises at parameters where it does not exist. A search passes over those.
 NO_SUCH_MODEL = (InputError, NumericalError, ArithmeticError)
 
 

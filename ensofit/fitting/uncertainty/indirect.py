@@ -167,10 +167,8 @@ class IndirectInference:
 
     def _scores(self, records: Floats) -> Floats:
         """A row for each record: the slopes of its likelihood at the real record's optimum."""
-        objective, nudged = (
-            self.problem.objective,
-            self.problem.nudged(self.best.position, self.free)[1],
-        )
+        objective = self.problem.objective
+        nudged = self.problem.nudged(self.best.position, self.free)[1]
         with np.errstate(all="ignore"):
             found = (objective.scores(self.best.process, nudged, each).values for each in records)
             return np.array([each.sum(axis=1) for each in found])

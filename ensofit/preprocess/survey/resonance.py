@@ -30,13 +30,14 @@ class Resonance:
     def __init__(
         self, mode: list[float], resolution: float, leakage: float, at: Frequencies
     ) -> None:
+        height, frequency, width = mode
         self._at, self._resolution, self._leakage = at, resolution, leakage
-        self._centre, self._decay = mode[1] * resolution, math.exp(mode[2]) * resolution
+        self._centre, self._decay = frequency * resolution, math.exp(width) * resolution
         own, self._blur = math.sin(math.pi * self._centre) ** 2, resolution / self._decay
         self._squared_width = self._decay**2 * (1 - own + self._decay**2)
         self._detuning = at.sine - own * at.cosecant
         self._lorentzian = 1 / (self._detuning * self._detuning + self._squared_width)
-        self._whole = math.exp(mode[0]) * self._squared_width / self._decay * self._lorentzian
+        self._whole = math.exp(height) * self._squared_width / self._decay * self._lorentzian
         # The part of the width that is the resolution's has no tail beyond the taper's leakage.
         self._offset = (at.values - self._centre) / leakage
         self._cube = self._offset * self._offset * self._offset

@@ -26,6 +26,7 @@ KNOT_SPACING, MOST_KNOTS, DEGREE = 0.6, 32, 2
 CURVATURE = 1.5
 # The penalty is Cauchy's, and gives way beyond this: a trend or smoothing bends it tenfold more.
 SHARP_CURVATURE = 4.0
+# Columns of `Spectrum.modes`, after the height.
 FREQUENCY, WIDTH = 1, 2
 
 
