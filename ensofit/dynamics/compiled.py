@@ -1,7 +1,8 @@
 """An equation's drift and noise, as kernels can call them.
 
-A kernel is written once, and takes a `tag` whose type stands for the equation. The type holds no
-class and no function, so numba can cache the kernel on disk.
+A kernel is compiled once for all equations. Its innermost loop is a `Callback`, which is compiled
+for each `tag`. A tag's type stands for the equation, and holds no class and no function, so numba
+can cache the callback on disk.
 """
 
 import threading
@@ -17,21 +18,23 @@ from numba.extending import overload
 
 from ensofit.arrays import Floats
 from ensofit.dynamics.base import Dynamics
-from ensofit.dynamics.compiling import OPTIONS, inlined, kernel
+from ensofit.dynamics.compiling import OPTIONS, c_function, inlined
 from ensofit.dynamics.probing import POINTS, terms
 from ensofit.dynamics.source import attributes_of, fingerprint, is_built_in
 from ensofit.errors import InputError
 from ensofit.quiet import quietly
 
 Tag = np.void
+# To the first number of an array, and indexed like one.
+Pointer = Any
 _INLINED: Any = {**OPTIONS, "forceinline": True}
 
 
-def drift(tag: Tag, values: Floats, at: int, stride: int, x: float, y: float, time: float) -> Any:
+def drift(tag: Tag, values: Pointer, at: int, stride: int, x: float, y: float, time: float) -> Any:
     """For kernels only. The equation's numbers lie in `values` from `at` on, `stride` apart."""
 
 
-def noise(tag: Tag, values: Floats, at: int, stride: int, x: float, y: float, time: float) -> Any:
+def noise(tag: Tag, values: Pointer, at: int, stride: int, x: float, y: float, time: float) -> Any:
     """As `drift`."""
 
 
@@ -39,7 +42,7 @@ def noise(tag: Tag, values: Floats, at: int, stride: int, x: float, y: float, ti
 class Compiled:
     """`names` are the attributes that the methods read: parameters, properties and constants."""
 
-    tag: Tag
+    key: str
     names: tuple[str, ...]
     methods: dict[Callable[..., Any], Any]
     is_built_in: bool
@@ -50,14 +53,35 @@ class Compiled:
         return np.array(rows, dtype=float)[np.arange(lanes) % len(rows)].T
 
 
-class Specialised:
-    """A kernel that takes a tag first. A user's equation may change, so only ours are cached."""
+class Callback:
+    """A C function for each equation, from a function of the tag that returns its code.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._cached, self._fresh = kernel(function), numba.njit(**OPTIONS)(function)
+    A C function cannot raise. It returns true, or else numba has printed its error.
+    """
 
-    def __call__(self, equation: Compiled, *arguments: Any) -> Any:
-        return (self._cached if equation.is_built_in else self._fresh)(equation.tag, *arguments)
+    def __init__(self, code_for: Callable[[Tag], Callable[..., bool]], arguments: str) -> None:
+        self._code_for, self._signature = code_for, f"boolean({arguments})"
+        self._by_key: dict[str, Any] = {}
+
+    def __call__(self, equation: Compiled) -> Any:
+        with _LOCK:
+            if equation.key not in self._by_key:
+                code = self._code_for(np.zeros(1, [(equation.key, np.uint8)])[0])
+                # The name gives it its own files, so two processes cannot mix up their equations.
+                code.__qualname__ += equation.key
+                # A user's equation may change, so only ours are cached.
+                function = c_function(code, self._signature, cache=equation.is_built_in)
+                self._by_key[equation.key] = function
+        return self._by_key[equation.key].ctypes
+
+
+@inlined
+def require_success(succeeded: bool) -> None:
+    if not succeeded:
+        raise InputError(
+            "The equation's drift or noise raised the error above. Each must return two numbers "
+            "for any x and y."
+        )
 
 
 _BY_KEY: dict[str, Compiled] = {}
@@ -82,8 +106,12 @@ def _compile(equation: Dynamics, names: tuple[str, ...], key: str) -> Compiled:
     fields = namedtuple("Fields", [aliases.get(n, n) for n in names])  # type: ignore[misc]
     gather = inlined(eval(f"lambda values, at, stride: Fields({items})", {"Fields": fields}))
 
-    def bound(method: Callable[..., Any]) -> Callable[..., Any]:
-        inner = inlined(_renamed(method, aliases))
+    def bound(name: str) -> Callable[..., Any]:
+        inner = inlined(_renamed(getattr(kind, name), aliases))
+        if not is_built_in(kind):
+            terms(equation, POINTS[0])
+            numbers = fields(*(float(getattr(equation, each)) for each in names))
+            _require_compiles(inner, numbers, f"{kind.__name__}.{name}")
 
         def call(tag, values, at, stride, x, y, time):  # type: ignore[no-untyped-def]
             first, second = inner(gather(values, at, stride), x, y, time)
@@ -91,12 +119,8 @@ def _compile(equation: Dynamics, names: tuple[str, ...], key: str) -> Compiled:
 
         return call
 
-    tag = np.zeros(1, [(key, np.uint8)])[0]
-    methods: Any = {drift: bound(kind.drift), noise: bound(kind.noise)}
-    found = Compiled(tag, names, methods, is_built_in(kind))
-    if not found.is_built_in:
-        _require_compiles(equation, found)
-    return found
+    methods: Any = {drift: bound("drift"), noise: bound("noise")}
+    return Compiled(key, names, methods, is_built_in(kind))
 
 
 def _renamed(method: Any, aliases: dict[str, str]) -> FunctionType:
@@ -107,20 +131,18 @@ def _renamed(method: Any, aliases: dict[str, str]) -> FunctionType:
     return FunctionType(code, space, method.__name__, method.__defaults__, method.__closure__)
 
 
-def _require_compiles(equation: Dynamics, found: Compiled) -> None:
-    terms(equation, POINTS[0])
-    for stub, call in found.methods.items():
-        try:
-            with quietly(numba.NumbaWarning):
-                inlined(call)(found.tag, found.numbers([equation], 1).ravel(), 0, 1, *POINTS[0])
-        except Exception as error:  # numba has many kinds of error for what it cannot compile.
-            lines = (line.strip() for line in str(error).splitlines())
-            cause = next((line for line in lines if line and not line.startswith("Failed in")), "")
-            raise InputError(
-                f"numba cannot compile {type(equation).__name__}.{stub.__name__} ({cause[:160]}). "
-                "Write it with arithmetic, `math`, and the numbers and properties of self. A "
-                "function of your own that it calls needs @numba.njit."
-            ) from None
+def _require_compiles(method: Any, numbers: tuple[float, ...], name: str) -> None:
+    try:
+        with quietly(numba.NumbaWarning):
+            method(numbers, *POINTS[0])
+    except Exception as error:  # numba has many kinds of error for what it cannot compile.
+        lines = (line.strip() for line in str(error).splitlines())
+        cause = next((line for line in lines if line and not line.startswith("Failed in")), "")
+        raise InputError(
+            f"numba cannot compile {name} ({cause[:160]}). "
+            "Write it with arithmetic, `math`, and the numbers and properties of self. A "
+            "function of your own that it calls needs @numba.njit."
+        ) from None
 
 
 def _dispatch(stub: Callable[..., Any]) -> None:

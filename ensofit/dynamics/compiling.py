@@ -18,6 +18,14 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(**OPTIONS)(function)
 
 
+def c_function(function: Callable[..., Any], signature: str, cache: bool) -> Any:
+    """Compile now. A kernel that takes it as an argument need not be compiled again for it."""
+    try:
+        return numba.cfunc(signature, cache=cache, **OPTIONS)(function)
+    except RuntimeError:
+        return numba.cfunc(signature, **OPTIONS)(function)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that becomes part of its caller, so that the caller's loop can vectorise."""
     return numba.njit(forceinline=True, **OPTIONS)(function)

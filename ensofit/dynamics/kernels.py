@@ -5,14 +5,15 @@ equation's numbers.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy import float32, float64, uint32
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.compiled import Specialised, Tag, drift, noise
-from ensofit.dynamics.compiling import inlined
+from ensofit.dynamics.compiled import Callback, Pointer, Tag, drift, noise, require_success
+from ensofit.dynamics.compiling import kernel
 from ensofit.dynamics.normals import LANES, Generators, fill_normals
 
 X, Y, SUM_X, SUM_Y, NUMBERS = (row * LANES for row in range(5))
@@ -27,29 +28,36 @@ class Clock(NamedTuple):
     span: float = math.inf
 
 
-@inlined
-def _step(tag: Tag, state: Floats, normals: Floats, time: float, dt: float) -> None:
+def _sra1(tag: Tag) -> Callable[..., bool]:
     """SRA1. Noise that depends on the state is held at the step's start, as Itô's integral is."""
-    root = math.sqrt(dt)
-    for lane in range(LANES):
-        x, y, at = state[X + lane], state[Y + lane], NUMBERS + lane
-        wx, wy = float64(normals[lane]), float64(normals[lane + LANES])
-        zx, zy = float64(normals[lane + 2 * LANES]), float64(normals[lane + 3 * LANES])
-        gx, gy = noise(tag, state, at, LANES, x, y, time + dt / 2)
-        fx, fy = drift(tag, state, at, LANES, x, y, time)
-        stage_x = x + 0.75 * (dt * fx + gx * root * (wx + zx * (1 / math.sqrt(3))))
-        stage_y = y + 0.75 * (dt * fy + gy * root * (wy + zy * (1 / math.sqrt(3))))
-        later_x, later_y = drift(tag, state, at, LANES, stage_x, stage_y, time + 0.75 * dt)
-        next_x = x + gx * root * wx + dt / 3 * (fx + 2 * later_x)
-        next_y = y + gy * root * wy + dt / 3 * (fy + 2 * later_y)
-        state[SUM_X + lane] += x + next_x
-        state[SUM_Y + lane] += y + next_y
-        state[X + lane], state[Y + lane] = next_x, next_y
+
+    def step(state: Pointer, normals: Pointer, time: float, dt: float) -> bool:
+        root = math.sqrt(dt)
+        for lane in range(LANES):
+            x, y, at = state[X + lane], state[Y + lane], NUMBERS + lane
+            wx, wy = float64(normals[lane]), float64(normals[lane + LANES])
+            zx, zy = float64(normals[lane + 2 * LANES]), float64(normals[lane + 3 * LANES])
+            gx, gy = noise(tag, state, at, LANES, x, y, time + dt / 2)
+            fx, fy = drift(tag, state, at, LANES, x, y, time)
+            stage_x = x + 0.75 * (dt * fx + gx * root * (wx + zx * (1 / math.sqrt(3))))
+            stage_y = y + 0.75 * (dt * fy + gy * root * (wy + zy * (1 / math.sqrt(3))))
+            later_x, later_y = drift(tag, state, at, LANES, stage_x, stage_y, time + 0.75 * dt)
+            next_x = x + gx * root * wx + dt / 3 * (fx + 2 * later_x)
+            next_y = y + gy * root * wy + dt / 3 * (fy + 2 * later_y)
+            state[SUM_X + lane] += x + next_x
+            state[SUM_Y + lane] += y + next_y
+            state[X + lane], state[Y + lane] = next_x, next_y
+        return True
+
+    return step
 
 
-@Specialised
+step_of = Callback(_sra1, "CPointer(float64), CPointer(float32), float64, float64")
+
+
+@kernel
 def advance(
-    tag: Tag,
+    take_step: Callable[..., bool],
     generators: Generators,
     state: Floats,
     clock: Clock,
@@ -72,7 +80,7 @@ def advance(
             if step % BATCH == 0:
                 fill_normals(generators, bits, normals)
             drawn = normals[4 * LANES * (step % BATCH) :]
-            _step(tag, state, drawn, clock.start + elapsed, clock.dt)
+            require_success(take_step(state.ctypes, drawn.ctypes, clock.start + elapsed, clock.dt))
             step, elapsed = step + 1, elapsed + clock.dt
             if elapsed >= clock.span:
                 elapsed -= clock.span

@@ -37,9 +37,10 @@ class Block:
     """`LANES` paths, which take the equations in turn. They start again if x passes `limit`."""
 
     def __init__(self, equations: Sequence[Dynamics], seed: int, block: int) -> None:
-        self._compiled, self.limit, self.escapes = compiled(equations[0]), 1e70, 0
+        code = compiled(equations[0])
+        self._step, self.limit, self.escapes = kernels.step_of(code), 1e70, 0
         self._generators, self.uniforms = seed_block(seed, block)
-        numbers = self._compiled.numbers(equations, LANES).ravel()
+        numbers = code.numbers(equations, LANES).ravel()
         self._state = np.concatenate([np.zeros(kernels.NUMBERS), numbers])
 
     def reseed(self, seed: int, block: int) -> None:
@@ -55,7 +56,7 @@ class Block:
     ) -> Floats:
         arguments = (self._generators, self._state, kernels.Clock(*map(float, clock)))
         self.escapes += kernels.advance(
-            self._compiled, *arguments, int(substeps), averaged, self.limit, out
+            self._step, *arguments, int(substeps), averaged, self.limit, out
         )
         return out
 

@@ -89,7 +89,8 @@ class Filter:
             np.empty((kept, kernels.CORE, 2, count)),
         )
         errors, variances = np.empty((2, np.count_nonzero(~np.isnan(observed)), LANES))
-        kernels.run(code, work, self._grid, given, observed, errors, variances, history)
+        flow = kernels.flow_of(code)
+        kernels.run(flow, work, self._grid, given, observed, errors, variances, history)
         return Innovations(errors.T[:count], variances.T[:count]), history
 
     def _parameters(

@@ -9,12 +9,13 @@ linear equation, apart from an error of the fourth order in the substep.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.compiled import Specialised, Tag, drift, noise
+from ensofit.dynamics.compiled import Callback, Pointer, Tag, drift, noise, require_success
 from ensofit.dynamics.compiling import inlined, kernel
 
 LANES, POINTS, CORE = 8, 9, 4
@@ -29,6 +30,7 @@ MEAN, COVARIANCE, ROOT, SLOPE, FORCING, FLOOR, ERROR, VARIANCE, END = (
 X, Y, GAIN_I, GAIN_J, FORCE_X, FORCE_Y, NUMBERS = (END + CLOUD * row for row in range(7))
 _NODE = math.sqrt(3)
 Nine = Any
+Flow = Callable[..., bool]
 
 
 class Grid(NamedTuple):
@@ -137,21 +139,28 @@ def _spread(w: Floats, time: float) -> None:
         _lay(w, lane + 6 * LANES, x + _NODE * a, y + _NODE * b, _NODE * c)
 
 
-@inlined
-def _flow(tag: Tag, w: Floats, time: float, h: float, share: float) -> None:
+def _runge_kutta(tag: Tag) -> Flow:
     """One classical Runge–Kutta step of each point, which is this `share` of a whole step."""
-    for point in range(CLOUD):
-        x, y, at = w[X + point], w[Y + point], NUMBERS + point
-        x1, y1 = drift(tag, w, at, CLOUD, x, y, time)
-        x2, y2 = drift(tag, w, at, CLOUD, x + h / 2 * x1, y + h / 2 * y1, time + h / 2)
-        x3, y3 = drift(tag, w, at, CLOUD, x + h / 2 * x2, y + h / 2 * y2, time + h / 2)
-        x4, y4 = drift(tag, w, at, CLOUD, x + h * x3, y + h * y3, time + h)
-        w[GAIN_I + point] = share * (x + h / 6 * (x1 + x2 + x3))
-        w[GAIN_J + point] = share * (y + h / 6 * (y1 + y2 + y3))
-        x, y = x + h / 6 * (x1 + x4 + 2 * (x2 + x3)), y + h / 6 * (y1 + y4 + 2 * (y2 + y3))
-        on_x, on_y = noise(tag, w, at, CLOUD, x, y, time + h)
-        w[X + point], w[Y + point] = x, y
-        w[FORCE_X + point], w[FORCE_Y + point] = on_x * on_x, on_y * on_y
+
+    def flow(w: Pointer, time: float, h: float, share: float) -> bool:
+        for point in range(CLOUD):
+            x, y, at = w[X + point], w[Y + point], NUMBERS + point
+            x1, y1 = drift(tag, w, at, CLOUD, x, y, time)
+            x2, y2 = drift(tag, w, at, CLOUD, x + h / 2 * x1, y + h / 2 * y1, time + h / 2)
+            x3, y3 = drift(tag, w, at, CLOUD, x + h / 2 * x2, y + h / 2 * y2, time + h / 2)
+            x4, y4 = drift(tag, w, at, CLOUD, x + h * x3, y + h * y3, time + h)
+            w[GAIN_I + point] = share * (x + h / 6 * (x1 + x2 + x3))
+            w[GAIN_J + point] = share * (y + h / 6 * (y1 + y2 + y3))
+            x, y = x + h / 6 * (x1 + x4 + 2 * (x2 + x3)), y + h / 6 * (y1 + y4 + 2 * (y2 + y3))
+            on_x, on_y = noise(tag, w, at, CLOUD, x, y, time + h)
+            w[X + point], w[Y + point] = x, y
+            w[FORCE_X + point], w[FORCE_Y + point] = on_x * on_x, on_y * on_y
+        return True
+
+    return flow
+
+
+flow_of = Callback(_runge_kutta, "CPointer(float64), float64, float64, float64")
 
 
 @inlined
@@ -209,7 +218,7 @@ def _gather_more(w: Floats) -> None:
 
 
 @inlined
-def predict(tag: Tag, w: Floats, time: float, step: float, substeps: int, more: bool) -> None:
+def predict(flow: Flow, w: Floats, time: float, step: float, substeps: int, more: bool) -> None:
     """The noise enters between the substeps, with the weights of Simpson's rule.
 
     Without `more` it leaves out J and the slopes, which a plain likelihood does not need.
@@ -217,7 +226,7 @@ def predict(tag: Tag, w: Floats, time: float, step: float, substeps: int, more: 
     h = step / substeps
     for at in range(substeps):
         _spread(w, h / 3 * (1 if at == 0 else 4 if at % 2 else 2))
-        _flow(tag, w, time + at * h, h, 1 / substeps)
+        require_success(flow(w.ctypes, time + at * h, h, 1 / substeps))
         if more:
             _gather_more(w)
         _gather(w)
@@ -246,14 +255,17 @@ def _set_numbers(w: Floats, numbers: Floats, place: float) -> None:
 
 
 @inlined
-def _begin(tag: Tag, w: Floats, grid: Grid) -> None:
+def _begin(flow: Flow, w: Floats, grid: Grid) -> None:
     """At rest, with the records' variances. Without its own, y gets what an oscillation would."""
+    # A brief flow of four points beside the origin shows how y drives x, and x drives y.
     nudge = 1e-4 * math.sqrt(grid.variance)
     for lane in range(LANES):
-        forward = back = 0.0
-        for side in (nudge, -nudge):
-            forward += side * drift(tag, w, NUMBERS + lane, CLOUD, 0.0, side, grid.start)[0]
-            back += side * drift(tag, w, NUMBERS + lane, CLOUD, side, 0.0, grid.start)[1]
+        w[Y + lane], w[Y + LANES + lane] = nudge, -nudge
+        w[X + 2 * LANES + lane], w[X + 3 * LANES + lane] = nudge, -nudge
+    require_success(flow(w.ctypes, grid.start, 1e-12 * grid.step, 0.0))
+    for lane in range(LANES):
+        forward = w[X + lane] - w[X + LANES + lane]
+        back = w[Y + 2 * LANES + lane] - w[Y + 3 * LANES + lane]
         second = grid.variance * (abs(back / forward) if back and forward else 1.0)
         for axis, variance in enumerate((grid.variance, grid.second_variance or second)):
             w[_at(axis, axis) + lane] = variance
@@ -388,9 +400,9 @@ def _record(
             history.slopes[at, entry // 2, entry % 2, lane] = w[SLOPE + entry * LANES + lane]
 
 
-@Specialised
+@kernel
 def run(
-    tag: Tag,
+    flow: Flow,
     w: Floats,
     grid: Grid,
     given: Parameters,
@@ -408,7 +420,7 @@ def run(
     gains, own = np.empty((size + 1, LANES)), np.empty(LANES)
     error, variance = w[ERROR:VARIANCE], w[VARIANCE:END]
     _set_numbers(w, given.numbers, given.places[0])
-    _begin(tag, w, grid)
+    _begin(flow, w, grid)
     row, unkept = 0, len(observed) - len(history.means)
     for at in range(-grid.lead_in, len(observed)):
         if at > 0 and len(given.numbers) > 1:
@@ -419,7 +431,7 @@ def run(
         is_whole = size > CORE or at >= unkept
         more = is_whole or (at >= 0 and not math.isnan(observed[at, 1]))
         _begin_step(w)
-        predict(tag, w, grid.onset + at * grid.step, grid.step, grid.substeps, more)
+        predict(flow, w, grid.onset + at * grid.step, grid.step, grid.substeps, more)
         if is_whole:
             _end_step(w, mean, covariance, own)
         if at >= unkept:

@@ -11,6 +11,7 @@ from scipy import integrate
 import ensofit
 from ensofit import InputError
 from ensofit.cycles import find_cycle
+from ensofit.dynamics.kernels import advance
 from ensofit.dynamics.source import fingerprint
 from ensofit.models.dimensions import dimensions_of
 from ensofit.models.process import Process
@@ -106,6 +107,23 @@ def helper(x):
 def test_a_bad_equation_is_explained(drift, cause):
     with pytest.raises(InputError, match=cause):
         ensofit.simulate(with_drift(drift), 10)
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_drift_that_raises_once_stops_its_kernel():
+    def drift(self, x, y, time):
+        if 50.1 < time < 50.4:
+            raise ValueError("no data for this season")
+        return -self.rate * x, -y
+
+    with pytest.raises(InputError, match="raised the error above"):
+        ensofit.simulate(with_drift(drift), 100)
+
+
+def test_every_equation_shares_one_integrator():
+    for equation in (Focus(decay=0.7, cycle_time=4, kick=1.1), Modulated(1.0)):
+        ensofit.simulate(equation, 1)
+    assert len(advance.signatures) == 1
 
 
 @dataclass(frozen=True)
