@@ -10,6 +10,8 @@ report: $(VENV)/.product
 # glibc would hand each large array back to the system, and then fault its pages in again.
 test: export MALLOC_TRIM_THRESHOLD_ = 500000000
 test: export MALLOC_MMAP_THRESHOLD_ = 33554432
+# Containers often turn bytecode off, and a score of processes would each compile the package.
+test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
