@@ -150,7 +150,7 @@ def _rate(equation: Dynamics, cloud: Floats, scales: Floats, times: Floats) -> f
     order = np.argsort(np.hypot(*(cloud / scales).T))
     chosen = cloud[order[(np.linspace(0, 0.995, times.size) ** 0.3 * (len(cloud) - 1)).astype(int)]]
     points = np.column_stack([chosen, times])
-    roots = np.linalg.eigvals(np.nan_to_num([jacobian(equation, at, scales) for at in points]))
+    roots = np.linalg.eigvals(np.nan_to_num(jacobian(equation, points, scales)))
     return float(max(np.abs(roots).max(), ROTATION * np.abs(roots.imag).mean()))
 
 

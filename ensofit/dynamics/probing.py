@@ -16,11 +16,13 @@ _SEASONS = (0.13, 0.38, 0.63, 0.88)
 
 
 def terms(equation: Dynamics, point: Sequence[float] | Floats) -> Floats:
-    """The two drifts and the two noises at x, y and time."""
-    arguments = [float(each) for each in point]
+    """The two drifts and the two noises at x, y and time, or at each of an array of such points."""
+    points, found = np.asarray(point, dtype=float), []
     with _explained(equation):
-        (fx, fy), (gx, gy) = equation.drift(*arguments), equation.noise(*arguments)
-        return np.array([fx, fy, gx, gy], dtype=float)
+        for each in points.reshape(-1, 3).tolist():
+            (fx, fy), (gx, gy) = equation.drift(*each), equation.noise(*each)
+            found.append((fx, fy, gx, gy))
+        return np.array(found, dtype=float).reshape(*points.shape[:-1], 4)
 
 
 @contextmanager
@@ -38,10 +40,10 @@ def _explained(equation: Dynamics) -> Iterator[None]:
 
 
 def jacobian(equation: Dynamics, point: Sequence[float] | Floats, scales: Floats) -> Floats:
-    """The derivatives of the drift, where `scales` are typical sizes of x and y."""
-    steps = 1e-4 * np.diag([*scales, 0])[:2]
-    rises = [terms(equation, point + step) - terms(equation, point - step) for step in steps]
-    return np.transpose(rises)[:2] / (2e-4 * scales)
+    """The drift's derivatives at each point, where `scales` are typical sizes of x and y."""
+    steps, points = 1e-4 * np.diag([*scales, 0])[:2], np.asarray(point)[..., None, :]
+    rises = terms(equation, points + steps) - terms(equation, points - steps)
+    return rises.swapaxes(-1, -2)[..., :2, :] / (2e-4 * scales)
 
 
 def example(kind: type[Dynamics], variant: int = 0) -> Dynamics:

@@ -52,7 +52,7 @@ def stability_of(equation: Dynamics) -> Stability | None:
         if times.size > 1 or not found.success:
             return None
         rest, scales = found.x, scales + np.abs(found.x)
-    jacobians = np.array([jacobian(equation, (*rest, time), scales) for time in times])
+    jacobians = jacobian(equation, np.array([(*rest, time) for time in times]), scales)
     return Stability.of(jacobians) if np.isfinite(jacobians).all() else None
 
 

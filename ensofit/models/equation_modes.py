@@ -43,15 +43,17 @@ def curves_of(equation: Dynamics, epoch: Epoch) -> Curves:
 @CachedByContent
 def simulated_curves(equation: Dynamics, epoch: Epoch) -> Curves:
     step, paths, escapes = _long_run(equation, steady_state(equation, epoch))
-    paths -= paths.mean(axis=(1, 2), keepdims=True)
-    variance = paths[0].var()
-    flat = (paths / np.maximum(paths.std(axis=(1, 2), keepdims=True), 1e-300)).reshape(2, -1)
-    # Time runs down the rows of a path, so a lag is a shift of the whole block.
-    shifts = LANES * np.arange(ORDERS[-1] + 1)
-    lagged = [
-        flat[:, by:] @ flat[:, : flat.shape[1] - by].T / (flat.shape[1] - by) for by in shifts
-    ]
-    fullest = _autoregression(lagged, ORDERS[-1], step)
+    flat = paths.reshape(2, -1)
+    flat -= flat.mean(axis=1, keepdims=True)
+    # Time runs down the rows of a path, so a lag is a shift of the whole block. Four dot products
+    # are several times faster than one product of such thin matrices.
+    covariances = np.array([
+        [[now[by:] @ ago[: ago.size - by] / (ago.size - by) for ago in flat] for now in flat]
+        for by in LANES * np.arange(ORDERS[-1] + 1)
+    ])  # fmt: skip
+    variance, spreads = covariances[0, 0, 0], np.sqrt(covariances[0].diagonal()).clip(1e-150)
+    stacked = _block_toeplitz(covariances / spreads / spreads[:, None])
+    fullest = _autoregression(stacked, ORDERS[-1], step)
     lags = np.arange(min(3 * fullest.coherence_time / step, 2000)) * step
     frequencies = np.geomspace(0.003, 0.3, 60) / step
     acv, psd = fullest.acv(lags), fullest.psd(frequencies)
@@ -60,7 +62,7 @@ def simulated_curves(equation: Dynamics, epoch: Epoch) -> Curves:
         close = np.abs(modes.psd(frequencies) - psd) <= PSD_TOLERANCE * np.abs(psd)
         return bool(close.all() and np.abs(modes.acv(lags) - acv).max() < ACV_TOLERANCE)
 
-    modes = next(filter(is_enough, (_autoregression(lagged, order, step) for order in ORDERS)))
+    modes = next(filter(is_enough, (_autoregression(stacked, order, step) for order in ORDERS)))
     escape_time = paths[0].size * step / escapes if escapes else math.inf
     return Curves(Modes(variance * modes.weights, modes.rates), escape_time)
 
@@ -100,15 +102,20 @@ def _long_run(equation: Dynamics, found: SteadyState) -> tuple[float, Floats, in
     return substeps * found.dt, np.ascontiguousarray(paths.T), block.escapes
 
 
-def _autoregression(lagged: list[Floats], order: int, step: float) -> Modes:
-    """By the Yule–Walker equations, where `lagged[k]` is the covariance of now with k ago."""
-    rows = range(order)
-    stacked = np.block([[lagged[j - i] if j >= i else lagged[i - j].T for j in rows] for i in rows])
+def _block_toeplitz(lagged: Floats) -> Floats:
+    """The covariance of the latest samples, where `lagged[k]` is that of now with k ago."""
+    both_ways, lags = np.concatenate([lagged, lagged[:0:-1].swapaxes(1, 2)]), np.arange(len(lagged))
+    return both_ways[lags - lags[:, None]].swapaxes(1, 2).reshape(2 * lags.size, -1)
+
+
+def _autoregression(stacked: Floats, order: int, step: float) -> Modes:
+    """By the Yule–Walker equations."""
+    past, with_now = stacked[: 2 * order, : 2 * order], stacked[:2, 2 : 2 * order + 2]
     companion = np.eye(2 * order, k=-2)
-    companion[:2] = np.linalg.lstsq(stacked, np.hstack(lagged[1 : order + 1]).T, rcond=1e-7)[0].T
+    companion[:2] = np.linalg.lstsq(past, with_now.T, rcond=1e-7)[0].T
     roots, vectors = np.linalg.eig(companion)
     rates = np.log(np.clip(np.abs(roots), 1e-6, 1 - 1e-6)) + 1j * np.angle(roots)
-    return _paired(rates / step, vectors, stacked[:, 0])
+    return _paired(rates / step, vectors, past[:, 0])
 
 
 def _paired(rates: Floats, vectors: Floats, covariances: Floats) -> Modes:
