@@ -146,8 +146,8 @@ def test_the_interval_of_the_skill_covers_for_a_record_with_a_long_memory(memory
     for values in records:
         observed, block = values[lead:, None], scores.block_length(values[lead:], lead)
         weights, tail = weights_for(starts, block, 0), scores.tail_share(starts, block)
-        errors = (scores.rmse(weights, k * values[:-lead, None], observed) for k in (kept, 0))
-        low, high = scores.skill_interval(np.divide(*errors), tail)
+        errors = scores.rmse(weights, values[:-lead, None] * [kept, 0], observed)
+        low, high = scores.skill_interval(errors[:, 0] / errors[:, 1], tail)
         covered.append(low < 1 - np.sqrt(1 - kept**2) < high)
     assert np.mean(covered) > 0.9
 
