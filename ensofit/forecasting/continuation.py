@@ -56,20 +56,24 @@ class Continuation:
         if filter := self.filter:
             observed = filter.observed(values, None if second is None else second[: len(values)])
             return _integrated(filter, self, observed, starts, leads, count, seed)
-        return np.array([self._conditioned(values[: at + 1], leads, count, seed) for at in starts])
+        given = rounding_of(self.series), leads, count, seed
+        return np.array([self._conditioned(values[: at + 1], *given) for at in starts])
 
-    def _conditioned(self, values: Floats, leads: int, count: int, seed: int) -> Floats:
+    def _conditioned(
+        self, values: Floats, rounding: float, leads: int, count: int, seed: int
+    ) -> Floats:
         """The known innovations, and then drawn ones, coloured by the model's covariance."""
-        present, rounding = np.flatnonzero(~np.isnan(values)), rounding_of(self.series)
+        present = np.flatnonzero(~np.isnan(values))
         memory = self.process.model.modes().coherence_time
         present = present[-max(int(MEMORIES * memory / self.series.step), FEWEST_STEPS) :]
         index = np.append(present, len(values) + np.arange(leads))
         normals = _balanced(np.random.default_rng([seed, 5, len(values)]), count, leads)
         found, distinct = np.empty((count, leads)), list(dict.fromkeys(self.draws))
-        for turn, process in enumerate(distinct):
+        turns = np.arange(count) // 2 % len(distinct)
+        for turn, process in enumerate(distinct[: turns.max() + 1]):
             covariance = factorised(process, self.series, index, rounding)
             known = covariance.innovations(np.append(values[present], np.zeros(leads)))
-            rows = np.arange(count) // 2 % len(distinct) == turn
+            rows = turns == turn
             # Colouring is linear, so one column for each lead serves any number of paths.
             is_shared = rows.sum() > leads
             drawn = np.eye(leads) if is_shared else normals[rows].T
