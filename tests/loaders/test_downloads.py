@@ -115,14 +115,16 @@ def test_a_failure_is_named_and_never_replaces_the_cache(
     server, monkeypatch, failure, cause, attempts
 ):
     server.script = [failure]
-    if failure[0] == "stall":
-        monkeypatch.setenv("ENSOFIT_TIMEOUT", "0.5")
+    timeout = "0.2" if failure[0] == "stall" else "10"
+    monkeypatch.setenv("ENSOFIT_TIMEOUT", timeout)
     with pytest.raises((DownloadError, InputError), match=cause):
         ensofit.load("nino34")
     assert len(server.requests) == attempts
 
     server.script = [answer(), failure]
+    monkeypatch.delenv("ENSOFIT_TIMEOUT")
     ensofit.load("nino34")
+    monkeypatch.setenv("ENSOFIT_TIMEOUT", timeout)
     series = ensofit.load("nino34")
     assert (series.count, series.values[0]) == (24, 0.5)
     assert cause in series.notices[0].message

@@ -39,9 +39,10 @@ def test_polynomials_match_the_exact_transform():
 
 
 def test_moments_tails_and_shape():
-    values = normals().ravel()
-    for order, mean, variance in ((1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96)):
-        assert abs(np.mean(values**order) - mean) < 4 * np.sqrt(variance / values.size)
+    values, power = normals().ravel(), 1
+    for mean, variance in ((0, 1), (1, 2), (0, 15), (3, 96)):
+        power = power * values
+        assert abs(power.mean() - mean) < 4 * np.sqrt(variance / values.size)
     for level in (-4.5, -4, -3, 3, 4, 4.5):
         low, high = stats.binom.interval(0.9999, values.size, stats.norm.sf(abs(level)))
         assert low <= np.count_nonzero(values * np.sign(level) > abs(level)) <= high
