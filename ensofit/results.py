@@ -167,6 +167,8 @@ def format_estimate(value: float, low: float, high: float) -> tuple[str, str]:
     ('3.9', '3.4 to 4.4')
     >>> format_estimate(100, 0.3, math.inf)
     ('100', '0.30 to ∞')
+    >>> format_estimate(-0.00005, -0.00017, 0.00027)
+    ('-0.00005', '-0.00017 to 0.00027')
     """
     if not 0 < high - low < math.inf or 0 <= low < high / 8:
         return format_number(value, 2), f"{format_number(low, 2)} to {format_number(high, 2)}"
@@ -175,6 +177,8 @@ def format_estimate(value: float, low: float, high: float) -> tuple[str, str]:
 
     def to_place(number: float) -> str:
         number = round(number, -place)
+        if number and abs(number) < 1e-4 <= max(abs(low), abs(high)) and place > -8:
+            return f"{number:.{-place}f}"  # An exponent would stand out from its neighbours.
         return (
             format_number(number, math.floor(math.log10(abs(number)) + 1e-9) - place + 1)
             if number

@@ -229,11 +229,11 @@ class Hindcast(Result):
             held = f"{found['coverage'][at]:.0%}"
             return [
                 str(at + 1),
-                f"{found['correlation'][at]:.2f}",
+                f"{found['correlation'][at]:z.2f}",
                 rmse,
                 crps,
                 held,
-                f"{skill:.2f} ({low:.2f} to {high:.2f})",
+                f"{skill:z.2f} ({low:z.2f} to {high:z.2f})",
                 *others,
             ]
 
