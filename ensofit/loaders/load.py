@@ -178,6 +178,10 @@ def assemble(opened: Opened, table: RawTable, column: Column, request: Request) 
     times, unit, start = table.times, request.time_unit, request.start
     if unit and times and (times.kind in ("months", "days") or times.timing.model_calendar):
         notices, unit = notices + _shown_in(unit), "year"
+    remarks_on_table = list(table.notices)
+    if unit and times and times.kind == "elapsed" and not times.timing.age_unit:
+        # Only the unit was guessed, and the user has given it.
+        remarks_on_table = [each for each in table.notices if each.code != "time-inferred"]
     unit = unit or (times.unit if times else "year" if request.options.step else "step")
     if times is None:
         grid = _without_times(opened, values, request.step_in(unit), start)
@@ -203,7 +207,7 @@ def assemble(opened: Opened, table: RawTable, column: Column, request: Request) 
         window=window,
         time_unit=unit,
         calendar=calendar,
-        notices=(*opened.notices, *table.notices, *notices, *remarks, *grid.notices, *why),
+        notices=(*opened.notices, *remarks_on_table, *notices, *remarks, *grid.notices, *why),
         timing=grid.timing,
     )
     return _finish(series, request, grid.coarse)

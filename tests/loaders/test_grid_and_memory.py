@@ -93,3 +93,10 @@ def test_strongly_uneven_times_are_binned(codes):
     assert "resolution-changes" not in codes(series)
     np.testing.assert_allclose(series.values[series.valid], data.groupby(time // 2).mean())
     assert series.count < len(series)
+
+
+@pytest.mark.parametrize("step", [1, 1 / 12])
+def test_a_unit_that_was_given_is_not_called_a_guess(write, codes, step):
+    path = write("Time,value\n" + "".join(f"{at * step},{at % 5}\n" for at in range(40)))
+    assert "time-inferred" in codes(ensofit.load(path))
+    assert "time-inferred" not in codes(ensofit.load(path, time_unit="hour"))
