@@ -92,8 +92,8 @@ def suggestion(found: Estimate) -> list[Notice]:
     when = record.label_near(time, record.duration / 20)
     message = (
         f"The one-step errors have {max(ratio, 1 / ratio):.1f} times the variance "
-        f"{'before' if ratio > 1 else 'after'} {when}, so the measurements may have been noisier "
-        "then. Allow for that with --noise-change auto."
+        f"{'before' if ratio > 1 else 'after'} about {when}, so the measurements may have been "
+        "noisier then. --noise-change auto allows for that, and finds a more exact date."
     )
     return [Notice("noise-changes", message)]
 

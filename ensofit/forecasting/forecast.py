@@ -191,7 +191,8 @@ def _caveats(series: TimeSeries, forecaster: Forecaster) -> Iterator[Notice]:
         advice = f"For today's forecast of Niño 3.4, run: {TODAY}"
         advice = advice if is_enso_index(series) else "Bring it up to date for today's forecast."
         yield Notice(
-            "record-ended", f"The record ends in {end}, so this forecasts the past. {advice}"
+            "record-ended",
+            f"The record ends in {end}, so the forecast starts in the past. {advice}",
         )
     if len(series) > len(learned):
         message = f"The start, {end}, lies beyond the record that was fitted, {learned.span}."

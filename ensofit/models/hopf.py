@@ -98,8 +98,8 @@ class Hopf(Model):
         message = (
             f"The noise-to-signal ratio of this fit is above {LARGEST_VALID_NSR}, where the "
             "paper's formulas no longer hold. The curve may describe the data, but the Hopf "
-            "equation with these parameters does not produce it. The model hopf-exact has no "
-            "such limit."
+            "equation with these parameters need not produce it: a check by simulation shows "
+            "whether it does. The model hopf-exact has no such limit."
         )
         return (Notice("outside-validity", message),)
 

@@ -75,10 +75,7 @@ def _growth(analysis: Analysis) -> KeyFigure:
     label, growth = "Growth rate", analysis.regime and analysis.regime.growth
     if not analysis.oscillates:
         return KeyFigure(label, "None", "no cycle is established")
-    if growth and (
-        growth.verdict != "undecided"
-        or (analysis.best and analysis.best.model.name == growth.model)
-    ):
+    if growth:  # The section on the regime quotes it, and the page should have one rate.
         rate, interval = growth.shown(analysis.unit)
         return KeyFigure(label, rate, f"95%: {interval}, in {growth.equation}")
     fit, checked = analysis.equation_fit, analysis.exact_check or analysis.check

@@ -1,5 +1,7 @@
 """Why a later period on the page differs from the one at its top."""
 
+from decimal import Decimal
+
 from ensofit.durations import plural
 from ensofit.fitting.result import FitResult
 from ensofit.models.axes import period_name
@@ -18,8 +20,16 @@ def about_period(analysis: Analysis, fit: FitResult, reason: str) -> list[str]:
     if not analysis.surveyed and fit is leading_fit(analysis):
         return ["The period at the top of the page is this fit's."]
     value, _, unit = fit.shown(name)
-    if value == top.value:
+    if _rounds_to(value, top.value):
         return []
     return [
         f"Its period is {value} {plural(unit)}, where the top of the page has {top.value}. {reason}"
     ]
+
+
+def _rounds_to(finer: str, coarser: str) -> bool:
+    """
+    >>> _rounds_to("3.21", "3.2"), _rounds_to("3.29", "3.2"), _rounds_to("433", "431")
+    (True, False, False)
+    """
+    return Decimal(finer).quantize(Decimal(coarser)) == Decimal(coarser)

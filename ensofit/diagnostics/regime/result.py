@@ -154,7 +154,7 @@ class RegimeResult(Result):
         elif self.interval:
             yield (
                 f"{_READINGS[self.verdict]}: the bifurcation parameter ξ, positive for a limit "
-                f"cycle, is {describe_interval(*self.interval)} (95%)."
+                f"cycle, lies {describe_interval(*self.interval)} (95%)."
             )
             yield (
                 "This assumes a Hopf oscillator with steady parameters and additive noise, and "
@@ -193,4 +193,4 @@ def describe_interval(low: float, high: float) -> str:
     """
     if math.isfinite(high - low):
         return f"between {format_number(low, 2)} and {format_number(high, 2)}"
-    return format_bounds(low, high) or "at any value"
+    return format_bounds(low, high) or "anywhere"

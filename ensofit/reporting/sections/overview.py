@@ -19,6 +19,8 @@ SPECTRUM_SIZE, SERIES_SIZE = (9.0, 2.9), (9.0, 2.1)
 PHONE_SPECTRUM_SIZE, PHONE_SERIES_SIZE = (4.6, 3.1), (4.6, 2.2)
 # The file of the table has them all.
 MOST_PEAKS = 5
+# A p-value within a factor of five of the survey's level.
+DOUBTFUL = 0.01
 
 
 def overview_section(analysis: Analysis) -> Section:
@@ -55,6 +57,8 @@ def _of_peaks(analysis: Analysis) -> list[Part]:
     rows = table.rows[:MOST_PEAKS] if len(found) > 1 else ()
     rest = f" These are the strongest {MOST_PEAKS} of {len(found)}." * (len(found) > MOST_PEAKS)
     meaning = f"Times are in {analysis.unit.plural}. The share is of the record's variance.{rest}"
+    if any(each.p_value > DOUBTFUL for each in list(found)[1:MOST_PEAKS]):
+        meaning += " Chance gives one record in twenty a peak with p < 0.05, so doubt a faint one."
     picture = _spectrum(partial(peaks.draw_peaks, result=found), caption)
     return [picture, replace(table, rows=rows, caption=meaning)]
 

@@ -85,13 +85,17 @@ def paper_section(analysis: Analysis) -> Section:
 def _profile(analysis: Analysis) -> list[Part]:
     if (profile := analysis.profile) is None:
         return []
-    tied = int((profile.separation < CHI_SQUARED_95).sum())
+    worse = int((profile.separation >= CHI_SQUARED_95).sum())
     rise = 100 * (profile.cost.max() / profile.cost.min() - 1)
+    reading = "which is within its sampling error"
+    if worse:
+        reading = f"and {worse} of the {profile.values.size} ratios fit clearly worse than the best"
     caption = (
         "The best fit at each noise-to-signal ratio, with the other parameters fitted again. The "
-        f"sum of squares varies by {format_number(rise, 2)}%, and least squares cannot tell "
-        f"{'any' if tied == profile.values.size else tied} of these values from the best one."
+        f"sum of squares varies by {format_number(rise, 2)}%, {reading}."
     )
+    if worse and analysis.fit and not analysis.fit.determines("nsr"):
+        caption += " That rests on the exact shape of the peak, so the table quotes no ratio."
     draw = partial(inference.draw_profile, profile=profile)
     alt = "Rise in the sum of squares against the noise-to-signal ratio"
     return [
