@@ -21,11 +21,10 @@ from ensofit.models.axes import Hint
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
 from ensofit.preprocess.heterogeneity import with_differences
-from ensofit.preprocess.prepared import Prepared
+from ensofit.preprocess.prepared import Prepared, suited_transform
 from ensofit.preprocess.survey.cycle import Cycle
 from ensofit.preprocess.survey.isolating import filtered, isolated
 from ensofit.preprocess.survey.survey import Survey
-from ensofit.series import TimeSeries
 
 BACKGROUND_CHOICES = ("auto", "none")
 # A cycle is not what `near` meant if it is further off than this factor, halfway to a harmonic.
@@ -69,7 +68,7 @@ class Focus:
             return record
         settings, survey = settings or Settings("whittle"), record.survey
         cycle = survey.chosen(self.near, settings.periods) if survey else None
-        record = record.with_notices(*self._missed(record.anomalies, survey, cycle))
+        record = record.with_notices(*self._missed(record, survey, cycle))
         if survey and cycle and _needs_isolating(record, survey, cycle, kinds, settings):
             return isolated(record, survey, cycle)
         return record
@@ -103,12 +102,11 @@ class Focus:
         pool = record.with_members([alone(each) for each in record.members])
         return pool.with_notices(Notice("cycle-isolated", message))
 
-    def _missed(
-        self, record: TimeSeries, survey: Survey | None, cycle: Cycle | None
-    ) -> list[Notice]:
+    def _missed(self, given: Prepared, survey: Survey | None, cycle: Cycle | None) -> list[Notice]:
         found = survey.period_of(cycle) if survey and cycle else math.nan
         if self.near is None or _is_near(found, self.near):
             return []
+        record = given.anomalies
         instead = (
             f"the nearest, of {record.describe_time(found)}, is taken"
             if cycle
@@ -118,6 +116,8 @@ class Focus:
             f"No significant cycle lies near {self.near:g} {record.time_units}, so {instead}. "
             "`ensofit peaks` lists those that there are."
         )
+        if not given.steps.transform and suited_transform(given.series.values):
+            message += " It transforms skewed values like these, so add --transform auto here."
         return [Notice("no-cycle-near", message)]
 
 

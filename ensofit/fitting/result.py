@@ -1,7 +1,7 @@
 """The outcome of a fit."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -236,6 +236,18 @@ class FitResult(Result):
         bounds = format_bounds(low * scale, high * scale)
         return Shown("–", bounds, label if bounds else "")
 
+    def _what_isolating_costs(self) -> Iterator[str]:
+        if not self.preprocessing.isolation:
+            return
+        if self.model.normal_form() and not self.settings.filters(type(self.model)):
+            yield (
+                "Once the background is removed, a fit of curves can give only the period, the "
+                "variance and the coherence time. For the rest, try --model hopf-exact --method "
+                "filter, which also uses the amplitudes."
+            )
+        elif NOISE in self.estimates and self.determines(NOISE):
+            yield f"Most measurement noise went with the background, and {NOISE} is what is left."
+
     def summary(self) -> Summary:
         cost = (
             f"Sum of squares: {self.cost:.6g}."
@@ -244,11 +256,12 @@ class FitResult(Result):
         )
         time = self.settings.noise_change
         change = "" if time is None else f" The early noise is that before {time:g}."
+        intervals = [f"Intervals by {self.interval_method}, seed {self.seed}."] * bool(
+            self.intervals
+        )
         return Summary(
             f"{self.model.name} fitted to {self.prepared.title}, by {self.method}",
-            [cost + change, f"Intervals by {self.interval_method}, seed {self.seed}."][
-                : 1 + bool(self.intervals)
-            ],
+            [cost + change, *intervals, *self._what_isolating_costs()],
             ("quantity", "estimate", "95% interval" if self.intervals else "", "unit", ""),
             [
                 (name, *self.shown(name), "not determined" * (name in self.undetermined))

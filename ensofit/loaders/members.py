@@ -58,7 +58,7 @@ def read_members(source: Any, pool: bool, reading: Mapping[str, Any]) -> Members
         raise InputError(
             f"A pool needs two series or more, and this source holds {len(found)}. Give several "
             "files, a table with a column for each, or a NetCDF variable with a dimension for "
-            "them. Or leave pool out."
+            "them. Or leave --pool out."
         )
     for each in found[1:]:
         _require_alike(found[0], each)

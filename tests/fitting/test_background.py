@@ -228,3 +228,17 @@ def test_a_warming_run_oscillates_and_can_be_forecast(real_data):
     assert result.p_value < 0.005 and result.verdict != "no-oscillation"
     skill = ensofit.hindcast(series, first=series.time[-240], paths=64).to_frame().mean()
     assert skill["rmse"] < min(skill["climatology_rmse"], skill["persistence_rmse"])
+
+
+def test_a_fit_says_what_removing_the_background_costs(parts):
+    assert "only the period" in ensofit.fit(parts[1], intervals=False).summary().sentences[-1]
+    by_likelihood = ensofit.fit(parts[1], "quasi-cycle", "mle", fix={"noise_variance": 0.01})
+    assert "is what is left" in by_likelihood.summary().sentences[-1]
+
+
+def test_a_cycle_that_is_missed_in_skewed_values_points_to_the_transform():
+    counts = steps(np.exp(Parts(0).white()))
+    for transform, is_advised in ((None, True), ("log", False)):
+        result = ensofit.fit(counts, near=9, transform=transform, intervals=False)
+        (missed,) = (each for each in result.notices if each.code == "no-cycle-near")
+        assert ("--transform auto" in missed.message) == is_advised
