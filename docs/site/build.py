@@ -4,6 +4,7 @@ They are first copied in the repository's own layout, so that the same links wor
 """
 
 import inspect
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -24,15 +25,25 @@ GUIDE = (
     "cycles", "measurements", "architecture",
 )  # fmt: skip
 # With the files that the pages link to.
-COPIED = (
-    "docs/*.md", "docs/*.png", "notebooks/*.ipynb", "data/raw/README.md", "CITATION.cff",
-    "reports/*/index.html",
-)  # fmt: skip
+COPIED = ("docs/*.png", "notebooks/*.ipynb", "data/raw/README.md", "CITATION.cff")
+REPORTS = ("reports/example/index.html", "reports/paper-validation/index.html")
 
 
 def write(name, *blocks):
     (SOURCE / name).parent.mkdir(parents=True, exist_ok=True)
     (SOURCE / name).write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
+
+
+def prose(path):
+    """Sphinx would offer a linked report as a download, and a plain anchor opens it."""
+    link = r"\[([^]]+)\]\(((?:\.\./)?reports/[^)]+\.html)\)"
+    return re.sub(link, r'<a href="\2">\1</a>', path.read_text(encoding="utf-8"))
+
+
+def copy(path, folder):
+    target = folder / path.relative_to(ROOT)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copy(path, target)
 
 
 def toctree(entries, option=":maxdepth: 2"):
@@ -99,11 +110,13 @@ def main():
     for folder in (SOURCE, SITE):
         shutil.rmtree(folder, ignore_errors=True)
     for path in (path for pattern in COPIED for path in ROOT.glob(pattern)):
-        target = SOURCE / path.relative_to(ROOT)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(path, target)
+        copy(path, SOURCE)
+    for name in REPORTS:
+        copy(ROOT / name, SITE)
+    for path in ROOT.glob("docs/*.md"):
+        write(path.relative_to(ROOT), prose(path))
     sections = toctree(["docs/index", "notebooks/index", "api/index", "commands"], ":hidden:")
-    write("index.md", (ROOT / "README.md").read_text(encoding="utf-8"), sections)
+    write("index.md", prose(ROOT / "README.md"), sections)
     write("docs/index.md", "# Guide", toctree([*GUIDE, "../data/raw/README"]))
     write("notebooks/index.md", "# Notebooks", toctree(["*"], ":glob:\n:maxdepth: 1"))
     write_api()

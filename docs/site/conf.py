@@ -25,7 +25,7 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"ensofit {version}"
 html_theme_options = {"secondary_sidebar_items": ["page-toc"], "navbar_align": "left"}
 html_sidebars = {"index": [], "commands": []}
-html_static_path, html_css_files = ["static"], ["notebooks.css"]
+html_static_path, html_css_files = ["static"], ["site.css"]
 # The figures have white backgrounds.
 html_context = {"default_mode": "light"}
 html_copy_source = False
