@@ -58,7 +58,7 @@ def _of_peaks(analysis: Analysis) -> list[Part]:
     rest = f" These are the strongest {MOST_PEAKS} of {len(found)}." * (len(found) > MOST_PEAKS)
     meaning = f"Times are in {analysis.unit.plural}. The share is of the record's variance.{rest}"
     if any(each.p_value > DOUBTFUL for each in list(found)[1:MOST_PEAKS]):
-        meaning += " Chance gives one record in twenty a peak with p < 0.05, so doubt a faint one."
+        meaning += " A faint peak with a p-value of a few percent may be chance."
     picture = _spectrum(partial(peaks.draw_peaks, result=found), caption)
     return [picture, replace(table, rows=rows, caption=meaning)]
 
