@@ -119,7 +119,8 @@ class Preparation:
         transform, remarks = self.transform_for(series.values)
         given = series, self.anomalies, self.base_period
         found = Prepared(series, *anomalies_of(*given, bool(self.detrend), transform))
-        if self.detrend is None and trend_share(found.anomalies):
+        # A trend that moves no estimate still biases a forecast, which starts at its far end.
+        if self.detrend is None and trend_share(found.anomalies, least=0):
             found = Prepared(series, *anomalies_of(*given, True, transform))
             message = (
                 "The record has a trend, which is carried on. A forecast with --no-detrend "

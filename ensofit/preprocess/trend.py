@@ -14,16 +14,16 @@ LARGE_SHARE, LEVEL = 0.2, 0.01
 ORDINATES = 6
 
 
-def trend_share(record: TimeSeries) -> float:
-    """The share of the variance in a linear trend, or 0 if it is small or could be chance.
+def trend_share(record: TimeSeries, least: float = LARGE_SHARE) -> float:
+    """The share of the variance in a linear trend, or 0 if it is under `least` or chance.
 
     A slow process drifts by itself. So the line is set against the slowest variations about it,
     as the lowest ordinates of their periodogram show them and as red noise would have them.
     """
     rest = Preprocessing(detrend=True).apply(record, record.values)
     total, left = np.nanvar(record.values), np.nanvar(rest)
-    if (share := float(1 - left / total)) < LARGE_SHARE or share > 1 - 1e-9:
-        return share * (share >= LARGE_SHARE)
+    if (share := float(1 - left / total)) <= least or share > 1 - 1e-9:
+        return share * (share > least)
     present = rest[record.valid]
     correlation = np.clip(present[1:] @ present[:-1] / (present @ present), 0, 1 - 2 / present.size)
     slowest = moments.periodogram(rest, 1.0)[1][1 : ORDINATES + 1].mean() / 2

@@ -87,6 +87,15 @@ def test_the_mean_the_cycle_the_trend_and_the_transform_come_back(codes):
     assert {"trend-continued", "record-ended"} <= codes(outlook)
 
 
+def test_a_trend_with_a_small_share_of_the_variance_is_carried_on_if_it_is_clear(codes):
+    noise = np.random.default_rng(0).normal(size=1200)
+    # A tenth of the variance, which puts the end 0.6 above the mean.
+    outlook = ensofit.forecast(monthly(noise + np.arange(1200) / 1000), 12, model="red-noise")
+    # The line's end has an error of 2/√1200.
+    assert outlook.mean[-1] == pytest.approx(1.211, abs=3 * 0.058)
+    assert "trend-continued" not in codes(ensofit.forecast(monthly(noise), 1, model="red-noise"))
+
+
 def test_skewed_yearly_counts_stay_positive(codes):
     logarithms = ensofit.simulate(ensofit.QuasiCycle(1.5, 10, 15), 114, step=1)[0]
     outlook = ensofit.forecast(
