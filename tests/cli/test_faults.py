@@ -15,7 +15,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import KilledWorker
 
 import ensofit
 from ensofit.batch.executors import run_tasks
@@ -82,6 +81,8 @@ def test_racing_reports_do_not_mix(tmp_path):
 
 
 def test_a_dying_worker_gets_a_message():
+    from distributed import KilledWorker
+
     with ThreadPoolExecutor(1) as pool:
         dying = failing(KilledWorker("task", SimpleNamespace(address="worker"), 3))
         executor = SimpleNamespace(submit=lambda *arguments: pool.submit(dying))

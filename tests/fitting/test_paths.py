@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
 from scipy import stats
+from statsmodels.regression.linear_model import OLS
 
 import ensofit
 from ensofit.filtering.equation import Filter
@@ -50,7 +50,7 @@ def test_the_covariance_of_single_values_is_hc2():
     random = np.random.default_rng(0)
     design = np.vander(np.linspace(0, 1, 15), 3)
     values = random.normal(0, 1 + 3 * design[:, 1])
-    expected = sm.OLS(values, design).fit(cov_type="HC2").cov_params()
+    expected = OLS(values, design).fit(cov_type="HC2").cov_params()
     np.testing.assert_allclose(clusters_of(design, values).covariance, expected, rtol=1e-8)
 
 

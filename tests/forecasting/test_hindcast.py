@@ -200,7 +200,7 @@ def test_a_curved_trend_alone_gives_no_skill():
 def test_the_starts_are_spread_over_the_later_half_and_over_the_seasons(length):
     values = ensofit.simulate(ensofit.RedNoise(1, 1), 400)[0][:length]
     series = ensofit.load(values, step=1 / 12, start=1)
-    starts = ensofit.hindcast(series, 3, model="red-noise", most_starts=200, paths=32).index
+    starts = ensofit.hindcast(series, 3, model="red-noise", most_starts=200, paths=2).index
     assert starts.size == 200 and starts[0] < length / 2 + 12 and starts[-1] > length - 13
     assert np.ptp(np.bincount(series.months[starts] % 12, minlength=12)) <= 2
 
