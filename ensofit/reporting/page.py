@@ -159,6 +159,11 @@ def _drawn(picture: Picture, dpi: int, file_format: str = "png") -> tuple[Image.
             figure.tight_layout(pad=0.4)
             figure.set_layout_engine(None)
         canvas.draw()
+        # The new size may have brought longer tick labels, which push the axis' own off the figure.
+        if is_single and figure.axes[0].yaxis.label.get_window_extent().x0 < 0:
+            figure.tight_layout(pad=0.4)
+            figure.set_layout_engine(None)
+            canvas.draw()
         pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         if file_format != "png":
             figure.savefig(buffer, format=file_format, metadata=_UNDATED[file_format])

@@ -1,9 +1,15 @@
+from itertools import pairwise
+
 import matplotlib
+import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 
 import ensofit
 from ensofit import InputError
+from ensofit.durations import TimeUnit
+from ensofit.reporting.figures import style
 
 
 def test_everything_plots_alone_and_on_given_axes_without_changing_settings(bundled):
@@ -36,3 +42,15 @@ def test_everything_plots_alone_and_on_given_axes_without_changing_settings(bund
     pyplot.close("all")
     with pytest.raises(InputError, match="Cannot plot"):
         ensofit.plot("nino34")
+
+
+@pytest.mark.parametrize("band", [(5e-5, 0.07), (0.001, 0.005), (0.004, 6), (1e-7, 1)])
+@pytest.mark.parametrize("length", [1, 1 / 365.25])
+def test_the_labels_of_a_narrow_spectrum_do_not_overlap(band, length):
+    ax = Figure((4.3, 3)).subplots()
+    ax.set(xscale="log", xlim=np.divide(band, length))
+    style.add_period_axis(ax, TimeUnit("day", length))
+    ax.figure.draw_without_rendering()
+    boxes = [each.get_window_extent() for each in ax.child_axes[0].get_xticklabels()]
+    assert len(boxes) >= 3
+    assert not any(one.overlaps(other) for one, other in pairwise(boxes))

@@ -91,7 +91,7 @@ def plain_log_ticks(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     low, high = sorted(axis.get_view_interval())
     few = high < 30 * low
-    labelled = range(2, 10) if high < 4 * low else (2, 3, 5) if high < 8 * low else (2, 5)
+    labelled = (2, 3, 4, 6, 8) if high < 4 * low else (2, 3, 5) if high < 8 * low else (2, 5)
     axis.set_minor_formatter(
         FuncFormatter(lambda v, _: f"{v:g}" if few and int(f"{v:.0e}"[0]) in labelled else "")
     )
@@ -111,8 +111,24 @@ def count_in_decades(axis: Any, length: float) -> None:
         low, high = np.divide(axis.get_view_interval(), length)
         marks = LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5), numticks=7)
         ticks = [tick for tick in marks.tick_values(low, high) if low <= tick <= high]
+        if axis is axis.axes.xaxis and high < 30 * low:
+            ticks = _round_values(axis.axes, low, high)
         axis.set_ticks(np.multiply(ticks, length), [f"{tick:g}" for tick in ticks])
         axis.set_minor_locator(NullLocator())
+
+
+def _round_values(ax: Axes, low: float, high: float) -> list[float]:
+    """As many as can be read side by side along a logarithmic axis of this width."""
+    # A digit is about 6.4 points wide, and labels need one more between them.
+    digits_in_decade = ax.bbox.width * 72 / ax.figure.dpi / 6.4 / np.log10(high / low)
+    decades = range(int(np.log10(low)) - 1, int(np.log10(high)) + 2)
+    choices = (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1,)
+    for multiples in choices[0 if high < 8 * low else 1 if high < 2000 * low else 2 :]:
+        values = [m * 10.0**d for d in decades for m in multiples if low <= m * 10.0**d <= high]
+        lengths = np.array([len(f"{each:g}") + 1 for each in values])
+        if np.all(digits_in_decade * np.diff(np.log10(values)) >= (lengths[1:] + lengths[:-1]) / 2):
+            return values
+    return values[::2]
 
 
 def add_period_axis(ax: Axes, unit: TimeUnit) -> None:
@@ -123,9 +139,7 @@ def add_period_axis(ax: Axes, unit: TimeUnit) -> None:
 
     plain_log_ticks(ax.xaxis)
     low, high = np.multiply(ax.get_xlim(), unit.length)
-    multiples = (1, 2, 5) if high < 2000 * low else (1,)
-    decades = range(int(np.log10(1 / high)) - 1, int(np.log10(1 / low)) + 2)
-    periods = [m * 10.0**d for d in decades for m in multiples if low <= 1 / (m * 10.0**d) <= high]
+    periods = _round_values(ax, 1 / high, 1 / low)
     top = ax.secondary_xaxis("top", functions=(reciprocal, reciprocal))
     top.set_xticks(periods, [f"{period:g}" for period in periods])
     top.xaxis.set_minor_locator(NullLocator())
