@@ -72,8 +72,8 @@ def _change(analysis: Analysis) -> list[str]:
             )
         ]
         if not trends:
-            return ["That cycle has changed, though not clearly in period, variance or damping."]
-        return [f"That cycle has changed: {', and '.join(trends)}."]
+            return ["The main cycle has changed, but not clearly in period, variance or damping."]
+        return [f"The main cycle has changed: {', and '.join(trends)}."]
     if moved.steadiness and not moved.steadiness.is_steady:
         return [f"It shows no gradual change, but {in_words(moved.steadiness.changes())}."]
     return ["It shows no change beyond chance."]
