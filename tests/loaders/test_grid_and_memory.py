@@ -100,3 +100,10 @@ def test_a_unit_that_was_given_is_not_called_a_guess(write, codes, step):
     path = write("Time,value\n" + "".join(f"{at * step},{at % 5}\n" for at in range(40)))
     assert "time-inferred" in codes(ensofit.load(path))
     assert "time-inferred" not in codes(ensofit.load(path, time_unit="hour"))
+
+
+@pytest.mark.parametrize(("head", "is_lost"), [("date,value\n,0.3\n", True), (",0\n", False)])
+def test_a_first_value_without_a_time_is_not_dropped_silently(write, codes, head, is_lost):
+    series = ensofit.load(write(head + "1950-02,0.8\n1950-03,0.9\n1950-04,0.1\n1950-05,-0.7\n"))
+    assert series.values.tolist() == [0.8, 0.9, 0.1, -0.7]
+    assert ("line-skipped" in codes(series)) == is_lost

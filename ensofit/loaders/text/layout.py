@@ -115,6 +115,8 @@ def find_layout(lines: Lines) -> Layout:
     adjacent = np.isin(strays, rows[[0, -1]] + [-1, 1])
     beside = keyed[strays] | (adjacent & (several[strays] | np.isin(strays, suspects)))
     skipped = [index for index in strays[beside].tolist() if _holds_data(cells_of(index))]
+    # A lone value without a time. A whole number there is a column's name, as pandas writes it.
+    skipped += [i for i in strays[adjacent & bare[strays]].tolist() if not cells_of(i)[0].isdigit()]
     header = {lines[index] for index in blocks[0].above}
     for block in blocks:
         among = strays[(strays > block.rows[0]) & (strays < block.rows[-1])].tolist()
