@@ -106,21 +106,24 @@ def _compile(equation: Dynamics, names: tuple[str, ...], key: str) -> Compiled:
     fields = namedtuple("Fields", [aliases.get(n, n) for n in names])  # type: ignore[misc]
     gather = inlined(eval(f"lambda values, at, stride: Fields({items})", {"Fields": fields}))
 
-    def bound(name: str) -> Callable[..., Any]:
-        inner = inlined(_renamed(getattr(kind, name), aliases))
-        if not is_built_in(kind):
-            terms(equation, POINTS[0])
-            numbers = fields(*(float(getattr(equation, each)) for each in names))
-            _require_compiles(inner, numbers, f"{kind.__name__}.{name}")
+    methods = {
+        stub: inlined(_renamed(getattr(kind, stub.__name__), aliases)) for stub in (drift, noise)
+    }
+    if not is_built_in(kind):
+        terms(equation, POINTS[0])
+        numbers = fields(*(float(getattr(equation, name)) for name in names))
+        for stub, method in methods.items():
+            _require_compiles(method, numbers, f"{kind.__name__}.{stub.__name__}")
 
+    def bound(inner: Callable[..., Any]) -> Callable[..., Any]:
         def call(tag, values, at, stride, x, y, time):  # type: ignore[no-untyped-def]
             first, second = inner(gather(values, at, stride), x, y, time)
             return float(first), float(second)
 
         return call
 
-    methods: Any = {drift: bound("drift"), noise: bound("noise")}
-    return Compiled(key, names, methods, is_built_in(kind))
+    calls: Any = {stub: bound(method) for stub, method in methods.items()}
+    return Compiled(key, names, calls, is_built_in(kind))
 
 
 def _renamed(method: Any, aliases: dict[str, str]) -> FunctionType:
