@@ -58,7 +58,7 @@ def repeats_yearly(equation: Dynamics, years: Sequence[float] | Floats) -> bool:
     """Whether the terms vary within the first of `years`, and are the same in all and the next."""
 
     def through(year: float) -> Floats:
-        return np.array([terms(equation, (*POINTS[0, :2], year + each)) for each in _SEASONS])
+        return terms(equation, np.array([(*POINTS[0, :2], year + each) for each in _SEASONS]))
 
     first = through(years[0])
     # The times are large, so their fractions have rounding errors.
