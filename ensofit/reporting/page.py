@@ -155,19 +155,23 @@ def _drawn(picture: Picture, dpi: int, file_format: str = "png") -> tuple[Image.
         figure = Figure(picture.size, dpi=dpi, layout=None if is_single else "constrained")
         canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
         picture.draw(figure.subplots(*picture.grid))
-        if is_single:  # This takes one pass, where the constrained layout takes three.
-            figure.tight_layout(pad=0.4)
-            figure.set_layout_engine(None)
+        if is_single:
+            _tighten(figure)
         canvas.draw()
         # The new size may have brought longer tick labels, which push the axis' own off the figure.
         if is_single and figure.axes[0].yaxis.label.get_window_extent().x0 < 0:
-            figure.tight_layout(pad=0.4)
-            figure.set_layout_engine(None)
+            _tighten(figure)
             canvas.draw()
         pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         if file_format != "png":
             figure.savefig(buffer, format=file_format, metadata=_UNDATED[file_format])
     return pixels, buffer.getvalue()
+
+
+def _tighten(figure: Figure) -> None:
+    """This takes one pass, where the constrained layout takes three."""
+    figure.tight_layout(pad=0.4)
+    figure.set_layout_engine(None)
 
 
 def _png(pixels: Image.Image, dpi: int) -> bytes:

@@ -109,10 +109,11 @@ def count_in_decades(axis: Any, length: float) -> None:
     """As `count_in`, for a logarithmic axis."""
     if length != 1:
         low, high = np.divide(axis.get_view_interval(), length)
-        marks = LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5), numticks=7)
-        ticks = [tick for tick in marks.tick_values(low, high) if low <= tick <= high]
         if axis is axis.axes.xaxis and high < 30 * low:
             ticks = _round_values(axis.axes, low, high)
+        else:
+            marks = LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5), numticks=7)
+            ticks = [tick for tick in marks.tick_values(low, high) if low <= tick <= high]
         axis.set_ticks(np.multiply(ticks, length), [f"{tick:g}" for tick in ticks])
         axis.set_minor_locator(NullLocator())
 
