@@ -19,7 +19,7 @@ SPECTRUM_SIZE, SERIES_SIZE = (9.0, 2.9), (9.0, 2.1)
 PHONE_SPECTRUM_SIZE, PHONE_SERIES_SIZE = (4.6, 3.1), (4.6, 2.2)
 # The file of the table has them all.
 MOST_PEAKS = 5
-# A p-value within a factor of five of the survey's level.
+# In benchmarks/peaks.py, records without a cycle mostly get their false peaks above this p-value.
 DOUBTFUL = 0.01
 
 
