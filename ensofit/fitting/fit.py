@@ -136,7 +136,7 @@ def fit(
     if transform is None and (suited := suited_transform(record.series.values)):
         message = (
             "The values are positive and skewed. This fit keeps them as they are, so that its "
-            f"estimates have their units. To fit what `peaks` and the report analyse, add "
+            "estimates have their units. To fit what `peaks` and the report analyse, add "
             f"--transform {suited}."
         )
         record = record.with_notices(Notice("skewed", message))

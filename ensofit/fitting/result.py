@@ -245,7 +245,7 @@ class FitResult(Result):
                 "variance and the coherence time. For the rest, try --model hopf-exact --method "
                 "filter, which also uses the amplitudes."
             )
-        elif NOISE in self.estimates and self.determines(NOISE):
+        elif self.determines(NOISE):
             yield f"Most measurement noise went with the background, and {NOISE} is what is left."
 
     def summary(self) -> Summary:
