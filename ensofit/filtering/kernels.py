@@ -26,8 +26,11 @@ CLOUD = POINTS * LANES
 MEAN, COVARIANCE, ROOT, SLOPE, FORCING, FLOOR, ERROR, VARIANCE, END = (
     LANES * row for row in (0, 4, 20, 23, 31, 33, 35, 36, 37)
 )
-# Rows of CLOUD: the points, their gains in I and J, the noises' variances there, the parameters.
-X, Y, GAIN_I, GAIN_J, FORCE_X, FORCE_Y, NUMBERS = (END + CLOUD * row for row in range(7))
+# Rows of CLOUD: the points, their gains in I and J, the noises' variances there, the drifts of x
+# and y at the first three Runge–Kutta stages, and the parameters.
+X, Y, GAIN_I, GAIN_J, FORCE_X, FORCE_Y, FIRST, SECOND, THIRD, NUMBERS = (
+    END + CLOUD * row for row in (0, 1, 2, 3, 4, 5, 6, 8, 10, 12)
+)
 _NODE = math.sqrt(3)
 Nine = Any
 Flow = Callable[..., bool]
@@ -139,15 +142,31 @@ def _spread(w: Floats, time: float) -> None:
         _lay(w, lane + 6 * LANES, x + _NODE * a, y + _NODE * b, _NODE * c)
 
 
+@inlined
+def _stage(tag: Tag, w: Pointer, row: int, time: float, reach: float) -> None:
+    """Fill `row` with the drift at each point, once moved for `reach` by the stage before."""
+    for point in range(CLOUD):
+        x, y, at = w[X + point], w[Y + point], row + point
+        if row != FIRST:
+            x, y = x + reach * w[at - 2 * CLOUD], y + reach * w[at - CLOUD]
+        w[at], w[at + CLOUD] = drift(tag, w, NUMBERS + point, CLOUD, x, y, time + reach)
+
+
 def _runge_kutta(tag: Tag) -> Flow:
-    """One classical Runge–Kutta step of each point, which is this `share` of a whole step."""
+    """One classical Runge–Kutta step of each point, which is this `share` of a whole step.
+
+    Each stage waits for the one before. In a loop of its own, it overlaps with other points'.
+    """
 
     def flow(w: Pointer, time: float, h: float, share: float) -> bool:
+        _stage(tag, w, FIRST, time, 0.0)
+        _stage(tag, w, SECOND, time, h / 2)
+        _stage(tag, w, THIRD, time, h / 2)
         for point in range(CLOUD):
             x, y, at = w[X + point], w[Y + point], NUMBERS + point
-            x1, y1 = drift(tag, w, at, CLOUD, x, y, time)
-            x2, y2 = drift(tag, w, at, CLOUD, x + h / 2 * x1, y + h / 2 * y1, time + h / 2)
-            x3, y3 = drift(tag, w, at, CLOUD, x + h / 2 * x2, y + h / 2 * y2, time + h / 2)
+            x1, y1 = w[FIRST + point], w[FIRST + CLOUD + point]
+            x2, y2 = w[SECOND + point], w[SECOND + CLOUD + point]
+            x3, y3 = w[THIRD + point], w[THIRD + CLOUD + point]
             x4, y4 = drift(tag, w, at, CLOUD, x + h * x3, y + h * y3, time + h)
             w[GAIN_I + point] = share * (x + h / 6 * (x1 + x2 + x3))
             w[GAIN_J + point] = share * (y + h / 6 * (y1 + y2 + y3))
