@@ -93,6 +93,18 @@ def _balanced(random: np.random.Generator, count: int, size: int) -> Floats:
     return np.stack([half, -half], axis=1).reshape(-1, size)[:count]
 
 
+def _roots(covariances: Floats) -> Floats:
+    """R with RRᵀ = C, for each C, which may be singular.
+
+    It takes the symmetric root of the correlations. Rounding decides the signs of their
+    eigenvectors, so draws along those would differ between processors.
+    """
+    scales = np.sqrt(np.abs(np.einsum("...ii->...i", covariances))) + 1e-150
+    strengths, directions = np.linalg.eigh(covariances / scales[..., None] / scales[..., None, :])
+    stretched = directions * np.sqrt(np.maximum(strengths, 0))[..., None, :]
+    return scales[..., None] * (stretched @ directions.swapaxes(-1, -2))
+
+
 def _integrated(
     filter: Filter,
     fitted: Continuation,
@@ -122,9 +134,7 @@ def _integrated(
         0,
         np.diag(survey.cloud.var(axis=0)[[0, 1, *[0] * (width - 1)]]),
     )
-    scales = np.sqrt(np.abs(np.einsum("...ii->...i", covariances))) + 1e-150
-    strengths, directions = np.linalg.eigh(covariances / scales[..., None] / scales[..., None, :])
-    roots = scales[..., None] * directions * np.sqrt(np.maximum(strengths, 0))[..., None, :]
+    roots = _roots(covariances)
 
     substeps = equations.substeps_for(
         replace(survey, rate=STEP_MARGIN * survey.rate), series.step, None, series.window > 0

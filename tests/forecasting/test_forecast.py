@@ -65,6 +65,21 @@ def test_a_linear_forecast_is_dense_gaussian_conditioning(model, window):
     assert outlook.time[0] == pytest.approx(1975)
 
 
+def test_a_seed_gives_the_same_paths_whatever_the_rounding():
+    """Another processor rounds otherwise, as a change in the last digits does here."""
+    values = ensofit.simulate(RECHARGE, 25, window=1)[0]
+    fix = RECHARGE.parameters() | {"noise_variance": 0.02}
+    del fix["sigma"]  # Each of its draws then starts from a covariance of its own.
+
+    def paths(scale):
+        fit = ensofit.fit(monthly(scale * values), type(RECHARGE), fix=fix, intervals=False)
+        return ensofit.forecast(fit, leads=3, paths=32).paths
+
+    first, *others = (paths(1 + 1e-13 * step) for step in range(3))
+    for other in others:
+        np.testing.assert_allclose(other, first, atol=1e-5)
+
+
 def test_the_parameters_uncertainty_widens_the_range():
     values = np.append(ensofit.simulate(ensofit.RedNoise(1, 3), 59, step=1)[0], [2, 3, 4])
     options = {"intervals": False, "measurement_noise": False}
