@@ -1,6 +1,7 @@
 """An ARMA process, written as modes so that it is scored and drawn like the other models."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -26,16 +27,19 @@ class Arma(Model):
     def __post_init__(self) -> None:
         """statsmodels keeps the coefficients stationary, so there is nothing to check."""
 
+    @cached_property
     def _acv(self) -> Floats:
         ar, ma = np.append(1, np.negative(self.ar)), np.append(1, self.ma)
         return arma_acovf(ar, ma, len(self.ar) + 1, self.innovation_variance)
 
     def modes(self) -> Modes:
+        return self._modes
+
+    @cached_property
+    def _modes(self) -> Modes:
         roots = np.roots(np.append(1, np.negative(self.ar))).astype(complex)
         roots = np.where(np.abs(roots) < 1e-6, 1e-6, roots)
-        weights = np.linalg.lstsq(roots ** np.arange(1, roots.size + 1)[:, None], self._acv()[1:])[
-            0
-        ]
+        weights = np.linalg.lstsq(roots ** np.arange(1, roots.size + 1)[:, None], self._acv[1:])[0]
         upper = roots.imag >= 0
         return Modes(
             (weights * np.where(roots.imag > 0, 2, 1))[upper], np.log(roots[upper]) / self.step
@@ -43,7 +47,7 @@ class Arma(Model):
 
     @property
     def white_part(self) -> float:
-        return float(self._acv()[0] - self.modes().variance)
+        return float(self._acv[0] - self.modes().variance)
 
     def parameters(self) -> dict[str, float]:
         ar = {f"ar{lag}": value for lag, value in enumerate(self.ar, 1)}
@@ -57,7 +61,7 @@ class Arma(Model):
         period = {"period": 2 * np.pi / rate.imag} if rate.imag else {}
         return (
             period
-            | {"variance": self._acv()[0], "coherence_time": -1 / rate.real}
+            | {"variance": self._acv[0], "coherence_time": -1 / rate.real}
             | self.parameters()
         )
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import ensofit
 from ensofit import Model, Modes
@@ -117,12 +118,16 @@ def test_a_record_of_few_values_gives_no_numerical_warning():
     assert found.best == "delayed"
 
 
-def test_a_long_records_arma_fit_reaches_the_likelihood_that_statsmodels_does(monkeypatch):
-    values = lfilter([1, 0.4], [1, -1.5, 0.7], np.random.default_rng(0).normal(size=21_000))
-    values[9000:9500] = np.nan
-    given = ensofit.load(values, step=1), 2, 1, ([0.5], [])
-    with monkeypatch.context() as without:
-        without.setattr("ensofit.diagnostics.compare.arma.SARIMAX.fit", None)
-        quick = fit_order(*given)
-    monkeypatch.setattr("ensofit.diagnostics.compare.arma.LONG_RUN", np.inf)
-    assert quick.cost == pytest.approx(fit_order(*given).cost, abs=0.05)
+@pytest.mark.parametrize(
+    ("ar", "ma", "size"),
+    [([1.5, -0.7], [0.4], 21_000), ([1.99, -0.991], [-0.5], 400), ([], [], 300), ([], [-1], 300)],
+    ids=["long", "nearly a unit root", "white", "differenced"],
+)
+def test_an_arma_fit_reaches_the_likelihood_that_statsmodels_does(ar, ma, size):
+    noise = np.random.default_rng(0).normal(size=size)
+    values = lfilter([1, *ma], [1, *np.negative(ar)], noise)
+    values[size // 3 : size // 3 + size // 40] = np.nan
+    theirs = SARIMAX(values, order=(2, 0, 1), concentrate_scale=True).fit([0.5, 0, 0], disp=False)
+    ours = fit_order(ensofit.load(values, step=1), 2, 1, ([0.5], []))
+    assert ours.cost < -theirs.llf + 0.05
+    assert ours.cost == pytest.approx(-theirs.model.loglike([*ours.model.ar, *ours.model.ma]))

@@ -1,4 +1,4 @@
-"""The ARMA baseline, through statsmodels, with a small search over orders."""
+"""The ARMA baseline, with a small search over orders."""
 
 import threading
 from collections.abc import Collection, Iterable
@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.signal import lfilter
+from scipy.optimize import approx_fprime, least_squares
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, NumericalError
 from ensofit.fitting.objectives.likelihood import Gaussian
+from ensofit.fitting.search.problem import DIFFERENCE
 from ensofit.models.arma import Arma, arma_coefficients
 from ensofit.models.process import EARLY_NOISE, NOISE, Process
 from ensofit.quiet import quietly
@@ -20,12 +20,11 @@ from ensofit.series import TimeSeries
 
 # Each order comes after those that are nested in it.
 ORDERS = ((1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 1), (3, 2))
-# Below this many values, statsmodels is quick. A run's start counts for under 1% of it, if it lasts
-# so many of the process's memories.
-LONG_RUN, MEMORIES_IN_RUN = 10_000, 100
+# A descent ends when a step gains less than this in log L, whose last shown digit is 0.1.
+LEAST_GAIN = 5e-4
 Start = tuple[Collection[float], Collection[float]]
 _cost = attrgetter("cost")
-# Its fits swap the process's warning filters, which two threads at once would leave swapped.
+# It swaps the process's warning filters, which two threads at once would leave swapped.
 _STATSMODELS = threading.Lock()
 
 
@@ -69,7 +68,7 @@ def fit_arma(
         found = [fit_order(record, p, q, start) for start in starts or [([0.5], [])]]
         fits += sorted(filter(None, found), key=_cost)[:1]
     if not fits:
-        raise NumericalError("statsmodels could not fit any ARMA order to this record.")
+        raise NumericalError("No ARMA order could be fitted to this record.")
     if noise_change is not None:
         fits = [_with_step(record, replace(each, noise_change=noise_change)) for each in fits]
     return min(fits, key=lambda each: each.cost + each.parameter_count)
@@ -104,37 +103,41 @@ def _with_step(record: TimeSeries, start: ArmaFit) -> ArmaFit:
     return replace(at(found.x), cost=objective.cost(2 * found.cost))
 
 
-def _conditional_fit(values: Floats, p: int, start: Floats) -> Floats | None:
-    """By conditional least squares, where that is as good as the likelihood and far faster.
+def _descended(record: TimeSeries, model: SARIMAX, p: int, start: Floats) -> Floats:
+    """The coefficients at the nearest maximum of the exact likelihood, by Gauss–Newton.
 
-    It is off only while each unbroken run of values forgets its start. So it gives None unless
-    those stretches are a negligible part of the record.
+    statsmodels' own descent takes several times as long. Its transform keeps them stationary and
+    invertible.
     """
-    runs = [values[each] for each in np.ma.clump_unmasked(np.ma.masked_invalid(values))]
-    if (mean_run := sum(map(len, runs)) / len(runs)) < LONG_RUN:
-        return None
+    objective = Gaussian(replace(record, window=0))
 
-    def innovations(point: Floats) -> Floats:
-        found = [lfilter([1, *-point[:p]], [1, *point[p:]], each) for each in runs]
-        return np.clip(np.nan_to_num(np.concatenate(found), nan=1e3), -1e3, 1e3)
+    def residuals(point: Floats) -> Floats:
+        """Their sum of squares gives the likelihood at the best innovation variance."""
+        found = model.transform_params(point).tolist()
+        arma = Arma(tuple(found[:p]), tuple(found[p:]), 1.0, record.step)
+        try:
+            errors, variances = objective.predict(Process(arma, arma.white_part))
+        except (ValueError, NumericalError, ArithmeticError):
+            return np.full(record.count, np.inf)  # so near a unit root that it has no covariance
+        return errors * np.sqrt(np.exp(np.log(variances).mean()) / variances)
 
-    found = least_squares(innovations, start, ftol=0.01 / values.size, max_nfev=100).x
-    roots = np.concatenate([np.roots([1, *-found[:p]]), np.roots([1, *found[p:]])])
-    return found if np.abs(roots).max() < 1 - MEMORIES_IN_RUN / mean_run else None
+    def jacobian(point: Floats) -> Floats:
+        """SciPy's own steps are too short beside a unit root, where rounding errors are large."""
+        return approx_fprime(point, residuals, DIFFERENCE * np.maximum(np.abs(point), 1))
+
+    point, tolerance = model.untransform_params(start), 2 * LEAST_GAIN / record.count
+    found = least_squares(residuals, point, jacobian, x_scale="jac", ftol=tolerance, max_nfev=100)
+    return model.transform_params(found.x)
 
 
 def fit_order(record: TimeSeries, p: int, q: int, start: Start) -> ArmaFit | None:
     scale = float(np.nanstd(record.values))
+    scaled = replace(record, values=record.values / scale)
     ar, ma = ([*part, *[0.0] * size][:size] for part, size in zip(start, (p, q), strict=True))
-    # statsmodels warns of every slow descent. A poor optimum simply loses the comparison.
     with _STATSMODELS, quietly(), np.errstate(all="ignore"):
-        model = SARIMAX(record.values / scale, order=(p, 0, q), concentrate_scale=True)
+        model = SARIMAX(scaled.values, order=(p, 0, q), concentrate_scale=True)
         try:
-            coefficients = _conditional_fit(record.values / scale, p, np.array(ar + ma))
-            if coefficients is None:
-                coefficients = model.fit(
-                    np.array(ar + ma), disp=False, return_params=True, maxiter=100
-                )
+            coefficients = _descended(scaled, model, p, np.array(ar + ma))
             filtered = model.filter(coefficients, return_ssm=True)
         except (ValueError, np.linalg.LinAlgError):
             return None
