@@ -4,7 +4,7 @@ A missing sample drops out of every sum. Arrays hold one record, or one record t
 """
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 from statsmodels.tsa.stattools import acovf
 
 from ensofit.arrays import Floats, Integers, Mask
@@ -56,11 +56,16 @@ def autocovariance(anomalies: Floats, lags: int) -> Floats:
 
 
 def periodogram(anomalies: Floats, step: float) -> tuple[Floats, Floats]:
-    """Frequencies and the untapered one-sided density, which integrates to the variance."""
-    missing = np.isnan(anomalies)
-    filled = np.where(missing, 0.0, anomalies)
-    frequencies, power = signal.periodogram(filled, fs=1 / step, detrend=False)
-    return frequencies, power / (1 - missing.mean(axis=-1, keepdims=True))
+    """Frequencies and the untapered one-sided density, which integrates to the variance.
+
+    It is that of `scipy.signal.periodogram`, which takes several times as long.
+    """
+    missing, size = np.isnan(anomalies), anomalies.shape[-1]
+    spectrum = fft.rfft(np.where(missing, 0.0, anomalies))
+    power = spectrum.real**2 + spectrum.imag**2
+    power *= step / (size - missing.sum(axis=-1, keepdims=True))
+    power[..., interior(size)] *= 2
+    return fft.rfftfreq(size, step), power
 
 
 def standardised(values: Floats, order: int) -> Floats:

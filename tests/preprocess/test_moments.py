@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 from ensofit.preprocess import moments
 
@@ -32,3 +33,11 @@ def test_periodogram_integrates_to_the_variance(size, missing, step):
     values = record(size, missing, size)
     frequencies, power = moments.periodogram(values, step)
     assert power.sum() * frequencies[1] == pytest.approx(np.nanvar(values))
+
+
+@pytest.mark.parametrize("size", [80, 81])
+def test_periodogram_is_that_of_scipy(size):
+    records = np.array([record(size, 0, seed) + seed for seed in range(3)])
+    theirs = signal.periodogram(records, fs=4, detrend=False)
+    for ours, expected in zip(moments.periodogram(records, 0.25), theirs, strict=True):
+        np.testing.assert_allclose(ours, expected, atol=1e-12)
