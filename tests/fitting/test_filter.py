@@ -245,6 +245,19 @@ def test_what_cannot_be_fitted_says_what_can(bundled, model, method, cause):
         ensofit.fit(bundled.between(2010), model, method)
 
 
+def test_a_hopeless_start_is_not_tried_with_ever_finer_substeps(monkeypatch):
+    tried, run = set(), Filter.run
+
+    def noted(self, *arguments, **options):
+        tried.add(self.substeps)
+        return run(self, *arguments, **options)
+
+    monkeypatch.setattr(Filter, "run", noted)
+    with pytest.raises(InputError, match="cannot come near the record"):
+        at(record(hopf(-1), years=20), replace(hopf(-1), sigma=1e-3), noise=1e-6)
+    assert max(tried) == 4 * min(tried)
+
+
 def test_second_moments_point_to_the_filter(bundled):
     assert (
         "--model hopf-exact --method filter"

@@ -89,13 +89,24 @@ class EquationProblem(Problem):
                 chosen.append(start)
         if found := [*self.evaluated(extra), *chosen[:DESCENTS]]:
             return self, found
+        name, finer = self.space.kind.name, self._with_substeps(4 * self._substeps)
         if self._substeps >= MOST_SUBSTEPS:
             raise InputError(
-                f"The filter breaks down for {self.space.kind.name} at every starting point: its "
-                "paths blow up, or it cannot come near the record. Check its drift, and any fixed "
-                "values or bounds."
+                f"The filter breaks down for {name} at every starting point, since its paths blow "
+                "up. Check its drift, and any fixed values or bounds."
             )
-        return self._with_substeps(4 * self._substeps).starts(hints, extra)
+        # Where finer substeps give the same costs, the integration is not what fails.
+        if np.allclose(self._costs(positions), finer._costs(positions), rtol=0.01):
+            raise InputError(
+                f"{name} cannot come near the record from any starting point. Remove any trend "
+                "with --detrend, and check any fixed values or bounds."
+            )
+        return finer.starts(hints, extra)
+
+    def _costs(self, positions: Sequence[Floats]) -> Floats:
+        processes, objective = [*filter(None, map(self.built_at, positions))], self.objective
+        with np.errstate(all="ignore"):
+            return -objective.filter.innovations(processes, objective.observed).densities.sum(1)
 
     def resolved_for(self, process: Process) -> Self:
         """With twice the substeps, for as long as those that it has are too long for `process`.
