@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 import ensofit
 from ensofit import InputError
 from ensofit.durations import TimeUnit
+from ensofit.preprocess import moments
 from ensofit.reporting.figures import style
+from ensofit.reporting.figures.inference import red_noise_level
 
 
 def test_everything_plots_alone_and_on_given_axes_without_changing_settings(bundled):
@@ -54,3 +56,15 @@ def test_the_labels_of_a_narrow_spectrum_do_not_overlap(band, length):
     boxes = [each.get_window_extent() for each in ax.child_axes[0].get_xticklabels()]
     assert len(boxes) >= 3
     assert not any(one.overlaps(other) for one, other in pairwise(boxes))
+
+
+@pytest.mark.parametrize("early", [slice(0), slice(1, 2000, 2), slice(1, None, 2)])
+def test_red_noise_exceeds_its_level_at_one_frequency_in_twenty(early):
+    """Like a sediment core, it is quieter and more coarsely sampled at first."""
+    values = ensofit.simulate(ensofit.RedNoise(1, 10), 4001, step=1)[0]
+    values[:2000] /= 3
+    values[early] = np.nan
+    series = ensofit.TimeSeries(values - np.nanmean(values), start=0, step=1)
+    power = moments.periodogram(series.values, 1)[1]
+    # The quiet half adds little, so the 2,000 ordinates count as 1,000.
+    assert np.mean(power > red_noise_level(series)) == pytest.approx(0.05, abs=3 * 0.007)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from ensofit.arrays import Floats
 from ensofit.diagnostics.compare.result import Comparison
 from ensofit.diagnostics.regime.result import RegimeResult
 from ensofit.fitting.objectives.base import CHI_SQUARED_95
@@ -91,15 +92,21 @@ def draw_rival_acv(ax: Axes, comparison: Comparison) -> None:
     record.draw_acv(ax, _records(comparison), _curves(comparison))
 
 
+def red_noise_level(series: TimeSeries) -> Floats:
+    """What a periodogram of AR(1) noise like `series` exceeds at 5% of its frequencies."""
+    pairs = moments.valid_pairs(series.valid)
+    lag = 1 + int(np.argmax(pairs[1:] > 0))
+    # Scaled by the pairs' own variance. With gaps, the whole record's can give more than 1.
+    both = series.valid[lag:] & series.valid[:-lag]
+    now, before = series.values[lag:][both], series.values[:-lag][both]
+    correlation = now @ before / (np.linalg.norm(now) * np.linalg.norm(before) + 1e-300)
+    memory = -lag * series.step / math.log(np.clip(correlation, 1e-9, 1 - 1e-9))
+    red = RedNoise(float(np.nanvar(series.values)), memory).modes()
+    return -math.log(0.05) * red.expected_periodogram(series.step, pairs)
+
+
 def draw_rival_spectra(ax: Axes, comparison: Comparison) -> None:
-    """With the level that a periodogram of AR(1) noise exceeds at 5% of its frequencies."""
-    series = comparison.anomalies
-    variance, next_lag = moments.autocovariance(series.values, 1)
-    correlation = min(max(np.nan_to_num(next_lag / variance), 1e-9), 1 - 1e-9)
-    red = RedNoise(variance, -series.step / math.log(correlation)).modes()
-    level = -math.log(0.05) * red.expected_periodogram(
-        series.step, moments.valid_pairs(series.valid)
-    )
+    level = red_noise_level(comparison.anomalies)
     curve = record.Curve("red-noise", "red noise, 95% level", np.empty(0), level, ":")
     record.draw_spectrum(ax, _records(comparison), [*_curves(comparison), curve])
     style.legend_above(ax, 2)
