@@ -68,3 +68,11 @@ def test_red_noise_exceeds_its_level_at_one_frequency_in_twenty(early):
     power = moments.periodogram(series.values, 1)[1]
     # The quiet half adds little, so the 2,000 ordinates count as 1,000.
     assert np.mean(power > red_noise_level(series)) == pytest.approx(0.05, abs=3 * 0.007)
+
+
+def test_units_in_a_name_are_not_repeated(write):
+    values = ensofit.simulate(ensofit.RedNoise(1, 3), 60, step=1)[0]
+    rows = "".join(f"{1900 + at},{value}\n" for at, value in enumerate(values))
+    series = ensofit.load(write(f"year,depth (m)\n{rows}"))
+    for result in (series, ensofit.forecast(series, 3, model="red-noise")):
+        assert ensofit.plot(result, Figure().subplots()).axes[0].get_ylabel() == "depth (m)"

@@ -53,11 +53,10 @@ def draw_fan(ax: Axes, result: Forecast) -> None:
     ]
     ax.set_xticks(series.start + marks * series.step, [series.label(int(at))[:16] for at in marks])
     ax.margins(x=0.01)
-    label = f"{style.literal(series.name, 28)}\n({style.value_units(series)})"
     style.finish(
         ax,
         "" if series.calendar or series.timing.age_unit else f"Time ({style.time_units(series)})",
-        label,
+        style.value_label(series),
         "above",
         5,
     )

@@ -26,10 +26,7 @@ def draw_series(ax: Axes, series: TimeSeries) -> None:
     draw_line(ax, series.time, series.values, color=style.DATA)
     gaps = shade_gaps(ax, series)
     ax.margins(x=0.005)
-    name = style.literal(series.name, 28)
-    has_units = bool(series.units) and f"({series.units})" in series.name
-    label = name if has_units else f"{name}\n({style.value_units(series)})"
-    style.finish(ax, time_axis(ax, series), label, "above" if gaps else None)
+    style.finish(ax, time_axis(ax, series), style.value_label(series), "above" if gaps else None)
 
 
 def draw_members(ax: Axes, members: Sequence[TimeSeries], name: str) -> None:

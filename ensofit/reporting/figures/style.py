@@ -46,6 +46,13 @@ def value_units(series: TimeSeries, squared: bool = False) -> str:
     return (f"({units})²" if "/" in units else f"{units}²") if squared else units
 
 
+def value_label(series: TimeSeries) -> str:
+    """The record's name, and its units unless the name has them."""
+    name = literal(series.name, 28)
+    has_units = bool(series.units) and f"({series.units})" in series.name
+    return name if has_units else f"{name}\n({value_units(series)})"
+
+
 def time_units(series: TimeSeries) -> str:
     return literal(series.time_units)
 
