@@ -15,6 +15,7 @@ from ensofit.fitting.profile import Profile
 from ensofit.fitting.result import FitResult
 from ensofit.forecasting.outlook import Forecast
 from ensofit.forecasting.skill import Hindcast
+from ensofit.models.red_noise import RedNoise
 from ensofit.preprocess.prepared import Prepared
 from ensofit.preprocess.survey.result import Peak, Peaks
 from ensofit.reporting.subject import Subject
@@ -85,6 +86,14 @@ class Analysis:
     @property
     def best_passes(self) -> bool:
         return self.best_check is not None and self.best_check.outcome == "passed"
+
+    @property
+    def best_is_overdamped(self) -> bool:
+        """Whether the best model is an oscillator by name alone."""
+        if self.oscillates or self.best_check is None:
+            return False
+        fit = self.best_check.fit
+        return "period" not in fit.estimates and not isinstance(fit.model, RedNoise)
 
     @property
     def too_fine(self) -> Notice | None:

@@ -87,9 +87,9 @@ def _best_model(analysis: Analysis) -> Finding:
     fitted = [each for each in comparison.entries if not each.error]
     own, *others = (each for each in fitted if each.name in comparison.fits)
     rank = "narrowly " * any(each.aic - own.aic < AIC_TIE for each in others) + "the best"
-    sentence = f"The {model_name(name)} is {rank} of {len(fitted)} models"
-    if comparison.best != name:
-        sentence = f"The {model_name(name)} is second to ARMA among {len(fitted)} models"
+    rank = f"{rank} of" if comparison.best == name else "second to ARMA among"
+    aside = ", here too damped to oscillate," * analysis.best_is_overdamped
+    sentence = f"The {model_name(name)}{aside} is {rank} {len(fitted)} models"
     if checked.passed:
         return Finding(f"{sentence}, and {CHECKS[checked.outcome]}.")
     failed = [key.replace("_", " ") for key, each in checked.envelopes.items() if not each.passed]

@@ -84,6 +84,8 @@ def _growth(analysis: Analysis) -> KeyFigure:
         return KeyFigure(
             label, f"{value} per {unit.name}", f"95%: {interval}, in the Hopf equation"
         )
+    if (moved := analysis.change) and "focal_exponent" in moved.trends:
+        return KeyFigure(label, "Changing", f"it {moved.direction('focal_exponent')} with time")
     return KeyFigure(label, OPEN, "")
 
 
@@ -113,5 +115,5 @@ def _best_model(analysis: Analysis) -> KeyFigure:
     return KeyFigure(
         "Best model" if is_first else "Best model after ARMA",
         capitalised(model_name(name)),
-        CHECKS[checked.outcome],
+        "overdamped, and " * analysis.best_is_overdamped + CHECKS[checked.outcome],
     )

@@ -13,6 +13,10 @@ from ensofit.reporting.sections.parts import fresh, missing, table_of
 
 # Four of these fit in the height of two usual figures.
 LOW = (4.8, 2.4)
+_WHOLE = (
+    "Here the cycle is not isolated from its background, since a filter could cut off part of one "
+    "that changes. So its variance and its coherence time can differ from those above."
+)
 
 
 def changes_section(analysis: Analysis) -> Section:
@@ -39,6 +43,7 @@ def _gradual(analysis: Analysis, moved: Change) -> list[Part]:
 
     caption = "These are the equation's at each time, so they need not match a steady fit's."
     table = table_of("change", moved, caption, "At the start and at the end")
+    is_isolated = bool(analysis.fit and analysis.fit.preprocessing.isolation)
     return [
         " ".join([moved.conclusion(quantity_name), *moved.about_crossing()]),
         f"The {model_name(moved.fit.model.name)} was fitted with each parameter as a straight line "
@@ -46,6 +51,7 @@ def _gradual(analysis: Analysis, moved: Change) -> list[Part]:
         "where the top of the page gives one for the whole record. "
         + "Steady values fit about as well, so a slope in these charts is no finding."
         * (not moved.has_changed),
+        *[_WHOLE] * (is_isolated and not moved.fit.preprocessing.isolation),
         *map(picture, moved.leading),
         replace(table, rows=[(quantity_name(name), *rest) for name, *rest in table.rows]),
         *fresh(moved.notices, analysis.anomalies, analysis.fit, analysis.comparison),

@@ -15,8 +15,12 @@ def portrait_section(analysis: Analysis) -> Section:
         fit = found.fit
         hidden = "one that is hidden, which is inferred from the whole record"
         hidden = fit.second.series.name if fit.second else hidden
+        low, high = fit.intervals.get("focal_exponent", (0, 0))
         parts += [
-            f"The {model_name(fit.model.name)} has two variables: the record, and {hidden}.",
+            f"The {model_name(fit.model.name)} has two variables: the record, and {hidden}. "
+            "The coloured line is where it would go without noise."
+            + " Its growth rate may have either sign, so that may be to rest, or to a cycle of "
+            "another size." * (low < 0 < high),
             Picture(
                 "portrait",
                 partial(states.draw_portrait, result=found),

@@ -31,6 +31,10 @@ _WHY_BEST = (
     "The model fails its check, so its misfit may have moved that.",
     "It is that of the model's own autocovariance, which is fitted at every frequency.",
 )
+_OVERDAMPED = (
+    "At these values it is too damped to oscillate. It is then red noise with more than one time "
+    "scale, and so can fit better than the red noise model, which has one."
+)
 
 
 def rivals_section(analysis: Analysis) -> Section:
@@ -114,6 +118,7 @@ def best_section(analysis: Analysis) -> Section:
             f"the {'ensemble' if fit.members else 'record'} could be one of its own. "
             + " ".join(result.about_data()),
             *about_period(analysis, fit, _WHY_BEST[result.passed]),
+            *[_OVERDAMPED] * analysis.best_is_overdamped,
             *_about_seasons(fit),
             estimates_table("best-fit", fit, "Its estimates"),
             check_table("best-check", result),
