@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ensofit.arrays import Floats
 from ensofit.durations import TimeUnit
@@ -209,6 +209,8 @@ def finish_spectrum(
     unit = periods_in or series.unit_for(0.1 / limits[0])
     name = style.literal(unit.name)
     ax.set(xscale="log", yscale="log", xlim=limits)
+    if np.ptp(np.log10(ax.get_ylim())) > 2:
+        ax.yaxis.set_minor_locator(NullLocator())
     ylabel = f"Power ({style.value_units(series, squared=True)} × {name})"
     style.finish(ax, f"Frequency (cycles per {name})", ylabel, "lower left")
     style.add_period_axis(ax, unit)

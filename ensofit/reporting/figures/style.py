@@ -98,6 +98,9 @@ def plain_log_ticks(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     low, high = sorted(axis.get_view_interval())
     few = high < 30 * low
+    if not few:
+        # Each tick takes milliseconds to make, and eight in every decade would only crowd the axis.
+        axis.set_minor_locator(LogLocator(subs=(2, 5)))
     labelled = (2, 3, 4, 6, 8) if high < 4 * low else (2, 3, 5) if high < 8 * low else (2, 5)
     axis.set_minor_formatter(
         FuncFormatter(lambda v, _: f"{v:g}" if few and int(f"{v:.0e}"[0]) in labelled else "")
