@@ -9,6 +9,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import ensofit
+from ensofit.filtering.equation import WORTH_A_THREAD, Filter
+from ensofit.models.process import Process
 from ensofit.threads import meanwhile, one_blas_thread, single_threaded
 
 pytestmark = pytest.mark.threaded
@@ -53,6 +55,21 @@ def test_a_pools_change_and_a_check_are_the_same_on_any_number_of_threads(monkey
     with single_threaded():
         alone = results()
     assert results() == alone
+
+
+@pytest.mark.threaded
+def test_the_filter_of_a_long_record_is_the_same_on_any_number_of_threads():
+    series = ensofit.load(np.random.default_rng(0).normal(size=WORTH_A_THREAD), step=1)
+    core = {"variance": 1, "period": 20, "coherence_time": 10}
+    processes = [
+        Process(ensofit.HopfExact.from_search(core | {"bifurcation": xi}), 0.5)
+        for xi in np.linspace(-2, 1, 11)
+    ]
+    filter = Filter(series, memory=10)
+    with single_threaded():
+        alone = filter.innovations(processes, filter.own)
+    assert np.isfinite(alone).all()
+    np.testing.assert_array_equal(filter.innovations(processes, filter.own), alone)
 
 
 def test_numba_num_threads_leaves_no_work_to_a_second_thread(monkeypatch):

@@ -14,6 +14,8 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     # The libraries make a million objects that last, and each full collection would visit them.
     gc.set_threshold(100_000)
+    # After each kernel of a millisecond or two, a thread would wait 5 ms for the interpreter.
+    sys.setswitchinterval(0.0005)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors=IN_WORDS)

@@ -17,8 +17,8 @@ from ensofit.preprocess.second import Second
 from ensofit.series import TimeSeries
 from ensofit.threads import side_by_side
 
-# In substeps, of which this many take about a millisecond.
-WORTH_A_THREAD = 3000
+# In substeps. These take 5 to 10 ms, and a thread may wait 5 ms for the interpreter's lock.
+WORTH_A_THREAD = 20_000
 
 
 class Innovations(NamedTuple):
