@@ -5,18 +5,19 @@ record that is one cycle. A model that has several cycles, or none, is meant for
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ensofit.errors import InputError, Notice, require_choice, require_positive
-from ensofit.fitting.estimating import estimate, refit
+from ensofit.fitting.estimating import Estimate, estimate, refit
 from ensofit.fitting.search.hints import main_hint
 from ensofit.fitting.search.space import Space
 from ensofit.fitting.settings import Settings
-from ensofit.fitting.uncertainty.agreement import Agreement
+from ensofit.fitting.uncertainty.agreement import Agreement, p_value_below_harmonics
 from ensofit.models.axes import Hint
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
@@ -69,9 +70,15 @@ class Focus:
         settings, survey = settings or Settings("whittle"), record.survey
         cycle = survey.chosen(self.near, settings.periods) if survey else None
         record = record.with_notices(*self._missed(record, survey, cycle))
-        if survey and cycle and _needs_isolating(record, survey, cycle, kinds, settings):
-            return isolated(record, survey, cycle)
+        if survey and cycle:
+            explains = partial(self._explains, survey, cycle)
+            if _needs_isolating(record, survey, cycle, kinds, settings, explains):
+                return isolated(record, survey, cycle)
         return record
+
+    def _explains(self, survey: Survey, cycle: Cycle, found: Estimate) -> bool:
+        """Whether a model with more than one peak does well enough to keep the record whole."""
+        return Agreement.of(survey, cycle, found).holds(LEVEL)
 
     def _applied_to_pool(
         self, record: Prepared, kinds: Collection[type[Model]], settings: Settings | None
@@ -121,6 +128,20 @@ class Focus:
         return [Notice("no-cycle-near", message)]
 
 
+@dataclass(frozen=True)
+class SharedFocus(Focus):
+    """For a comparison, where one model keeps the record whole for all.
+
+    So it must fit. A misfit that leaves its own answers alone would still spoil its rivals'.
+    """
+
+    def _explains(self, survey: Survey, cycle: Cycle, found: Estimate) -> bool:
+        if Agreement.of(survey, cycle, found).p_value < LEVEL:
+            return False
+        is_exact = found.kind.has_exact_modes()
+        return is_exact or p_value_below_harmonics(survey, cycle, found) >= LEVEL
+
+
 def _is_near(period: float, wanted: float) -> bool:
     return abs(math.log(period / wanted)) < math.log(NEAR_FACTOR)
 
@@ -131,6 +152,7 @@ def _needs_isolating(
     cycle: Cycle,
     kinds: Collection[type[Model]],
     settings: Settings,
+    explains: Callable[[Estimate], bool],
 ) -> bool:
     """The paper's model speaks for all that have its one peak, so that they share one record."""
     hint, band = main_hint(record, cycle=cycle), settings.used_band
@@ -149,7 +171,7 @@ def _needs_isolating(
         method = "whittle" if kind.has_exact_modes() else "filter"
         wanted = Settings(method, band=band, fix=settings.fix, bounds=settings.bounds)
         with suppress(Exception):  # A user's model can raise anything, and its fit reports that.
-            if Agreement.of(survey, cycle, estimate(record, kind, wanted)).holds(LEVEL):
+            if explains(estimate(record, kind, wanted)):
                 return False
     return True
 

@@ -84,6 +84,11 @@ class Analysis:
         return next(iter(self.fits.values()), None)
 
     @property
+    def is_isolated(self) -> bool:
+        """Whether the paper's fits are of one cycle without its background."""
+        return bool(self.fit and self.fit.preprocessing.isolation)
+
+    @property
     def best_passes(self) -> bool:
         return self.best_check is not None and self.best_check.outcome == "passed"
 

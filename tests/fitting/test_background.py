@@ -13,6 +13,8 @@ from scipy.stats import binom
 
 import ensofit
 from ensofit import InputError
+from ensofit.fitting.background import SharedFocus
+from ensofit.preprocess.prepared import Preparation
 
 pytestmark = ON_ONE_WORKER
 
@@ -145,6 +147,21 @@ def test_an_equation_that_explains_its_own_harmonics_gets_the_whole_record():
     series = ensofit.load(path + 0.05 * Parts(0, path.size).white(), step=1 / 8)
     assert ensofit.fit(series, intervals=False).preprocessing.isolation
     assert not ensofit.fit(series, VanDerPol, intervals=False).preprocessing.isolation
+    shared = SharedFocus().applied(Preparation().of(series), [VanDerPol, ensofit.Hopf])
+    assert not shared.steps.isolation
+
+
+def test_a_comparison_isolates_a_cycle_from_a_trend_that_no_model_explains():
+    """A trend this small hardly shows in the innovations of the seasonal equation."""
+    years = np.arange(720) / 12
+    kinds = [ensofit.HopfExact, ensofit.Recharge, ensofit.SeasonalRecharge]
+    isolated = []
+    for random in map(np.random.default_rng, range(8)):
+        cycle = np.sin(2 * np.pi * years / 5 + random.normal(0, 0.04, 720).cumsum())
+        values = cycle + 0.02 * years + random.normal(0, 0.6, 720)
+        record = Preparation().of(ensofit.load(values, step=1 / 12, start=1960))
+        isolated.append(SharedFocus().applied(record, kinds).steps.isolation)
+    assert all(isolated)
 
 
 def test_the_filter_keeps_the_cycle_in_step_and_simulated_records_get_its_spectrum(parts, filtered):

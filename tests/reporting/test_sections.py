@@ -48,6 +48,8 @@ def test_a_growth_rate_that_rises_is_not_called_undetermined():
     on_a_slope = ensofit.load(series.values + np.arange(800) / 50, step=1)
     analysis.fits["joint"] = ensofit.fit(on_a_slope, intervals=False)
     assert "not isolated" in prose(changes.changes_section(analysis))
+    analysis.comparison = ensofit.compare(series, ["red-noise"], held_out=False, regime=False)
+    assert "the whole record, and not" in prose(models.rivals_section(analysis))
 
 
 def test_a_portrait_says_when_its_cycle_may_not_exist():

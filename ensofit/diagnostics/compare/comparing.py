@@ -11,7 +11,7 @@ from ensofit.diagnostics.compare.result import Comparison, Entry
 from ensofit.diagnostics.regime.deciding import regime_of
 from ensofit.errors import InputError, Notice, NumericalError, listed
 from ensofit.fitting.assessing import assessed
-from ensofit.fitting.background import Focus
+from ensofit.fitting.background import Focus, SharedFocus
 from ensofit.fitting.estimating import Estimate
 from ensofit.fitting.noise_change import chosen_change, with_noise_change
 from ensofit.fitting.objectives.likelihood import Gaussian, OneStep
@@ -136,7 +136,8 @@ def rivals_of(
     kinds, with_arma = _chosen(models, whole.series)
     # statsmodels, and a fit without one block, take a single record.
     with_arma, held_out = (each and not whole.members for each in (with_arma, held_out))
-    record, report = focus.applied(whole, kinds), progress or (lambda share: None)
+    record = SharedFocus(**vars(focus)).applied(whole, kinds)
+    report = progress or (lambda share: None)
     settings = Settings("mle", measurement_noise=measurement_noise)
     settings, method = with_noise_change(settings, noise_change, record), "mle"
     if record.anomalies.window > 1:

@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from ensofit.arrays import Floats
 from ensofit.fitting.estimating import Estimate
-from ensofit.fitting.objectives.base import Z_95
+from ensofit.fitting.objectives.base import FEWEST_POINTS, Z_95
 from ensofit.fitting.objectives.likelihood import OneStep
 from ensofit.fitting.objectives.surveyed import SurveyedWhittle
 from ensofit.models.axes import period_name
@@ -71,8 +71,7 @@ class Agreement:
                 (errors / np.sqrt(variances))[problem.objective.first_rows]
             )
         else:
-            # Even as many parameters as the model's leave the survey a peak's three to gain by.
-            freedoms = [max(whittle.freedom - count, 3) for count in (len(problem.space.axes), 0)]
+            freedoms = [_freedom(whittle, count) for count in (len(problem.space.axes), 0)]
             p_value, cautious = chdtrc(freedoms, _deviance(whittle, expected)).tolist()
         has_trend = band is None and trend_share(survey.record) > 0
         if cycle is None:
@@ -107,6 +106,24 @@ class Agreement:
 
     def holds(self, level: float) -> bool:
         return not (self.p_value < level and self.changes_answer)
+
+
+def p_value_below_harmonics(survey: Survey, cycle: Cycle, found: Estimate) -> float:
+    """Of an equation's misfit where its simulated spectrum holds: halfway to the first harmonic.
+
+    The whiteness of its innovations hardly shows a slow background, which has few ordinates.
+    """
+    band = 0, max(1.5 / survey.period_of(cycle), (FEWEST_POINTS + 1) / survey.record.duration)
+    whittle, process = SurveyedWhittle(survey, band), found.process
+    expected = whittle.expected(Process(process.model, process.mean_noise(survey.record)))
+    return float(
+        chdtrc(_freedom(whittle, len(found.problem.space.axes)), _deviance(whittle, expected))
+    )
+
+
+def _freedom(whittle: SurveyedWhittle, parameters: int) -> float:
+    """Even as many parameters as the model's leave the survey a peak's three to gain by."""
+    return max(whittle.freedom - parameters, 3)
 
 
 def _deviance(whittle: SurveyedWhittle, expected: Floats) -> float:

@@ -43,7 +43,6 @@ def _gradual(analysis: Analysis, moved: Change) -> list[Part]:
 
     caption = "These are the equation's at each time, so they need not match a steady fit's."
     table = table_of("change", moved, caption, "At the start and at the end")
-    is_isolated = bool(analysis.fit and analysis.fit.preprocessing.isolation)
     return [
         " ".join([moved.conclusion(quantity_name), *moved.about_crossing()]),
         f"The {model_name(moved.fit.model.name)} was fitted with each parameter as a straight line "
@@ -51,7 +50,7 @@ def _gradual(analysis: Analysis, moved: Change) -> list[Part]:
         "where the top of the page gives one for the whole record. "
         + "Steady values fit about as well, so a slope in these charts is no finding."
         * (not moved.has_changed),
-        *[_WHOLE] * (is_isolated and not moved.fit.preprocessing.isolation),
+        *[_WHOLE] * (analysis.is_isolated and not moved.fit.preprocessing.isolation),
         *map(picture, moved.leading),
         replace(table, rows=[(quantity_name(name), *rest) for name, *rest in table.rows]),
         *fresh(moved.notices, analysis.anomalies, analysis.fit, analysis.comparison),

@@ -15,7 +15,8 @@ def portrait_section(analysis: Analysis) -> Section:
         fit = found.fit
         hidden = "one that is hidden, which is inferred from the whole record"
         hidden = fit.second.series.name if fit.second else hidden
-        low, high = fit.intervals.get("focal_exponent", (0, 0))
+        # ξ has the growth rate's sign, and its interval does not depend on the time scale's.
+        low, high = fit.intervals.get("bifurcation") or fit.intervals.get("focal_exponent", (0, 0))
         parts += [
             f"The {model_name(fit.model.name)} has two variables: the record, and {hidden}. "
             "The coloured line is where it would go without noise."

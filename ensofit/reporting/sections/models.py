@@ -31,6 +31,10 @@ _WHY_BEST = (
     "The model fails its check, so its misfit may have moved that.",
     "It is that of the model's own autocovariance, which is fitted at every frequency.",
 )
+_WHOLE = (
+    "Those values are the whole record, and not the isolated cycle, because one of the models "
+    "explains the rest as well. The Hopf equation's likelihood, above, is of the whole record too."
+)
 _OVERDAMPED = (
     "At these values it is too damped to oscillate. It is then red noise with more than one time "
     "scale, and so can fit better than the red noise model, which has one."
@@ -44,6 +48,7 @@ def rivals_section(analysis: Analysis) -> Section:
         parts += [
             "Every model is fitted to the same values by maximum likelihood, and ranked by "
             f"Akaike's criterion (AIC). {conclusion}",
+            *[_WHOLE] * (analysis.is_isolated and not comparison.preprocessing.isolation),
             _about_periods(analysis),
             *_tables(comparison),
             *fresh(comparison.notices, analysis.anomalies, analysis.fit),
