@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -263,3 +264,9 @@ def test_the_annual_wobble_is_reported_as_removed_or_is_listed(real_data):
 @pytest.mark.realdata
 def test_the_pdo_has_no_cycle(real_data):
     assert not ensofit.peaks(real_data / "ncei_ersst.v5.pdo.dat")
+
+
+def test_a_doubtful_peak_beside_the_main_one_is_called_so(bundled):
+    found = ensofit.peaks(bundled)
+    assert found[1].p_value > 0.01 and "may be chance" in repr(found)
+    assert "may be chance" not in repr(replace(found, peaks=found[:1]))

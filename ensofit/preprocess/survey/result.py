@@ -18,6 +18,9 @@ _COLUMNS = (
     "coherence_time_high", "share", "p_value", "harmonic_of",
 )  # fmt: skip
 
+# In benchmarks/peaks.py, records without a cycle mostly get their false peaks above this p-value.
+DOUBTFUL = 0.01
+
 
 @dataclass(frozen=True)
 class Peak:
@@ -34,7 +37,7 @@ class Peak:
     coherence_interval : tuple of float
         Its 95% interval. Where that has no upper end, the peak is as sharp as the record can show.
     share : float
-        The cycle's share of the record's variance, from 0 to 1.
+        The cycle's share of the anomalies' variance, from 0 to 1. That leaves out an annual cycle.
     p_value : float
         The chance of so clear a peak anywhere in a record without a cycle, roughly.
     harmonic_of : int or None
@@ -145,9 +148,12 @@ class Peaks(Result):
             chance = format_number(peak.p_value, 1) if peak.p_value >= 1e-3 else "<0.001"
             return [*format_estimate(*period), coherence, share, chance, note]
 
+        sentences = [f"Times are in {unit.plural}. The share is of the anomalies' variance."]
+        if any(each.p_value > DOUBTFUL for each in self[1:]):
+            sentences.append("A faint peak with a p-value of a few percent may be chance.")
         return Summary(
             title,
-            [f"Times are in {unit.plural}. The share is of the record's variance."],
+            sentences,
             ("period", "95% interval", "coherence time", "share", "p-value", ""),
             [row(peak) for peak in self],
         )

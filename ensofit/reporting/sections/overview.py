@@ -19,8 +19,6 @@ SPECTRUM_SIZE, SERIES_SIZE = (9.0, 2.9), (9.0, 2.1)
 PHONE_SPECTRUM_SIZE, PHONE_SERIES_SIZE = (4.6, 3.1), (4.6, 2.2)
 # The file of the table has them all.
 MOST_PEAKS = 5
-# In benchmarks/peaks.py, records without a cycle mostly get their false peaks above this p-value.
-DOUBTFUL = 0.01
 
 
 def overview_section(analysis: Analysis) -> Section:
@@ -56,9 +54,7 @@ def _of_peaks(analysis: Analysis) -> list[Part]:
     table = table_of("peaks", found, "", "")
     rows = table.rows[:MOST_PEAKS] if len(found) > 1 else ()
     rest = f" These are the strongest {MOST_PEAKS} of {len(found)}." * (len(found) > MOST_PEAKS)
-    meaning = f"Times are in {analysis.unit.plural}. The share is of the record's variance.{rest}"
-    if any(each.p_value > DOUBTFUL for each in list(found)[1:MOST_PEAKS]):
-        meaning += " A faint peak with a p-value of a few percent may be chance."
+    meaning = " ".join(found.summary().sentences) + rest
     picture = _spectrum(partial(peaks.draw_peaks, result=found), caption)
     return [picture, replace(table, rows=rows, caption=meaning)]
 
