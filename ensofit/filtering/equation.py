@@ -1,6 +1,6 @@
 """The one-step errors of equations on a record."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple, cast
@@ -15,7 +15,7 @@ from ensofit.models.equation import Equation
 from ensofit.models.process import SECOND_NOISE, SECOND_OFFSET, Process
 from ensofit.preprocess.second import Second
 from ensofit.series import TimeSeries
-from ensofit.threads import side_by_side
+from ensofit.threads import Item, Outcome, side_by_side
 
 # In substeps. These take 5 to 10 ms, and a thread may wait 5 ms for the interpreter's lock.
 WORTH_A_THREAD = 20_000
@@ -66,10 +66,14 @@ class Filter:
             found[window // 2 :][: len(second), 1] = second
         return found
 
+    def mapped(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """For a `function` that runs the filter. A long record's runs go side by side."""
+        is_long = len(self.series) * self.substeps > WORTH_A_THREAD
+        return side_by_side(function, items) if is_long else [*map(function, items)]
+
     def innovations(self, processes: Sequence[Process], observed: Floats) -> Innovations:
         groups = [processes[at : at + LANES] for at in range(0, len(processes), LANES)]
-        each = side_by_side if len(observed) * self.substeps > WORTH_A_THREAD else map
-        parts = [found for found, _ in each(partial(self.run, observed=observed), groups)]
+        parts = [found for found, _ in self.mapped(partial(self.run, observed=observed), groups)]
         return (
             parts[0] if len(parts) == 1 else Innovations(*map(np.vstack, zip(*parts, strict=True)))
         )

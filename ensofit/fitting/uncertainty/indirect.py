@@ -169,9 +169,12 @@ class IndirectInference:
         """A row for each record: the slopes of its likelihood at the real record's optimum."""
         objective = self.problem.objective
         nudged = self.problem.nudged(self.best.position, self.free)[1]
-        with np.errstate(all="ignore"):
-            found = (objective.scores(self.best.process, nudged, each).values for each in records)
-            return np.array([each.sum(axis=1) for each in found])
+
+        def of(observed: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                return objective.scores(self.best.process, nudged, observed).values.sum(axis=1)
+
+        return np.array(objective.filter.mapped(of, [*records]))
 
     def _statistics(self, records: Floats) -> Floats:
         """The scores, and the variance and the kurtosis, which hold what the filter loses."""
