@@ -23,6 +23,7 @@ from ensofit.fitting.profile import profile
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.hints import main_hint
 from ensofit.fitting.settings import Settings
+from ensofit.fitting.uncertainty.sandwich import MOST_VALUES
 from ensofit.forecasting.choosing import Plan
 from ensofit.forecasting.forecast import PATHS, forecast_by
 from ensofit.forecasting.forecaster import Forecaster
@@ -44,6 +45,8 @@ from ensofit.threads import Progress, meanwhile
 Outcome = TypeVar("Outcome")
 NO_CYCLE = "No oscillation has been established in this record."
 ONE_RECORD = "It belongs to one record, so make a report of the member that you want."
+# Of a check, whose level is exact at any of these. More only sharpen its p-values.
+QUICK_PATHS, MOST_PATHS = 199, 999
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,15 @@ class Request:
     def forecasting(self) -> Preparation:
         """Without the flag, a forecast decides for itself whether to carry a trend on."""
         return replace(self.preparation, detrend=self.preparation.detrend or None)
+
+
+def paths_for(length: int) -> int:
+    """A long record is simulated fewer times, as it is for a fit's intervals.
+
+    >>> paths_for(2_000), paths_for(60_000), paths_for(1_000_000)
+    (999, 299, 199)
+    """
+    return min(max(MOST_VALUES // length // 100 * 100 - 1, QUICK_PATHS), MOST_PATHS)
 
 
 def analyse(given: Members, request: Request, progress: Progress | None) -> Analysis:
@@ -94,11 +106,11 @@ def analyse(given: Members, request: Request, progress: Progress | None) -> Anal
             lambda share: steps.progress(0.3 + share / 10),
         ):
             rivals = steps.rivals()
-        steps.equation(rivals)
         with meanwhile(
             lambda note: _Steps(moved, request, record, note).change(rivals),
             lambda share: steps.progress(0.72 + 0.08 * share),
         ):
+            steps.equation(rivals)
             steps.cycle(rivals, second)
             steps.outlook(horizon, table, rivals)
     if not found.oscillates:
@@ -136,7 +148,7 @@ class _Steps:
             self.progress(done)
 
     def checked(self, name: str, done: float, result: FitResult) -> CheckResult | None:
-        paths = 199 if self.request.quick else 999
+        paths = QUICK_PATHS if self.request.quick else paths_for(len(result.anomalies))
         return self.attempt(name, done, lambda: check(result, self.request.seed, paths=paths))
 
     def paper(self) -> None:
