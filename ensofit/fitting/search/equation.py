@@ -89,24 +89,25 @@ class EquationProblem(Problem):
                 chosen.append(start)
         if found := [*self.evaluated(extra), *chosen[:DESCENTS]]:
             return self, found
-        name, finer = self.space.kind.name, self._with_substeps(4 * self._substeps)
+        name, processes = self.space.kind.name, [*filter(None, map(self.built_at, positions))]
         if self._substeps >= MOST_SUBSTEPS:
             raise InputError(
                 f"The filter breaks down for {name} at every starting point, since its paths blow "
                 "up. Check its drift, and any fixed values or bounds."
             )
         # Where finer substeps give the same costs, the integration is not what fails.
-        if np.allclose(self._costs(positions), finer._costs(positions), rtol=0.01):
+        if np.allclose(self._costs(processes, 1), self._costs(processes, 4), rtol=0.01):
             raise InputError(
                 f"{name} cannot come near the record from any starting point. Remove any trend "
                 "with --detrend, and check any fixed values or bounds."
             )
-        return finer.starts(hints, extra)
+        return self._with_substeps(4 * self._substeps).starts(hints, extra)
 
-    def _costs(self, positions: Sequence[Floats]) -> Floats:
-        processes, objective = [*filter(None, map(self.built_at, positions))], self.objective
+    def _costs(self, processes: Sequence[Process], factor: int) -> Floats:
+        """-log L of the first record, with `factor` times the substeps."""
+        finer = replace(self.objective.filter, substeps=factor * self._substeps)
         with np.errstate(all="ignore"):
-            return -objective.filter.innovations(processes, objective.observed).densities.sum(1)
+            return -finer.innovations(processes, self.objective.observed).densities.sum(axis=1)
 
     def resolved_for(self, process: Process) -> Self:
         """With twice the substeps, for as long as those that it has are too long for `process`.
@@ -119,9 +120,7 @@ class EquationProblem(Problem):
             return self
 
         def cost(factor: int) -> float:
-            other = replace(filter, substeps=factor * filter.substeps)
-            with np.errstate(all="ignore"):
-                return -other.innovations([process], self.objective.observed).densities.sum()
+            return self._costs([process], factor)[0]
 
         rate = steady_state(equation, equation.epoch).rate
         if rate * filter.series.step <= STIFFEST * filter.substeps:
