@@ -6,15 +6,41 @@ import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
 
 import ensofit
 
-pytestmark = pytest.mark.parametrize(
-    "folder", sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda folder: folder.name
-)
+FOLDERS = sorted(Path(__file__).with_name("stored").iterdir())
+# From 0.3.0 on, a folder also has each pickled result's `to_dict`, as its release gave it.
+WITH_VALUES = [folder for folder in FOLDERS if (folder / "values.json.gz").exists()]
+
+
+@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
+def folder(request):
+    return request.param
+
+
+def unpickled(folder):
+    return pickle.loads(gzip.decompress((folder / "results.pickle.gz").read_bytes()))
+
+
+def assert_holds(found, stored, where):
+    """A later release may add fields, and must keep all that there were."""
+    if isinstance(stored, dict):
+        for name, value in stored.items():
+            assert name in found, f"{where}.{name}"
+            assert_holds(found[name], value, f"{where}.{name}")
+    elif isinstance(stored, list):
+        assert len(found) == len(stored), where
+        for at, value in enumerate(stored):
+            assert_holds(found[at], value, f"{where}[{at}]")
+    elif isinstance(stored, float):
+        assert found == pytest.approx(stored, rel=1e-9, abs=1e-12), where
+    else:
+        assert found == stored, where
 
 
 def test_saved_fit(folder):
@@ -47,7 +73,7 @@ def test_download_cache(folder, monkeypatch):
 
 
 def test_pickled_results(folder):
-    results = pickle.loads(gzip.decompress((folder / "results.pickle.gz").read_bytes()))
+    results = unpickled(folder)
     for result in results.values():
         assert result.summary().title in repr(result)
         assert result.to_dict()["format_version"] == 1
@@ -58,3 +84,18 @@ def test_pickled_results(folder):
     assert fit.acv_band().shape == (2, fit.fitted_acv().size)
     assert ensofit.profile(fit, "period", [3, 4]).cost == pytest.approx(results["profile"].cost)
     assert ensofit.check(results["exact"], paths=120).reproduces_curve
+
+
+@pytest.mark.parametrize("folder", WITH_VALUES, ids=lambda folder: folder.name)
+def test_pickled_and_saved_results_keep_their_values(folder):
+    values = json.loads(gzip.decompress((folder / "values.json.gz").read_bytes()))
+    for name, result in unpickled(folder).items():
+        assert_holds(result.to_dict(), values[name], name)
+        if isinstance(result, ensofit.FitResult):
+            restored = ensofit.load_fit(values[name])
+            assert_holds(restored.to_dict(), values[name], name)
+            # A saved fit holds the record as it was given, and how to prepare it again.
+            for own, pickled in zip(restored.prepared.each, result.prepared.each, strict=True):
+                np.testing.assert_allclose(
+                    own.anomalies.values, pickled.anomalies.values, atol=1e-6
+                )
