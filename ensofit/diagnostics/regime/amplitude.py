@@ -26,6 +26,8 @@ from ensofit.simulation.records import anomalies_like
 # In multiples of the cycle's frequency. The wide band keeps nearly all of the oscillation and
 # drops much of the noise. The narrow one also drops harmonics.
 WIDE_BAND, NARROW_BAND = 6.0, 1.6
+# In lengths of the record. A longer coherence time would make its amplitudes no steadier.
+ENDLESS = 10
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,18 @@ class Nuisance:
         )
         near = {"period": (max(period / 2, 2 * hint.step), period * 2)}
         plain = refit(record, QuasiCycle, Settings("whittle", bounds=FrozenDict(near)), [hint])
-        if not record.steps.isolation:
-            # A symmetric peak would misjudge how long the amplitude of a lopsided one lasts.
-            lopsided = refit(record, Recharge, Settings("whittle"), [hint])
-            values = lopsided.process.model.estimates()
-            if "period" in values and ranked([plain, lopsided])[0] is lopsided:
-                return cls(**plain.values | {"coherence_time": values["coherence_time"]})
+        if isolation := record.steps.isolation:
+            # A damped cycle that outlasts its record is as steady as a limit cycle. So as far as
+            # the survey allows one, that is what is simulated.
+            duration = record.anomalies.duration
+            longest = min(isolation.intervals["coherence_time"][1], ENDLESS * duration)
+            lasting = max(plain.values["coherence_time"], longest - duration)
+            return cls(**plain.values | {"coherence_time": lasting})
+        # A symmetric peak would misjudge how long the amplitude of a lopsided one lasts.
+        lopsided = refit(record, Recharge, Settings("whittle"), [hint])
+        values = lopsided.process.model.estimates()
+        if "period" in values and ranked([plain, lopsided])[0] is lopsided:
+            return cls(**plain.values | {"coherence_time": values["coherence_time"]})
         return cls(**plain.values)
 
 
