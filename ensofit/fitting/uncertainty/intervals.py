@@ -50,10 +50,11 @@ class Intervals:
                 least, most = -math.inf, math.inf
             found[name] = least, most
         for name, (open_low, open_high) in self._unresolved().items():
-            found[name] = (
-                0.0 if open_low else found[name][0],
-                math.inf if open_high else found[name][1],
-            )
+            low, high = found[name]
+            if open_high and name == "coherence_time":
+                # No record can show that a cycle stays coherent for longer than it lasts.
+                low = min(low, spread.problem.objective.series.duration)
+            found[name] = 0.0 if open_low else low, math.inf if open_high else high
         return {name: self._space.within_constraints(name, *ends) for name, ends in found.items()}
 
     def _normal_ends(self, name: str, gradient: Floats, curves: bool) -> list[float]:
