@@ -1,8 +1,11 @@
 """`assessed`: from an optimum to a result, with its uncertainty and its caveats."""
 
+import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 from ensofit.arrays import Range
+from ensofit.errors import Notice
 from ensofit.fitting.estimating import Estimate
 from ensofit.fitting.noise_change import chosen_change, suggestion
 from ensofit.fitting.result import FitResult
@@ -12,6 +15,8 @@ from ensofit.fitting.uncertainty.intervals import Intervals, is_too_wide
 from ensofit.fitting.uncertainty.judgement import Judgement, judge
 from ensofit.fitting.uncertainty.pilot import is_compatible, pilot_of
 from ensofit.fitting.uncertainty.profiles import profiled
+from ensofit.models.equation import Equation
+from ensofit.preprocess.prepared import Prepared
 from ensofit.results import FrozenDict
 
 # Enough for the 95% band of a curve to look smooth, and two blocks of a forecast's paths.
@@ -53,13 +58,15 @@ def assessed(found: Estimate, seed: int | None = None) -> FitResult:
         free = (name for name in estimates if name not in space.fixed)
         return [name for name in free if name in names or is_too_wide(name, *spans[name])]
 
-    judged = judge(Judgement(found, estimates, spans, tuple(left_open((), spans))), pilot)
+    loose = tuple(name for at, name in enumerate(space.axes) if at not in spread.free)
+    judged = judge(Judgement(found, estimates, spans, tuple(left_open((), spans)), loose), pilot)
     unidentified = [name for name in estimates if name in judged.unidentified]
     unknown = left_open([*unidentified, *judged.doubted], judged.spans)
     method = spread.method + ", widened" * (judged.spans != spans)
-    if record.steps.isolation and not record.members:
-        method = "the survey" + f" and {spread.method}" * found.settings.filters(found.kind)
-    return FitResult(
+    if record.steps.isolation:
+        has_own = record.members or found.settings.filters(found.kind)
+        method = f"the survey and {spread.method}" if has_own else "the survey"
+    result = FitResult(
         model=process.model,
         noise_variance=process.noise_variance,
         estimates=FrozenDict(estimates),
@@ -86,4 +93,27 @@ def assessed(found: Estimate, seed: int | None = None) -> FitResult:
         ),
         second=record.second,
         members=record.members,
+    )
+    return _with_period(result, record)
+
+
+def _with_period(result: FitResult, record: Prepared) -> FitResult:
+    """An equation's best fit may be overdamped, and so have no period, where the record has one."""
+    if "period" in result.estimates or not isinstance(result.model, Equation):
+        return result
+    survey = record.survey
+    if not (survey and (cycle := survey.chosen())):
+        return result
+    period = survey.period_of(cycle)
+    message = (
+        f"The record has a cycle of about {record.anomalies.describe_time(period)}, but the fitted "
+        "equation does not oscillate, and so does not determine the period. Try other models with "
+        "`ensofit compare`."
+    )
+    return replace(
+        result,
+        estimates=FrozenDict({"period": period, **result.estimates}),
+        intervals=FrozenDict({"period": (0.0, math.inf), **result.intervals}),
+        undetermined=("period", *result.undetermined),
+        notices=(*result.notices, Notice("poor-fit", message)),
     )

@@ -4,7 +4,6 @@ It is fitted whole where a model of the whole gives the answers that the survey 
 record that is one cycle. A model that has several cycles, or none, is meant for the whole too.
 """
 
-import math
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -22,18 +21,16 @@ from ensofit.models.axes import Hint
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
 from ensofit.preprocess.heterogeneity import with_differences
-from ensofit.preprocess.prepared import Prepared, suited_transform
+from ensofit.preprocess.prepared import Prepared
 from ensofit.preprocess.survey.cycle import Cycle
-from ensofit.preprocess.survey.isolating import filtered, isolated
+from ensofit.preprocess.survey.isolating import isolated
 from ensofit.preprocess.survey.survey import Survey
 
 BACKGROUND_CHOICES = ("auto", "none")
-# A cycle is not what `near` meant if it is further off than this factor, halfway to a harmonic.
-NEAR_FACTOR = 1.5
+# How far beyond a period's interval `near` may lie: as far as rounding to two digits moves it.
+NEAR_FACTOR = 1.05
 # Of the test of the whole record's fit. After a false alarm, the cycle is still fitted.
 LEVEL = 0.05
-# Of a pool's members. A majority of these raises a false alarm once in a thousand pools.
-VOTERS = 5
 
 
 @dataclass(frozen=True)
@@ -64,12 +61,13 @@ class Focus:
         A second record cannot be filtered alike, so beside one the first stays whole.
         """
         if record.members:
-            return self._applied_to_pool(record, kinds, settings)
+            hint = main_hint(record, self.near)
+            record = with_differences(record, hint.period, hint.coherence_time)
         if self.background == "none" or record.second:
             return record
         settings, survey = settings or Settings("whittle"), record.survey
         cycle = survey.chosen(self.near, settings.periods) if survey else None
-        record = record.with_notices(*self._missed(record, survey, cycle))
+        record = record.with_notices(*self._remarks(record, survey, cycle))
         if survey and cycle:
             explains = partial(self._explains, survey, cycle)
             if _needs_isolating(record, survey, cycle, kinds, settings, explains):
@@ -80,51 +78,20 @@ class Focus:
         """Whether a model with more than one peak does well enough to keep the record whole."""
         return Agreement.of(survey, cycle, found).holds(LEVEL)
 
-    def _applied_to_pool(
-        self, record: Prepared, kinds: Collection[type[Model]], settings: Settings | None
-    ) -> Prepared:
-        """All members are isolated, each by its own survey, if most of the longest need that."""
-        hint = main_hint(record, self.near)
-        record = with_differences(record, hint.period, hint.coherence_time)
-        voters = [self.applied(each, kinds, settings) for each in record.members[:VOTERS]]
-        found = [each.steps.isolation for each in voters if each.steps.isolation]
-        if 2 * len(found) <= len(voters):
-            return record
-        usual = sorted(found, key=lambda each: each.estimates["period"])[len(found) // 2]
-        period = usual.estimates["period"]
-
-        def alone(member: Prepared) -> Prepared:
-            survey = member.survey
-            cycle = survey.chosen(period) if survey else None
-            if survey and cycle and _is_near(survey.period_of(cycle), period):
-                return isolated(member, survey, cycle)
-            # It may be too short to show the cycle, and leaving it out would favour the loud.
-            pieces = math.ceil(usual.pieces * len(member.anomalies) / len(record.anomalies))
-            return filtered(member, replace(usual, pieces=pieces))
-
-        message = (
-            "This is one cycle alone: a filter took the background out of each member. Choose "
-            "another peak with --near. Keep the whole records with --background none."
-        )
-        pool = record.with_members([alone(each) for each in record.members])
-        return pool.with_notices(Notice("cycle-isolated", message))
-
-    def _missed(self, given: Prepared, survey: Survey | None, cycle: Cycle | None) -> list[Notice]:
-        found = survey.period_of(cycle) if survey and cycle else math.nan
-        if self.near is None or _is_near(found, self.near):
-            return []
-        record = given.anomalies
-        instead = (
-            f"the nearest, of {record.describe_time(found)}, is taken"
-            if cycle
-            else "the whole record is taken"
-        )
+    def _remarks(self, given: Prepared, survey: Survey | None, cycle: Cycle | None) -> list[Notice]:
+        """On a cycle that is passed over, or that is not the one that was asked for."""
+        if self.near is None:
+            return survey.minor_notices if survey and not cycle else []
+        record, instead = given.anomalies, "the whole record is taken"
+        if survey and cycle:
+            low, high = survey.intervals_of(cycle)["period"]
+            if low / NEAR_FACTOR < self.near < high * NEAR_FACTOR:
+                return []
+            instead = f"the nearest, of {record.describe_time(survey.period_of(cycle))}, is taken"
         message = (
             f"No significant cycle lies near {self.near:g} {record.time_units}, so {instead}. "
             "`ensofit peaks` lists those that there are."
         )
-        if not given.steps.transform and suited_transform(given.series.values):
-            message += " It transforms skewed values like these, so add --transform auto here."
         return [Notice("no-cycle-near", message)]
 
 
@@ -140,10 +107,6 @@ class SharedFocus(Focus):
             return False
         is_exact = found.kind.has_exact_modes()
         return is_exact or p_value_below_harmonics(survey, cycle, found) >= LEVEL
-
-
-def _is_near(period: float, wanted: float) -> bool:
-    return abs(math.log(period / wanted)) < math.log(NEAR_FACTOR)
 
 
 def _needs_isolating(

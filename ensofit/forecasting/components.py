@@ -55,7 +55,7 @@ def components_of(survey: Survey, given: tuple[Cycle, Model] | None = None) -> P
     # The survey removed a line that the record still has. As a slow mode, its level is carried on.
     line = np.polynomial.Polynomial.fit(record.time[record.valid], record.values[record.valid], 1)
     slow = Modes([line(record.time).var()], [-1 / record.duration])
-    fixed = whittle.mean_power(given[1].modes()) if given else np.zeros(whittle.power.size)
+    fixed = whittle.gap_noise + (whittle.mean_power(given[1].modes()) if given else 0)
 
     *variances, noise = _variances(whittle, shapes, fixed, survey.main_scales()["period"])
     kept = [(size, part) for size, part in zip(variances, parts, strict=True) if size > 0]

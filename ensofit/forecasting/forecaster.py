@@ -69,7 +69,7 @@ class Forecaster:
         baseline = Baseline.of(result.series, result.anomalies, result.preprocessing)
         if isolation := result.preprocessing.isolation:
             whole = replace(result.anomalies, values=baseline.anomalies(result.series.values))
-            if survey := survey_of(whole, result.preprocessing.annual_cycle):
+            if survey := survey_of([whole], result.preprocessing.annual_cycle):
                 cycle = survey.chosen(isolation.estimates["period"])
                 process = components_of(survey, (cycle, result.model) if cycle else None)
                 notices = (*(n for n in result.notices if n.code != "cycle-isolated"), CONTINUED)

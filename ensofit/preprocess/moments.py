@@ -23,8 +23,8 @@ def valid_pairs(valid: Mask) -> Floats:
 
 def edge_taper(valid: Mask, share: float) -> Floats:
     """Weights that fall smoothly to zero at a record's ends and long gaps, over `share` of it."""
-    ramp = max(int(share * valid.sum()), 2)
-    spanned = ~ndimage.grey_opening(~valid, size=ramp // 2 + 1)
+    spanned = ~ndimage.grey_opening(~valid, size=int(share * valid.size) + 2)
+    ramp = max(int(share * spanned.sum()), 2)
     inward = ndimage.distance_transform_cdt(np.pad(spanned, 1))[1:-1]
     return np.sin(np.pi / 2 * np.minimum(inward / ramp, 1)) ** 2
 

@@ -95,5 +95,5 @@ def without_shared(members: Sequence[Prepared], bands: Sequence[Band]) -> list[P
 
 
 def _period_of(record: Prepared) -> float | None:
-    cycle = (survey := record.survey) and survey.strongest_in()
+    cycle = (survey := record.survey) and survey.chosen()
     return survey.period_of(cycle) if survey and cycle else None

@@ -47,6 +47,14 @@ class Prepared:
     def time_observed(self) -> float:
         return sum(each.anomalies.count * each.anomalies.step for each in self.each)
 
+    def cycles_seen(self, period: float) -> float:
+        """How many cycles the members hold. A gap hides none unless it is longer than one."""
+        seen = 0.0
+        for record in (each.anomalies for each in self.each):
+            spans = np.diff(np.flatnonzero(record.valid), prepend=-1) * record.step
+            seen += float(np.where(spans > period, record.step, spans).sum()) / period
+        return seen
+
     @property
     def ends(self) -> tuple[TimeSeries, TimeSeries]:
         """The record that starts first, and the one that ends last."""
@@ -79,10 +87,26 @@ class Prepared:
 
     @property
     def survey(self) -> Survey | None:
-        """None once the slow mean is gone, since the hole would pass for the flank of a peak."""
+        """Of all members. It names the cycle that `peaks` does, whatever the transform is.
+
+        None once the slow mean is gone, since the hole would pass for the flank of a peak.
+        """
         if self.steps.slow_mean:
             return None
-        return survey_of(self.anomalies, self.steps.annual_cycle)
+        own = survey_of([each.anomalies for each in self.each], self.steps.annual_cycle)
+        suited = own and self._suited_survey()
+        return own.led_by(suited) if own and suited else own
+
+    def _suited_survey(self) -> Survey | None:
+        """With the transform that suits the values, if the anomalies have another."""
+        steps, members = self.steps, [each.series for each in self.each]
+        transform = suited_transform(np.concatenate([each.values for each in members]))
+        is_whole = not steps.isolation and len(self.anomalies) == len(self.series)
+        if transform == steps.transform or not is_whole:
+            return None
+        options = "always" if steps.annual_cycle else "never", steps.base_period, steps.detrend
+        anomalies = [anomalies_of(each, *options, transform)[0] for each in members]
+        return survey_of(anomalies, steps.annual_cycle)
 
     def without(self, mean: SlowMean) -> Self:
         anomalies = replace(

@@ -62,7 +62,8 @@ def test_files_globs_arrays_and_dicts(tmp_path):
         PATHS[:2],
         dict(enumerate(PATHS[:2])),
     ):
-        assert fit_many(source, step=1 / 12)["period"].tolist() == pytest.approx(expected)
+        table = fit_many(source, step=1 / 12, window=1)
+        assert table["period"].tolist() == pytest.approx(expected)
 
 
 def test_sliding_windows(bundled):

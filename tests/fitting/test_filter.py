@@ -39,7 +39,8 @@ def record(model, seed=0, years=137, window=1):
 
 def at(series, model, noise=0.02):
     fix = model.parameters() | {"noise_variance": noise}
-    return ensofit.fit(series, type(model), "filter", fix=fix, intervals=False, anomalies="never")
+    whole = {"anomalies": "never", "background": "none"}
+    return ensofit.fit(series, type(model), "filter", fix=fix, intervals=False, **whole)
 
 
 def with_gaps(series):

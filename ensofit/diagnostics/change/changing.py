@@ -161,7 +161,7 @@ def change_of(
     if not kinds:
         question.kinds[0].require_suited(whole.anomalies)
     period = main_hint(whole, focus.near).period
-    require_cycles(whole.name, whole.time_observed / period)
+    require_cycles(whole.name, whole.cycles_seen(period))
     course_of(whole, question.along, period, None)  # A bad driver is refused before the work.
     cycle = focus.applied(whole, kinds)
     record = without_slow_mean(cycle, period, question.keeps_seasons)
@@ -180,7 +180,7 @@ def change_of(
     bands |= {NOISE: noise} if (noise := noise_band(found, time)) else {}
     report(0.8)
     fit = assessed(steady).without_intervals()
-    is_long = record.anomalies.count * record.anomalies.step >= CYCLES_FOR_CHANGE * period
+    is_long = record.each[0].cycles_seen(period) >= CYCLES_FOR_CHANGE
     result = Change(
         p_value=found.p_value,
         crossing=None,
@@ -235,9 +235,7 @@ def _about_record(cycle: Prepared, level: Prepared) -> list[Notice]:
     )
     message = f"{what}, {share} of the variance, were removed and do not count."
     found = [Notice("slow-mean-removed", message)]
-    if not (
-        cycle.steps.isolation or cycle.members or (cycle.survey and cycle.survey.strongest_in())
-    ):
+    if not (cycle.steps.isolation or cycle.members or (cycle.survey and cycle.survey.chosen())):
         message = (
             "No cycle stands out from the record's spectrum, so this is a test of its variability "
             "as a whole. Do not quote the period."

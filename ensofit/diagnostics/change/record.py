@@ -40,7 +40,7 @@ class ChangingFocus(Focus):
             half = replace(
                 record, anomalies=replace(part, values=part.values - np.nanmean(part.values))
             )
-            has_cycle = half.survey and half.survey.strongest_in()
+            has_cycle = half.survey and half.survey.chosen()
             if has_cycle and not super().applied(half, kinds, settings).steps.isolation:
                 return record
         return found

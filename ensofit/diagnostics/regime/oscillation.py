@@ -86,13 +86,13 @@ def oscillation_test(
 ) -> OscillationTest:
     """`fitted` is the `whole` record, or the cycle that was isolated from it."""
     survey = whole.survey
-    cycle = (survey.chosen(near) or survey.suspected) if survey else None
+    cycle = (survey.chosen(near) or survey.candidate) if survey else None
     if cycle and (isolation := fitted.steps.isolation):
         # The filter has made the record oscillate, so only the survey can say whether it did.
-        scales = isolation.estimates
-        return OscillationTest(cycle.p_value, False, scales["period"], scales["coherence_time"])
+        scales, p_value = isolation.estimates, cycle.red_noise_p_value
+        return OscillationTest(p_value, False, scales["period"], scales["coherence_time"])
     test = _against_red_noise(whole, None, seed)
-    if test.p_value <= LEVEL or not (survey and cycle) or cycle.p_value > SEEN:
+    if test.p_value <= LEVEL or not (survey and cycle) or cycle.red_noise_p_value > SEEN:
         return test
     # Both spectra may misfit the high frequencies, which then hide a peak that the survey sees.
     slow = _against_red_noise(

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ensofit.arrays import Floats
 from ensofit.fitting.objectives.base import frequencies_in_band
 from ensofit.fitting.objectives.likelihood import Whittle
-from ensofit.preprocess import moments
+from ensofit.models.process import Process
 from ensofit.preprocess.survey.survey import Survey
 
 
@@ -15,9 +16,13 @@ class SurveyedWhittle(Whittle):
         ordinates, fit, step = survey.grown.ordinates, survey.grown.fit, survey.record.step
         inside = frequencies_in_band(ordinates.frequencies / step, band)
         self.series, self.bins = survey.record, ordinates.bins[inside]
-        overlap = moments.autocovariance(ordinates.taper, ordinates.taper.size - 1)
-        self._pairs = np.pad(overlap, (0, ordinates.size - overlap.size))
+        self._pairs = np.pad(ordinates.overlap, (0, ordinates.size - ordinates.length))
         self.frequencies = ordinates.frequencies[inside] / step
-        self.power, self.surveyed = (2 * step * c[inside] for c in (ordinates.power, fit.expected))
+        self.power, self.surveyed, self.gap_noise = (
+            2 * step * each[inside] for each in (ordinates.power, fit.expected, ordinates.gap_noise)
+        )
         self.independence, self.freedom = ordinates.independence[inside], fit.freedom
         self._least_cost = 0.0
+
+    def expected(self, process: Process) -> Floats:
+        return super().expected(process) + self.gap_noise

@@ -16,7 +16,7 @@ from ensofit.models.axes import period_name
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.survey.cycle import Cycle
-from ensofit.preprocess.survey.survey import DWARFS, Survey
+from ensofit.preprocess.survey.survey import Survey
 from ensofit.preprocess.trend import trend_share
 
 # A long record rejects any model, so the spectrum must be off by this factor as well.
@@ -24,6 +24,8 @@ LARGE_FACTOR = 1.3
 # The share of the variance that may be neither the cycle's nor measurement noise. With less, the
 # variance that the model quotes is off by no more than its own error in most records.
 LARGE_SHARE = 0.2
+# Other peaks with less than this share of the cycle's variance are within the error of that.
+BESIDE_SHARE = 0.1
 # The survey reads the coherence time from the peak's width, and a likelihood from its tail. For a
 # lopsided peak the tail gives up to this many times as much, with nothing else in the record.
 COHERENCE_FACTOR = 2.0
@@ -35,6 +37,9 @@ CERTAIN = 0.002
 # A peak whose decay is under this share of its angular frequency has over 90% of its variance
 # within an octave. The survey tells it well from all else, so any certain misfit counts.
 SHARP = 0.1
+# A pool is judged as this many cycles, or as one member if that is more. The rules above were set
+# on records of up to that length.
+JUDGED_CYCLES = 100
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,7 @@ class Agreement:
     @classmethod
     def of(cls, survey: Survey, cycle: Cycle | None, found: Estimate) -> Self:
         """For an estimate by a likelihood."""
+        surplus = _surplus(survey, found)
         problem, process, band = found.problem, found.process, found.settings.band
         whittle, model = SurveyedWhittle(survey, band), process.model
         noise = process.mean_noise(survey.record)
@@ -72,31 +78,33 @@ class Agreement:
             )
         else:
             freedoms = [_freedom(whittle, count) for count in (len(problem.space.axes), 0)]
-            p_value, cautious = chdtrc(freedoms, _deviance(whittle, expected)).tolist()
+            p_value, cautious = chdtrc(freedoms, _deviance(whittle, expected) / surplus).tolist()
         has_trend = band is None and trend_share(survey.record) > 0
         if cycle is None:
             return cls(p_value, cautious, True)
 
         estimates, surveyed = model.estimates(), survey.estimates_of(cycle)
         period = estimates.get(period_name(estimates)) or model.modes().period or math.inf
-        shift = math.log(period / surveyed["period"]) / cycle.frequency_reach
+        reach = cycle.frequency_reach * math.sqrt(surplus)
+        shift = math.log(period / surveyed["period"]) / reach
+        most_variance = cycle.variance * math.exp(cycle.variance_reach * math.sqrt(surplus))
         coherence = estimates["coherence_time"]
-        counted = Z_95 * math.sqrt(2 / (coherence * survey.record.duration)) * period / math.tau
-        power = survey.grown.ordinates.power.sum() * 2 / survey.grown.ordinates.size
+        duration = sum(each.anomalies.duration for each in found.record.each) / surplus
+        counted = Z_95 * math.sqrt(2 / (coherence * duration)) * period / math.tau
+        ordinates = survey.grown.ordinates
+        power = ordinates.variance_of(ordinates.power - ordinates.gap_noise)
         beside = sum(each.variance for each in survey.cycles if each is not cycle)
         changes_answer = (
             abs(shift) > 1
-            or beside > cycle.variance / DWARFS
+            or beside > BESIDE_SHARE * cycle.variance
             or (cautious < CERTAIN and cycle.decay < SHARP * math.tau * cycle.frequency)
-            or counted > VAGUENESS * cycle.frequency_reach
+            or counted > VAGUENESS * reach
             or coherence > COHERENCE_FACTOR * surveyed["coherence_time"]
-            or survey.intervals_of(cycle)["variance"][1] + noise < (1 - LARGE_SHARE) * power
+            or most_variance + noise < (1 - LARGE_SHARE) * power
         )
         judged = cls(p_value, cautious, bool(changes_answer), shift)
         # A model with one peak that has put it elsewhere is wrong, however faint the cycle is.
-        is_plain = cycle is not survey.suspected and (
-            has_trend or (judged.is_far and model.has_one_peak)
-        )
+        is_plain = has_trend or (judged.is_far and model.has_one_peak)
         return cls(0.0, 0.0, True, shift) if is_plain else judged
 
     @property
@@ -117,8 +125,17 @@ def p_value_below_harmonics(survey: Survey, cycle: Cycle, found: Estimate) -> fl
     whittle, process = SurveyedWhittle(survey, band), found.process
     expected = whittle.expected(Process(process.model, process.mean_noise(survey.record)))
     return float(
-        chdtrc(_freedom(whittle, len(found.problem.space.axes)), _deviance(whittle, expected))
+        chdtrc(
+            _freedom(whittle, len(found.problem.space.axes)),
+            _deviance(whittle, expected) / _surplus(survey, found),
+        )
     )
+
+
+def _surplus(survey: Survey, found: Estimate) -> float:
+    """By what factor a pool is taken as smaller than it is. A large one makes any misfit matter."""
+    cycles = found.record.cycles_seen(survey.main_scales()["period"])
+    return min(max(cycles / JUDGED_CYCLES, 1), len(found.record.each))
 
 
 def _freedom(whittle: SurveyedWhittle, parameters: int) -> float:

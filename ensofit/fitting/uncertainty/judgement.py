@@ -23,6 +23,7 @@ from ensofit.models.process import MEASURING, Process
 from ensofit.models.units import dimension_of
 from ensofit.preprocess.isolation import Isolation
 from ensofit.preprocess.survey.cycle import Cycle
+from ensofit.preprocess.survey.scan import FEWEST_CYCLES
 from ensofit.preprocess.survey.survey import Survey
 from ensofit.preprocess.trend import trend_share
 
@@ -33,18 +34,23 @@ CHANCE_GAIN = 2.0
 SUSPICIOUS = 0.2
 # The radius, the stability and the noise hang on the peak's shape, so the usual level will do.
 SHAPE_LEVEL = 0.05
+# A steady cycle seldom has more unevenness than this, and less widens an interval by under a sixth.
+UNEVEN = 1.35
+# Red noise has about this share of its variance, or more, above twice the frequency of its knee.
+RED_SHARE = 0.2
 OPEN = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
 class Judgement:
     """`unidentified` are the estimates that the record leaves open, and `doubted` those that the
-    model or the filter does."""
+    model or the filter does. The intervals of the `profiled` ones come from profiles alone."""
 
     found: Estimate
     estimates: dict[str, float]
     spans: dict[str, Range]
     unidentified: tuple[str, ...]
+    profiled: tuple[str, ...] = ()
     doubted: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()
 
@@ -80,10 +86,6 @@ def judge(judgement: Judgement, pilot: Estimate | None) -> Judgement:
     """The residuals of least squares say little, so its `pilot` is judged in its place."""
     found = judgement.found
     if isolation := found.record.steps.isolation:
-        if found.record.members:
-            # Each member has a filter of its own, so their scatter holds the survey's errors.
-            shaped = judgement.free - set(judgement.core.values())
-            return judgement if found.settings.filters(found.kind) else judgement.opened(shaped)
         return _of_isolated(judgement, isolation)
     if share := trend_share(found.record.anomalies):
         # A trend is no part of a stationary model, and spoils all but the place of a peak.
@@ -111,7 +113,9 @@ def _of_isolated(judgement: Judgement, isolation: Isolation) -> Judgement:
         (low, high), own = isolation.intervals[key], estimates[name]
         # The estimate keeps a standard error's distance from each end.
         margin = math.sqrt(isolation.estimates[key] / low)
-        judgement = judgement.with_span(name, low, high, own / margin, own * margin)
+        # The survey takes a pool's members for alike, and their scatter shows if they are not.
+        scatter = judgement.spans[name] if judgement.found.record.members else ()
+        judgement = judgement.with_span(name, low, high, own / margin, own * margin, *scatter)
     rest, model = judgement.free - set(core.values()), judgement.found.process.model
     if not judgement.found.settings.filters(type(model)):
         return replace(judgement.opened(rest), unidentified=())
@@ -130,22 +134,25 @@ def _of_isolated(judgement: Judgement, isolation: Isolation) -> Judgement:
 def _of_whole(judgement: Judgement, judged: Estimate, survey: Survey) -> Judgement:
     found, period = judgement.found, period_name(judgement.spans)
     process, band = judged.process, judged.settings.band
-    cycle = survey.strongest_in(found.settings.periods)
-    is_quoted, is_proven = period in judgement.quoted, cycle in survey.cycles
-    if is_quoted and not (is_proven or band) and _is_as_good_as_white(survey, process):
+    cycle = survey.chosen(periods=found.settings.periods)
+    is_quoted = period in judgement.quoted
+    if is_quoted and not (cycle or band) and _is_as_good_as_white(survey, process):
         message = (
             "White noise explains the record about as well, so the fitted peak may be chance and "
             "gives no period."
         )
         return judgement.opened(judgement.free, Notice("not-identified", message))
 
+    if cycle:
+        judgement = _beside_survey(judgement, cycle, survey.intervals_of(cycle))
+        is_quoted = period in judgement.quoted
     agreement = Agreement.of(survey, cycle, judged)
     beyond_core = judgement.free - set(judgement.core.values())
     is_rejected = agreement.cautious_p_value < CERTAIN
     if cycle and is_quoted and agreement.shift > 0 and agreement.p_value < SUSPICIOUS:
         shortest = survey.intervals_of(cycle)["period"][0]
         judgement = judgement.with_span(period, *judgement.spans[period], shortest)
-    if is_rejected and cycle and (is_proven or is_quoted):
+    if is_rejected and cycle:
         intervals = survey.intervals_of(cycle)
         for key, name in judgement.core.items():
             # The survey is vague on a broad peak's period, and a fit that agrees is sharper.
@@ -155,15 +162,32 @@ def _of_whole(judgement: Judgement, judged: Estimate, survey: Survey) -> Judgeme
             lost = {period} if agreement.is_far else set()
             judgement = replace(judgement, doubted=(*judgement.doubted, *lost & judgement.free))
             return judgement.opened(beyond_core, _poor_fit(found, survey, cycle))
-    elif is_rejected and is_quoted:
+    elif is_quoted and (is_rejected or (not cycle and _is_chance_swing(judgement, survey))):
         return judgement.opened({period, *beyond_core}, _poor_fit(found, survey, None))
     if not found.settings.filters(found.kind) and found.process.model.normal_form():
         return _of_ridge(judgement, agreement.cautious_p_value, process.mean_noise(survey.record))
     return judgement
 
 
+def _beside_survey(judgement: Judgement, cycle: Cycle, surveyed: dict[str, Range]) -> Judgement:
+    """With the survey's interval wherever the fit's own cannot stand, even if the model holds."""
+    period, (shortest, longest) = period_name(judgement.spans), surveyed["period"]
+    if period in judgement.unidentified and shortest < judgement.estimates[period] < longest:
+        # A curve may fit as well without any period, while the spectrum has a significant peak.
+        rest = tuple(each for each in judgement.unidentified if each != period)
+        judgement = replace(judgement.with_span(period, shortest, longest), unidentified=rest)
+    if period in judgement.quoted and cycle.unevenness > UNEVEN:
+        # The model's cycle would fill the whole record, and give its period better.
+        judgement = judgement.with_span(period, *judgement.spans[period], shortest, longest)
+    name = "coherence_time"
+    if judgement.found.settings.is_least_squares and name in judgement.profiled:
+        # Its pilot found it loose, and a profile of squares takes correlated errors for evidence.
+        judgement = judgement.with_span(name, *judgement.spans[name], *surveyed[name])
+    return judgement
+
+
 def _of_pool(judgement: Judgement, judged: Estimate, survey: Survey) -> Judgement:
-    """The scatter between members already allows for a misfit. The survey is of the longest."""
+    """The scatter between members already allows for a misfit."""
     found = judgement.found
     if found.settings.filters(found.kind) or not found.process.model.normal_form():
         return judgement
@@ -194,6 +218,20 @@ def _of_ridge(judgement: Judgement, p_value: float, noise_variance: float) -> Ju
     return judgement
 
 
+def _is_chance_swing(judgement: Judgement, survey: Survey) -> bool:
+    """Whether the fitted cycle comes round too seldom to be told from the record's red noise."""
+    period, ordinates = judgement.estimates[period_name(judgement.spans)], survey.grown.ordinates
+    if judgement.found.record.cycles_seen(period) >= FEWEST_CYCLES:
+        return False
+    expected, is_faster = (
+        survey.grown.fit.expected,
+        ordinates.frequencies > 2 * survey.record.step / period,
+    )
+    return (
+        ordinates.variance_of((expected - expected.min()) * is_faster) > RED_SHARE * survey.variance
+    )
+
+
 def _is_as_good_as_white(survey: Survey, process: Process) -> bool:
     """The highest of n chance ordinates gains about log n, and a sharp line will sit on it."""
     whittle = SurveyedWhittle(survey, None)
@@ -214,8 +252,7 @@ def _poor_fit(found: Estimate, survey: Survey, cycle: Cycle | None) -> Notice:
     else:
         low, high = map(record.describe_time, survey.intervals_of(cycle)["period"])
         finding = f"Its spectrum has a peak between {low} and {high}."
-        if cycle is not survey.suspected:
-            remedy = f"drop any --background none so that it can be fitted alone, or {remedy}"
+        remedy = f"drop any --background none so that it can be fitted alone, or {remedy}"
     return Notice(
         "poor-fit", f"The model does not suit the record. {finding} To do better, {remedy}."
     )

@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 from scipy import signal
 
-from ensofit.arrays import Mask
 from ensofit.preprocess.survey.ordinates import Ordinates
 from ensofit.preprocess.survey.scan import candidates, log_trials
 from ensofit.preprocess.survey.scoring import Fitted, fitted
@@ -23,7 +22,7 @@ LEVEL, TRIALS = 0.05, 3.0
 CANDIDATES = 3
 # In log L, beyond the allowance for the search. A mode joins on less than it needs to stay, since
 # the first of several peaks gains little while the background still bends around the others.
-JOINING_GAIN = 2.0
+JOINING_GAIN = 1.0
 LEAST_GAIN = math.log(TRIALS / LEVEL)
 
 
@@ -53,39 +52,50 @@ class Grown:
             return replace(self, gains=gains)
         return replace(self, fit=fewer[int(np.argmin(gains))], gains=gains[1:]).pruned()
 
-    def refilled(self, valid: Mask) -> Self:
+    def refilled(self) -> Self:
         """Regular gaps echo a peak at other frequencies, until its cycle is filled into them."""
-        if valid.all():
+        if not self.ordinates.has_gaps:
             return self
-        ordinates = self.ordinates.refilled(valid, self.fit.spectrum)
-        return replace(self, ordinates=ordinates, fit=fitted(ordinates, self.fit.spectrum))
+        ordinates = self.ordinates.refilled(self.fit.spectrum)
+        # A background that the first rough fill pushed far under the gaps' noise would stay there.
+        start = self.fit.spectrum if self.gains else Spectrum.without_peaks(ordinates)
+        return replace(self, ordinates=ordinates, fit=fitted(ordinates, start))
 
 
-def grow(ordinates: Ordinates, valid: Mask) -> Grown:
-    found = Grown(ordinates, fitted(ordinates, Spectrum.without_peaks(ordinates)))
-    while len(found.gains) < MOST_MODES:
+def grow(ordinates: Ordinates) -> Grown:
+    grown = Grown(ordinates, fitted(ordinates, Spectrum.without_peaks(ordinates))).refilled()
+    while len(grown.gains) < MOST_MODES:
         # The first fill was made with a spectrum that the gaps had blurred.
-        found = found.refilled(valid).refilled(valid)
-        runs = candidates(found.ordinates, found.fit.expected, CANDIDATES)
-        more = found.with_best_of(found.fit.spectrum.with_mode(*each[1:]) for each in runs)
+        grown = grown.refilled().refilled()
+        runs = candidates(grown.ordinates, grown.fit.expected, CANDIDATES)
+        more = grown.with_best_of(grown.fit.spectrum.with_mode(*each[1:]) for each in runs)
         if more is None:
             break
-        found = more.with_best_of(_split(more.ordinates, more.fit)) or more
-    return found.pruned()
+        grown = more.with_best_of(_split(more.ordinates, more.fit, -1)) or more
+    # A mode that joined early was tried as two while the background still bent around the others.
+    for mode in reversed(range(len(grown.gains) - 1)):
+        if len(grown.gains) < MOST_MODES:
+            grown = grown.with_best_of(_split(grown.ordinates, grown.fit, mode)) or grown
+    return grown.pruned()
 
 
 def _gain(without: Fitted, fit: Fitted, mode: int) -> float:
     spectrum = fit.spectrum
-    return without.cost - fit.cost - log_trials(spectrum.centres[mode], spectrum.decays[mode])
+    centre, decay = spectrum.centres[mode], spectrum.decays[mode]
+    # At twice the frequency of a sharp peak, a harmonic is expected and needs no search.
+    is_at_twice = math.pi * np.abs(2 * spectrum.centres - centre) < decay
+    is_harmonic = np.any(is_at_twice & (spectrum.decays < spectrum.centres))
+    return without.cost - fit.cost - (0 if is_harmonic else log_trials(centre, decay))
 
 
-def _split(ordinates: Ordinates, fit: Fitted) -> Iterator[Spectrum]:
-    """The newest mode as two, at the highest ordinates under it.
+def _split(ordinates: Ordinates, fit: Fitted, mode: int) -> Iterator[Spectrum]:
+    """One mode as two, at the highest ordinates under it.
 
     One mode over two close cycles leaves no ordinate standing out, so no scan would find the other.
     """
-    frequencies, start = ordinates.frequencies, fit.spectrum.without([-1])
-    under = np.where(fit.expected > 2 * start(frequencies), ordinates.power, 0)
+    frequencies, start = ordinates.frequencies, fit.spectrum.without([mode])
+    beneath = start(frequencies) + ordinates.gap_noise
+    under = np.where(fit.expected > 2 * beneath, ordinates.power, 0)
     tops = signal.find_peaks(under, distance=3)[0]
     if tops.size > 1:
         pair = tops[np.argsort(-under[tops])[:2]]

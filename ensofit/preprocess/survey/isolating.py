@@ -1,6 +1,7 @@
 """From a survey to the record of one of its cycles."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,9 @@ from ensofit.arrays import Floats
 from ensofit.errors import Notice, in_words
 from ensofit.preprocess.isolation import Isolation, window_gain, without_slow_curve
 from ensofit.preprocess.prepared import Prepared
-from ensofit.preprocess.survey.cycle import Cycle, oscillation
+from ensofit.preprocess.survey.cycle import Cycle
+from ensofit.preprocess.survey.growing import LEVEL
+from ensofit.preprocess.survey.oscillation import averaging
 from ensofit.preprocess.survey.survey import Survey
 from ensofit.results import FrozenDict
 from ensofit.series import TimeSeries
@@ -51,13 +54,19 @@ def isolated(whole: Prepared, survey: Survey, cycle: Cycle) -> Prepared:
         spectrum=_rounded(heights, 4),
         target=_rounded(own + floor, 4),
     )
-    values = isolation.of_record(record)
-    variance = _variance_interval(cycle, values[:: round(survey.record.step / record.step)])
-    isolation = replace(
-        isolation, intervals=FrozenDict(isolation.intervals | {"variance": variance})
-    )
-    found = filtered(whole, isolation, values)
-    return found.with_notices(*survey.notices, _notice(record, survey, cycle))
+    # The members share one filter, but a shorter one's slow curve has fewer pieces.
+    pieces = [math.ceil(isolation.pieces * len(m.anomalies) / len(record)) for m in whole.each]
+    filters = [replace(isolation, pieces=count) for count in pieces]
+    cycles = [f.of_record(m.anomalies) for f, m in zip(filters, whole.each, strict=True)]
+    stride = round(survey.record.step / record.step)
+    variance = _variance_interval(cycle, [values[::stride] for values in cycles])
+    intervals = FrozenDict(isolation.intervals | {"variance": variance})
+    members = [
+        filtered(member, replace(own, intervals=intervals), values)
+        for member, own, values in zip(whole.each, filters, cycles, strict=True)
+    ]
+    notices = *survey.notices, _notice(record, survey, cycle)
+    return whole.with_members(members).with_notices(*notices)
 
 
 def filtered(whole: Prepared, isolation: Isolation, values: Floats | None = None) -> Prepared:
@@ -82,16 +91,14 @@ def _beyond_null(survey: Survey) -> tuple[Floats, Floats]:
 def _oscillation(survey: Survey, cycle: Cycle, frequencies: Floats) -> Floats:
     """The spectrum of a quasi-cycle, which the oscillators contain, as the survey would see it."""
 
-    def averaging(at: Floats | float) -> Floats:
-        """What a mean over each step makes of an f⁻² tail, aliases included."""
-        return (2 + np.cos(2 * np.pi * at * min(survey.record.window, 1))) / 3
+    def smoothing(at: Floats | float) -> Floats:
+        return averaging(at * min(survey.record.window, 1))
 
     # Beyond the taper's leakage, the record's resolution adds nothing to the tail.
     leaked = 1 / (1 + ((frequencies - cycle.frequency) / survey.grown.ordinates.leakage) ** 4)
-    tail = leaked + (1 - leaked) * min(cycle.decay / cycle.blurred_decay, 1)
-    gain = averaging(cycle.frequency) * window_gain(np.array(cycle.frequency), survey.record.window)
-    shape = oscillation(frequencies, cycle.frequency, cycle.blurred_decay)
-    return cycle.weight / gain * shape * tail * averaging(frequencies)
+    tail = leaked + (1 - leaked) * min(cycle.decay / cycle.seen.decay, 1)
+    gain = smoothing(cycle.frequency) * window_gain(np.array(cycle.frequency), survey.record.window)
+    return cycle.seen.spectrum(frequencies) / gain * tail * smoothing(frequencies)
 
 
 def _pieces(survey: Survey, cycle: Cycle) -> int:
@@ -108,9 +115,10 @@ def _pieces(survey: Survey, cycle: Cycle) -> int:
     return min(sorted(choices), key=cost)
 
 
-def _variance_interval(cycle: Cycle, values: Floats) -> tuple[float, float]:
+def _variance_interval(cycle: Cycle, records: Sequence[Floats]) -> tuple[float, float]:
     """The survey's is for Gaussian amplitudes, whose squares vary by as much as their mean."""
-    power = np.abs(signal.hilbert(np.nan_to_num(values))[~np.isnan(values)]) ** 2
+    signals = [signal.hilbert(np.nan_to_num(each))[~np.isnan(each)] for each in records]
+    power = np.abs(np.concatenate(signals)) ** 2
     reach = cycle.variance_reach * float(power.std() / power.mean())
     return cycle.variance * math.exp(-reach), cycle.variance * math.exp(reach)
 
@@ -129,6 +137,7 @@ def _notice(record: TimeSeries, survey: Survey, cycle: Cycle) -> Notice:
         "cycle-isolated",
         f"This is the cycle of about {record.describe_time(survey.period_of(cycle))} alone: a "
         f"filter took out {beside}. "
+        + ("Smoothed noise could make such a peak too. " if cycle.p_value > LEVEL else "")
         + "Choose another peak with --near. " * bool(others)
         + "Keep the whole record with --background none.",
     )

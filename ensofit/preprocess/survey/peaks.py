@@ -1,51 +1,54 @@
 """`peaks`: which cycles does a record hold?"""
 
-import math
-from collections.abc import Sequence
-
-import numpy as np
+from typing import Any
 
 from ensofit.arrays import read_only
 from ensofit.errors import Notice
-from ensofit.loaders.load import as_series
-from ensofit.loaders.readable import Readable
+from ensofit.loaders.members import read_members
+from ensofit.preprocess.pooling import prepared
 from ensofit.preprocess.prepared import Preparation, Prepared
 from ensofit.preprocess.survey.cycle import Cycle
 from ensofit.preprocess.survey.result import Curves, Peak, Peaks
 from ensofit.preprocess.survey.survey import Survey
+from ensofit.series import TimeSeries
 from ensofit.threads import one_blas_thread
-
-# Of the fundamental's frequency. With a wider tolerance, most peaks would lie near some multiple.
-WIDEST_TOLERANCE = 0.3
 
 
 @one_blas_thread()
 def peaks(
-    series: Readable = None,
+    series: Any = None,
     *,
+    pool: bool = False,
     anomalies: str = "auto",
     base_period: tuple[float, float] | None = None,
     detrend: bool = False,
     transform: str | None = None,
+    **reading: Any,
 ) -> Peaks:
     """Find a record's cycles, as the peaks that stand above the background of its spectrum.
 
-    The background may be any spectrum that falls with frequency, so a trend or red noise needs no
-    option. Each peak is significant at the 5% level, allowing for the search over frequencies.
+    A trend or red noise needs no option. Each peak beats any sum of red noises at the 5% level,
+    allowing for the search over frequencies. A second p-value says whether it also beats every
+    spectrum that falls with frequency, such as that of smoothed noise.
 
     Parameters
     ----------
     series : TimeSeries or source, optional
         The record, or anything that `load` reads. By default, the bundled Niño 3.4 record.
+    pool : bool, default False
+        Whether `series` holds several records, as for `fit`, that share one spectrum.
     anomalies, base_period, detrend : optional
         What to remove from the record first, as in `fit`.
     transform : {"auto", "log", "sqrt", "none"}, optional
         As in `fit`. Here the default is "auto", so skewed counts are transformed.
+    **reading
+        Arguments of `load`, such as `column` or `start`.
 
     Returns
     -------
     Peaks
-        A sequence of `Peak`, the strongest first. It is empty if no cycle is significant.
+        A sequence of `Peak`, the strongest cycle first, and each followed by its harmonics. It is
+        empty if no cycle is significant, and then has a `candidate`.
 
     Raises
     ------
@@ -62,61 +65,61 @@ def peaks(
     [25]
     """
     preparation = Preparation(anomalies, base_period, bool(detrend), transform)
-    return peaks_of(preparation.of(as_series(series)))
+    return peaks_of(prepared(read_members(series, pool, reading), preparation))
 
 
-def peaks_of(prepared: Prepared) -> Peaks:
-    series, record, survey = prepared.series, prepared.anomalies, prepared.survey
+def peaks_of(record: Prepared) -> Peaks:
+    series, anomalies, survey = record.series, record.anomalies, record.survey
+    members = tuple(each.series for each in record.members)
     if survey is None:
         message = "The record is a straight line, or has too few independent values to show a peak."
-        return Peaks((), series, record, None, (*record.notices, Notice("short-record", message)))
-    return Peaks(
-        _listed(survey), series, record, _curves(survey), (*record.notices, *survey.notices)
+        notices = *anomalies.notices, Notice("short-record", message)
+        return Peaks((), series, anomalies, None, notices, members=members)
+    notices = *anomalies.notices, *_about_bins(series), *survey.notices, *survey.minor_notices
+    candidate = _peak(survey, survey.candidate) if survey.candidate else None
+    return Peaks(_listed(survey), series, anomalies, _curves(survey), notices, candidate, members)
+
+
+def _about_bins(series: TimeSeries) -> list[Notice]:
+    """Uneven times can show a cycle that is faster than their spacing, and bins cannot."""
+    if not any(notice.code == "step-chosen" for notice in series.notices):
+        return []
+    message = (
+        f"Periods under two bins, {series.describe_time(2 * series.step)}, were not looked for. "
+        "The Lomb-Scargle periodogram of the uneven values can show those."
     )
+    return [Notice("short-periods-unseen", message)]
 
 
 def _listed(survey: Survey) -> tuple[Peak, ...]:
-    ordinates, found = survey.grown.ordinates, []
-    # The taper weighs the middle of the record, which may vary more than the whole does.
-    total = max(np.nanvar(survey.record.values), 2 * ordinates.power.sum() / ordinates.size)
-    for cycle in survey.cycles:
-        estimates, intervals = survey.estimates_of(cycle), survey.intervals_of(cycle)
-        found.append(
-            Peak(
-                period=estimates["period"],
-                interval=intervals["period"],
-                coherence_time=estimates["coherence_time"],
-                coherence_interval=intervals["coherence_time"],
-                share=float(cycle.variance / total),
-                p_value=cycle.p_value,
-                harmonic_of=fundamental_of(cycle, survey.cycles),
-            )
-        )
-    return tuple(found)
+    listed: list[Peak] = []
+    for family in survey.families:
+        index = len(listed)
+        listed.append(_peak(survey, family.fundamental))
+        listed += [_peak(survey, each, harmonic_of=index) for each in family.harmonics]
+    return tuple(listed)
 
 
-def fundamental_of(cycle: Cycle, cycles: Sequence[Cycle]) -> int | None:
-    """The slowest of `cycles` of whose frequency this one's is a whole multiple.
-
-    A harmonic's phase is a multiple of its fundamental's, so it cannot be the more coherent.
-    """
-    for index, other in sorted(enumerate(cycles), key=lambda each: each[1].frequency):
-        ratio = cycle.frequency / other.frequency
-        tolerance = ratio * math.hypot(cycle.frequency_reach, other.frequency_reach)
-        order = round(ratio)
-        if (
-            order > 1
-            and abs(ratio - order) < tolerance
-            and tolerance < WIDEST_TOLERANCE
-            and cycle.decay_interval[1] > order * other.decay_interval[0]
-        ):
-            return index
-    return None
+def _peak(survey: Survey, cycle: Cycle, harmonic_of: int | None = None) -> Peak:
+    estimates, intervals = survey.estimates_of(cycle), survey.intervals_of(cycle)
+    # Each variance is an estimate, so those of a record that is all cycles may sum to more.
+    total = max(survey.variance, cycle.variance, sum(each.variance for each in survey.cycles))
+    return Peak(
+        period=estimates["period"],
+        interval=intervals["period"],
+        coherence_time=estimates["coherence_time"],
+        coherence_interval=intervals["coherence_time"],
+        share=float(cycle.variance / total),
+        p_value=cycle.p_value,
+        harmonic_of=harmonic_of,
+        red_noise_p_value=cycle.red_noise_p_value,
+    )
 
 
 def _curves(survey: Survey) -> Curves:
     ordinates, fit, step = survey.grown.ordinates, survey.grown.fit, survey.record.step
-    curves = (ordinates.power, fit.expected, fit.spectrum.background(ordinates.frequencies))
+    background = fit.spectrum.background(ordinates.frequencies) + ordinates.gap_noise
+    curves = (ordinates.power, fit.expected, background)
     return Curves(
         read_only(ordinates.frequencies / step), *(read_only(2 * step * c) for c in curves)
     )

@@ -35,7 +35,7 @@ def candidates(ordinates: Ordinates, expected: Floats, count: int) -> list[Candi
     compared with the lower frequencies, and not with the fitted level.
     """
     totals = np.append(0, np.cumsum(ordinates.power / expected))
-    frequencies, length, found = ordinates.frequencies, ordinates.values.size, []
+    frequencies, length, found = ordinates.frequencies, ordinates.length, []
     for width in (2**power for power in range(int(math.log2(frequencies.size)))):
         first = np.arange(max(width // 4, 1), frequencies.size - width + 1, max(width // 4, 1))
         centres = (frequencies[first] + frequencies[first + width - 1]) / 2

@@ -24,7 +24,7 @@ BROAD_CONTRAST = 10.0
 
 @dataclass(frozen=True)
 class Fitted:
-    """A spectrum with its value at each ordinate, its cost, and that one's slope and curvature.
+    """A spectrum with the mean of each ordinate, its cost, and that one's slope and curvature.
 
     The cost is -log L plus the `penalty` on the background's roughness.
     """
@@ -60,7 +60,7 @@ def fitted(ordinates: Ordinates, start: Spectrum, needed: float = math.inf) -> F
 
     It gives up early where the cost is clearly not going to fall to what is `needed`.
     """
-    bands, damping = _Bands(ordinates, start), 1e-3
+    bands, damping = Bands(ordinates, start), 1e-3
     here = bands.evaluated(start)
     for _ in range(MOST_STEPS):
         point, strides = here.spectrum.point, _strides(here.spectrum)
@@ -69,7 +69,7 @@ def fitted(ordinates: Ordinates, start: Spectrum, needed: float = math.inf) -> F
         # A coordinate that presses on its upper limit is held, so that the others allow for that.
         ridge[(point >= high - 1e-9) & (here.score > 0)] *= 1e6
         least, most = np.maximum(low - point, -strides), np.minimum(high - point, strides)
-        step = np.minimum(_step_above(least, here.information + np.diag(ridge), here.score), most)
+        step = np.minimum(step_above(least, here.information + np.diag(ridge), here.score), most)
         promised = here.score @ step - step @ here.information @ step / 2
         there = bands.evaluated(start.at(point + step))
         is_better = there.cost < here.cost
@@ -77,11 +77,11 @@ def fitted(ordinates: Ordinates, start: Spectrum, needed: float = math.inf) -> F
         if abs(promised) < max(TOLERANCE, (here.cost - needed) / 20):
             break
     # Fits with different bands compare only on the ordinates themselves.
-    expected = here.spectrum(ordinates.frequencies)
+    expected = here.spectrum(ordinates.frequencies) + ordinates.gap_noise
     return replace(here, expected=expected, cost=ordinates.cost(expected) + here.penalty)
 
 
-def _step_above(least: Floats, information: Floats, score: Floats) -> Floats:
+def step_above(least: Floats, information: Floats, score: Floats) -> Floats:
     """The best step that goes nowhere below `least`. SciPy's checks would double its cost."""
     root, failure = dpotrf(information)
     if failure:
@@ -89,26 +89,34 @@ def _step_above(least: Floats, information: Floats, score: Floats) -> Floats:
     return least + nnls(root, dtrtrs(root, score, trans=1)[0] - root @ least)[0]
 
 
-class _Bands:
+class Bands:
     """The periodogram's means over runs of ordinates, which are short near the peaks."""
 
     def __init__(self, ordinates: Ordinates, spectrum: Spectrum) -> None:
-        starts = _band_starts(ordinates, spectrum)
-        counts = np.diff(starts, append=ordinates.bins.size)
-        self.frequencies = Frequencies.of(np.add.reduceat(ordinates.frequencies, starts) / counts)
-        self.power = np.add.reduceat(ordinates.power, starts) / counts
-        self.weights = np.add.reduceat(ordinates.independence, starts)
+        self._starts, self._independence = _band_starts(ordinates, spectrum), ordinates.independence
+        self.weights = np.add.reduceat(self._independence, self._starts)
+        self.frequencies = Frequencies.of(self.mean_of(ordinates.frequencies))
+        self.power, self.gap_noise = map(self.mean_of, (ordinates.power, ordinates.gap_noise))
         self.basis = spectrum.basis(self.frequencies.values)
 
+    def mean_of(self, values: Floats) -> Floats:
+        return np.add.reduceat(values * self._independence, self._starts, axis=-1) / self.weights
+
+    def cost(self, expected: Floats) -> float:
+        return float(self.weights @ (np.log(expected) + self.power / expected))
+
     def evaluated(self, spectrum: Spectrum) -> Fitted:
-        expected, slopes = spectrum.with_slopes(self.frequencies, self.basis)
+        own, slopes = spectrum.with_slopes(self.frequencies, self.basis)
+        expected = own + self.gap_noise
+        slopes = slopes * (own / expected)
         penalty, stiffness = spectrum.roughness()
         ratios, weighted = self.power / expected, slopes * self.weights
         score, information = weighted @ (ratios - 1), weighted @ slopes.T
         score[: len(stiffness)] -= stiffness @ spectrum.coefficients
         information[: len(stiffness), : len(stiffness)] += stiffness
-        cost = float(self.weights @ (np.log(expected) + ratios)) + penalty
-        return Fitted(spectrum, expected, cost, penalty, score, information)
+        return Fitted(
+            spectrum, expected, self.cost(expected) + penalty, penalty, score, information
+        )
 
 
 def _band_starts(ordinates: Ordinates, spectrum: Spectrum) -> Integers:

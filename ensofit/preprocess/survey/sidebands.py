@@ -4,11 +4,15 @@ An amplitude that follows the year moves power from each frequency f to 1 ± f a
 year. Red noise then has a peak at one year, and El Niño has its combination tones.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.preprocess.survey.growing import Grown
 from ensofit.preprocess.survey.maxima import Maximum
+from ensofit.preprocess.survey.ordinates import Ordinates
+from ensofit.preprocess.survey.spectrum import Spectrum
 
 HARMONICS = np.array([1, 2])
 # The sidebands' power is itself an estimate, so they need only explain the larger part of a peak.
@@ -17,14 +21,28 @@ EXPLAINED = 0.5
 
 def is_sideband(grown: Grown, maximum: Maximum, step: float) -> bool:
     """`step` is in years."""
-    frequencies, expected = grown.ordinates.frequencies, grown.fit.expected
+    ordinates, expected = grown.ordinates, grown.fit.expected
     rest = grown.fit.spectrum.without(maximum.modes.tolist())
-    beneath, moved = rest(frequencies), np.zeros(frequencies.size)
-    for shift, share in zip(HARMONICS * step, _shares(grown.ordinates.values, step), strict=True):
-        for source in (frequencies - shift, frequencies + shift):
-            moved += share * (rest(np.abs(source - np.rint(source))) - beneath)
-    own = expected - beneath
+    beneath = rest(ordinates.frequencies)
+    own = expected - ordinates.gap_noise - beneath
+    moved = sum(power - share * beneath for share, power in _sidebands(ordinates, rest, step))
     return bool((own / expected) @ (moved - EXPLAINED * own) > 0)
+
+
+def sideband_power(grown: Grown, step: float) -> Floats:
+    """What the seasons move to each ordinate, from the rest of the spectrum."""
+    sidebands = _sidebands(grown.ordinates, grown.fit.spectrum, step)
+    return np.sum([power for _, power in sidebands], axis=0)
+
+
+def _sidebands(
+    ordinates: Ordinates, spectrum: Spectrum, step: float
+) -> Iterator[tuple[float, Floats]]:
+    """Each one's share of the power, and its own spectrum."""
+    shares = np.mean([_shares(each.values, step) for each in ordinates.members], axis=0)
+    for shift, share in zip(HARMONICS * step, shares, strict=True):
+        for source in (ordinates.frequencies - shift, ordinates.frequencies + shift):
+            yield share, share * spectrum(np.abs(source - np.rint(source)))
 
 
 def _shares(values: Floats, step: float) -> Floats:

@@ -32,7 +32,7 @@ def hidden_window(ordinates: Ordinates) -> int:
     # The logarithm of an ordinate has the variance π²/6.
     least = max(LEAST_DEPTH, LEAST_SCORE * math.pi / math.sqrt(6 * ordinates.size))
     # The taper blurs the nulls of a longer window away.
-    windows = np.arange(3, ordinates.values.size // 8)
+    windows = np.arange(3, ordinates.length // 8)
     spikes = cepstrum[np.outer([1, 2, 3], windows)]
     beyond = np.append(np.cumsum(power[::-1])[::-1], 0)
     shares = beyond[np.searchsorted(ordinates.frequencies, 1 / windows)] / beyond[0]

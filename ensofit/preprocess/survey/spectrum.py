@@ -45,7 +45,6 @@ class Spectrum:
     leakage: float
     coefficients: Floats
     modes: Floats
-    curvature: float = CURVATURE
 
     @classmethod
     def without_peaks(cls, ordinates: Ordinates) -> Self:
@@ -109,7 +108,7 @@ class Spectrum:
 
     def roughness(self) -> tuple[float, Floats]:
         """The penalty on the curvature of log B against log f, and R, such that Rc is its slope."""
-        rows, weights = self.quadrature[0], self.quadrature[1] / self.curvature**2
+        rows, weights = self.quadrature[0], self.quadrature[1] / CURVATURE**2
         squares = (rows @ self.coefficients / SHARP_CURVATURE) ** 2
         penalty = float(weights @ np.log1p(squares)) * SHARP_CURVATURE**2 / 2
         return penalty, (rows.T * (weights / (1 + squares))) @ rows

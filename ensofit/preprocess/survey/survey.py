@@ -1,66 +1,96 @@
-"""One survey of a record's spectrum, which every later step shares."""
+"""One survey of a record's spectrum, or of a pool's, which every later step shares."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from operator import attrgetter
+from typing import Self
 
 import numpy as np
+from scipy import ndimage
 
 from ensofit.arrays import Range
-from ensofit.errors import Notice
+from ensofit.errors import Notice, in_words
 from ensofit.preprocess import moments
-from ensofit.preprocess.anomalies import has_seasons
 from ensofit.preprocess.survey.cycle import Cycle
-from ensofit.preprocess.survey.growing import LEVEL, Grown, grow
-from ensofit.preprocess.survey.knee import knee_of, peak_at_knee
-from ensofit.preprocess.survey.maxima import maxima
+from ensofit.preprocess.survey.families import Family
+from ensofit.preprocess.survey.growing import Grown, grow
+from ensofit.preprocess.survey.listing import listed
+from ensofit.preprocess.survey.notches import is_filtered_out
 from ensofit.preprocess.survey.ordinates import Ordinates
-from ensofit.preprocess.survey.scan import FEWEST_CYCLES
-from ensofit.preprocess.survey.sidebands import is_sideband
+from ensofit.preprocess.survey.ranking import best_candidate, is_minor, knee_of, ranked
 from ensofit.preprocess.survey.smoothing import hidden_window
 from ensofit.series import TimeSeries
 
 # Three for a peak, three for the background, and a few to judge them by.
 FEWEST_ORDINATES = 8
-# By this factor in variance: an order of magnitude, which no error in a share explains.
-DWARFS = 10
-# A knee that may be a cycle hides about a fifth of the variance, and dwarfs a peak with this share.
-FAINT_SHARE = 0.2 / DWARFS
 ANY = (0.0, math.inf)
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Its steps are those of `record`, which is the record without any regular gaps.
+    """Its steps are those of `record`, the first member without any regular gaps.
 
     Attributes
     ----------
-    cycles
-        The significant ones, the strongest first.
-    suspected
-        A broad peak at the background's knee that is not significant, but has p < 0.5.
+    variance
+        That of the members together.
+    families
+        The significant cycles with their harmonics, the strongest first.
+    minor
+        The fundamentals that are faint beside slower swings.
+    candidate
+        The best peak of a record that has no significant one.
     hidden_window
         That of a running mean that the record seems to be, but does not declare. Otherwise 0.
+    filtered_bands
+        The ranges of frequency that a filter seems to have taken out of it.
     """
 
     record: TimeSeries
     grown: Grown
-    cycles: tuple[Cycle, ...]
-    suspected: Cycle | None
+    variance: float
+    families: tuple[Family, ...]
+    minor: frozenset[Cycle]
+    candidate: Cycle | None
     hidden_window: int
+    filtered_bands: tuple[Range, ...]
+
+    @property
+    def cycles(self) -> tuple[Cycle, ...]:
+        """Each fundamental, followed by its harmonics."""
+        return tuple(cycle for family in self.families for cycle in family.cycles)
 
     @property
     def notices(self) -> list[Notice]:
-        if not (window := self.hidden_window):
+        """On the periods that were not looked at."""
+        record, notices = self.record, []
+        if window := self.hidden_window:
+            shortest = record.describe_time(window * record.step / moments.USABLE_SHARE)
+            message = (
+                f"The spectrum has the nulls of a running mean of {window} steps, so no period "
+                f"under {shortest} was looked for. If it is one, say so with --window {window}."
+            )
+            notices.append(Notice("smoothed", message))
+        if self.filtered_bands:
+            ends = ([record.describe_time(record.step / f) for f in b] for b in self.filtered_bands)
+            bands = in_words([f"{shortest} to {longest}" for longest, shortest in ends])
+            message = f"A filter seems to have removed the periods of {bands}, which were left out."
+            notices.append(Notice("filtered", message))
+        return notices
+
+    @property
+    def minor_notices(self) -> list[Notice]:
+        """Where every peak is minor, so that none is the record's cycle."""
+        if not self.cycles or self.chosen():
             return []
-        shortest = self.record.describe_time(window * self.record.step / moments.USABLE_SHARE)
+        period = self.period_of(self.cycles[0])
         message = (
-            f"The spectrum has the nulls of a running mean of {window} steps, so no period under "
-            f"{shortest} was looked for. If it is one, say so with --window {window}."
+            "Slower swings hold far more variance than the peak at "
+            f"{self.record.describe_time(period)}, so it is minor, and is not taken for the "
+            f"record's cycle. A fit takes it with --near {period:.3g}."
         )
-        return [Notice("smoothed", message)]
+        return [Notice("minor-peak", message)]
 
     def period_of(self, cycle: Cycle) -> float:
         return self.record.step / cycle.frequency
@@ -75,86 +105,104 @@ class Survey:
             return value * math.exp(-reach), value * math.exp(reach)
 
         step, (slowest, fastest) = self.record.step, cycle.decay_interval
+        shortest, longest = around(self.period_of(cycle), cycle.frequency_reach)
         return {
-            "period": around(self.period_of(cycle), cycle.frequency_reach),
+            "period": (max(shortest, 2 * step), longest),
             "coherence_time": (step / fastest, step / slowest if slowest else math.inf),
             "variance": around(cycle.variance, cycle.variance_reach),
         }
 
     def chosen(self, near: float | None = None, periods: Range = ANY) -> Cycle | None:
-        """Of the significant cycles that may lie within `periods`, the nearest or the strongest."""
-        if near is None:
-            found = self.strongest_in(periods)
-            return None if found is self.suspected else found
-        cycles = (each for each in self._within(periods) if each is not self.suspected)
-        return min(
-            cycles, key=lambda each: abs(math.log(self.period_of(each) / near)), default=None
-        )
+        """Of the cycles that may lie within `periods`: the nearest, or else the record's own."""
 
-    def strongest_in(self, periods: Range = ANY) -> Cycle | None:
-        """It is the suspected one, or none, where the rest are dwarfed as artefacts are by ENSO."""
-
-        def strength(cycle: Cycle) -> float:
-            return cycle.variance / (DWARFS if cycle is self.suspected else 1)
-
-        found = max(self._within(periods), key=strength, default=None)
-        return None if found and self._is_dwarfed_by_knee(found, periods) else found
-
-    def _is_dwarfed_by_knee(self, cycle: Cycle, periods: Range) -> bool:
-        """In a short record a broad cycle is only a knee, which unlike a trend's is resolved."""
-        knee, record = knee_of(self.grown), self.record
-        return (
-            cycle.variance < FAINT_SHARE * float(np.nanvar(record.values))
-            and 2 * FEWEST_CYCLES / len(record) <= knee < cycle.frequency
-            and periods[0] <= record.step / knee <= periods[1]
-        )
-
-    def _within(self, periods: Range) -> Iterator[Cycle]:
-        for cycle in filter(None, (*self.cycles, self.suspected)):
+        def is_within(cycle: Cycle) -> bool:
             low, high = self.intervals_of(cycle)["period"]
-            if low <= periods[1] and high >= periods[0]:
-                yield cycle
+            return low <= periods[1] and high >= periods[0]
+
+        within = [each for each in self.cycles if is_within(each)]
+        if near is not None:
+            return min(
+                within, key=lambda each: abs(math.log(self.period_of(each) / near)), default=None
+            )
+        if periods[1] < self.record.step / knee_of(self.grown):
+            return next(iter(within), None)  # The bounds shut the slow swings out.
+        minor = [c for f in self.families if f.fundamental in self.minor for c in f.cycles]
+        return next((each for each in within if each not in minor), None)
 
     def main_scales(self, cycle: Cycle | None = None) -> dict[str, float]:
         """`estimates_of` the cycle, or without one, of red noise with the background's knee."""
-        if cycle := cycle or self.strongest_in():
+        if cycle := cycle or self.chosen():
             return self.estimates_of(cycle)
-        period, variance = self.record.step / knee_of(self.grown), np.nanvar(self.record.values)
-        return {"period": period, "coherence_time": period / math.tau, "variance": float(variance)}
+        period = self.record.step / knee_of(self.grown)
+        return {"period": period, "coherence_time": period / math.tau, "variance": self.variance}
+
+    def led_by(self, other: "Survey") -> Self:
+        """With the cycle first that the `other` survey, of the same record on another scale, names.
+
+        Its period is the other's. Where this one has no such peak, so is its shape.
+        """
+        if (lead := other.chosen()) is None:
+            return self
+
+        def distance(cycle: Cycle) -> float:
+            reach = math.hypot(cycle.frequency_reach, lead.frequency_reach)
+            return abs(math.log(cycle.frequency / lead.frequency)) / reach
+
+        own = min(self.cycles, key=distance, default=None)
+        if own and distance(own) < 1:
+            seen = own.seen._replace(frequency=lead.frequency)
+            first = replace(own, seen=seen, frequency_reach=lead.frequency_reach)
+        else:
+            own, at = None, np.array([lead.frequency])
+            scale = float(self.grown.fit.spectrum(at)[0] / other.grown.fit.spectrum(at)[0])
+            seen = lead.seen._replace(variance=scale * lead.seen.variance)
+            first = replace(lead, seen=seen, variance=scale * lead.variance)
+        harmonics = next((each.harmonics for each in self.families if each.fundamental is own), ())
+        rest = [
+            replace(family, harmonics=tuple(each for each in family.harmonics if each is not own))
+            for family in self.families
+            if family.fundamental is not own
+        ]
+        return replace(self, families=(Family(first, harmonics), *rest))
 
 
-def survey_of(record: TimeSeries, deseasoned: bool) -> Survey | None:
-    """Of anomalies. There is none of a straight line, or of too few frequencies."""
-    stride = moments.stride(record.valid)
-    window = record.window // stride
-    values, step = record.values[::stride], record.step * stride
-    if moments.usable_bins(values.size, window).size < FEWEST_ORDINATES:
+def survey_of(members: Sequence[TimeSeries], deseasoned: bool) -> Survey | None:
+    """Of anomalies. There is none of straight lines, or of too few frequencies."""
+    first, stride = members[0], math.gcd(*(moments.stride(each.valid) for each in members))
+    step, window = first.step * stride, first.window // stride
+    record = replace(first, values=first.values[::stride], step=step, window=window)
+    if moments.usable_bins(len(record), window).size < FEWEST_ORDINATES:
         return None
-    found = _survey(values.tobytes(), step, record.time_unit, window, deseasoned)
-    return found and replace(found, record=replace(record, values=values, step=step, window=window))
+    # In the order of their contents, so that the members' own order does not matter.
+    contents = tuple(sorted(each.values[::stride].tobytes() for each in members))
+    survey = _survey(contents, step, record.time_unit, window, deseasoned)
+    return survey and replace(survey, record=record)
 
 
-# A report asks for the same survey a dozen times. Between those come the surveys of its halves, of
-# the stretches that a hindcast learns from, or of the five members that vote in a pool.
+# A report asks for the same survey a dozen times. Between those come the surveys of its halves, or
+# of the stretches that a hindcast learns from.
 @lru_cache(maxsize=16)
-def _survey(content: bytes, step: float, unit: str, window: int, deseasoned: bool) -> Survey | None:
-    record = TimeSeries(np.frombuffer(content), step=step, window=window, time_unit=unit)
-    ordinates = Ordinates.of(record, deseasoned)
-    if ordinates.values.std() < 1e-9 * np.nanstd(record.values):
+def _survey(
+    contents: tuple[bytes, ...], step: float, unit: str, window: int, deseasoned: bool
+) -> Survey | None:
+    members = [
+        TimeSeries(np.frombuffer(each), step=step, window=window, time_unit=unit)
+        for each in contents
+    ]
+    variance = float(np.nanvar(np.concatenate([each.values for each in members])))
+    ordinates = Ordinates.of(members, deseasoned)
+    if all(each.values.var() < 1e-18 * variance for each in ordinates.members):
         return None
     if hidden := hidden_window(ordinates):
         ordinates = ordinates.keeping(ordinates.frequencies < moments.USABLE_SHARE / hidden)
         if ordinates.bins.size < FEWEST_ORDINATES:
             return None
-    grown, suspected = grow(ordinates, record.valid), None
-    if at_knee := peak_at_knee(grown):
-        suspected = Cycle.of(*at_knee)
-        if suspected.p_value <= LEVEL:
-            grown = at_knee[0]
-        suspected = suspected if LEVEL < suspected.p_value < 0.5 else None
-    found = maxima(grown)
-    if has_seasons(record):
-        found = [each for each in found if not is_sideband(grown, each, step)]
-    cycles = (Cycle.of(grown, each) for each in found)
-    strongest_first = sorted(cycles, key=attrgetter("variance"), reverse=True)
-    return Survey(record, grown, tuple(strongest_first), suspected, hidden)
+    is_out = is_filtered_out(ordinates)
+    holes = (ordinates.frequencies[each] for each in ndimage.find_objects(ndimage.label(is_out)[0]))
+    bands = tuple((float(each[0]), float(each[-1])) for each in holes)
+    ordinates = ordinates.keeping(~is_out)
+    record = max(members, key=len)
+    grown, families, candidates = listed(grow(ordinates), record, hidden or window)
+    minor = frozenset(each.fundamental for each in families if is_minor(each, grown, variance))
+    candidate = best_candidate(candidates, grown, variance)
+    return Survey(record, grown, variance, ranked(families, minor), minor, candidate, hidden, bands)

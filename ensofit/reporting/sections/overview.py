@@ -48,7 +48,7 @@ def _of_peaks(analysis: Analysis) -> list[Part]:
     elif not found:
         caption = "The spectrum and its background, above which no peak is significant."
     if analysis.oscillates and not analysis.surveyed:
-        caption += " The period below is a model's: that cycle stands out only from red noise."
+        caption += " The period below is a model's: only the regime test sees that cycle."
     if analysis.record.steps.annual_cycle:
         caption += " The annual cycle was removed first."
     table = table_of("peaks", found, "", "")
