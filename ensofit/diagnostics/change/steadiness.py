@@ -227,17 +227,14 @@ def require_cycles(name: str, cycles: float) -> None:
 def steadiness_at(result: FitResult, period: float, seed: int, paths: int) -> Steadiness:
     """Of the cycle with this period. A pool is tested by the mean of its long enough members."""
 
-    def cycles(member: Prepared) -> float:
-        return member.anomalies.count * member.anomalies.step / period
-
     def simulate(member: Prepared, paths: int, seed: int) -> Statistics:
         series, own = member.anomalies, Band(member.anomalies, period)
         chunks = anomalies_like(series, result.process, member.steps, paths, seed)
         return stacked([own.statistics(series.values[None]), *map(own.statistics, chunks)])
 
     band, members = Band(result.anomalies, period), result.prepared.each
-    require_cycles(members[0].anomalies.name, cycles(members[0]))
-    members = tuple(each for each in members if cycles(each) >= CYCLES_FOR_CHANGE)
+    require_cycles(members[0].anomalies.name, members[0].cycles_seen(period))
+    members = tuple(each for each in members if each.cycles_seen(period) >= CYCLES_FOR_CHANGE)
     statistics = pooled_statistics(members, simulate, paths, seed)
     return Steadiness(
         fit=result,

@@ -151,7 +151,7 @@ def _by_amplitudes(given: Prepared, focus: Focus, seed: int) -> RegimeResult:
         return replace(found, obstacle="too-noisy")
     if abs(skewness) > LARGEST_SKEWNESS:
         return replace(found, obstacle="skewed")
-    if raw.count * raw.step < CYCLES_FOR_AMPLITUDES * test.period:
+    if given.cycles_seen(test.period) < CYCLES_FOR_AMPLITUDES:
         return replace(found, obstacle="few-cycles")
 
     nuisance = Nuisance.of(cycle, test.period, test.coherence_time)

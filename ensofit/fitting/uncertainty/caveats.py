@@ -40,7 +40,7 @@ def caveats(
     yield from spread.process.model.notices()
 
     if "period" in estimates and "period" not in unknown:
-        cycles = length / estimates["period"]
+        cycles = found.record.cycles_seen(estimates["period"])
         if cycles < SHORT_RECORD:
             yield Notice(
                 "short-record",
