@@ -116,8 +116,9 @@ def fetch(
 
 @command
 def peaks(
-    source: SourceArgument = None,
+    sources: SourcesArgument = None,
     *,
+    pool: Pool = False,
     figure: Figure = None,
     preparing: Preparing,
     reading: Reading,
@@ -125,7 +126,9 @@ def peaks(
 ) -> None:
     """List a record's cycles, with their periods."""
     require_figure(figure)
-    result = ensofit.peaks(reading.load(source), **vars(preparing))
+    result = ensofit.peaks(
+        one_or_pool(sources, pool), pool=pool, **vars(preparing), **vars(reading)
+    )
     save_figure(result, figure)
     show(result, json)
 

@@ -164,7 +164,7 @@ class Fitting:
 def one_or_pool(sources: list[str] | None, pool: bool) -> str | list[str] | None:
     if len(sources := sources or []) > 1 and not pool:
         raise InputError(
-            f"These are {len(sources)} sources. Give one, fit them together with --pool, or fit "
+            f"These are {len(sources)} sources. Give one, take them together with --pool, or fit "
             "each with `ensofit batch`."
         )
     return sources if len(sources) > 1 else next(iter(sources), None)

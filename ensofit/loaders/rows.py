@@ -60,7 +60,10 @@ def in_order(times: Times, values: Floats, place: Place) -> tuple[Rows, list[Not
     at, is_many = clash[0], clash.size > MOST_TIES * values.size > 3 and not times.timing.age_unit
     remedy = "Keep one row for each time, or average them with --step."
     if is_many:
-        remedy = "The file may hold several series, or need a column with the full date."
+        remedy = (
+            "The source may hold several series, which --pool takes together, or need a column "
+            "with the full date."
+        )
     more = f", as do {clash.size - 1} more rows" if clash.size > 1 else ""
     tie = InputError(
         f"Duplicate times: {place(numbers[at - 1])} and {place(numbers[at])} have the same time "

@@ -21,6 +21,15 @@ def strict(text):
     return json.loads(text, parse_constant=pytest.fail)
 
 
+def test_peaks_surveys_several_files_as_a_pool(run, write):
+    paths = ensofit.simulate(ensofit.QuasiCycle(1, 4, 8), 60, paths=2)
+    files = [write(monthly(path), f"{at}.csv") for at, path in enumerate(paths)]
+    assert "--pool" in run("peaks", *files).stderr
+    pooled = strict(run("peaks", *files, "--pool", "--start", 1955, "--json").stdout)
+    low, high = pooled["peaks"][0]["interval"]
+    assert len(pooled["members"]) == 2 and low < 4 < high
+
+
 @pytest.mark.parametrize("command", ["fit", "check", "report"])
 @pytest.mark.parametrize(
     ("content", "cause"),
