@@ -1,15 +1,17 @@
 """How well the survey and the fits find a cycle on a background.
 
-Usage: peaks.py cycles|none|peers [RECORDS [ROW ...]], or peaks.py speed
+Usage: peaks.py cycles|mixed|none|peers [RECORDS [ROW ...]], or peaks.py speed
 """
 
 import sys
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from known_records import COHERENCE, LIMIT, PERIOD, WITH_CYCLE, WITHOUT_CYCLE, Parts
 from measuring import best_times, print_table, show
+from mixed_records import FACTORS, mixed_record
 from scipy.signal import periodogram, welch
 
 import ensofit
@@ -50,12 +52,49 @@ def cycle_cells(kind, outcomes):
     return cells
 
 
-def least_p_value(kind, seed):
-    return min((each.p_value for each in ensofit.peaks(record(kind, seed))), default=1)
+def mixed_answers(seed):
+    """The period with its interval, over the true one, by `peaks` and by `fit`."""
+    values, period, factors = mixed_record(seed)
+    series = ensofit.load(values, step=1)
+    top = next(iter(ensofit.peaks(series)), None)
+    with single_threaded():
+        fit = ensofit.fit(series)
+    surveyed = (top.period, *top.interval) if top else NOTHING[:3]
+    fitted = (fit.estimates["period"], *fit.intervals["period"])
+    return factors, np.divide(
+        [surveyed, fitted if fit.determines("period") else NOTHING[:3]], period
+    )
+
+
+def mixed_cells(answers):
+    estimates, low, high = answers[~np.isnan(answers[:, 0])].T
+    is_covered = (low <= 1) & (high >= 1)
+    far = np.sum(~is_covered & (np.abs(estimates - 1) > 0.1))
+    shares = low.size / len(answers), is_covered.mean(), far / len(answers)
+    return [*(f"{100 * each:.1f}" for each in shares), f"{50 * np.median(np.log(high / low)):.2f}"]
+
+
+def mixed(records):
+    """No constant was tuned on these seeds."""
+    with ProcessPoolExecutor() as pool:
+        factors, answers = zip(
+            *pool.map(mixed_answers, range(10_000, 10_000 + records)), strict=True
+        )
+    print("| records | by | answers | covers | far off | half-width, % |\n" + "|---" * 6 + "|")
+    for name in ("all", *dict.fromkeys(each for factor in FACTORS for each in factor)):
+        chosen = np.array(answers)[[name in (*each, "all") for each in factors]]
+        for way, own in zip(("`peaks`", "`fit`"), np.swapaxes(chosen, 0, 1), strict=True):
+            print(f"| {' | '.join([name, way, *mixed_cells(own)])} |")
+
+
+def false_peaks(kind, seed):
+    """Whether there is any, one without the warning of smoothing, and one that seems sure."""
+    chances = [each.p_value for each in ensofit.peaks(record(kind, seed))]
+    return [any(each <= level for each in chances) for level in (1, 0.05, 0.01)]
 
 
 def false_cells(kind, outcomes):
-    return [kind, *(f"{100 * np.mean(np.less(outcomes, level)):g}" for level in (1, 0.01))]
+    return [kind, *(f"{100 * each:g}" for each in np.mean(outcomes, axis=0))]
 
 
 def by_survey(values):
@@ -148,13 +187,15 @@ def speed():
 if __name__ == "__main__":
     if sys.argv[1] == "speed":
         speed()
+    elif sys.argv[1] == "mixed":
+        mixed(int(sys.argv[2]) if len(sys.argv) > 2 else 1000)
     else:
         print_table(
             cycles=("record | `peaks` | `fit` | `whittle`", list(WITH_CYCLE), answers, cycle_cells),
             none=(
-                "record | any peak | one with p < 0.01",
+                "record | any peak | one without the warning | one with p < 0.01",
                 list(WITHOUT_CYCLE),
-                least_p_value,
+                false_peaks,
                 false_cells,
             ),
             peers=(
