@@ -50,9 +50,10 @@ def listed(grown: Grown, record: TimeSeries, window: int) -> Listing:
         for at, top in enumerate(tops)
         if at not in evidence or not _is_broad(evidence[at].oscillation)
     ]
-    if has_seasons(record) and (sidebands := sideband_power(grown, record.step)).any():
-        lines.append(sidebands)
     broad = broad_peak(grown, lines, window)
+    # The seasons move slow variations to around a cycle a year, where they would pass for a peak.
+    if broad and has_seasons(record) and broad.oscillation.frequency > record.step / 2:
+        broad = broad_peak(grown, lines, window, sideband_power(grown, record.step))
     if broad and broad.p_value <= LEVEL:
         grown, peaks = _with_broad_peak(grown, list(evidence.values()), broad)
         return Listing(grown, families_of(grown, peaks))

@@ -62,11 +62,13 @@ class BroadPeak:
     p_value: float
 
 
-def broad_peak(grown: Grown, peaks: Sequence[Floats], window: int) -> BroadPeak | None:
+def broad_peak(
+    grown: Grown, peaks: Sequence[Floats], window: int, known: Floats | float = 0.0
+) -> BroadPeak | None:
     """The best that there is, which need not be significant.
 
-    The record is a running mean of `window` steps, and also has the `peaks`, which are spectra at
-    its ordinates.
+    The record is a running mean of `window` steps. It also has the `peaks`, whose sizes are fitted,
+    and a `known` part. Those are spectra at its ordinates.
     """
     highest = _highest_frequency(grown, peaks)
     # The band must hold the rise before the peak, and the fall beyond it.
@@ -74,11 +76,12 @@ def broad_peak(grown: Grown, peaks: Sequence[Floats], window: int) -> BroadPeak 
     limits = np.log([[lowest, BROADEST], [highest / NEAR_SHIFT, SHARPEST]])
     if limits[0, 0] >= limits[1, 0]:
         return None
-    whole = _RedNoises(grown, peaks, window, highest)
+    whole = _RedNoises(grown, peaks, window, highest, known)
     starts = [whole.best_place(limits, periods) for periods in (0.3, 0.6)]
     best = max((whole.with_oscillation(each, limits) for each in starts), key=whole.gain)
     p_value = min(BROAD_TRIALS * math.exp(-whole.gain(best)), 1.0)
-    near = _RedNoises(grown, peaks, window, min(NEAR_REACH * math.exp(best.place[0]), highest))
+    reach = min(NEAR_REACH * math.exp(best.place[0]), highest)
+    near = _RedNoises(grown, peaks, window, reach, known)
     limits[:, 0] = np.clip(best.place[0] + np.log([1 / NEAR_SHIFT, NEAR_SHIFT]), *limits[:, 0])
     if p_value <= LEVEL:  # A real peak may be sharper than those that the test tries.
         limits[1, 1] = math.log(3 * SHARPEST)
@@ -120,7 +123,14 @@ class _Point(NamedTuple):
 class _RedNoises:
     """Whittle's likelihood up to the `highest` frequency. `limits` are a place's least and most."""
 
-    def __init__(self, grown: Grown, peaks: Sequence[Floats], window: int, highest: float) -> None:
+    def __init__(
+        self,
+        grown: Grown,
+        peaks: Sequence[Floats],
+        window: int,
+        highest: float,
+        known: Floats | float = 0.0,
+    ) -> None:
         is_fitted = grown.ordinates.frequencies <= highest
         self._ordinates = ordinates = grown.ordinates.keeping(is_fitted)
         self._bands = bands = Bands(ordinates, grown.fit.spectrum)
@@ -136,6 +146,8 @@ class _RedNoises:
         shapes = np.vstack([np.ones(frequencies.size), smoothing, reds, *others])
         # Each shape is scaled to the record's spectrum, so that the weights are of order 1.
         self._shapes = shapes / (shapes / expected).max(axis=1, keepdims=True)
+        self._known = np.broadcast_to(known, is_fitted.shape)[is_fitted]
+        self._banded_known = bands.mean_of(self._known)
         self._first_peak = len(shapes) - len(others)
         self._scale = gain * ordinates.variance_of(expected)
         self._banded, self._banded_scale = bands.mean_of(self._shapes), bands.mean_of(self._scale)
@@ -181,9 +193,12 @@ class _RedNoises:
         root = np.linalg.pinv((rows * np.sqrt(bands.weights)).T)
         peaks = point.weights[self._first_peak : count] @ self._banded[self._first_peak :]
         white = np.minimum(point.weights[0] * self._banded[0], bands.gap_noise)
-        heights, shares = expected - white - peaks, own @ slopes[count:-2] / expected
+        heights, shares = (
+            expected - white - peaks - self._banded_known,
+            own @ slopes[count:-2] / expected,
+        )
         shape = PeakShape(at[near], heights[near], shares[near], rows[:, near], root @ root.T)
-        whole = point.weights[:count] @ self._shapes
+        whole = point.weights[:count] @ self._shapes + self._known
         whole += self._scale * (own @ _tails(ordinates.frequencies, point.place)[:, 0])
         return (*matched(shape, frequency, frequency / periods, ordinates.resolution), whole)
 
@@ -194,7 +209,7 @@ class _RedNoises:
             tails = self._banded_scale * _tails(self._bands.frequencies.values, point.place)
             by_place = np.tensordot(own, tails[: own.size, 1:], 1)
             slopes = np.vstack([slopes, tails[: own.size, 0], by_place])
-        return point.weights @ slopes[: point.weights.size], slopes
+        return point.weights @ slopes[: point.weights.size] + self._banded_known, slopes
 
     def _fitted(self, start: _Point, limits: Floats) -> _Point:
         """By Fisher's scoring of Whittle's likelihood, with steps that are halved if they fail."""
