@@ -80,13 +80,14 @@ def broad_peak(
     starts = [whole.best_place(limits, periods) for periods in (0.3, 0.6)]
     best = max((whole.with_oscillation(each, limits) for each in starts), key=whole.gain)
     p_value = min(BROAD_TRIALS * math.exp(-whole.gain(best)), 1.0)
+    if p_value > LEVEL:  # So faint a peak supports nothing more than the test's own fit.
+        return whole.described(best, p_value)
     reach = min(NEAR_REACH * math.exp(best.place[0]), highest)
     near = _RedNoises(grown, peaks, window, reach, known)
     limits[:, 0] = np.clip(best.place[0] + np.log([1 / NEAR_SHIFT, NEAR_SHIFT]), *limits[:, 0])
-    if p_value <= LEVEL:  # A real peak may be sharper than those that the test tries.
-        limits[1, 1] = math.log(3 * SHARPEST)
-    described = near.described(best, limits) if best.weights[-1] else None
-    return BroadPeak(*described, p_value) if described else None
+    # It may be sharper than those that the test tries.
+    limits[1, 1] = math.log(3 * SHARPEST)
+    return near.described(near.with_either_tail(best.place, limits), p_value)
 
 
 def red_noise_p_value(
@@ -160,6 +161,10 @@ class _RedNoises:
     def with_oscillation(self, place: Floats, limits: Floats) -> _Point:
         return self._fitted(_Point(np.append(0.8 * self._alone.weights, 0.2), place), limits)
 
+    def with_either_tail(self, place: Floats, limits: Floats) -> _Point:
+        slow = self.with_oscillation(place, limits)
+        return self._fitted(_Point(np.append(slow.weights, 0), slow.place), limits)
+
     def gain(self, point: _Point) -> float:
         """In log L, less the allowance for the search."""
         frequency, periods = np.exp(point.place)
@@ -178,11 +183,8 @@ class _RedNoises:
         scores = novel @ ((bands.power - expected) * precision) / np.linalg.norm(novel, axis=1)
         return np.log([centres[scores.argmax(), 0], periods])
 
-    def described(self, start: _Point, limits: Floats) -> tuple[Oscillation, Floats, Floats] | None:
-        """The first three fields of a `BroadPeak`, whose tail may now be steep as well."""
+    def described(self, point: _Point, p_value: float) -> BroadPeak | None:
         ordinates, bands, count = self._ordinates, self._bands, len(self._banded)
-        point = self.with_oscillation(start.place, limits)
-        point = self._fitted(_Point(np.append(point.weights, 0), point.place), limits)
         (expected, slopes), own = self._expected(point), point.weights[count:]
         frequency, periods = np.exp(point.place).tolist()
         at = bands.frequencies.values
@@ -199,8 +201,9 @@ class _RedNoises:
         )
         shape = PeakShape(at[near], heights[near], shares[near], rows[:, near], root @ root.T)
         whole = point.weights[:count] @ self._shapes + self._known
-        whole += self._scale * (own @ _tails(ordinates.frequencies, point.place)[:, 0])
-        return (*matched(shape, frequency, frequency / periods, ordinates.resolution), whole)
+        whole += self._scale * (own @ _tails(ordinates.frequencies, point.place)[: own.size, 0])
+        peak, errors = matched(shape, frequency, frequency / periods, ordinates.resolution)
+        return BroadPeak(peak, errors, whole, p_value)
 
     def _expected(self, point: _Point) -> tuple[Floats, Floats]:
         """The bands' means, and their derivatives by the weights and then by the place."""
