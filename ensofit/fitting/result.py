@@ -1,7 +1,8 @@
 """The outcome of a fit."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -30,6 +31,8 @@ from ensofit.series import TimeSeries
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ensofit.fitting.setup import Setup
 
 # A bound that is this many times the estimate says nothing, and is not shown.
 VACUOUS = 1e9
@@ -126,6 +129,25 @@ class FitResult(Result):
 
     def without_intervals(self) -> Self:
         return replace(self, intervals=FrozenDict(), interval_method=None, seed=None, draws=())
+
+    def with_chosen_change(self, remarks: Sequence[Notice]) -> Self:
+        """Deprecated: ``fit(noise_change="auto")`` counts the time that it chooses by itself."""
+        message = 'FitResult.with_chosen_change is deprecated. Use fit(noise_change="auto").'
+        warnings.warn(message, DeprecationWarning, stacklevel=2)
+        count, notices = self.parameter_count + len(remarks), (*remarks, *self.notices)
+        return replace(self, parameter_count=count, notices=notices)
+
+    def setup(self, **changes: Any) -> "Setup":
+        """Deprecated: the problem that this solves, with any changes to its settings."""
+        from ensofit.fitting.estimating import set_up
+        from ensofit.fitting.search.hints import starting_hints
+        from ensofit.fitting.setup import Setup
+
+        message = "FitResult.setup is deprecated. Fit again with the other options, or use profile."
+        warnings.warn(message, DeprecationWarning, stacklevel=2)
+        wanted = replace(self.settings, **changes)
+        problem, settings, hints, notices = set_up(self.prepared, type(self.model), wanted)
+        return Setup(problem, starting_hints(self.prepared, settings)[0], hints, settings, notices)
 
     @property
     def prepared(self) -> Prepared:

@@ -1,5 +1,7 @@
 """From a record, a model and the settings to the problem that a search solves."""
 
+from dataclasses import dataclass
+
 from ensofit.errors import Notice
 from ensofit.filtering.linear import rounding_of
 from ensofit.fitting.objectives.base import Objective
@@ -14,6 +16,17 @@ from ensofit.models.axes import CORE, Axis, Bounds, Hint
 from ensofit.models.base import Model
 from ensofit.models.process import EARLY_NOISE, NOISE, SECOND_NOISE, SECOND_OFFSET
 from ensofit.preprocess.prepared import Prepared
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the deprecated `FitResult.setup` returns. `main` is the mode that matches best."""
+
+    problem: Problem
+    main: Hint
+    hints: list[Hint]
+    settings: Settings
+    notices: list[Notice]
 
 
 def problem_for(
