@@ -39,23 +39,24 @@ def _blas() -> Any:
 
 
 _blas_lock = threading.Lock()
-_blas_limits: list[Any] = []
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The matrices here are small. Beside other busy processes, BLAS threads only wait for each
-    other, and take ten times as long. The setting is the whole process's, so the last caller to
-    leave restores it.
+    other, and take ten times as long.
+
+    The setting is the whole process's, and only the thread that changed it can restore it. So a
+    call that overlaps another leaves it alone.
     """
-    with _blas_lock:
-        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1))
-    try:
+    if not _blas_lock.acquire(blocking=False):
         yield
+        return
+    try:
+        with _blas().limit(limits=1):
+            yield
     finally:
-        with _blas_lock:
-            if first := _blas_limits.pop():
-                first.restore_original_limits()
+        _blas_lock.release()
 
 
 def usable_cores() -> int:

@@ -32,15 +32,55 @@ def test_work_has_one_blas_thread_and_the_users_setting_comes_back(bundled):
         assert blas_threads() == {2}
 
 
-def test_calls_that_overlap_in_any_order_restore_the_setting():
-    first, second = one_blas_thread(), one_blas_thread()
+# In a process of its own, since the first thread to limit BLAS may keep the control of it.
+OVERLAPPING = """
+import sys, threading
+from threadpoolctl import threadpool_info
+from ensofit.threads import one_blas_thread
+
+def threads():
+    return [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
+
+def call(entered, may_leave):
     with one_blas_thread():
-        pass
-    with threadpool_limits(2, "blas"):
-        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
-        assert blas_threads() == {1}
-        second.__exit__(None, None, None)
-        assert blas_threads() == {2}
+        entered.set()
+        may_leave.wait()
+
+import scipy.linalg
+before, calls = threads(), []
+for _ in range(2):
+    entered, may_leave = threading.Event(), threading.Event()
+    calls.append((threading.Thread(target=call, args=(entered, may_leave)), may_leave))
+    calls[-1][0].start()
+    entered.wait()
+during = threads()
+for thread, may_leave in calls[:: int(sys.argv[1])]:
+    may_leave.set()
+    thread.join()
+print(max(before), max(during), threads() == before)
+"""
+
+
+@pytest.mark.parametrize("order", ["1", "-1"], ids=["the first leaves first", "it leaves last"])
+def test_calls_that_overlap_on_two_threads_restore_the_setting(order):
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    command = [sys.executable, "-c", OVERLAPPING, order]
+    before, during, is_restored = subprocess.check_output(command, env=environment).split()
+    if int(before) == 1:
+        pytest.skip("BLAS has only one thread here")
+    assert (during, is_restored) == (b"1", b"True")
+
+
+def test_an_interrupt_within_lmfit_leaves_numpys_errors_as_they_were(monkeypatch):
+    def interrupted(*arguments, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("lmfit.minimizer.scipy_leastsq", interrupted)
+    with np.errstate(divide="raise"):
+        before = np.geterr()
+        with pytest.raises(KeyboardInterrupt):
+            ensofit.fit(method="acv", intervals=False)
+        assert np.geterr() == before
 
 
 def test_a_pools_change_and_a_check_are_the_same_on_any_number_of_threads(monkeypatch):

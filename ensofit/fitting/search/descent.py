@@ -144,6 +144,8 @@ def polish(
         return problem.jacobian(candidate(trial) or best, free)[free]
 
     minimiser = lmfit.Minimizer(residuals, parameters, calc_covar=False, max_nfev=MOST_EVALUATIONS)
-    outcome = minimiser.leastsq(Dfun=jacobian, col_deriv=True, ftol=1e-9, xtol=1e-9, factor=0.1)
+    # lmfit turns NumPy's errors off, and leaves them so if it is interrupted.
+    with np.errstate(all="ignore"):
+        outcome = minimiser.leastsq(Dfun=jacobian, col_deriv=True, ftol=1e-9, xtol=1e-9, factor=0.1)
     # Along a flat valley it can creep on for ever, as towards the infinite coherence of a line.
     return best, bool(outcome.success or problem.objective.separation(best, start) < NO_GAIN)
