@@ -5,6 +5,8 @@ from typing import Any
 
 import numba
 
+from ensofit.dynamics.source import digest_of
+
 # Division must not check for zero, or no loop vectorises. Contraction gives fused multiply-adds.
 # The rest of fastmath is left off, since it would let the compiler assume that NaN never occurs.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -12,6 +14,7 @@ OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, and cache on disk if any of numba's cache folders is writable."""
+    _name_by_contents(function)
     try:
         return numba.njit(cache=True, **OPTIONS)(function)
     except RuntimeError:
@@ -20,6 +23,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def c_function(function: Callable[..., Any], signature: str, cache: bool) -> Any:
     """Compile now. A kernel that takes it as an argument need not be compiled again for it."""
+    if cache:
+        _name_by_contents(function)
     try:
         return numba.cfunc(signature, cache=cache, **OPTIONS)(function)
     except RuntimeError:
@@ -29,3 +34,11 @@ def c_function(function: Callable[..., Any], signature: str, cache: bool) -> Any
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that becomes part of its caller, so that the caller's loop can vectorise."""
     return numba.njit(forceinline=True, **OPTIONS)(function)
+
+
+def _name_by_contents(function: Callable[..., Any]) -> None:
+    """numba names a cache after its function, and renews it only when that one's file changes.
+
+    An upgrade leaves the cache behind, and may have changed only what the function calls.
+    """
+    function.__qualname__ += digest_of((function, repr(OPTIONS)))

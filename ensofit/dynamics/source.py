@@ -1,4 +1,4 @@
-"""What an equation's code reads, found from the code itself.
+"""What the code of an equation or a kernel reads, found from the code itself.
 
 Evaluating it could only show what it does at the points that were tried.
 """
@@ -53,8 +53,13 @@ def fingerprint(kind: type[Dynamics]) -> str:
 
 
 def _digest(kind: type[Dynamics]) -> str:
+    return digest_of((attributes_of(kind), kind.drift, kind.noise))
+
+
+def digest_of(code: Any) -> str:
+    """Of a function or a tuple of them, with the functions and constants that those use."""
     digest = hashlib.sha256()
-    for part in _contents((attributes_of(kind), kind.drift, kind.noise), (), set()):
+    for part in _contents(code, (), set()):
         digest.update(part)
     return digest.hexdigest()[:16]
 

@@ -220,6 +220,41 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     assert float(value) == simulate(Hopf(1, 1, 6, 1), 1)[0, -1]
 
 
+def test_a_cached_kernel_is_compiled_again_when_what_it_calls_has_changed(tmp_path):
+    (tmp_path / "outer.py").write_text(
+        "from ensofit.dynamics.compiling import kernel\nfrom inner import step\n"
+        "@kernel\ndef run():\n    return step()\n"
+    )
+
+    def run_with(value):
+        (tmp_path / "inner.py").write_text(
+            "from ensofit.dynamics.compiling import inlined\n"
+            f"SIZE = {value}\n@inlined\ndef step():\n    return SIZE\n"
+        )
+        code = "from outer import run; print(run(), sum(run.stats.cache_hits.values()))"
+        command = [sys.executable, "-B", "-c", code]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+
+    assert [run_with(value) for value in (1, 1, 2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
+
+
+def test_the_kernels_have_the_same_cache_in_every_process():
+    modules = ("dynamics.kernels", "filtering.kernels", "filtering.running_mean")
+    modules += ("simulation.general", "simulation.hopf_kernels")
+    code = (
+        "import importlib, sys\nfor name in sys.argv[1:]:\n"
+        "    for each in vars(importlib.import_module('ensofit.' + name)).values():\n"
+        "        print(each.py_func.__qualname__) if hasattr(each, 'py_func') else None"
+    )
+    first, second = (
+        subprocess.check_output(
+            [sys.executable, "-c", code, *modules], env=os.environ | {"PYTHONHASHSEED": seed}
+        )
+        for seed in "12"
+    )
+    assert first == second != b""
+
+
 @pytest.mark.threaded
 def test_work_on_the_side_is_awaited_and_stops_with_an_interrupt():
     done, deadline = [], time.monotonic() + 20
