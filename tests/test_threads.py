@@ -34,29 +34,21 @@ def test_work_has_one_blas_thread_and_the_users_setting_comes_back(bundled):
 
 # In a process of its own, since the first thread to limit BLAS may keep the control of it.
 OVERLAPPING = """
-import sys, threading
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from threadpoolctl import threadpool_info
 from ensofit.threads import one_blas_thread
 
 def threads():
     return [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
 
-def call(entered, may_leave):
-    with one_blas_thread():
-        entered.set()
-        may_leave.wait()
-
 import scipy.linalg
-before, calls = threads(), []
-for _ in range(2):
-    entered, may_leave = threading.Event(), threading.Event()
-    calls.append((threading.Thread(target=call, args=(entered, may_leave)), may_leave))
-    calls[-1][0].start()
-    entered.wait()
+before, calls = threads(), [(ThreadPoolExecutor(1), one_blas_thread()) for _ in range(2)]
+for thread, call in calls:
+    thread.submit(call.__enter__).result()
 during = threads()
-for thread, may_leave in calls[:: int(sys.argv[1])]:
-    may_leave.set()
-    thread.join()
+for thread, call in calls[:: int(sys.argv[1])]:
+    thread.submit(call.__exit__, None, None, None).result()
 print(max(before), max(during), threads() == before)
 """
 
