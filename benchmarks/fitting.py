@@ -20,7 +20,7 @@ import ensofit
 from ensofit.models import galerkin
 from ensofit.models.arma import arma_coefficients
 from ensofit.preprocess import moments
-from ensofit.preprocess.survey import survey
+from ensofit.survey import survey
 
 BUNDLED = ensofit.load()
 CLEAR = ensofit.load(ensofit.simulate(hopf_sde(2.5), 137, window=1)[0], step=1 / 12, window=1)

@@ -15,7 +15,7 @@ from mixed_records import FACTORS, mixed_record
 from scipy.signal import periodogram, welch
 
 import ensofit
-from ensofit.preprocess.survey import survey
+from ensofit.survey import survey
 from ensofit.threads import single_threaded
 
 NOTHING = (np.nan,) * 6

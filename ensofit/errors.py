@@ -1,6 +1,7 @@
 """What goes wrong, and what is worth knowing when nothing does."""
 
 import math
+import secrets
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -116,3 +117,11 @@ def require_range(what: str, value: object) -> tuple[float, float]:
     if not ends[0] <= ends[1]:
         raise InputError(f"{what} must give its low end first, not {value!r}.")
     return ends
+
+
+def checked_seed(seed: int | None) -> int:
+    """The seed to use and to record. None takes a fresh one from the system."""
+    if seed is None:
+        return secrets.randbits(53)
+    require_count("seed", seed, least=0)
+    return int(seed)

@@ -1,14 +1,19 @@
-"""Writing files so that an interruption never leaves half of one."""
+"""Writing files: never half of one, and tables that a spreadsheet opens safely."""
 
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ensofit.errors import InputError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 PathLike = str | os.PathLike[str]
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextmanager
@@ -39,3 +44,21 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_atomically(path: PathLike, content: bytes) -> None:
     with replacing(Path(path)) as temporary:
         temporary.write_bytes(content)
+
+
+def as_text(cell: object) -> object:
+    """Text that begins like a formula gets the apostrophe that spreadsheets take to mean text."""
+    return (
+        f"'{cell}"
+        if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+        else cell
+    )
+
+
+def to_csv(frame: "pd.DataFrame") -> bytes:
+    """The table, with its index if that is named."""
+    frame = frame.reset_index() if frame.index.name else frame.copy()
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        frame[name] = frame[name].map(as_text)
+    text = frame.rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+    return text.encode(errors="replace")

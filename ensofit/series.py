@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ensofit import dates
 from ensofit.arrays import Floats, Integers, Mask, read_only
-from ensofit.durations import IN_YEARS, LENGTHS, TimeUnit, plural, suited_to
 from ensofit.errors import (
     InputError,
     Notice,
@@ -18,7 +16,9 @@ from ensofit.errors import (
     require_positive,
 )
 from ensofit.results import FrozenDict, Result, Summary, format_number
-from ensofit.timing import AGE_SYMBOLS, Calendar, Moment, Timing, span_of
+from ensofit.time import dates
+from ensofit.time.durations import IN_YEARS, LENGTHS, TimeUnit, plural, suited_to
+from ensofit.time.timing import AGE_SYMBOLS, Calendar, Moment, Timing, span_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -76,7 +76,7 @@ def codes():
 def one_candidate(monkeypatch):
     """For tests of what predictors can leak, where the model that stands in for them is beside the
     point. On white noise, the equations are stiff and slow to fit."""
-    monkeypatch.setattr("ensofit.forecasting.choosing.CANDIDATES", (ensofit.RedNoise,))
+    monkeypatch.setattr("ensofit.forecasting.selection.CANDIDATES", (ensofit.RedNoise,))
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ The list of names is `released-names.txt`, beside the folder that ENSOFIT_TEST_D
 """
 
 import functools
+import importlib
 import inspect
 import json
 import re
@@ -13,6 +14,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import ensofit
+from ensofit._legacy import MOVED
 from ensofit.cli.commands import app
 
 
@@ -104,3 +106,12 @@ def test_deprecated_members_warn_and_work():
         setup = fit.setup(max_lag=10)
     assert setup.settings.max_lag == 10 and setup.main.period == pytest.approx(3.85, rel=0.1)
     assert setup.problem.space.kind is ensofit.Hopf
+
+
+@pytest.mark.parametrize("released", MOVED)
+def test_a_moved_module_imports_from_where_it_was(released):
+    old, new = (importlib.import_module(f"ensofit.{name}") for name in (released, MOVED[released]))
+    assert old is not new
+    for name, value in vars(new).items():
+        if inspect.isclass(value):
+            assert getattr(old, name) is value

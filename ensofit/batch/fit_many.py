@@ -11,13 +11,19 @@ from typing import Any
 import pandas as pd
 
 from ensofit.batch.executors import run_tasks
-from ensofit.batch.journal import Journal
 from ensofit.batch.rows import Recipe
-from ensofit.batch.table import to_table, write_table
-from ensofit.errors import InputError, Notice, require_choice, require_count, require_positive
+from ensofit.batch.table import Journal, to_table, write_table
+from ensofit.errors import (
+    InputError,
+    Notice,
+    checked_seed,
+    require_choice,
+    require_count,
+    require_positive,
+)
 from ensofit.files import PathLike
-from ensofit.fitting.background import Focus
 from ensofit.fitting.fit import fit
+from ensofit.fitting.focus import Focus
 from ensofit.fitting.settings import method_for
 from ensofit.loaders.members import READING
 from ensofit.loaders.tasks import Tasks, find_tasks, in_windows
@@ -26,8 +32,7 @@ from ensofit.models.base import Model
 from ensofit.models.process import MEASURING
 from ensofit.models.registry import model_class
 from ensofit.preprocess.anomalies import ANOMALY_CHOICES
-from ensofit.preprocess.prepared import TRANSFORM_CHOICES
-from ensofit.seeds import checked_seed
+from ensofit.records.records import TRANSFORM_CHOICES
 from ensofit.threads import Progress, usable_cores
 
 _PREPARING = ("anomalies", "base_period", "detrend", "transform")

@@ -65,7 +65,7 @@ def _outcome(task: Task, recipe: Recipe) -> Row:
         }
         # These imports bring in numba, which would slow the start of every worker.
         if recipe.compare:
-            from ensofit.diagnostics.compare.comparing import compare
+            from ensofit.analyses.compare.compare import compare
 
             comparison = compare(
                 series,
@@ -80,7 +80,7 @@ def _outcome(task: Task, recipe: Recipe) -> Row:
                 for each in sorted(comparison.entries, key=lambda each: each.name)
             }
         if recipe.regime:
-            from ensofit.diagnostics.regime.deciding import regime
+            from ensofit.analyses.regime.regime import regime
 
             verdict = regime(series, row["seed"], **recipe.shared)
             row |= {"verdict": verdict.verdict, "oscillation_p": verdict.p_value}

@@ -5,7 +5,7 @@ import os
 import sys
 
 from ensofit.cli.interrupts import prompt_exit
-from ensofit.cli.symbols import IN_WORDS
+from ensofit.cli.output import IN_WORDS
 
 
 def main() -> None:

@@ -40,8 +40,8 @@ def batch(
     json: Json = False,
 ) -> None:
     """Fit many series, and give a row for each."""
+    from ensofit.files import to_csv
     from ensofit.results import to_json
-    from ensofit.tables import to_csv
 
     require_figure(figure)
     options = fitting.keywords() | vars(ranges) | vars(preparing)

@@ -48,7 +48,7 @@ def change(
     json: Json = False,
 ) -> None:
     """Tell whether a cycle has changed, and how."""
-    from ensofit.tables import to_csv
+    from ensofit.files import to_csv
 
     require_figure(figure)
     with progress_bar("Fitting") as progress:

@@ -201,8 +201,7 @@ def states(
     SOURCE is a saved fit, or a record to fit. Here the default method is filter, and the default
     model hopf-exact, or with --second seasonal-recharge.
     """
-    from ensofit.files import write_atomically
-    from ensofit.tables import to_csv
+    from ensofit.files import to_csv, write_atomically
 
     require_figure(figure)
     defaults = {"model": "seasonal-recharge" if beside.second else "hopf-exact", "method": "filter"}

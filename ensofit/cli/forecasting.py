@@ -131,9 +131,9 @@ def _require_outputs(out: Path | None, figure: Path | None) -> None:
 def _deliver(
     result: "Forecast | Hindcast", out: Path | None, figure: Path | None, json: bool
 ) -> None:
+    from ensofit.files import to_csv
     from ensofit.loaders.netcdf.files import write_netcdf
     from ensofit.results import to_json
-    from ensofit.tables import to_csv
 
     show(result, json)
     if out and out.suffix.lower() == ".nc":

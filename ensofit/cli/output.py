@@ -1,10 +1,12 @@
 """Results go to standard output. Notices, progress and errors go to standard error."""
 
+import codecs
 import functools
 import io
 import json
 import os
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,15 +16,33 @@ import typer
 
 import ensofit
 from ensofit.cli.options import split_sources
-from ensofit.cli.symbols import IN_WORDS
 from ensofit.errors import EnsofitError, InputError, Notice, require_choice
 from ensofit.files import write_atomically
 
 if TYPE_CHECKING:
     from ensofit.results import Result
 
+IN_WORDS = "ensofit-words"
+_WORDS = {"∞": "infinity", "≤": "<=", "≥": ">=", "√": "sqrt ", "−": "-", "–": "-", "±": "+/-"}
+_WORDS |= {"°": "deg ", "²": "^2", "×": "x", "·": "*", "→": "->", "≈": "~", "λ": "lambda"}
 # A report's findings sum up what these say of the paper's fit, and its page has them in full.
 _ABOUT_THE_FIT = ("not-identified", "outside-validity", "at-bound", "poor-fit", "steady-amplitude")
+
+
+def _in_words(symbol: str) -> str:
+    name = unicodedata.name(symbol, "")
+    if symbol in _WORDS or name.startswith("GREEK"):
+        return _WORDS.get(symbol) or name.split()[-1].lower()
+    bare = unicodedata.normalize("NFKD", symbol).encode("ascii", "ignore")
+    return (bare or symbol.encode("ascii", "backslashreplace")).decode()
+
+
+def _replace(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(_in_words, error.object[error.start : error.end])), error.end
+
+
+codecs.register_error(IN_WORDS, _replace)
 
 
 def emit(data: str) -> None:

@@ -22,10 +22,9 @@ from ensofit.cycles.reduction import (
     periodic_covariance,
     reduce_at,
 )
-from ensofit.errors import InputError, Notice, require_choice, require_finite
+from ensofit.errors import InputError, Notice, checked_seed, require_choice, require_finite
 from ensofit.models.modes import Modes
 from ensofit.results import Result, Summary
-from ensofit.seeds import checked_seed
 from ensofit.threads import one_blas_thread
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ import numpy as np
 from numpy import float32, float64, uint32
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.compiled import Callback, Pointer, Tag, drift, noise, require_success
-from ensofit.dynamics.compiling import kernel
+from ensofit.dynamics.equation_code import Callback, Pointer, Tag, drift, noise, require_success
+from ensofit.dynamics.jit import kernel
 from ensofit.dynamics.normals import LANES, Generators, fill_normals
 
 X, Y, SUM_X, SUM_Y, NUMBERS = (row * LANES for row in range(5))

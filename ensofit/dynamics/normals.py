@@ -12,7 +12,7 @@ from numpy import float32, int32, uint32, uint64
 from numpy.typing import NDArray
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.compiling import inlined, kernel
+from ensofit.dynamics.jit import inlined, kernel
 
 # Paths are stepped in blocks of this many, padded if need be, so that a path always meets the
 # same machine instructions and does not depend on the size of its ensemble.

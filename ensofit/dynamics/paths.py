@@ -8,10 +8,9 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.dynamics import kernels
-from ensofit.dynamics.base import Dynamics, Epoch
-from ensofit.dynamics.compiled import compiled
+from ensofit.dynamics.equation_code import compiled
 from ensofit.dynamics.normals import LANES, seed_block
-from ensofit.dynamics.probing import jacobian, repeats_yearly, terms
+from ensofit.dynamics.probing import Dynamics, Epoch, jacobian, repeats_yearly, terms
 from ensofit.dynamics.source import CachedByContent
 from ensofit.errors import InputError, require_positive
 from ensofit.threads import Job

@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ensofit.dynamics.base import Dynamics, Epoch
+from ensofit.dynamics.probing import Dynamics, Epoch
 
 Value = TypeVar("Value")
 

@@ -8,17 +8,20 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.compiled import Compiled, compiled
+from ensofit.dynamics.equation_code import Compiled, compiled
+from ensofit.dynamics.probing import terms
 from ensofit.filtering import kernels
-from ensofit.filtering.kernels import LANES, History
+from ensofit.filtering.kernels import CORE, LANES, History
 from ensofit.models.equation import Equation
 from ensofit.models.process import SECOND_NOISE, SECOND_OFFSET, Process
-from ensofit.preprocess.second import Second
+from ensofit.records.records import Second
 from ensofit.series import TimeSeries
 from ensofit.threads import Item, Outcome, side_by_side
 
 # In substeps. These take 5 to 10 ms, and a thread may wait 5 ms for the interpreter's lock.
 WORTH_A_THREAD = 20_000
+# From this on, the filter's bias is worth correcting. A Hopf oscillator has it from about ξ = -2.
+LEAST_DEPARTURE = 0.035
 
 
 class Innovations(NamedTuple):
@@ -134,3 +137,48 @@ def _aligned_zeros(size: int) -> Floats:
     """Each row of lanes then fills one cache line, which makes the kernel 15% faster."""
     spare = np.zeros(size + LANES)
     return spare[-spare.ctypes.data // spare.itemsize % LANES :][:size]
+
+
+def is_nonlinear(filter: Filter, process: Process) -> bool:
+    """Whether the drift departs from a plane within the filter's uncertainty about the state.
+
+    The departure is in units of that uncertainty, over the time for which the filter remembers it.
+    """
+    observed = filter.own
+    equation, kept = cast(Equation, process.model), min(len(observed), 500)
+    history, found = filter.run([process], observed, kept)[1], []
+    for at in range(0, kept, kept // 23 + 1):
+        # An exact observation leaves a variance of zero, which rounding can make negative.
+        before, after = history.covariances[at, :, :2, :2, 0].diagonal(axis1=1, axis2=2)
+        mean, variances = history.means[at, 1, :2, 0], np.maximum(after, 1e-12 * before)
+        time = filter.series.onset + (len(observed) - kept + at + 1) * filter.series.step
+        spreads, middle = np.sqrt(variances) + 1e-300, terms(equation, (*mean, time))
+        rates = np.maximum((middle[2:] / spreads) ** 2, 1 / filter.memory)
+        for offset in np.diag(1.7 * spreads):
+            sides = (terms(equation, (*(mean + sign * offset), time)) for sign in (1, -1))
+            found.append((sum(sides) / 2 - middle)[:2] / spreads / rates)
+    return bool(np.sqrt(np.mean(np.square(found))) > LEAST_DEPARTURE)
+
+
+def smoothed(history: History) -> tuple[Floats, Floats]:
+    """The means (steps, size) and the variances of the first lane's state."""
+    predicted, means = np.moveaxis(history.means[..., 0], 1, 0).copy()
+    before, covariances = np.moveaxis(history.covariances[..., 0], 1, 0).copy()
+    size = means.shape[1]
+    transitions = np.zeros_like(before)
+    transitions[:, :CORE, :2] = history.slopes[..., 0]
+    if size > CORE:
+        transitions[:, CORE] = transitions[:, 2]
+        transitions[:, CORE + 1 :, CORE:-1] = np.eye(size - CORE - 1)
+    if not np.isfinite(before).all():
+        return means, np.full_like(means, np.nan)
+    # As correlations, since x and y may differ in size by any factor. Some entries repeat others.
+    scales = np.sqrt(np.abs(np.einsum("nii->ni", before))) + 1e-150
+    outer = scales[:, :, None] * scales[:, None, :]
+    inverses = np.linalg.pinv(before / outer, rcond=1e-9, hermitian=True) / outer
+    gains = covariances[:-1] @ transitions[1:].swapaxes(1, 2) @ inverses[1:]
+    for at in range(len(gains) - 1, -1, -1):
+        gain = gains[at]
+        means[at] += gain @ (means[at + 1] - predicted[at + 1])
+        covariances[at] += gain @ (covariances[at + 1] - before[at + 1]) @ gain.T
+    return means, np.maximum(np.einsum("nii->ni", covariances), 0)

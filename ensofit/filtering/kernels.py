@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.compiled import Callback, Pointer, Tag, drift, noise, require_success
-from ensofit.dynamics.compiling import inlined, kernel
+from ensofit.dynamics.equation_code import Callback, Pointer, Tag, drift, noise, require_success
+from ensofit.dynamics.jit import inlined, kernel
 
 LANES, POINTS, CORE = 8, 9, 4
 CLOUD = POINTS * LANES

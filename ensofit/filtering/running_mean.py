@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ensofit.arrays import Floats, Integers
-from ensofit.dynamics.compiling import inlined, kernel
+from ensofit.dynamics.jit import inlined, kernel
 from ensofit.errors import NumericalError
 from ensofit.models.modes import Modes
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, NumericalError, require_finite
-from ensofit.fitting.estimating import Estimate, refit
+from ensofit.fitting.estimate import Estimate, refit
 from ensofit.fitting.objectives.likelihood import OneStep
-from ensofit.fitting.search.hints import starting_hints
+from ensofit.fitting.search.guesses import starting_hints
 from ensofit.fitting.settings import Settings
 from ensofit.models.process import Process
 from ensofit.models.recharge import Recharge
 from ensofit.preprocess.anomalies import FEWEST_VALUES
-from ensofit.preprocess.prepared import Prepared
+from ensofit.records.records import Prepared
 from ensofit.series import TimeSeries
 
 # Each side keeps this share of the values, to give a variance. The dates are about a year apart.

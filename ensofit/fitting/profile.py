@@ -9,7 +9,7 @@ import numpy as np
 
 from ensofit.arrays import Floats, read_only
 from ensofit.errors import InputError, Notice
-from ensofit.fitting.estimating import Estimate, restored
+from ensofit.fitting.estimate import Estimate, restored
 from ensofit.fitting.objectives.base import CHI_SQUARED_95
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.uncertainty.distribution import Uncertainty

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.durations import TimeUnit
 from ensofit.errors import InputError, Notice
 from ensofit.fitting.settings import Settings
 from ensofit.models.base import Model
@@ -17,8 +16,7 @@ from ensofit.models.process import NOISE, Process
 from ensofit.models.units import TIME, Dimension, dimension_of
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.preprocess.moments import valid_pairs
-from ensofit.preprocess.prepared import Prepared
-from ensofit.preprocess.second import Second
+from ensofit.records.records import Prepared, Second
 from ensofit.results import (
     FrozenDict,
     Result,
@@ -28,11 +26,12 @@ from ensofit.results import (
     format_number,
 )
 from ensofit.series import TimeSeries
+from ensofit.time.durations import TimeUnit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ensofit.fitting.setup import Setup
+    from ensofit.fitting.estimate import Setup
 
 # A bound that is this many times the estimate says nothing, and is not shown.
 VACUOUS = 1e9
@@ -139,9 +138,8 @@ class FitResult(Result):
 
     def setup(self, **changes: Any) -> "Setup":
         """Deprecated: the problem that this solves, with any changes to its settings."""
-        from ensofit.fitting.estimating import set_up
-        from ensofit.fitting.search.hints import starting_hints
-        from ensofit.fitting.setup import Setup
+        from ensofit.fitting.estimate import Setup, set_up
+        from ensofit.fitting.search.guesses import starting_hints
 
         message = "FitResult.setup is deprecated. Fit again with the other options, or use profile."
         warnings.warn(message, DeprecationWarning, stacklevel=2)

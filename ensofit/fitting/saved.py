@@ -16,16 +16,14 @@ from ensofit.fitting.settings import Settings
 from ensofit.models.base import Model
 from ensofit.models.process import NOISE, Process
 from ensofit.models.registry import MODELS, model_class
-from ensofit.preprocess.anomalies import anomalies_of
-from ensofit.preprocess.isolation import Isolation
-from ensofit.preprocess.pooling import without_shared
-from ensofit.preprocess.prepared import Prepared
-from ensofit.preprocess.second import Second
-from ensofit.preprocess.slow_mean import SlowMean
-from ensofit.preprocess.survey.isolating import filtered
+from ensofit.preprocess.anomalies import SlowMean, anomalies_of
+from ensofit.preprocess.cycle_filter import Isolation
+from ensofit.records.isolation import filtered
+from ensofit.records.preparation import without_shared
+from ensofit.records.records import Prepared, Second
 from ensofit.results import FrozenDict
 from ensofit.series import Source, TimeSeries
-from ensofit.timing import Timing
+from ensofit.time.timing import Timing
 from ensofit.version import FORMAT_VERSION
 
 

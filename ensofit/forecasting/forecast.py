@@ -6,27 +6,25 @@ from datetime import date
 
 import numpy as np
 
-from ensofit import dates
 from ensofit.arrays import read_only
-from ensofit.errors import InputError, Notice, listed, require_count
+from ensofit.errors import InputError, Notice, checked_seed, listed, require_count
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import is_saved_fit, load_fit
-from ensofit.forecasting.chances import Threshold, chances_of, checked_threshold
-from ensofit.forecasting.choosing import Plan
 from ensofit.forecasting.forecaster import Forecaster
-from ensofit.forecasting.outlook import Forecast
+from ensofit.forecasting.outlook import Forecast, Threshold, chances_of, checked_threshold
 from ensofit.forecasting.predictors import Predictors, Table, read_predictors
+from ensofit.forecasting.selection import Plan
 from ensofit.loaders.indices import is_enso_index
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
 from ensofit.preprocess.alignment import on_grid_of, steps_between, values_on
-from ensofit.preprocess.prepared import Preparation
-from ensofit.seeds import checked_seed
+from ensofit.records.records import Preparation
 from ensofit.series import TimeSeries
 from ensofit.simulation.plan import require_memory
 from ensofit.threads import one_blas_thread
+from ensofit.time import dates
 
 # These paths give a chance to 1.5 points. More leads than these would not fit in memory.
 PATHS, MOST_LEADS = 1024, 2000

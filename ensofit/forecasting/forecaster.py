@@ -8,18 +8,17 @@ import numpy as np
 from ensofit.arrays import Floats, Integers
 from ensofit.dynamics.normals import LANES
 from ensofit.errors import InputError, Notice, listed
-from ensofit.fitting.estimating import restored
+from ensofit.fitting.estimate import restored
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.uncertainty.distribution import Uncertainty
 from ensofit.forecasting.baseline import Baseline
-from ensofit.forecasting.choosing import Choice, Plan, choose
-from ensofit.forecasting.components import CONTINUED, components_of
 from ensofit.forecasting.continuation import Continuation
 from ensofit.forecasting.predictors import Table
 from ensofit.forecasting.regression import Regression
+from ensofit.forecasting.selection import CONTINUED, Choice, Plan, choose, components_of
 from ensofit.preprocess.anomalies import has_seasons
-from ensofit.preprocess.survey.survey import survey_of
 from ensofit.series import TimeSeries
+from ensofit.survey.survey import survey_of
 
 # Three of each calendar month, to tell the annual cycle from the anomalies.
 FEWEST_VALUES = 36

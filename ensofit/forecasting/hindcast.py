@@ -3,29 +3,29 @@
 from collections import Counter
 
 import numpy as np
+from scipy.signal import lfilter
 
-from ensofit.arrays import Integers, read_only
-from ensofit.errors import InputError, Notice, listed, require_count
+from ensofit.arrays import Floats, Integers, read_only
+from ensofit.errors import InputError, Notice, checked_seed, listed, require_count
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import is_saved_fit
-from ensofit.forecasting.choosing import Plan
 from ensofit.forecasting.forecast import require_ensemble
 from ensofit.forecasting.forecaster import Forecaster
 from ensofit.forecasting.predictors import Predictors, read_predictors
-from ensofit.forecasting.references import references
-from ensofit.forecasting.scores import block_length, spacing_of
+from ensofit.forecasting.scores import block_length, crps, spacing_of
+from ensofit.forecasting.selection import Plan
 from ensofit.forecasting.skill import Hindcast, observed_after
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
-from ensofit.preprocess.prepared import Preparation
+from ensofit.preprocess import moments
+from ensofit.records.records import Preparation
 from ensofit.results import FrozenDict
-from ensofit.seeds import checked_seed
 from ensofit.series import TimeSeries
 from ensofit.simulation.plan import require_memory
 from ensofit.threads import Progress, one_blas_thread
-from ensofit.timing import Moment
+from ensofit.time.timing import Moment
 
 # By default the later half is scored, and no more than this many starts.
 MOST_STARTS = 600
@@ -35,6 +35,10 @@ AMPLE_BLOCKS = 6
 # fitted again whenever it has grown by this share.
 REFIT_GROWTH = 0.05
 GOLDEN_RATIO = (1 + 5**0.5) / 2
+CLIMATE_QUANTILES = (np.arange(100) + 0.5) / 100
+# The memory of the recent mean is chosen on this many of the latest values, among memories that
+# lie this factor apart. Its error changes little within one.
+TUNING_VALUES, MEMORY_FACTOR = 3000, 3
 
 
 @one_blas_thread()
@@ -193,3 +197,52 @@ def _batches(series: TimeSeries, starts: Integers) -> list[tuple[int, Integers]]
         rungs = np.floor(np.log(np.maximum(starts, 1)) / np.log1p(REFIT_GROWTH))
         sizes = np.minimum(np.ceil((1 + REFIT_GROWTH) ** rungs).astype(int), starts)
     return [(int(size), starts[sizes == size]) for size in np.unique(sizes)]
+
+
+def references(
+    series: TimeSeries, forecaster: Forecaster, starts: Integers, leads: int
+) -> tuple[dict[str, Floats], Floats]:
+    """(starts, leads) for each by name, and the CRPS of climatology."""
+    baseline, past = forecaster.baseline, forecaster.record
+    ahead = starts[:, None] + np.arange(1, leads + 1)
+    latest = np.maximum.accumulate(np.arange(len(series)) * series.valid)[starts]
+    anomalies = baseline.anomalies(series.values)
+    anomaly = anomalies[latest, None]
+    lags = ahead - latest[:, None]
+    acv = np.nan_to_num(moments.autocovariance(past.values, min(int(lags.max()), len(past) - 1)))
+    memory = np.append(acv / acv[0], 0)[np.minimum(lags, acv.size)]
+    # Under a transform, the mean of the values is not the restored mean of the anomalies.
+    scatter = np.nanquantile(past.values, CLIMATE_QUANTILES)[:, None]
+    scatter -= scatter.mean()
+    climate = baseline.restored(scatter, ahead[:, None])
+    damped = baseline.restored(
+        (memory * anomaly)[:, None] + np.sqrt(np.maximum(1 - memory**2, 0))[:, None] * scatter,
+        ahead[:, None],
+    )
+    recent = _recent_means(
+        anomalies[: starts.max() + 1], min(len(past), starts.min() + 1), latest, leads
+    )
+    found = {
+        "climatology": climate.mean(axis=1),
+        "persistence": baseline.restored(anomaly, ahead),
+        "damped_persistence": damped.mean(axis=1),
+        "recent_mean": baseline.restored(recent, ahead),
+    }
+    return found, crps(climate, observed_after(series, starts, leads))
+
+
+def _recent_means(anomalies: Floats, known: int, latest: Integers, leads: int) -> Floats:
+    """Exponential means of the past, which follow a curved trend as no fixed climate can.
+
+    Each lead takes the memory that did best within the first `known` values.
+    """
+    values, seen = np.nan_to_num(anomalies), ~np.isnan(anomalies) * 1.0
+    memories = MEMORY_FACTOR ** np.arange(1.0, max(np.log(known / 4) / np.log(MEMORY_FACTOR), 2))
+    sums = np.array([lfilter([1], [1, -np.exp(-1 / each)], [values, seen]) for each in memories])
+    means, first = sums[:, 0] / (sums[:, 1] + 1e-300), max(known - TUNING_VALUES, 0)
+
+    def best(lead: int) -> int:
+        errors = means[:, first : max(known - lead, first)] - anomalies[first + lead : known]
+        return int(np.nansum(errors**2, axis=1).argmin())
+
+    return means[[best(lead) for lead in range(1, leads + 1)]][:, latest].T

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ensofit import dates
 from ensofit.arrays import Floats, Integers
-from ensofit.durations import IN_YEARS
 from ensofit.errors import InputError
 from ensofit.series import TimeSeries
+from ensofit.time import dates
+from ensofit.time.durations import IN_YEARS
 from ensofit.version import FORMAT_VERSION, __version__
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from ensofit.arrays import Floats, Mask
 from ensofit.errors import InputError, Notice, listed
 from ensofit.forecasting.baseline import Baseline
 from ensofit.loaders.load import load, load_all
-from ensofit.loaders.others import load_other, with_column
+from ensofit.loaders.members import load_other, with_column
 from ensofit.loaders.readable import Readable
 from ensofit.preprocess.alignment import aligned, is_same_record
 from ensofit.preprocess.anomalies import anomalies_of

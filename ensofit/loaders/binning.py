@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ensofit import dates
 from ensofit.arrays import Floats, Integers, Mask
-from ensofit.durations import IN_YEARS
 from ensofit.errors import Notice
 from ensofit.loaders.rows import Grid, Rows, require_no_stray, require_within_limit
+from ensofit.time import dates
+from ensofit.time.durations import IN_YEARS
 
 # Shorter bins show faster cycles, and leave more gaps. Every method copes with this share of those.
 MOST_EMPTY = 0.25

@@ -5,14 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ensofit import dates
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.binning import binned, chosen_step, coarsest_part
 from ensofit.loaders.raw import Place, Times
-from ensofit.loaders.rows import Grid, Rows, in_order, require_no_stray, require_within_limit
-from ensofit.loaders.spans import at_span_starts
-from ensofit.timing import Timing
+from ensofit.loaders.rows import (
+    Grid,
+    Rows,
+    at_span_starts,
+    in_order,
+    require_no_stray,
+    require_within_limit,
+)
+from ensofit.time import dates
+from ensofit.time.timing import Timing
 
 _USUAL_STEPS = (1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 1, 1 / 24, 1 / 360, 1 / 365, 1 / 365.25)
 

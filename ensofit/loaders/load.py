@@ -5,9 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ensofit import dates
 from ensofit.arrays import Floats
-from ensofit.durations import IN_YEARS
 from ensofit.errors import InputError, Notice, listed, require_choice
 from ensofit.loaders.choosing import choose_column, running_mean_months, title_of
 from ensofit.loaders.grid import to_grid
@@ -19,7 +17,9 @@ from ensofit.loaders.rows import Grid
 from ensofit.loaders.sources import Opened, naming, open_source, series_variables
 from ensofit.loaders.words import simplified
 from ensofit.series import TimeSeries
-from ensofit.timing import Moment, extent_of, span_of
+from ensofit.time import dates
+from ensofit.time.durations import IN_YEARS
+from ensofit.time.timing import Moment, extent_of, span_of
 
 _GENERIC_NAMES = {"", "value", "values", "data", "anom", "anomaly", "number", "x", "y", "0"}
 

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensofit import dates
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.choosing import find_by_name
 from ensofit.loaders.numeric_time import from_durations
 from ensofit.loaders.raw import Column, RawTable, ReadOptions, Times, row_number
 from ensofit.loaders.stacked import selected
-from ensofit.loaders.text.cells import DATE, NUMBER, TEXT, kind_of
 from ensofit.loaders.text.columns import NotNumericError, to_numbers
 from ensofit.loaders.text.fields import Field
+from ensofit.loaders.text.lines import DATE, NUMBER, TEXT, kind_of
 from ensofit.loaders.text.stamps import on_one_clock
 from ensofit.loaders.text.time_axis import TimeAxis, find_time_axis, restates_time
 from ensofit.loaders.text.wide import unfold
+from ensofit.time import dates
 
 
 def read_array(data: Any, options: ReadOptions) -> RawTable:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
-from ensofit.timing import Calendar, Timing
+from ensofit.time import dates
+from ensofit.time.timing import Calendar, Timing
 
 Rows = list[list[Any]]
 MOST_BYTES = 200_000_000
@@ -35,7 +35,7 @@ class Times:
     Attributes
     ----------
     kind
-        "months" (12 * year + 0 to 11), "days" (as in `ensofit.dates`), "years" (calendar years
+        "months" (12 * year + 0 to 11), "days" (as in `ensofit.time.dates`), "years" (calendar years
         with a fraction), or "elapsed" (numbers in `unit`, with no calendar).
     months_averaged
         The length of a season, if the rows are labelled with seasons.

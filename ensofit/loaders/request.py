@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Self
 
-from ensofit.durations import IN_YEARS, LENGTHS
 from ensofit.errors import InputError, require_choice, require_count, require_positive
 from ensofit.loaders.missing import parse_missing
 from ensofit.loaders.raw import ReadOptions
-from ensofit.loaders.spans import STAMPS
-from ensofit.timing import Moment
+from ensofit.loaders.rows import STAMPS
+from ensofit.time.durations import IN_YEARS, LENGTHS
+from ensofit.time.timing import Moment
 
 _STEPS = {name.lower(): length for name, length in LENGTHS.items()} | {
     "season": 1 / 4,

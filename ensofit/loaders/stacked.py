@@ -11,8 +11,8 @@ from ensofit.arrays import Integers
 from ensofit.errors import InputError, listed
 from ensofit.loaders.choosing import find_by_name, title_of
 from ensofit.loaders.raw import RawTable, Stack, Times
-from ensofit.loaders.text.cells import NUMBER, TEXT
 from ensofit.loaders.text.fields import Field
+from ensofit.loaders.text.lines import NUMBER, TEXT
 
 # Reads some rows, or all of them, without some fields.
 Read = Callable[[Integers | None, list[Field]], RawTable]

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.base import TimeDependence
+from ensofit.dynamics.probing import TimeDependence
 from ensofit.errors import InputError, Notice, require_finite, require_positive
 from ensofit.models.axes import Axis, Bounds, Hint, standard_axis
 from ensofit.models.modes import Modes

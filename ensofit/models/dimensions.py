@@ -11,8 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.base import Dynamics
-from ensofit.dynamics.probing import POINTS, example, terms
+from ensofit.dynamics.probing import POINTS, Dynamics, example, terms
 from ensofit.dynamics.source import fingerprint
 from ensofit.models.axes import Axis, Hint, signed_logarithmic, standard_axis
 

@@ -7,9 +7,14 @@ from dataclasses import dataclass
 from inspect import getattr_static
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from ensofit.dynamics.base import Epoch, TimeDependence
-from ensofit.dynamics.probing import example, is_linear
-from ensofit.dynamics.rest import Stability, stability_of
+from ensofit.dynamics.probing import (
+    Epoch,
+    Stability,
+    TimeDependence,
+    example,
+    is_linear,
+    stability_of,
+)
 from ensofit.dynamics.source import reads_time
 from ensofit.errors import InputError, Notice
 from ensofit.models.axes import Axis, Bounds, Hint

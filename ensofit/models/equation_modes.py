@@ -12,11 +12,10 @@ import numpy as np
 from scipy import linalg
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.base import Dynamics, Epoch
 from ensofit.dynamics.kernels import Clock
 from ensofit.dynamics.normals import LANES
 from ensofit.dynamics.paths import SteadyState, blown_up, settled_block, steady_state
-from ensofit.dynamics.probing import is_linear, jacobian, terms
+from ensofit.dynamics.probing import Dynamics, Epoch, is_linear, jacobian, terms
 from ensofit.dynamics.source import CachedByContent
 from ensofit.models.modes import Modes
 

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ensofit.dynamics.rest import FLOQUET_STEPS, Stability
+from ensofit.dynamics.probing import FLOQUET_STEPS, Stability
 from ensofit.errors import InputError
 from ensofit.models.axes import Axis, Bounds, Hint, linear, signed_logarithmic
 from ensofit.models.base import Model

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from ensofit.durations import TimeUnit
 from ensofit.models.base import Model
 from ensofit.models.dimensions import dimensions_of, tied_to_y
 from ensofit.models.equation import Equation
 from ensofit.series import TimeSeries
+from ensofit.time.durations import TimeUnit
 
 
 class Dimension(NamedTuple):

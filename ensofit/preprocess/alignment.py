@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from ensofit import dates
 from ensofit.arrays import Floats
-from ensofit.durations import LENGTHS
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.binning import LEAST_SHARE
 from ensofit.loaders.load import load
-from ensofit.loaders.spans import STAMPS
+from ensofit.loaders.rows import STAMPS
 from ensofit.series import TimeSeries
+from ensofit.time import dates
+from ensofit.time.durations import LENGTHS
 
 # As a share of the finer step: the rounding of times in a file.
 TOLERANCE = 0.01

@@ -1,17 +1,21 @@
 """Removing the mean, the annual cycle and a trend."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import fdtrc
 
 from ensofit.arrays import Floats, Mask
 from ensofit.errors import InputError, Notice, require_choice, require_range
-from ensofit.preprocess.isolation import Isolation
-from ensofit.preprocess.slow_mean import SlowMean
+from ensofit.preprocess import moments
+from ensofit.preprocess.cycle_filter import Isolation, without_slow_curve
 from ensofit.series import TimeSeries
 
+# In periods. A spline with such pieces takes 2% of the variance of a peak as broad as ENSO's.
+PIECE = 8
+# Each power of time takes a Fourier frequency from beside a harmonic, and needs this many years.
+YEARS_FOR_DEGREE, HIGHEST_DEGREE = 10, 3
 ANOMALY_CHOICES = ("auto", "always", "never")
 TRANSFORMS = ("log", "sqrt")
 # A few for each parameter of the simplest oscillator.
@@ -19,6 +23,36 @@ FEWEST_VALUES = 20
 # An annual cycle is "clear" if it is both this unlikely by chance and this much of the variance.
 CLEAR_P_VALUE = 1e-3
 CLEAR_SHARE = 0.02
+# A smaller share moves no estimate by more than its error.
+# Red noise often drifts, so the level is low.
+LARGE_SHARE, TREND_LEVEL = 0.2, 0.01
+# The slowest ones, which are still near the spectrum's level at zero.
+ORDINATES = 6
+
+
+@dataclass(frozen=True)
+class SlowMean:
+    """A cubic spline of `pieces`, and two annual harmonics whose size and phase are polynomials."""
+
+    pieces: int
+    annual_degree: int
+
+    @classmethod
+    def suited_to(cls, record: TimeSeries, period: float, with_seasons: bool) -> Self:
+        degree = min(int(record.count * record.step / YEARS_FOR_DEGREE), HIGHEST_DEGREE)
+        return cls(max(round(record.duration / (PIECE * period)), 1), degree * with_seasons)
+
+    def removed(self, series: TimeSeries, records: Floats) -> Floats:
+        """From each row, which has the times and the gaps of `series`."""
+        valid = series.valid
+        records = without_slow_curve(records, valid, self.pieces)
+        if self.annual_degree:
+            angles = 2 * np.pi * np.outer([1, 2], series.time - series.start)
+            powers = np.vander(np.linspace(-1, 1, len(series)), self.annual_degree + 1).T
+            waves = np.vstack([np.cos(angles), np.sin(angles)])[:, None] * powers
+            design = without_slow_curve(waves.reshape(-1, len(series)), valid, self.pieces)
+            records -= records @ np.linalg.pinv(design, rcond=1e-6) @ design
+        return np.where(valid, records, np.nan)
 
 
 @dataclass(frozen=True)
@@ -226,3 +260,20 @@ def _require_usable(series: TimeSeries) -> None:
             f"{series.name} ranges over {high - low:g}, which is too extreme to square safely. "
             "Rescale it, or name a missing-value marker with --missing."
         )
+
+
+def trend_share(record: TimeSeries, least: float = LARGE_SHARE) -> float:
+    """The share of the variance in a linear trend, or 0 if it is under `least` or chance.
+
+    A slow process drifts by itself. So the line is set against the slowest variations about it,
+    as the lowest ordinates of their periodogram show them and as red noise would have them.
+    """
+    rest = Preprocessing(detrend=True).apply(record, record.values)
+    total, left = np.nanvar(record.values), np.nanvar(rest)
+    if (share := float(1 - left / total)) <= least or share > 1 - 1e-9:
+        return share * (share > least)
+    present = rest[record.valid]
+    correlation = np.clip(present[1:] @ present[:-1] / (present @ present), 0, 1 - 2 / present.size)
+    slowest = moments.periodogram(rest, 1.0)[1][1 : ORDINATES + 1].mean() / 2
+    chance = max(slowest, left * (1 + correlation) / (1 - correlation)) / present.size
+    return share if fdtrc(1, 2 * ORDINATES, share * total / chance) < TREND_LEVEL else 0.0

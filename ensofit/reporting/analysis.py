@@ -2,24 +2,24 @@
 
 from dataclasses import dataclass, field
 
-from ensofit.diagnostics.change.result import Change
-from ensofit.diagnostics.change.steadiness import Steadiness
-from ensofit.diagnostics.check.result import CheckResult
-from ensofit.diagnostics.compare.result import Comparison
-from ensofit.diagnostics.regime.oscillation import LEVEL
-from ensofit.diagnostics.regime.result import RegimeResult
-from ensofit.diagnostics.states import States
-from ensofit.durations import TimeUnit
+from ensofit.analyses.change.result import Change
+from ensofit.analyses.change.steadiness import Steadiness
+from ensofit.analyses.check.result import CheckResult
+from ensofit.analyses.compare.result import Comparison
+from ensofit.analyses.regime.oscillation import LEVEL
+from ensofit.analyses.regime.result import RegimeResult
+from ensofit.analyses.states import States
 from ensofit.errors import Notice
 from ensofit.fitting.profile import Profile
 from ensofit.fitting.result import FitResult
 from ensofit.forecasting.outlook import Forecast
 from ensofit.forecasting.skill import Hindcast
 from ensofit.models.red_noise import RedNoise
-from ensofit.preprocess.prepared import Prepared
-from ensofit.preprocess.survey.result import Peak, Peaks
+from ensofit.records.records import Prepared
 from ensofit.reporting.subject import Subject
 from ensofit.series import TimeSeries
+from ensofit.survey.result import Peak, Peaks
+from ensofit.time.durations import TimeUnit
 
 
 @dataclass

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from ensofit.diagnostics.regime.result import OBSTACLES
+from ensofit.analyses.regime.result import OBSTACLES
 from ensofit.errors import in_words
-from ensofit.fitting.selecting import AIC_TIE
+from ensofit.fitting.estimate import AIC_TIE
 from ensofit.reporting.analysis import Analysis
-from ensofit.reporting.figures.peaks import is_notable
+from ensofit.reporting.figures.record import is_notable
 from ensofit.reporting.glance import time_scale
 from ensofit.reporting.names import CHECKS, REGIMES, model_name, quantity_name
 from ensofit.results import format_estimate

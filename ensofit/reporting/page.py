@@ -18,9 +18,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ensofit.errors import Notice, require_choice
+from ensofit.files import to_csv
 from ensofit.quiet import quietly
 from ensofit.reporting.folder import require_own, require_writable
-from ensofit.tables import to_csv
 from ensofit.threads import in_background
 
 FIGURE_FORMATS = ("png", "svg", "pdf")

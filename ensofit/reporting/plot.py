@@ -9,14 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ensofit.analyses.change.result import Change
+from ensofit.analyses.change.steadiness import Steadiness
+from ensofit.analyses.check.result import CheckResult
+from ensofit.analyses.compare.result import Comparison
+from ensofit.analyses.regime.result import RegimeResult
+from ensofit.analyses.states import States
+from ensofit.analyses.validate import ValidationResult
 from ensofit.cycles import CyclePaths, LimitCycle
-from ensofit.diagnostics.change.result import Change
-from ensofit.diagnostics.change.steadiness import Steadiness
-from ensofit.diagnostics.check.result import CheckResult
-from ensofit.diagnostics.compare.result import Comparison
-from ensofit.diagnostics.regime.result import RegimeResult
-from ensofit.diagnostics.states import States
-from ensofit.diagnostics.validation import ValidationResult
 from ensofit.errors import InputError, require_choice
 from ensofit.fitting.profile import Profile
 from ensofit.fitting.result import FitResult
@@ -26,22 +26,20 @@ from ensofit.models.base import Model
 from ensofit.models.modes import Modes
 from ensofit.preprocess.anomalies import anomalies_of, has_seasons
 from ensofit.preprocess.episodes import episodes_of
-from ensofit.preprocess.survey.result import Peaks
 from ensofit.reporting.figures import (
     batch,
     change,
     check,
     forecast,
     inference,
-    peaks,
     record,
     states,
     style,
     theory,
     validation,
-    wavelet,
 )
 from ensofit.series import TimeSeries
+from ensofit.survey.result import Peaks
 from ensofit.threads import one_blas_thread
 
 Panels = dict[str, Callable[[Axes], None]]
@@ -128,12 +126,12 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
 
 def _on_request(result: Any) -> Panels:
     if isinstance(result, TimeSeries):
-        found: Panels = {"wavelet": lambda ax: wavelet.draw_wavelet(ax, anomalies_of(result)[0])}
+        found: Panels = {"wavelet": lambda ax: change.draw_wavelet(ax, anomalies_of(result)[0])}
         if episodes := episodes_of(result):
             found["episodes"] = _bound(record.draw_episodes, episodes)
         return found
     if isinstance(result, FitResult):
-        return {"wavelet": _bound(wavelet.draw_wavelet, result.anomalies)}
+        return {"wavelet": _bound(change.draw_wavelet, result.anomalies)}
     return _bands(result, result.bands) if isinstance(result, Change) else {}
 
 
@@ -157,7 +155,7 @@ def _(result: TimeSeries) -> Panels:
 
 @panels_of.register
 def _(result: Peaks) -> Panels:
-    return {"peaks": _bound(peaks.draw_peaks, result)}
+    return {"peaks": _bound(record.draw_peaks, result)}
 
 
 @panels_of.register
@@ -199,7 +197,7 @@ def _(result: States) -> Panels:
 def _(result: Steadiness) -> Panels:
     changes = {
         name.replace("_", "-") if "_" in name else f"running-{name}": partial(
-            wavelet.draw_change, result=result, name=name
+            change.draw_change, result=result, name=name
         )
         for name in result.envelopes
     }

@@ -5,24 +5,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ensofit.errors import InputError, Notice
+from ensofit.errors import InputError, Notice, checked_seed
 from ensofit.files import PathLike
-from ensofit.fitting.background import Focus
+from ensofit.fitting.focus import Focus
 from ensofit.forecasting.predictors import Predictors
-from ensofit.loaders.members import read_members
-from ensofit.loaders.others import load_other
+from ensofit.loaders.members import load_other, read_members
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.words import words_of
-from ensofit.preprocess.prepared import Preparation
+from ensofit.records.records import Preparation
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.findings import findings
 from ensofit.reporting.folder import publish
 from ensofit.reporting.page import Section, render, require_destination
 from ensofit.reporting.provenance import provenance, provenance_section
-from ensofit.reporting.sections import changes, cycle, data, models, outlook, overview, paper
+from ensofit.reporting.sections import changes, cycle, models, outlook, overview, paper
 from ensofit.reporting.steps import Request, analyse
 from ensofit.results import to_json
-from ensofit.seeds import checked_seed
 from ensofit.threads import Progress, one_blas_thread
 from ensofit.version import FORMAT_VERSION
 
@@ -199,7 +197,7 @@ _BUILDERS = (
     cycle.regime_section,
     changes.changes_section,
     outlook.forecast_section,
-    data.data_section,
+    overview.data_section,
 )
 
 

@@ -7,38 +7,35 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ensofit.diagnostics.change.changing import EQUATIONS, Question, change_of
-from ensofit.diagnostics.change.record import ChangingFocus
-from ensofit.diagnostics.check.checking import check
-from ensofit.diagnostics.check.result import CheckResult
-from ensofit.diagnostics.compare.comparing import Rivals, rivals_of
-from ensofit.diagnostics.regime.deciding import regime_of
-from ensofit.diagnostics.states import States, states
+from ensofit.analyses.change.change import EQUATIONS, ChangingFocus, Question, change_of
+from ensofit.analyses.check.check import check
+from ensofit.analyses.check.result import CheckResult
+from ensofit.analyses.compare.compare import Rivals, rivals_of
+from ensofit.analyses.regime.regime import regime_of
+from ensofit.analyses.states import States, states
 from ensofit.errors import InputError, reason_of, require_range
-from ensofit.fitting.assessing import assessed
-from ensofit.fitting.background import Focus
-from ensofit.fitting.estimating import Estimate, estimate, set_up
+from ensofit.fitting.estimate import Estimate, estimate, set_up
+from ensofit.fitting.fit import assessed
+from ensofit.fitting.focus import Focus
 from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.profile import profile
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.search.hints import main_hint
+from ensofit.fitting.search.guesses import main_hint
 from ensofit.fitting.settings import Settings
 from ensofit.fitting.uncertainty.sandwich import MOST_VALUES
-from ensofit.forecasting.choosing import Plan
 from ensofit.forecasting.forecast import PATHS, forecast_by
 from ensofit.forecasting.forecaster import Forecaster
 from ensofit.forecasting.hindcast import hindcast
 from ensofit.forecasting.outlook import Forecast
 from ensofit.forecasting.predictors import Predictors, Table, predictor_series, read_predictors
+from ensofit.forecasting.selection import Plan
 from ensofit.loaders.members import Members
 from ensofit.models.hopf import Hopf
 from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.registry import GROWTH_EQUATION
-from ensofit.preprocess.prepared import Preparation, Prepared
-from ensofit.preprocess.second import Second
+from ensofit.records.records import Preparation, Prepared, Second
 from ensofit.reporting.analysis import Analysis
-from ensofit.reporting.horizon import Horizon
-from ensofit.reporting.subject import Subject
+from ensofit.reporting.subject import Horizon, Subject
 from ensofit.series import TimeSeries
 from ensofit.threads import Progress, meanwhile
 

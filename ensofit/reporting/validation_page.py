@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ensofit.diagnostics.validation import OVERLAP, PROCESSES, ValidationResult
+from ensofit.analyses.validate import OVERLAP, PROCESSES, ValidationResult
 from ensofit.reporting.figures import validation as figures
 from ensofit.reporting.folder import publish
 from ensofit.reporting.page import Picture, Section, Table, render

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.compiling import OPTIONS, inlined, kernel
+from ensofit.dynamics.jit import OPTIONS, inlined, kernel
 from ensofit.dynamics.normals import fill_normals, seed_block
 from ensofit.errors import InputError, Notice, require_positive
 from ensofit.quiet import quietly

@@ -12,7 +12,7 @@ import numpy as np
 from numpy import float32, float64, uint32
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.compiling import inlined, kernel
+from ensofit.dynamics.jit import inlined, kernel
 from ensofit.dynamics.normals import LANES, Generators, fill_normals
 
 SRA1, SPLITTING, LINEAR, LEADING_ORDER = range(4)

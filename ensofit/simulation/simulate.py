@@ -7,10 +7,10 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.dynamics import paths as equations
 from ensofit.dynamics.normals import LANES
-from ensofit.errors import InputError, require_choice, require_count, require_finite
+from ensofit.errors import InputError, checked_seed, require_choice, require_count, require_finite
 from ensofit.models.base import Model
+from ensofit.models.covariance import Covariance
 from ensofit.models.equation import Equation
-from ensofit.seeds import checked_seed
 from ensofit.series import steps_before
 from ensofit.simulation.hopf import integrate_block
 from ensofit.simulation.plan import plan_steps, require_memory, require_samples, require_time
@@ -155,7 +155,7 @@ def jobs_for(
 
     else:
         from ensofit.models.covariance import Covariance
-        from ensofit.simulation.gaussian import sample_paths
+        from ensofit.simulation.simulate import sample_paths
 
         if process != "full" or out.shape[2] > 1:
             raise InputError(
@@ -183,3 +183,11 @@ def jobs_for(
 def running_mean(values: Floats, width: int) -> Floats:
     windows = np.lib.stride_tricks.sliding_window_view(values, width, axis=1)
     return values if width == 1 else windows.mean(axis=-1)
+
+
+def sample_paths(covariance: Covariance, seed: int, first_path: int, out: Floats) -> Job:
+    """Fill `out` (paths, samples, 1). Each path has a stream of its own."""
+    for row, path in enumerate(out):
+        stream = np.random.default_rng([seed, first_path + row])
+        path[:, 0] = covariance.colour(stream.standard_normal(len(path)))
+        yield (row + 1) / len(out)

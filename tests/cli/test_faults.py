@@ -18,7 +18,7 @@ import xarray as xr
 
 import ensofit
 from ensofit.batch.executors import run_tasks
-from ensofit.cli.symbols import IN_WORDS
+from ensofit.cli.output import IN_WORDS
 from ensofit.quiet import quietly
 from ensofit.reporting.folder import publish
 

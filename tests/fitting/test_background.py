@@ -13,8 +13,8 @@ from scipy.stats import binom
 
 import ensofit
 from ensofit import InputError
-from ensofit.fitting.background import SharedFocus
-from ensofit.preprocess.prepared import Preparation
+from ensofit.fitting.focus import SharedFocus
+from ensofit.records.records import Preparation
 
 pytestmark = ON_ONE_WORKER
 

@@ -7,14 +7,14 @@ import pytest
 from scipy.optimize import lsq_linear
 
 import ensofit
-from ensofit.fitting.estimating import set_up
+from ensofit.fitting.estimate import set_up
 from ensofit.fitting.objectives.base import Objective
 from ensofit.fitting.search.descent import descend, descend_from_each
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.settings import Settings
 from ensofit.loaders.members import read_members
-from ensofit.preprocess.pooling import prepared
-from ensofit.preprocess.prepared import Preparation
+from ensofit.records.preparation import prepared
+from ensofit.records.records import Preparation
 
 
 def problem_of(residuals, size, reach):

@@ -6,9 +6,9 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
 import ensofit
+from ensofit.analyses.change.course import NODES, Course, Moving
 from ensofit.filtering.equation import Filter
-from ensofit.fitting.uncertainty.clusters import Clusters
-from ensofit.models.path import NODES, Course, Moving
+from ensofit.fitting.uncertainty.robust import Clusters
 
 
 def test_moving_parameters_give_the_innovations_of_a_textbook_kalman_filter():

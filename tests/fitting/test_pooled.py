@@ -10,9 +10,8 @@ from pooling import ensemble
 from scipy import stats
 
 import ensofit
-from ensofit.diagnostics.envelopes import Statistic
-from ensofit.diagnostics.pooled import pooled_statistics
-from ensofit.preprocess.prepared import Preparation
+from ensofit.analyses.monte_carlo import Statistic, pooled_statistics
+from ensofit.records.records import Preparation
 
 MODEL = ensofit.Recharge(0.6, 3.64, 1 / 1.4, 0.6)
 

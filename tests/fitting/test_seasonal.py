@@ -9,7 +9,7 @@ from scipy import integrate, linalg
 
 import ensofit
 from ensofit import InputError, SeasonalRecharge
-from ensofit.fitting.estimating import restored
+from ensofit.fitting.estimate import restored
 
 MODEL = "seasonal-recharge"
 TRUTH = SeasonalRecharge(-1.5, 1.7, 10, 1.9, 1.9, 0.4, 0.7, 0.2, 0.73, 1.16)

@@ -1,10 +1,9 @@
 import pytest
 
 import ensofit
-from ensofit.fitting.estimating import estimate
-from ensofit.fitting.selecting import select
+from ensofit.fitting.estimate import estimate, select
 from ensofit.fitting.settings import Settings
-from ensofit.preprocess.prepared import Preparation
+from ensofit.records.records import Preparation
 
 
 def test_a_refit_ends_where_a_fresh_search_does(bundled):

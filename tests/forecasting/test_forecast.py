@@ -12,8 +12,7 @@ from scipy.optimize import minimize
 
 import ensofit
 from ensofit import InputError
-from ensofit.forecasting.regression import Regression
-from ensofit.forecasting.shrinkage import shrunk
+from ensofit.forecasting.regression import Regression, shrunk
 
 pytestmark = ON_ONE_WORKER
 

@@ -4,7 +4,7 @@ from scipy.integrate import quad
 from scipy.linalg import dft, toeplitz
 
 from ensofit import InputError, Modes
-from ensofit.models.mode_sums import ModeSums
+from ensofit.models.modes import ModeSums
 from ensofit.preprocess.moments import valid_pairs
 
 MODES = Modes([1 - 0.2j, 0.5, 0.3], [-0.7 + 2j, -1e-5, -9000])

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 import ensofit
 from ensofit import InputError
-from ensofit.durations import TimeUnit
 from ensofit.preprocess import moments
 from ensofit.reporting.figures import style
 from ensofit.reporting.figures.inference import red_noise_level
+from ensofit.time.durations import TimeUnit
 
 
 def test_everything_plots_alone_and_on_given_axes_without_changing_settings(bundled):

@@ -16,7 +16,7 @@ from scipy import stats
 
 import ensofit
 from ensofit import Hopf, HopfExact, HopfShear, InputError, simulate
-from ensofit.diagnostics.validation import paper_model
+from ensofit.analyses.validate import paper_model
 from ensofit.simulation.hopf_kernels import Coefficients, sra1_step
 from ensofit.threads import meanwhile
 
@@ -222,13 +222,13 @@ def test_works_where_no_cache_can_be_written(tmp_path):
 
 def test_a_cached_kernel_is_compiled_again_when_what_it_calls_has_changed(tmp_path):
     (tmp_path / "outer.py").write_text(
-        "from ensofit.dynamics.compiling import kernel\nfrom inner import step\n"
+        "from ensofit.dynamics.jit import kernel\nfrom inner import step\n"
         "@kernel\ndef run():\n    return step()\n"
     )
 
     def run_with(value):
         (tmp_path / "inner.py").write_text(
-            "from ensofit.dynamics.compiling import inlined\n"
+            "from ensofit.dynamics.jit import inlined\n"
             f"SIZE = {value}\n@inlined\ndef step():\n    return SIZE\n"
         )
         code = "from outer import run; print(run(), sum(run.stats.cache_hits.values()))"

@@ -7,9 +7,13 @@ from scipy import fft
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError
-from ensofit.fitting.objectives.base import FEWEST_POINTS, Candidate, frequencies_in_band
-from ensofit.fitting.objectives.curves import CurveObjective
-from ensofit.models.mode_sums import ModeSums
+from ensofit.fitting.objectives.base import (
+    FEWEST_POINTS,
+    Candidate,
+    CurveObjective,
+    frequencies_in_band,
+)
+from ensofit.models.modes import ModeSums
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.series import TimeSeries

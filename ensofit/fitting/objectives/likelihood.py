@@ -6,19 +6,26 @@ Each is rewritten as a sum of squares, so that the same minimiser serves every m
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import NumericalError
 from ensofit.filtering.linear import factorised
-from ensofit.fitting.objectives.base import Candidate, Objective, frequencies_in_band
-from ensofit.fitting.objectives.curves import CurveObjective
-from ensofit.models.mode_sums import ModeSums
+from ensofit.fitting.objectives.base import (
+    Candidate,
+    CurveObjective,
+    Objective,
+    frequencies_in_band,
+)
+from ensofit.models.modes import ModeSums
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import annual_frequencies
 from ensofit.series import TimeSeries
+from ensofit.survey.survey import Survey
 
 # Likelihoods that differ by less are a tie, as the tolerance of a descent could reverse them.
 LEVEL_SEPARATION = 1e-3
@@ -173,3 +180,78 @@ class Gaussian(OneStep):
             by_variance.append(slope)
         a, b = np.array(by_error), np.array(by_variance)
         return a @ a.T / min(len(records), 16) + b @ b.T / 2, np.array(scores).T
+
+
+class SurveyedWhittle(Whittle):
+    """`surveyed` is the survey's spectrum, and `freedom` its effective number of parameters."""
+
+    def __init__(self, survey: Survey, band: tuple[float, float] | None) -> None:
+        ordinates, fit, step = survey.grown.ordinates, survey.grown.fit, survey.record.step
+        inside = frequencies_in_band(ordinates.frequencies / step, band)
+        self.series, self.bins = survey.record, ordinates.bins[inside]
+        self._pairs = np.pad(ordinates.overlap, (0, ordinates.size - ordinates.length))
+        self.frequencies = ordinates.frequencies[inside] / step
+        self.power, self.surveyed, self.gap_noise = (
+            2 * step * each[inside] for each in (ordinates.power, fit.expected, ordinates.gap_noise)
+        )
+        self.independence, self.freedom = ordinates.independence[inside], fit.freedom
+        self._least_cost = 0.0
+
+    def expected(self, process: Process) -> Floats:
+        return super().expected(process) + self.gap_noise
+
+
+class PooledCurves(Objective):
+    """Of least squares or Whittle's likelihood, whose misfits add."""
+
+    def __init__(self, parts: Sequence[Objective]) -> None:
+        self._parts, self._lead, self.series = parts, parts[0], parts[0].series
+        self.takes_amplitudes_for_random = self._lead.takes_amplitudes_for_random
+
+    @property
+    def parts(self) -> Sequence[Objective]:
+        return self._parts
+
+    def residuals(self, process: Process) -> Floats:
+        return self._joined([part.residuals(process) for part in self._parts])
+
+    def many(self, processes: Sequence[Process]) -> list[Floats | None]:
+        found: list[Floats | None] = []
+        for each in zip(*(part.many(processes) for part in self._parts), strict=True):
+            # A model without modes has no residuals for any member.
+            found.append(None if each[0] is None else self._joined(cast(Sequence[Floats], each)))
+        return found
+
+    def _joined(self, residuals: Sequence[Floats]) -> Floats:
+        self._lead_size = residuals[0].size
+        return np.concatenate(residuals)
+
+    def cost(self, misfit: float) -> float:
+        return self._lead.cost(misfit) + sum(part.cost(0) for part in self._parts[1:])
+
+    def separation(self, best: Candidate, other: Candidate) -> float:
+        """The whole rise in misfit, over the dispersion that all parts share with the first."""
+        first = (
+            replace(each, residuals=each.residuals[: self._lead_size]) for each in (best, other)
+        )
+        return self._lead.separation(*first)
+
+    def is_level(self, best: Candidate, other: Candidate) -> bool:
+        return self._lead.is_level(best, other)
+
+
+class PooledOneStep(OneStep):
+    """The one-step errors of each record, end to end. `first_rows` are the first record's."""
+
+    def __init__(self, parts: Sequence[OneStep]) -> None:
+        super().__init__(parts[0].series, sum(part.count for part in parts))
+        self._parts, self.first_rows = parts, slice(parts[0].count)
+        self.takes_amplitudes_for_random = parts[0].takes_amplitudes_for_random
+
+    @property
+    def parts(self) -> Sequence[OneStep]:
+        return self._parts
+
+    def predict(self, process: Process) -> tuple[Floats, Floats]:
+        errors, variances = zip(*(part.predict(process) for part in self._parts), strict=True)
+        return np.concatenate(errors), np.concatenate(variances)

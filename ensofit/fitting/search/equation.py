@@ -8,7 +8,7 @@ from typing import Self, cast
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.dynamics.compiled import compiled
+from ensofit.dynamics.equation_code import compiled
 from ensofit.dynamics.paths import steady_state
 from ensofit.errors import InputError
 from ensofit.filtering.equation import Filter
@@ -20,7 +20,7 @@ from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Hint
 from ensofit.models.equation import Equation
 from ensofit.models.process import Process
-from ensofit.preprocess.prepared import Prepared
+from ensofit.records.records import Prepared
 
 # Starts that differ by less in every coordinate lead to the same optimum.
 DESCENTS, APART = 3, 0.6

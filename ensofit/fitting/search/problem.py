@@ -9,8 +9,7 @@ from typing import Self
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.fitting.objectives.base import NO_SUCH_MODEL, Candidate, Objective
-from ensofit.fitting.objectives.curves import modes_of
+from ensofit.fitting.objectives.base import NO_SUCH_MODEL, Candidate, Objective, modes_of
 from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Hint
 from ensofit.models.process import Process

@@ -8,16 +8,15 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ensofit.arrays import Floats
-from ensofit.fitting.estimating import Estimate
+from ensofit.fitting.estimate import Estimate
 from ensofit.fitting.objectives.base import FEWEST_POINTS, Z_95
-from ensofit.fitting.objectives.likelihood import OneStep
-from ensofit.fitting.objectives.surveyed import SurveyedWhittle
+from ensofit.fitting.objectives.likelihood import OneStep, SurveyedWhittle
 from ensofit.models.axes import period_name
 from ensofit.models.process import Process
 from ensofit.preprocess import moments
-from ensofit.preprocess.survey.cycle import Cycle
-from ensofit.preprocess.survey.survey import Survey
-from ensofit.preprocess.trend import trend_share
+from ensofit.preprocess.anomalies import trend_share
+from ensofit.survey.cycle import Cycle
+from ensofit.survey.survey import Survey
 
 # A long record rejects any model, so the spectrum must be off by this factor as well.
 LARGE_FACTOR = 1.3

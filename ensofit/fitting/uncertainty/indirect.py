@@ -17,7 +17,7 @@ from scipy.special import chdtri
 from ensofit.arrays import Floats
 from ensofit.dynamics.normals import LANES
 from ensofit.errors import InputError
-from ensofit.filtering.nonlinearity import is_nonlinear
+from ensofit.filtering.equation import is_nonlinear
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.equation import EquationProblem
 from ensofit.fitting.uncertainty.distribution import Uncertainty

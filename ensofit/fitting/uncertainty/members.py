@@ -12,8 +12,8 @@ from scipy.special import stdtrit
 
 from ensofit.arrays import Floats
 from ensofit.errors import InputError
-from ensofit.filtering.nonlinearity import is_nonlinear
-from ensofit.fitting.estimating import Estimate
+from ensofit.filtering.equation import is_nonlinear
+from ensofit.fitting.estimate import Estimate
 from ensofit.fitting.objectives.base import Z_95, solve_scores
 from ensofit.fitting.objectives.equation import EquationLikelihood
 from ensofit.fitting.uncertainty.distribution import Uncertainty, columns_of_root

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.fitting.estimating import Estimate
+from ensofit.fitting.estimate import Estimate
 from ensofit.fitting.objectives.base import CHI_SQUARED_95, Z_95, Candidate
 from ensofit.fitting.search.descent import descend
 from ensofit.fitting.search.optimum import ROUGH

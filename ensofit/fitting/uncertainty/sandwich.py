@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ensofit.fitting.estimating import Estimate
+from ensofit.fitting.estimate import Estimate
 from ensofit.fitting.objectives.base import CHI_SQUARED_95, Z_95, solve_scores
-from ensofit.fitting.search.kurtosis import bifurcation_from_kurtosis
+from ensofit.fitting.search.guesses import bifurcation_from_kurtosis
 from ensofit.fitting.uncertainty.distribution import ProfilePoint, Uncertainty, columns_of_root
 from ensofit.models.axes import CORE
 from ensofit.models.hopf_exact import HopfExact

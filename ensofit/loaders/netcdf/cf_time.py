@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, listed
 from ensofit.loaders.choosing import find_by_name, numbered
 from ensofit.loaders.numeric_time import from_durations, from_numbers
 from ensofit.loaders.raw import MOST_BYTES, ReadOptions, Times, too_large
 from ensofit.loaders.words import role_of
-from ensofit.timing import Timing
+from ensofit.time import dates
+from ensofit.time.timing import Timing
 
 _TIME_NAMES = r"bnds|bound$|bounds|^(time|year|month|date|datesec)$"
 _ORIGIN = re.compile(r"\s*(\w+) since\s+(\d{4}(?=\d{4}\b)|-?\d+)-?(\d\d?)?-?(\d\d?)?(.*)")

@@ -1,24 +1,32 @@
-"""Downloads: bounded in time and size, and cached only once they have been read."""
+"""Downloads: bounded in time and size, and cached only once they have been read.
 
+An entry is one file, a line of JSON and then the body, so that one rename replaces both and
+two processes never leave the halves of different downloads.
+"""
+
+import hashlib
 import io
+import json
 import os
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from pathlib import Path
 from typing import TypeVar
 from urllib.parse import urlsplit
 
+import platformdirs
 import requests
 import urllib3
 
 from ensofit.errors import DownloadError, InputError, Notice
+from ensofit.files import write_atomically
 from ensofit.loaders.containers import DamagedError, gunzipped
 from ensofit.loaders.raw import MOST_BYTES, too_large
-from ensofit.loaders.remote.cache import Download, read_cache, write_cache
 from ensofit.loaders.remote.catalogue import BUNDLED, CATALOGUE
-from ensofit.version import __version__
+from ensofit.version import FORMAT_VERSION, __version__
 
 ATTEMPTS = 3
 FIRST_PAUSE = 0.5
@@ -27,6 +35,55 @@ DEFAULT_TIMEOUT = 10.0
 # A whole download may last this many timeouts, so that a trickle cannot go on for ever.
 TIMEOUTS_IN_DOWNLOAD = 30
 Parsed = TypeVar("Parsed")
+
+
+@dataclass(frozen=True)
+class Download:
+    content: bytes
+    url: str
+    retrieved: datetime
+    etag: str | None = None
+    last_modified: str | None = None
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @property
+    def age(self) -> str:
+        hours = (datetime.now(UTC) - self.retrieved).total_seconds() / 3600
+        if hours < 2:
+            return f"{hours * 60:.0f} minutes old"
+        return f"{hours:.0f} hours old" if hours < 48 else f"{hours / 24:.0f} days old"
+
+
+def _path_for(url: str) -> Path:
+    folder = os.environ.get("ENSOFIT_CACHE_DIR") or platformdirs.user_cache_dir("ensofit")
+    return Path(folder).expanduser() / f"{hashlib.sha256(url.encode()).hexdigest()[:32]}.download"
+
+
+def read_cache(url: str) -> Download | None:
+    """The cached copy, unless there is none or it is damaged."""
+    try:
+        line, _, content = _path_for(url).read_bytes().partition(b"\n")
+        about = json.loads(line)
+        retrieved = datetime.fromisoformat(about["retrieved"])
+        download = Download(content, about["url"], retrieved, about["etag"], about["last_modified"])
+        return download if download.sha256 == about["sha256"] else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def write_cache(url: str, download: Download) -> None:
+    about = {
+        "format_version": FORMAT_VERSION,
+        "url": download.url,
+        "retrieved": download.retrieved.isoformat(),
+        "etag": download.etag,
+        "last_modified": download.last_modified,
+        "sha256": download.sha256,
+    }
+    write_atomically(_path_for(url), json.dumps(about).encode() + b"\n" + download.content)
 
 
 class _TemporaryError(DownloadError):

@@ -11,19 +11,19 @@ from numpy.typing import NDArray
 
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice
-from ensofit.loaders.text.cells import (
+from ensofit.loaders.text.layout import Layout
+from ensofit.loaders.text.lines import (
     BLANK,
     DATE,
     NUMBER,
     RUN_TOGETHER,
     TEXT,
+    Lines,
     clean,
     is_missing,
     kind_of,
     split_cells,
 )
-from ensofit.loaders.text.layout import Layout
-from ensofit.loaders.text.lines import Lines
 from ensofit.quiet import quietly
 
 # Text, or numbers where pandas has already read them.

@@ -9,8 +9,8 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.loaders.numeric_time import is_whole
-from ensofit.loaders.text.cells import DATE, NUMBER, date_parts, is_missing, split_clock
 from ensofit.loaders.text.columns import GROUPED, Cells, NotNumericError, to_numbers
+from ensofit.loaders.text.lines import DATE, NUMBER, date_parts, is_missing, split_clock
 from ensofit.loaders.words import calendar_word, role_of
 
 

@@ -3,10 +3,9 @@
 import re
 from collections import Counter
 
-from ensofit.loaders.text.cells import DATE, NUMBER, is_comment, kind_of, split_cells
 from ensofit.loaders.text.fixed_width import placed, spans_of
 from ensofit.loaders.text.layout import Block, Layout
-from ensofit.loaders.text.lines import Lines
+from ensofit.loaders.text.lines import DATE, NUMBER, Lines, is_comment, kind_of, split_cells
 from ensofit.loaders.words import calendar_word, role_of
 
 _DECLARATION = re.compile(

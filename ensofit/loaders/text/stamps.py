@@ -7,14 +7,14 @@ from datetime import date
 
 import numpy as np
 
-from ensofit import dates
 from ensofit.arrays import Floats, Integers, Mask
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.raw import Place, Times
-from ensofit.loaders.text.cells import clean, date_parts, split_clock
 from ensofit.loaders.text.columns import Cells
+from ensofit.loaders.text.lines import clean, date_parts, split_clock
 from ensofit.loaders.words import calendar_word
-from ensofit.timing import Timing
+from ensofit.time import dates
+from ensofit.time.timing import Timing
 
 CHUNK = 100_000
 LONGEST_STAMP = 60

@@ -10,10 +10,9 @@ import numpy as np
 from ensofit.arrays import Integers
 from ensofit.errors import InputError
 from ensofit.loaders.raw import TABLE_OPTIONS, RawTable, ReadOptions
-from ensofit.loaders.text.cells import split_cells
 from ensofit.loaders.text.decoding import decode
 from ensofit.loaders.text.layout import CELLS_EXAMINED, find_layout
-from ensofit.loaders.text.lines import Lines
+from ensofit.loaders.text.lines import Lines, split_cells
 from ensofit.loaders.text.table import read_text
 
 HEAD_BYTES = 1 << 20

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ensofit import dates
 from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.choosing import find_by_name
@@ -17,11 +16,12 @@ from ensofit.loaders.numeric_time import (
     packed_dates,
 )
 from ensofit.loaders.raw import Place, ReadOptions, Times
-from ensofit.loaders.text.cells import DATE, NUMBER
 from ensofit.loaders.text.columns import NotNumericError
 from ensofit.loaders.text.fields import Field
+from ensofit.loaders.text.lines import DATE, NUMBER
 from ensofit.loaders.text.stamps import Stamps, column_of_years, read_stamps, to_times
 from ensofit.loaders.words import simplified
+from ensofit.time import dates
 
 _PART_RANGES = {
     "year": (0, 9999),

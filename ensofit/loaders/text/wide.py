@@ -8,9 +8,9 @@ import numpy as np
 from ensofit.errors import InputError, Notice
 from ensofit.loaders.numeric_time import mostly_monotonic
 from ensofit.loaders.raw import Times
-from ensofit.loaders.text.cells import BLANK, NUMBER
 from ensofit.loaders.text.columns import Cells
 from ensofit.loaders.text.fields import Field
+from ensofit.loaders.text.lines import BLANK, NUMBER
 from ensofit.loaders.text.stamps import column_of_years
 from ensofit.loaders.words import calendar_word, simplified
 

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from ensofit.durations import plural
 from ensofit.errors import InputError
 from ensofit.fitting.result import FitResult
 from ensofit.reporting.figures import style
+from ensofit.time.durations import plural
 
 _TITLES = {"period": "Period", "coherence_time": "Coherence time"}
 _MARKERS = "*PDs^"

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ensofit.dates import MONTH_NAMES
-from ensofit.diagnostics.change.steadiness import Steadiness
-from ensofit.diagnostics.check.result import CheckResult
+from ensofit.analyses.change.steadiness import Steadiness
+from ensofit.analyses.check.result import CheckResult
 from ensofit.errors import InputError
 from ensofit.reporting.figures import record, style
+from ensofit.time.dates import MONTH_NAMES
 
 
 def draw_envelope(ax: Axes, result: CheckResult | Steadiness, name: str, marker: str) -> None:

@@ -7,13 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ensofit.dates import MONTH_NAMES
-from ensofit.durations import plural
-from ensofit.forecasting.chances import ENSO_NAMES
-from ensofit.forecasting.outlook import Forecast
+from ensofit.forecasting.outlook import ENSO_NAMES, Forecast
 from ensofit.forecasting.skill import Hindcast
 from ensofit.reporting.figures import style
 from ensofit.series import TimeSeries
+from ensofit.time.dates import MONTH_NAMES
+from ensofit.time.durations import plural
 
 _OWN = "#0072b2"
 _REFERENCES = {

@@ -5,16 +5,16 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from ensofit.analyses.compare.result import Comparison
+from ensofit.analyses.regime.result import RegimeResult
 from ensofit.arrays import Floats
-from ensofit.diagnostics.compare.result import Comparison
-from ensofit.diagnostics.regime.result import RegimeResult
 from ensofit.fitting.objectives.base import CHI_SQUARED_95
 from ensofit.fitting.profile import Profile
-from ensofit.fitting.search.hints import default_max_lag, main_hint
+from ensofit.fitting.search.guesses import default_max_lag, main_hint
 from ensofit.models.red_noise import RedNoise
 from ensofit.models.registry import ARMA
 from ensofit.preprocess import moments
-from ensofit.preprocess.prepared import Prepared
+from ensofit.records.records import Prepared
 from ensofit.reporting.figures import record, style
 from ensofit.results import wrapped
 from ensofit.series import TimeSeries

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.integrate import solve_ivp
 
+from ensofit.analyses.states import States
 from ensofit.arrays import Floats
-from ensofit.diagnostics.states import States
 from ensofit.models.axes import period_name
 from ensofit.models.equation import Equation
 from ensofit.reporting.figures import record, style

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
-from ensofit.durations import TimeUnit
 from ensofit.results import printable
 from ensofit.series import TimeSeries
+from ensofit.time.durations import TimeUnit
 
 DATA = "#333333"
 FAINT = "#b4b4b4"

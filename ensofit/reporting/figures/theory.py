@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ensofit.durations import TimeUnit
 from ensofit.models.modes import Modes
 from ensofit.reporting.figures import style
+from ensofit.time.durations import TimeUnit
 
 
 def draw_acv(ax: Axes, modes: Modes, label: str) -> None:

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 
-from ensofit.diagnostics.validation import CASES, Curves, Density, ErrorMap
-from ensofit.durations import TimeUnit
+from ensofit.analyses.validate import CASES, Curves, Density, ErrorMap
 from ensofit.reporting.figures import style
+from ensofit.time.durations import TimeUnit
 
 _LINES: dict[str, dict] = {
     "exact": {

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
-from ensofit.diagnostics.change.result import Change
-from ensofit.diagnostics.change.steadiness import Steadiness
+from ensofit.analyses.change.result import Change
+from ensofit.analyses.change.steadiness import Steadiness
 from ensofit.reporting.analysis import Analysis
-from ensofit.reporting.figures import change, wavelet
+from ensofit.reporting.figures import change
 from ensofit.reporting.names import model_name, quantity_name
 from ensofit.reporting.page import PHONE, WIDE, Part, Picture, Section, Subheading
 from ensofit.reporting.sections.parts import fresh, missing, table_of
@@ -29,7 +29,7 @@ def changes_section(analysis: Analysis) -> Section:
             "The Morlet wavelet power, as in Torrence and Compo (1998). Even a steady process "
             "shows such patches."
         )
-        draw = partial(wavelet.draw_wavelet, anomalies=analysis.anomalies)
+        draw = partial(change.draw_wavelet, anomalies=analysis.anomalies)
         alt = "Wavelet power by time and period, with its cone of influence"
         parts.append(Picture("wavelet", draw, caption, alt, WIDE, phone_size=PHONE))
     return Section("changes", "Has the cycle changed?", parts)
@@ -71,6 +71,6 @@ def _spells(analysis: Analysis, found: Steadiness) -> list[Part]:
         name = quantity if found.envelopes[name].passed else name
         what = "in a running window" if name == quantity else "after each time, over that before"
         caption = f"The {quantity} {what}, and the range that a steady cycle stays within."
-        draw = partial(wavelet.draw_change, result=found, name=name)
+        draw = partial(change.draw_change, result=found, name=name)
         parts.append(Picture(f"changes-{quantity}", draw, caption, f"Chart. {caption}"))
     return [*parts, table_of("steadiness", found, found.definition(), "The largest changes")]

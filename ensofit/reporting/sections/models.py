@@ -5,14 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ensofit.diagnostics.check.result import CheckResult
-from ensofit.diagnostics.compare.result import Comparison
+from ensofit.analyses.check.result import CheckResult
+from ensofit.analyses.compare.result import Comparison
 from ensofit.fitting.result import FitResult
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import check, inference
+from ensofit.reporting.glance import about_period
 from ensofit.reporting.names import capitalised, model_name
 from ensofit.reporting.page import PHONE, WIDE, Picture, Section, Table
-from ensofit.reporting.periods import about_period
 from ensofit.reporting.sections.parts import check_table, estimates_table, fresh, missing
 
 _SCORED_BY = {"filter": "equation", "mle": "Gaussian", "whittle": "Whittle"}

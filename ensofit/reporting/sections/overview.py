@@ -4,15 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import pandas as pd
 from matplotlib.axes import Axes
 
 from ensofit.preprocess.episodes import episodes_of
 from ensofit.reporting.analysis import Analysis
-from ensofit.reporting.figures import peaks, record
+from ensofit.reporting.figures import record
 from ensofit.reporting.findings import findings
 from ensofit.reporting.glance import key_figures, leading_fit
 from ensofit.reporting.names import model_name
-from ensofit.reporting.page import Glance, Part, Picture, Section
+from ensofit.reporting.page import PHONE, WIDE, Glance, Part, Picture, Section, Table
 from ensofit.reporting.sections.parts import table_of
 
 SPECTRUM_SIZE, SERIES_SIZE = (9.0, 2.9), (9.0, 2.1)
@@ -55,7 +56,7 @@ def _of_peaks(analysis: Analysis) -> list[Part]:
     rows = table.rows[:MOST_PEAKS] if len(found) > 1 else ()
     rest = f" These are the strongest {MOST_PEAKS} of {len(found)}." * (len(found) > MOST_PEAKS)
     meaning = " ".join(found.summary().sentences) + rest
-    picture = _spectrum(partial(peaks.draw_peaks, result=found), caption)
+    picture = _spectrum(partial(record.draw_peaks, result=found), caption)
     return [picture, replace(table, rows=rows, caption=meaning)]
 
 
@@ -84,3 +85,28 @@ def _series(analysis: Analysis) -> Picture:
         caption = f"{shown}. Shading marks {episodes.rule}."
     alt = f"Line chart of {whole.title}"
     return Picture("series", draw, caption, alt, SERIES_SIZE, phone_size=PHONE_SERIES_SIZE)
+
+
+def data_section(analysis: Analysis) -> Section:
+    series, anomalies = analysis.series, analysis.anomalies
+    if members := analysis.record.members:
+        listed = [
+            (each.series.name, each.series.span, f"{each.series.count:,}") for each in members
+        ]
+        header = ("member", "span", "values")
+        table = Table(
+            "members", header, listed, pd.DataFrame(listed, columns=header), fold="The members"
+        )
+        return Section("data", "The data", [table])
+    parts: list[Part] = []
+    if anomalies.notices != series.notices:
+        caption = "The record as analysed, after the steps that the top of the page lists."
+        draw = partial(record.draw_series, series=anomalies)
+        alt = f"Line chart of {series.name}, {series.span}, as anomalies"
+        parts.append(Picture("anomalies", draw, caption, alt, WIDE, phone_size=PHONE))
+    rows = [row for row in series.summary().rows if row[0] not in ("first", "last", "columns")]
+    frame = series.to_frame().assign(anomaly=anomalies.values)
+    frame.columns = pd.Index(["time", series.name, "anomaly"])
+    removed = "The mean was removed before the analysis."
+    removed += "" if anomalies.notices else " Nothing else was inferred or removed."
+    return Section("data", "The data", [*parts, Table("series", (), rows, frame), removed])

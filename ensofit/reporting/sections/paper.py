@@ -4,17 +4,16 @@ from functools import partial
 
 import pandas as pd
 
-from ensofit.diagnostics.regime.result import describe_interval
-from ensofit.durations import TimeUnit
+from ensofit.analyses.regime.result import describe_interval
 from ensofit.errors import in_words
 from ensofit.fitting.objectives.base import CHI_SQUARED_95
 from ensofit.fitting.settings import LEAST_SQUARES
 from ensofit.loaders.indices import is_nino34
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import check, inference, record
+from ensofit.reporting.glance import about_period
 from ensofit.reporting.names import in_plain_words, quantity_name
 from ensofit.reporting.page import Part, Picture, Section, Subheading, Table
-from ensofit.reporting.periods import about_period
 from ensofit.reporting.sections.parts import (
     DAGGER,
     cell,
@@ -26,6 +25,7 @@ from ensofit.reporting.sections.parts import (
     rows_of,
 )
 from ensofit.results import format_number
+from ensofit.time.durations import TimeUnit
 
 # Louca (2015), from NCAR's Niño 3.4 index for 1871 to 2007: by the ACV, and by the spectrum.
 PUBLISHED = {"period": (4.2, 4.2), "noise_rate": (0.83, 0.96), "focal_exponent": (0.15, 0.17)}

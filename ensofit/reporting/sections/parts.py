@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ensofit.diagnostics.check.result import CheckResult
-from ensofit.durations import TimeUnit
+from ensofit.analyses.check.result import CheckResult
 from ensofit.errors import Notice, Sentence, in_words
 from ensofit.fitting.result import FitResult
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.names import in_plain_words, quantity_name
 from ensofit.reporting.page import Part, Table
 from ensofit.results import Result
+from ensofit.time.durations import TimeUnit
 
 DAGGER = (
     " † Not determined by the record: very different values fit as well, within any bound given."

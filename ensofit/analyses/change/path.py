@@ -1,0 +1,173 @@
+"""`estimate_path`: from a steady fit of an equation to one whose parameters move.
+
+It matters where the filter's one Gaussian is too few for a sharp cycle, and in a pool, whose errors
+shrink while the bias does not. The path is slow, so each part of it is taken as a steady record.
+"""
+
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import cast
+
+import numpy as np
+
+from ensofit.analyses.change.course import Course
+from ensofit.analyses.change.path_space import Parameters, PathProblem, PathSpace
+from ensofit.arrays import Floats, Mask
+from ensofit.errors import InputError, NumericalError, require_choice
+from ensofit.filtering.equation import is_nonlinear
+from ensofit.fitting.estimate import Estimate
+from ensofit.fitting.objectives.base import CHI_SQUARED_95, Candidate
+from ensofit.fitting.objectives.equation import EquationLikelihood, Scores
+from ensofit.fitting.search.descent import descend
+from ensofit.fitting.uncertainty.indirect import SEED
+from ensofit.fitting.uncertainty.members import FEWEST_FOR_SCATTER, RECORDS_EACH
+from ensofit.fitting.uncertainty.robust import Clusters
+from ensofit.models.process import EARLY_NOISE, NOISE, Process
+from ensofit.records.records import Prepared
+from ensofit.simulation.records import anomalies_like
+from ensofit.threads import Progress
+
+# In -log L: a descent ends within about a third of a standard error of the optimum.
+PRECISION = 0.05
+# A block spans two cycles or more, so that a misfit's effect on the scores stays within it. Fewer
+# blocks than these give no variance to speak of, and more would miss slow modulations for nothing.
+CYCLES_IN_BLOCK, FEWEST_BLOCKS, MOST_BLOCKS = 2, 8, 24
+# Two more places than a parabola needs, and enough records at each that the correction adds under
+# 2% to a single record's variance. A pool's records are spread over the places.
+PLACES, FEWEST_RECORDS = 5, 12
+
+
+@dataclass(frozen=True)
+class PathEstimate:
+    """The `position` of the best path, and the `p_value` of the test against steady parameters.
+
+    `clusters` give the degrees of freedom of its `covariance`.
+    """
+
+    problem: PathProblem
+    position: Floats
+    covariance: Floats
+    clusters: Clusters
+    p_value: float
+
+
+def estimate_path(
+    steady: Estimate, course: Course, vary: Collection[str] | None, period: float, report: Progress
+) -> PathEstimate:
+    """The measurement noise moves with or without the parameters, so it is no part of the test."""
+    parameters = Parameters.of(steady.problem.space, steady.best)
+    for name in vary or ():
+        require_choice(f"parameter of {steady.kind.name} to vary:", name, parameters.axes)
+    still, moving = (
+        PathSpace(steady.problem.space, parameters, course, names)
+        for names in ((), vary or parameters.axes)
+    )
+    objective = cast(EquationLikelihood, steady.problem.objective)
+    start = still.with_noises(_noises_at(course.noise_knots, steady))
+    held = PathProblem(objective, still, centre=start.tolist())
+    null = _descended(held, start)
+    report(0.2)
+
+    embedding = moving.embedding(still)
+    start = embedding @ null.position
+    problem = PathProblem(objective, moving, centre=start.tolist())
+    blocks = _blocks(steady, period)
+    p_value = _clusters(problem, _at(problem, start), blocks).p_value(embedding)
+    report(0.3)
+    best = _descended(problem, start)
+    if (finer := problem.resolved_for(best.process)) is not problem:
+        problem, best = finer, _descended(finer, best.position)
+    report(0.7)
+    clusters = _clusters(problem, best, blocks)
+    bias, added = bias_of(steady.record, held.resolved_like(problem), problem, best)
+    position = np.clip(best.position - bias, moving.low, moving.high)
+    # Where the noise would rather be negative, the parameters tilt to make up for that.
+    tilt = clusters.newton_step(
+        held=np.flatnonzero(_is_on_bound(best, moving) & (moving.owners != NOISE))
+    )
+    tilt -= embedding @ np.linalg.lstsq(embedding, tilt)[0]
+    covariance = (1 + added) * clusters.covariance + np.outer(tilt, tilt) / CHI_SQUARED_95
+    return PathEstimate(problem, position, covariance, clusters, p_value)
+
+
+def _is_on_bound(best: Candidate, space: PathSpace) -> Mask:
+    return (best.position <= space.low) | (best.position >= space.high)
+
+
+def _noises_at(knots: Floats, steady: Estimate) -> Floats:
+    process, noises = steady.process, np.full(knots.size, steady.process.noise_variance)
+    if process.noise_change is not None:
+        noises[: np.searchsorted(knots, process.noise_change) + 1] = process.more[EARLY_NOISE]
+    return noises
+
+
+def _at(problem: PathProblem, position: Floats) -> Candidate:
+    if not (found := problem.at(position)):
+        raise NumericalError(
+            f"The filter breaks down for {problem.space.kind.name} on this record. Try another "
+            "equation, with --model."
+        )
+    return found
+
+
+def _descended(problem: PathProblem, start: Floats) -> Candidate:
+    return descend(problem, _at(problem, start), 2 * PRECISION / problem.objective.count)
+
+
+def _blocks(steady: Estimate, period: float) -> int:
+    """How many clusters each record gives. A pool's members are one each, if they are enough."""
+    record = steady.record
+    if len(record.members) >= FEWEST_FOR_SCATTER:
+        return 1
+    blocks = np.clip(record.time_observed / (CYCLES_IN_BLOCK * period), FEWEST_BLOCKS, MOST_BLOCKS)
+    return int(np.ceil(blocks / len(record.each)))
+
+
+def _clusters(problem: PathProblem, here: Candidate, blocks: int) -> Clusters:
+    steps, nudged = problem.nudged(here.position, range(here.position.size))
+
+    def totals(scores: Scores) -> list[tuple[Floats, Floats]]:
+        edges = np.linspace(0, scores.values.shape[1], blocks + 1).round().astype(int)
+        return [scores.totals(slice(*ends)) for ends in pairwise(edges)]
+
+    members = problem.objective.reduced_scores(here.process, nudged, totals)
+    scores, information = (
+        np.nan_to_num(each) for each in zip(*(b for each in members for b in each), strict=True)
+    )
+    per_unit = np.linalg.pinv(steps)
+    return Clusters.of(scores @ per_unit.T, per_unit @ information @ per_unit.T, problem.prior)
+
+
+def bias_of(
+    record: Prepared, still: PathProblem, moving: PathProblem, best: Candidate
+) -> tuple[Floats, float]:
+    """Of the position `best`, and the share of the variance that its own error adds."""
+    space, places, series = moving.space, np.linspace(0, 1, PLACES), record.anomalies
+    designs, noise = space.design(places), best.process.noise_variance
+    steady = [still.space.holding(each @ best.position, noise) for each in designs]
+    processes = [cast(Process, still.process_at(each)) for each in steady]
+    truths = [Process(each.model.during(series), noise) for each in processes]
+    if not (record.members or any(is_nonlinear(moving.objective.filter, t) for t in truths[::2])):
+        return np.zeros(best.position.size), 0.0
+
+    seen = np.concatenate(
+        [space.course.place_at(m.anomalies.time[m.anomalies.valid]) for m in record.each]
+    )
+    count = max(RECORDS_EACH * len(record.members) // PLACES, FEWEST_RECORDS)
+    total = np.zeros(best.position.size)
+    for at, (position, process, truth) in enumerate(zip(steady, processes, truths, strict=True)):
+        steps, nudged = still.nudged(position, range(position.size))
+        with suppress(InputError):  # The paths run away there.
+            chunks = anomalies_like(series, truth, record.steps, count, SEED + at)
+            rises = np.vstack([still.objective.scoring(process, nudged, c)[1] for c in chunks])
+            scores = np.linalg.pinv(steps) @ rises.mean(axis=0)
+            scores *= np.interp(seen, places, np.eye(PLACES)[at]).sum() / series.count
+            total += designs[at].T @ scores[still.space.owners != NOISE]
+            total[space.owners == NOISE] += scores[still.space.owners == NOISE]
+
+    free = np.flatnonzero((best.position > space.low) & (best.position < space.high))
+    bias, information = np.zeros(best.position.size), moving.information(best)
+    bias[free] = np.linalg.solve(information[np.ix_(free, free)], total[free])
+    return bias, seen.size / (series.count * count * PLACES)

@@ -1,0 +1,159 @@
+"""`regime`: is the record a limit cycle, or a damped oscillation that noise keeps alive?"""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ensofit.analyses.regime.amplitudes import Nuisance, bifurcation_interval
+from ensofit.analyses.regime.oscillation import LEVEL, oscillation_test
+from ensofit.analyses.regime.result import FEWEST_VALUES, Growth, RegimeResult
+from ensofit.errors import EnsofitError, InputError, Notice, checked_seed
+from ensofit.fitting.estimate import estimate
+from ensofit.fitting.fit import assessed
+from ensofit.fitting.focus import Focus
+from ensofit.fitting.result import FitResult
+from ensofit.fitting.search.guesses import main_hint, spare_resolution
+from ensofit.fitting.settings import Settings
+from ensofit.loaders.load import as_series, load
+from ensofit.loaders.readable import Readable
+from ensofit.models.base import Model
+from ensofit.models.hopf import Hopf
+from ensofit.models.recharge import Recharge
+from ensofit.models.registry import GROWTH_EQUATION, model_class
+from ensofit.preprocess import moments
+from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.preprocess.cycle_filter import without_slow_curve
+from ensofit.records.records import LARGEST_SKEWNESS, Preparation, Prepared
+from ensofit.results import FrozenDict
+from ensofit.threads import one_blas_thread
+
+# The amplitude of fewer cycles has hardly had the time to vary.
+CYCLES_FOR_AMPLITUDES = 5
+
+
+@one_blas_thread()
+def regime(
+    series: Readable = None,
+    seed: int | None = 0,
+    *,
+    model: str | type[Model] | None = None,
+    background: str = "auto",
+    near: float | None = None,
+    anomalies: str = "auto",
+    base_period: tuple[float, float] | None = None,
+    detrend: bool = False,
+    transform: str | None = None,
+) -> RegimeResult:
+    """Tell whether a record is a self-sustained limit cycle, or a damped oscillation in noise.
+
+    The two have nearly the same spectrum, but a limit cycle avoids small amplitudes. So after a
+    test for any oscillation, the record's kurtosis is compared with simulations on both sides of
+    the Hopf bifurcation. A second test fits an equation, and asks whether small anomalies grow in
+    it.
+
+    Parameters
+    ----------
+    series : TimeSeries or source, optional
+        The record, or anything that `load` reads. By default, the bundled Niño 3.4 record.
+    seed : int or None, default 0
+        The seed of the simulations. None takes a fresh one.
+    model : str or type, optional
+        The equation of the second test. By default "seasonal-recharge", if that suits the record.
+    background, near : optional
+        Whether to isolate one cycle from the rest of the record, and which, as in `fit`.
+    anomalies, base_period, detrend : optional
+        What to remove from the record first, as in `fit`.
+    transform : {"auto", "log", "sqrt", "none"}, optional
+        As in `fit`. Here the default is "auto", so skewed counts are transformed.
+
+    Returns
+    -------
+    RegimeResult
+        The verdict of each test. A record that cannot tell is "undecided", which is no error.
+
+    Raises
+    ------
+    InputError
+        If the record cannot be read, or `model` is no equation or does not suit it.
+
+    Examples
+    --------
+    >>> import ensofit
+    >>> cycle = ensofit.Hopf(radius=1, period=10, relaxation=1, sigma=0.15)
+    >>> ensofit.regime(ensofit.load(ensofit.simulate(cycle, 600, step=1)[0], step=1)).verdict
+    'limit-cycle'
+    """
+    kind = model_class(model or GROWTH_EQUATION)
+    if kind.likelihood != "filter":
+        raise InputError(f"{kind.name} is no equation, so it has no growth rate. Name an equation.")
+    record = Preparation(anomalies, base_period, bool(detrend), transform).of(as_series(series))
+    if model:
+        kind.require_suited(record.anomalies)
+    return regime_of(record, Focus(background, near), checked_seed(seed), kind)
+
+
+def regime_of(
+    whole: Prepared, focus: Focus, seed: int, equation: type[Model] | FitResult = GROWTH_EQUATION
+) -> RegimeResult:
+    """`whole` still has its background. `equation` may be fitted already, with intervals."""
+    coarse = _at_the_cycles_scale(whole, focus)
+    found = _by_amplitudes(coarse, focus, seed).explained()
+    if not found.oscillates or found.obstacle == "few-cycles":
+        return found
+    with suppress(EnsofitError):  # The equation does not suit the record.
+        if coarse is not whole or not isinstance(equation, FitResult):
+            kind = type(equation.model) if isinstance(equation, FitResult) else equation
+            kind.require_suited(coarse.anomalies)
+            equation = assessed(estimate(focus.applied(coarse, [kind]), kind, Settings("filter")))
+        return replace(found, growth=Growth.of(equation))
+    return found
+
+
+def _at_the_cycles_scale(record: Prepared, focus: Focus) -> Prepared:
+    """A finely sampled record as block means, or its weather would decide both tests."""
+    fine = record.anomalies
+    if (factor := spare_resolution(fine, main_hint(record, focus.near))) == 1:
+        return record
+    message = f"For the regime test, the record was averaged over blocks of {factor} steps."
+    averaged = replace(load(fine, step=factor * fine.step), notices=fine.notices)
+    return replace(record, anomalies=averaged).with_notices(Notice("binned", message))
+
+
+def _by_amplitudes(given: Prepared, focus: Focus, seed: int) -> RegimeResult:
+    # A trend passes for red noise in the first test, and for unsteady amplitudes in the second.
+    raw = given.anomalies
+    level = replace(raw, values=Preprocessing(detrend=True).apply(raw, raw.values))
+    whole = replace(given, anomalies=level, steps=replace(given.steps, detrend=True))
+    # A lopsided peak needs no filter, unless it leans to the slow side as a background would.
+    leaning = Settings("whittle", bounds=FrozenDict({"asymmetry": (0.0, None)}))
+    cycle = focus.applied(whole, [Hopf, Recharge], leaning)
+    isolation, notices = cycle.steps.isolation, cycle.anomalies.notices
+    # The filter would hide that the cycle's troughs and peaks are on different scales.
+    fast = without_slow_curve(raw.values, raw.valid, isolation.pieces if isolation else 0)
+    skewness = float(moments.standardised(fast[raw.valid], 3))
+    shown = cycle.anomalies if isolation else replace(raw, notices=notices)
+    found = RegimeResult("undecided", (), math.nan, None, None, skewness, shown, seed, notices)
+    if raw.count < FEWEST_VALUES * max(raw.window, 1):
+        return replace(found, obstacle="too-short")
+    if np.nanstd(level.values) < 1e-9 * np.nanstd(raw.values):
+        return replace(found, obstacle="straight-line")
+
+    test = oscillation_test(whole, cycle, focus.near, seed)
+    found = replace(found, p_value=test.p_value)
+    if test.p_value > LEVEL and test.rules_out_clear:
+        return replace(found, verdict="no-oscillation")
+    if test.p_value > LEVEL:
+        return replace(found, obstacle="too-noisy")
+    if abs(skewness) > LARGEST_SKEWNESS:
+        return replace(found, obstacle="skewed")
+    if given.cycles_seen(test.period) < CYCLES_FOR_AMPLITUDES:
+        return replace(found, obstacle="few-cycles")
+
+    nuisance = Nuisance.of(cycle, test.period, test.coherence_time)
+    interval, calibration = bifurcation_interval(cycle, nuisance, seed)
+    if interval is None:
+        return replace(found, calibration=calibration, obstacle="not-hopf")
+    verdict = "limit-cycle" if interval[0] > 0 else "damped" if interval[1] < 0 else "undecided"
+    return replace(found, verdict=verdict, interval=interval, calibration=calibration)

@@ -1,0 +1,152 @@
+"""Is the record fitted whole, or only one of its cycles?
+
+It is fitted whole where a model of the whole gives the answers that the survey does, as for a
+record that is one cycle. A model that has several cycles, or none, is meant for the whole too.
+"""
+
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ensofit.errors import InputError, Notice, require_choice, require_positive
+from ensofit.fitting.estimate import Estimate, estimate, refit
+from ensofit.fitting.search.guesses import main_hint
+from ensofit.fitting.search.space import Space
+from ensofit.fitting.settings import Settings
+from ensofit.fitting.uncertainty.agreement import Agreement, p_value_below_harmonics
+from ensofit.models.axes import Hint
+from ensofit.models.base import Model
+from ensofit.models.hopf import Hopf
+from ensofit.records.ensemble import with_differences
+from ensofit.records.isolation import isolated
+from ensofit.records.records import Prepared
+from ensofit.survey.cycle import Cycle
+from ensofit.survey.survey import Survey
+
+BACKGROUND_CHOICES = ("auto", "none")
+# How far beyond a period's interval `near` may lie: as far as rounding to two digits moves it.
+NEAR_FACTOR = 1.05
+# Of the test of the whole record's fit. After a false alarm, the cycle is still fitted.
+LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Focus:
+    """The options of `fit` that say which part of a record is meant."""
+
+    background: str = "auto"
+    near: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("value for background", self.background, BACKGROUND_CHOICES)
+        if self.near is not None:
+            require_positive("near", self.near)
+            if self.background == "none":
+                raise InputError(
+                    "near chooses one cycle, and background 'none' keeps the whole record. "
+                    "Drop one, or limit the period with --bounds."
+                )
+
+    def applied(
+        self,
+        record: Prepared,
+        kinds: Collection[type[Model]] = (Hopf,),
+        settings: Settings | None = None,
+    ) -> Prepared:
+        """The record to which all of `kinds` are to be fitted.
+
+        A second record cannot be filtered alike, so beside one the first stays whole.
+        """
+        if record.members:
+            hint = main_hint(record, self.near)
+            record = with_differences(record, hint.period, hint.coherence_time)
+        if self.background == "none" or record.second:
+            return record
+        settings, survey = settings or Settings("whittle"), record.survey
+        cycle = survey.chosen(self.near, settings.periods) if survey else None
+        record = record.with_notices(*self._remarks(record, survey, cycle))
+        if survey and cycle:
+            explains = partial(self._explains, survey, cycle)
+            if _needs_isolating(record, survey, cycle, kinds, settings, explains):
+                return isolated(record, survey, cycle)
+        return record
+
+    def _explains(self, survey: Survey, cycle: Cycle, found: Estimate) -> bool:
+        """Whether a model with more than one peak does well enough to keep the record whole."""
+        return Agreement.of(survey, cycle, found).holds(LEVEL)
+
+    def _remarks(self, given: Prepared, survey: Survey | None, cycle: Cycle | None) -> list[Notice]:
+        """On a cycle that is passed over, or that is not the one that was asked for."""
+        if self.near is None:
+            return survey.minor_notices if survey and not cycle else []
+        record, instead = given.anomalies, "the whole record is taken"
+        if survey and cycle:
+            low, high = survey.intervals_of(cycle)["period"]
+            if low / NEAR_FACTOR < self.near < high * NEAR_FACTOR:
+                return []
+            instead = f"the nearest, of {record.describe_time(survey.period_of(cycle))}, is taken"
+        message = (
+            f"No significant cycle lies near {self.near:g} {record.time_units}, so {instead}. "
+            "`ensofit peaks` lists those that there are."
+        )
+        return [Notice("no-cycle-near", message)]
+
+
+@dataclass(frozen=True)
+class SharedFocus(Focus):
+    """For a comparison, where one model keeps the record whole for all.
+
+    So it must fit. A misfit that leaves its own answers alone would still spoil its rivals'.
+    """
+
+    def _explains(self, survey: Survey, cycle: Cycle, found: Estimate) -> bool:
+        if Agreement.of(survey, cycle, found).p_value < LEVEL:
+            return False
+        is_exact = found.kind.has_exact_modes()
+        return is_exact or p_value_below_harmonics(survey, cycle, found) >= LEVEL
+
+
+def _needs_isolating(
+    record: Prepared,
+    survey: Survey,
+    cycle: Cycle,
+    kinds: Collection[type[Model]],
+    settings: Settings,
+    explains: Callable[[Estimate], bool],
+) -> bool:
+    """The paper's model speaks for all that have its one peak, so that they share one record."""
+    hint, band = main_hint(record, cycle=cycle), settings.used_band
+    counts = {kind: _components(kind, hint) for kind in kinds}
+    if 2 in counts.values() or 1 not in counts.values():
+        return False
+    # The likelihood may prefer a broad peak, or none, to the cycle.
+    broad = (replace(hint, period=n * hint.period, coherence_time=hint.period / 4) for n in (1, 4))
+    try:
+        one_peak = refit(record, Hopf, Settings("whittle", band=band), [hint, *broad])
+        if Agreement.of(survey, cycle, one_peak).holds(LEVEL):
+            return False
+    except InputError:
+        return False  # The band has too few frequencies to tell.
+    for kind in (kind for kind in kinds if counts[kind] and not kind.has_one_peak):
+        method = "whittle" if kind.has_exact_modes() else "filter"
+        wanted = Settings(method, band=band, fix=settings.fix, bounds=settings.bounds)
+        with suppress(Exception):  # A user's model can raise anything, and its fit reports that.
+            if explains(estimate(record, kind, wanted)):
+                return False
+    return True
+
+
+def _components(kind: type[Model], hint: Hint) -> int:
+    """0 for a model without a cycle, 1 for one oscillator, and 2 for a cycle and more beside it."""
+    if kind.is_one_oscillator:
+        return 1
+    sharp, most = replace(hint, coherence_time=max(hint.coherence_time, hint.period)), 0
+    space = Space(kind, sharp, {}, {}, {})
+    for position in space.starts(sharp):
+        with suppress(Exception):
+            frequencies = np.abs(space.process_at(position).model.modes().rates.imag)
+            most = max(most, min(np.unique(frequencies).size, 2) * bool(frequencies.any()))
+    return most

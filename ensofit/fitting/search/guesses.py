@@ -1,0 +1,226 @@
+"""Starting points, from a scan of every period and coherence time that a record can hold.
+
+A weak-noise cycle and a strong-noise one can have nearly the same autocovariance, and least
+squares then picks between them by chance. Their amplitudes differ plainly.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from ensofit.arrays import Floats
+from ensofit.errors import Notice
+from ensofit.fitting.search.space import Space
+from ensofit.fitting.settings import Settings
+from ensofit.models.axes import Bounds, Hint
+from ensofit.models.base import Model
+from ensofit.models.normal_form import bifurcation_for, kurtosis_at
+from ensofit.preprocess import moments
+from ensofit.records.records import Prepared
+from ensofit.series import TimeSeries
+from ensofit.survey.cycle import Cycle
+from ensofit.time.durations import IN_YEARS
+
+# As monthly values give El Niño, for which the methods are calibrated.
+SAMPLES_PER_CYCLE = 48
+# Three octaves of tail fix a peak's width, and this many ordinates its five parameters.
+BAND_REACH, FEWEST_IN_BAND = 8, 40
+# With less of the variance than this, a slow mode is no reason to average the rest away.
+MAIN_SHARE = 0.3
+# About three standard errors of a limit cycle's sample kurtosis, times √cycles.
+KURTOSIS_MARGIN = 1.2
+
+
+def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
+    """The single modes that match `acv` best, one for each distinct optimum, best first.
+
+    The best weight of a mode has a closed form, and one FFT gives it for every period at once.
+    """
+    lags = np.arange(acv.size)
+    known = np.where(np.isnan(acv), 0.0, 1.0)
+    known[0] = 0.5  # as in a two-sided sum, which makes this the periodogram's misfit too
+    target = np.nan_to_num(acv) * known
+    found, stride = [], moments.stride(series.valid)
+    longest = 4 * acv.size
+    for coherence in np.geomspace(0.7, longest, int(math.log(longest) / 0.8) + 2):
+        reach = min(acv.size, int(8 * coherence) + 2)
+        size = 2 * fft.next_fast_len(max(2 * reach, 32), real=True)
+        envelope = np.exp(lags[:reach] / -coherence)
+        overlap = fft.rfft(target[:reach] * envelope, size).real
+        squares = fft.fft(known[:reach] * envelope**2, size // 2).real
+        norm = (squares[0] + np.append(squares, squares[0])) / 2
+        gain = np.maximum(overlap, 0) ** 2 / norm
+        gain = gain[: size // (2 * stride) + 1]
+        padded = np.concatenate([[-1], gain, [-1]])
+        peaks = np.flatnonzero((gain > padded[:-2]) & (gain >= padded[2:]))
+        for peak in peaks[np.argsort(-gain[peaks])[:most]]:
+            frequency = max(peak, 0.5) / size
+            found.append((gain[peak], frequency, coherence, overlap[peak] / norm[peak]))
+
+    found.sort(reverse=True)
+    variance = float(np.nanvar(series.values))
+    kept: list[tuple[float, float]] = []
+    hints: list[Hint] = []
+    for gain, frequency, coherence, weight in found:
+        if len(hints) == most or gain < 0.75 * found[0][0]:
+            break
+        if any(_same_basin((frequency, coherence), other, acv.size) for other in kept):
+            continue
+        kept.append((frequency, coherence))
+        hints.append(
+            Hint(
+                variance=max(float(weight), variance * 1e-3),
+                period=series.step / float(frequency),
+                coherence_time=series.step * float(coherence),
+                step=series.step * stride,
+                duration=series.duration,
+            )
+        )
+    return hints
+
+
+def _same_basin(one: tuple[float, float], other: tuple[float, float], lags: int) -> bool:
+    """Whether two modes are of like width, and lie within that width of each other."""
+    shorter, longer = sorted([min(one[1], lags), min(other[1], lags)])
+    return longer < 7 * shorter and abs(one[0] - other[0]) < 0.3 / longer
+
+
+def default_max_lag(series: TimeSeries, hint: Hint) -> float:
+    """About five periods as a round number, which is 20 years for El Niño."""
+    wanted = 5 * min(hint.period, 10 * hint.coherence_time)
+    decade = 10.0 ** math.floor(math.log10(wanted))
+    rounded = min((m * decade for m in (1, 2, 5, 10)), key=lambda lag: abs(math.log(lag / wanted)))
+    return min(max(rounded, 20 * series.step), len(series) // 2 * series.step)
+
+
+def starting_hints(record: Prepared, settings: Settings) -> tuple[Hint, list[Hint], Settings]:
+    """The mode that matches the record best, where to start, and the settings with a `max_lag`."""
+    series, method, band = record.anomalies, settings.method, settings.band
+    acv = moments.autocovariance(series.values, len(series) - 1)
+    hints = scan(series, acv)
+    main, max_lag = hints[0], settings.max_lag or default_max_lag(series, hints[0])
+    hints = _in_band(series, band) if band else hints
+    if method != "psd":
+        by_lag = scan(series, acv[: int(max_lag / series.step + 1e-6) + 1])
+        in_band = method == "whittle" and band is not None
+        hints = by_lag if method == "acv" else hints + by_lag if in_band else by_lag + hints[:2]
+    hints = hints if settings.is_least_squares else _for_likelihood(series, hints)
+    if record.second:
+        hints = [replace(hint, second_variance=record.second.variance) for hint in hints]
+    return main, hints, replace(settings, max_lag=max_lag)
+
+
+def _in_band(series: TimeSeries, band: tuple[float, float]) -> list[Hint]:
+    spectrum = fft.rfft(np.nan_to_num(series.values))
+    frequencies = fft.rfftfreq(len(series), series.step)
+    spectrum[(frequencies < band[0]) | (frequencies > band[1])] = 0
+    return scan(series, moments.autocovariance(fft.irfft(spectrum, len(series)), len(series) - 1))
+
+
+def _for_likelihood(series: TimeSeries, hints: list[Hint]) -> list[Hint]:
+    """A likelihood weighs the whole spectrum, and may prefer a broad peak to the highest one."""
+    period, variance = min(hints[0].period, 10 * hints[0].coherence_time), np.nanvar(series.values)
+    broad = replace(hints[0], variance=float(variance), period=period, coherence_time=period / 6)
+    distinct = [
+        hint
+        for rank, hint in enumerate(hints)
+        if all(abs(1 / hint.period - 1 / h.period) * h.coherence_time > 0.1 for h in hints[:rank])
+    ]
+    return [*distinct[:3], broad]
+
+
+def within_bounds(space: Space) -> list[Hint]:
+    """More hints, since the user's bounds may shut out the record's main period."""
+    if "period" not in space.bounds or "period" not in space.axes:
+        return []
+    axis, hint = space.axes["period"], space.hint
+    periods = np.geomspace(axis.low, min(axis.high, max(hint.duration, 2 * axis.low)), 8).tolist()
+    return [
+        replace(hint, period=p, coherence_time=cycles * p) for p in periods for cycles in (0.3, 3)
+    ]
+
+
+def main_hint(record: Prepared, near: float | None = None, cycle: Cycle | None = None) -> Hint:
+    """The survey's time scales: of a given, isolated or chosen cycle, or of the most variance."""
+    series = record.anomalies
+    scales = {"step": series.step * moments.stride(series.valid), "duration": series.duration}
+    if record.steps.isolation:
+        return Hint(**record.steps.isolation.estimates, **scales)
+    if survey := record.survey:
+        return Hint(**survey.main_scales(cycle or survey.chosen(near)), **scales)
+    return Hint(float(np.nanvar(series.values)), series.duration, series.duration, **scales)
+
+
+def band_around(series: TimeSeries, frequency: float) -> tuple[float, float]:
+    """A peak and its tail, without the high frequencies whose many ordinates would rule a fit."""
+    return 0, max(BAND_REACH * frequency, FEWEST_IN_BAND / series.duration)
+
+
+def spare_resolution(series: TimeSeries, hint: Hint) -> int:
+    """How many steps could be averaged into one, and still leave a cycle well sampled."""
+    scale = min(hint.period, 4 * hint.coherence_time, series.duration / 10)
+    factor = int(scale / series.step / SAMPLES_PER_CYCLE)
+    return factor if factor >= max(3, 2 * series.window) else 1
+
+
+def suggested_step(series: TimeSeries, hint: Hint) -> str | None:
+    """What to give --step for a finely sampled record: a word, if one comes near."""
+    factor = spare_resolution(series, hint)
+    if factor == 1 or hint.variance < MAIN_SHARE * np.nanvar(series.values):
+        return None
+    step = factor * series.step
+    misses = {word: abs(math.log(length / step)) for word, length in IN_YEARS.items()}
+    word = min(misses, key=lambda word: misses[word])
+    if series.calendar and misses[word] < 0.7 and IN_YEARS[word] > 1.5 * series.step:
+        return word
+    return f"{step:.6g}"
+
+
+def finely_sampled(record: Prepared, hint: Hint) -> list[Notice]:
+    """An isolated cycle has no fast variations of its own to mislead a likelihood."""
+    if record.steps.isolation or not (step := suggested_step(record.anomalies, hint)):
+        return []
+    message = (
+        "The record is sampled far more finely than its main time scale, so a likelihood mostly "
+        f"judges its fastest variations. To study the slow ones, average it with --step {step}."
+    )
+    return [Notice("finely-sampled", message)]
+
+
+def bounds_from_amplitudes(
+    series: TimeSeries, kind: type[Model], hint: Hint
+) -> tuple[Bounds, list[Notice]]:
+    """Bounds for a record whose amplitude is too steady for strong noise, and otherwise none.
+
+    Measurement noise, seasons and trends all raise the kurtosis, so they only loosen the bound.
+    """
+    kurtosis = float(moments.standardised(series.values[series.valid], 4))
+    cycles = series.count * series.step / max(hint.period, 4 * series.step)
+    least = bifurcation_for(kurtosis + KURTOSIS_MARGIN / math.sqrt(cycles))
+    bounds = kind.bounds_for_bifurcation(least) if least > 1 else {}
+    message = (
+        f"The record's amplitude is too steady (kurtosis {kurtosis:.2f}) for a noise-to-signal "
+        f"ratio above {0.5 / max(least, 1):.2g}, so the search stayed below that. Bound "
+        f"{', '.join(bounds)} yourself to lift the limit."
+    )
+    return bounds, [Notice("steady-amplitude", message)] if bounds else []
+
+
+def bifurcation_from_kurtosis(series: TimeSeries, noise_ratio: float) -> float:
+    """The ξ with the record's kurtosis, given its measurement noise over its signal's variance."""
+    excess = float(moments.standardised(series.values[series.valid], 4)) - 3
+    return bifurcation_for(3 + excess * (1 + noise_ratio) ** 2, reach=50)
+
+
+def contradicts_amplitudes(series: TimeSeries, model: Model, noise_ratio: float) -> bool:
+    """Whether the record's kurtosis lies far outside that of a Hopf model at about this ξ."""
+    if not (form := model.normal_form()):
+        return False
+    values = model.estimates()
+    cycles = series.count * series.step / min(values["period"], 4 * values["coherence_time"])
+    observed = kurtosis_at(bifurcation_from_kurtosis(series, noise_ratio))
+    least, most = sorted(kurtosis_at(form.bifurcation * factor) for factor in (0.5, 2))
+    margin = 2 * KURTOSIS_MARGIN / math.sqrt(cycles)
+    return not least - margin < observed < most + margin

@@ -1,0 +1,257 @@
+"""What the survey changes in a fit's intervals, and what it leaves undetermined.
+
+Simulated intervals cannot know that the model is wrong, nor that a filter shaped the record.
+"""
+
+import math
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ensofit.arrays import Range
+from ensofit.errors import InputError, Notice, NumericalError
+from ensofit.fitting.estimate import Estimate
+from ensofit.fitting.objectives.likelihood import SurveyedWhittle
+from ensofit.fitting.search.guesses import contradicts_amplitudes, main_hint, suggested_step
+from ensofit.fitting.uncertainty.agreement import CERTAIN, Agreement
+from ensofit.models.axes import CORE, period_name
+from ensofit.models.process import MEASURING, Process
+from ensofit.models.units import dimension_of
+from ensofit.preprocess.anomalies import trend_share
+from ensofit.preprocess.cycle_filter import Isolation
+from ensofit.survey.cycle import Cycle
+from ensofit.survey.growing import FEWEST_CYCLES
+from ensofit.survey.survey import Survey
+
+# In log L: how much more than the highest of its chance ordinates a peak must gain on white noise.
+CHANCE_GAIN = 2.0
+# A red background that is too weak to prove can still lengthen the period beyond its interval. So
+# from this p-value on, the interval reaches down as far as the survey's.
+SUSPICIOUS = 0.2
+# The radius, the stability and the noise hang on the peak's shape, so the usual level will do.
+SHAPE_LEVEL = 0.05
+# A steady cycle seldom has more unevenness than this, and less widens an interval by under a sixth.
+UNEVEN = 1.35
+# Red noise has about this share of its variance, or more, above twice the frequency of its knee.
+RED_SHARE = 0.2
+OPEN = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """`unidentified` are the estimates that the record leaves open, and `doubted` those that the
+    model or the filter does. The intervals of the `profiled` ones come from profiles alone."""
+
+    found: Estimate
+    estimates: dict[str, float]
+    spans: dict[str, Range]
+    unidentified: tuple[str, ...]
+    profiled: tuple[str, ...] = ()
+    doubted: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def core(self) -> dict[str, str]:
+        """The fit's name for each of the survey's estimates that it has and leaves free."""
+        names = {name: period_name(self.spans) if name == "period" else name for name in CORE}
+        return {key: name for key, name in names.items() if name in self.free}
+
+    @property
+    def free(self) -> set[str]:
+        return self.spans.keys() - self.found.problem.space.fixed.keys() - set(MEASURING)
+
+    @property
+    def quoted(self) -> set[str]:
+        return self.free - {*self.unidentified, *self.doubted}
+
+    def with_span(self, name: str, *ends: float) -> Self:
+        space = self.found.problem.space
+        least = min(ends) if name in space.kind.signed else max(min(ends), 0.0)
+        return replace(
+            self, spans=self.spans | {name: space.within_constraints(name, least, max(ends))}
+        )
+
+    def opened(self, names: Collection[str], *notices: Notice) -> Self:
+        found, names = self, self.free.intersection(names)
+        for name in names:
+            found = found.with_span(name, *OPEN)
+        return replace(found, doubted=(*self.doubted, *names), notices=(*self.notices, *notices))
+
+
+def judge(judgement: Judgement, pilot: Estimate | None) -> Judgement:
+    """The residuals of least squares say little, so its `pilot` is judged in its place."""
+    found = judgement.found
+    if isolation := found.record.steps.isolation:
+        return _of_isolated(judgement, isolation)
+    if share := trend_share(found.record.anomalies):
+        # A trend is no part of a stationary model, and spoils all but the place of a peak.
+        message = (
+            f"A linear trend holds {'nearly all' if share > 0.99 else f'{share:.0%}'} of the "
+            "variance, and the model takes it for a slow fluctuation. Remove it with --detrend."
+        )
+        judgement = judgement.opened(
+            judgement.free - {period_name(judgement.spans)}, Notice("trend", message)
+        )
+    judged = pilot if found.settings.is_least_squares else found
+    if judged and found.problem.space.axes and (survey := found.record.survey):
+        with suppress(InputError, NumericalError):  # too few frequencies to tell
+            return (_of_pool if found.record.members else _of_whole)(judgement, judged, survey)
+    return judgement
+
+
+def _of_isolated(judgement: Judgement, isolation: Isolation) -> Judgement:
+    """The filter gave the spectrum's tails the survey's shape, and a fit would trust them.
+
+    So the survey's intervals stand, and a fit of curves has nothing to add to them.
+    """
+    estimates, core = judgement.estimates, judgement.core
+    for key, name in core.items():
+        (low, high), own = isolation.intervals[key], estimates[name]
+        # The estimate keeps a standard error's distance from each end.
+        margin = math.sqrt(isolation.estimates[key] / low)
+        # The survey takes a pool's members for alike, and their scatter shows if they are not.
+        scatter = judgement.spans[name] if judgement.found.record.members else ()
+        judgement = judgement.with_span(name, low, high, own / margin, own * margin, *scatter)
+    rest, model = judgement.free - set(core.values()), judgement.found.process.model
+    if not judgement.found.settings.filters(type(model)):
+        return replace(judgement.opened(rest), unidentified=())
+    # The amplitudes are the record's own. The clock of their changes is the coherence time's.
+    factor = isolation.estimates["coherence_time"] / isolation.intervals["coherence_time"][0]
+    for name in rest:
+        own, (low, high) = estimates[name], judgement.spans[name]
+        scale = factor ** abs(dimension_of(name, model).time_power)
+        least, most = sorted([own / scale, own * scale])
+        below, above = math.hypot(own - low, own - least), math.hypot(high - own, most - own)
+        lowest = own - below if name in model.signed else least * low / (own or 1)
+        judgement = judgement.with_span(name, lowest, own + above)
+    return replace(judgement, unidentified=tuple(rest.intersection(judgement.unidentified)))
+
+
+def _of_whole(judgement: Judgement, judged: Estimate, survey: Survey) -> Judgement:
+    found, period = judgement.found, period_name(judgement.spans)
+    process, band = judged.process, judged.settings.band
+    cycle = survey.chosen(periods=found.settings.periods)
+    is_quoted = period in judgement.quoted
+    if is_quoted and not (cycle or band) and _is_as_good_as_white(survey, process):
+        message = (
+            "White noise explains the record about as well, so the fitted peak may be chance and "
+            "gives no period."
+        )
+        return judgement.opened(judgement.free, Notice("not-identified", message))
+
+    if cycle:
+        judgement = _beside_survey(judgement, cycle, survey.intervals_of(cycle))
+        is_quoted = period in judgement.quoted
+    agreement = Agreement.of(survey, cycle, judged)
+    beyond_core = judgement.free - set(judgement.core.values())
+    is_rejected = agreement.cautious_p_value < CERTAIN
+    if cycle and is_quoted and agreement.shift > 0 and agreement.p_value < SUSPICIOUS:
+        shortest = survey.intervals_of(cycle)["period"][0]
+        judgement = judgement.with_span(period, *judgement.spans[period], shortest)
+    if is_rejected and cycle:
+        intervals = survey.intervals_of(cycle)
+        for key, name in judgement.core.items():
+            # The survey is vague on a broad peak's period, and a fit that agrees is sharper.
+            if agreement.changes_answer or key != "period":
+                judgement = judgement.with_span(name, *judgement.spans[name], *intervals[key])
+        if agreement.changes_answer:
+            lost = {period} if agreement.is_far else set()
+            judgement = replace(judgement, doubted=(*judgement.doubted, *lost & judgement.free))
+            return judgement.opened(beyond_core, _poor_fit(found, survey, cycle))
+    elif is_quoted and (is_rejected or (not cycle and _is_chance_swing(judgement, survey))):
+        return judgement.opened({period, *beyond_core}, _poor_fit(found, survey, None))
+    if not found.settings.filters(found.kind) and found.process.model.normal_form():
+        return _of_ridge(judgement, agreement.cautious_p_value, process.mean_noise(survey.record))
+    return judgement
+
+
+def _beside_survey(judgement: Judgement, cycle: Cycle, surveyed: dict[str, Range]) -> Judgement:
+    """With the survey's interval wherever the fit's own cannot stand, even if the model holds."""
+    period, (shortest, longest) = period_name(judgement.spans), surveyed["period"]
+    if period in judgement.unidentified and shortest < judgement.estimates[period] < longest:
+        # A curve may fit as well without any period, while the spectrum has a significant peak.
+        rest = tuple(each for each in judgement.unidentified if each != period)
+        judgement = replace(judgement.with_span(period, shortest, longest), unidentified=rest)
+    if period in judgement.quoted and cycle.unevenness > UNEVEN:
+        # The model's cycle would fill the whole record, and give its period better.
+        judgement = judgement.with_span(period, *judgement.spans[period], shortest, longest)
+    name = "coherence_time"
+    if judgement.found.settings.is_least_squares and name in judgement.profiled:
+        # Its pilot found it loose, and a profile of squares takes correlated errors for evidence.
+        judgement = judgement.with_span(name, *judgement.spans[name], *surveyed[name])
+    return judgement
+
+
+def _of_pool(judgement: Judgement, judged: Estimate, survey: Survey) -> Judgement:
+    """The scatter between members already allows for a misfit."""
+    found = judgement.found
+    if found.settings.filters(found.kind) or not found.process.model.normal_form():
+        return judgement
+    p_value = Agreement.of(survey, None, judged).cautious_p_value
+    return _of_ridge(judgement, p_value, judged.process.mean_noise(survey.record))
+
+
+def _of_ridge(judgement: Judgement, p_value: float, noise_variance: float) -> Judgement:
+    """Curves give a Hopf model's radius, stability and noise only through the peak's shape."""
+    found, beyond_core = judgement.found, judgement.free - set(judgement.core.values())
+    if p_value < SHAPE_LEVEL and judgement.quoted & beyond_core:
+        message = (
+            "The model misfits the shape of its own peak, and the radius, the stability and the "
+            "noise would be read from that shape. Try --model hopf-exact --method filter."
+        )
+        if p_value < CERTAIN:
+            return judgement.opened(beyond_core, Notice("poor-fit", message))
+        return judgement.opened(beyond_core, Notice("not-identified", message))
+    # A second, faster mode of any origin looks like the deviation from a limit cycle.
+    record, ratio = found.record.anomalies, noise_variance / judgement.estimates["variance"]
+    is_quoted = {"nsr", "bifurcation"} & judgement.quoted
+    if is_quoted and contradicts_amplitudes(record, found.process.model, ratio):
+        message = (
+            "The spectrum suggests a ratio of noise to signal that the record's amplitudes rule "
+            "out, so it does not give the radius, the stability or the noise."
+        )
+        return judgement.opened(beyond_core, Notice("not-identified", message))
+    return judgement
+
+
+def _is_chance_swing(judgement: Judgement, survey: Survey) -> bool:
+    """Whether the fitted cycle comes round too seldom to be told from the record's red noise."""
+    period, ordinates = judgement.estimates[period_name(judgement.spans)], survey.grown.ordinates
+    if judgement.found.record.cycles_seen(period) >= FEWEST_CYCLES:
+        return False
+    expected, is_faster = (
+        survey.grown.fit.expected,
+        ordinates.frequencies > 2 * survey.record.step / period,
+    )
+    return (
+        ordinates.variance_of((expected - expected.min()) * is_faster) > RED_SHARE * survey.variance
+    )
+
+
+def _is_as_good_as_white(survey: Survey, process: Process) -> bool:
+    """The highest of n chance ordinates gains about log n, and a sharp line will sit on it."""
+    whittle = SurveyedWhittle(survey, None)
+    power = whittle.power
+    expected = whittle.expected(Process(process.model, process.mean_noise(survey.record)))
+    gain = np.sum(np.log(power.mean() / expected) + 1 - power / expected)
+    return survey.record.window <= 1 and bool(gain < math.log(power.size) + CHANCE_GAIN)
+
+
+def _poor_fit(found: Estimate, survey: Survey, cycle: Cycle | None) -> Notice:
+    record = found.record.anomalies
+    step = suggested_step(record, main_hint(found.record))
+    remedy = f"average with --step {step}" if step else "try other models with `ensofit compare`"
+    if survey.hidden_window:
+        remedy = f"say that it is a running mean, with --window {survey.hidden_window}"
+    if cycle is None:
+        finding = "No peak stands out from its background, so the period may be an artefact."
+    else:
+        low, high = map(record.describe_time, survey.intervals_of(cycle)["period"])
+        finding = f"Its spectrum has a peak between {low} and {high}."
+        remedy = f"drop any --background none so that it can be fitted alone, or {remedy}"
+    return Notice(
+        "poor-fit", f"The model does not suit the record. {finding} To do better, {remedy}."
+    )

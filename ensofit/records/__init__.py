@@ -1,0 +1,1 @@
+"""Records as the analyses take them: members by variables, and prepared alike."""

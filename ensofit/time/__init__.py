@@ -1,0 +1,1 @@
+"""Dates, lengths of time, and what the times of a record mean."""
