@@ -27,7 +27,7 @@ from ensofit.fitting.focus import Focus
 from ensofit.fitting.settings import method_for
 from ensofit.loaders.members import READING
 from ensofit.loaders.tasks import Tasks, find_tasks, in_windows
-from ensofit.models.axes import Hint
+from ensofit.models.axes import InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.process import MEASURING
 from ensofit.models.registry import model_class
@@ -214,7 +214,7 @@ def _require_valid(
         raise InputError("--stride spaces the windows of --sliding. Give that too.")
     require_count("workers", 1 if workers is None else workers)
     known = dict.fromkeys(
-        [*kind.search_axes(Hint(1, 4, 1, 0.1, 100)), *kind.parameter_names(), *MEASURING]
+        [*kind.search_axes(InitialGuess(1, 4, 1, 0.1, 100)), *kind.parameter_names(), *MEASURING]
     )
     for name in (*(options.get("fix") or ()), *(options.get("bounds") or ())):
         require_choice(f"parameter of {kind.name}", name, known)

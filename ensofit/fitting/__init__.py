@@ -1,5 +1,5 @@
 """From a model and a record to estimates.
 
 The layers above use `estimate` and `refit` from `estimating`, `select` from `selecting`, and
-`assessed` from `assessing`, which adds the uncertainty. They search for nothing themselves.
+`result_of` from `assessing`, which adds the uncertainty. They search for nothing themselves.
 """

@@ -13,7 +13,7 @@ from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.guesses import (
     bounds_from_amplitudes,
     finely_sampled,
-    starting_hints,
+    initial_guesses,
     within_bounds,
 )
 from ensofit.fitting.search.optimum import (
@@ -26,7 +26,7 @@ from ensofit.fitting.search.optimum import (
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.search.space import Space, noise_axis, offset_axis
 from ensofit.fitting.settings import Settings
-from ensofit.models.axes import CORE, Axis, Bounds, Hint
+from ensofit.models.axes import CORE, Axis, Bounds, InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.process import EARLY_NOISE, NOISE, SECOND_NOISE, SECOND_OFFSET, Process
 from ensofit.records.records import Prepared
@@ -94,8 +94,8 @@ def estimate(
     record: Prepared, kind: type[Model], settings: Settings, starts: Sequence[Values] = ()
 ) -> Estimate:
     """The global optimum, from the record's own time scales and from any further `starts`."""
-    problem, settings, hints, notices = set_up(record, kind, settings)
-    hints += within_bounds(problem.space)
+    problem, settings, guesses, notices = set_up(record, kind, settings)
+    guesses += within_bounds(problem.space)
     extra = [problem.space.position_of(each) for each in starts]
     if settings.filters(kind) and len(record.members) > SEARCHED_MEMBERS:
         few = estimate(
@@ -103,7 +103,7 @@ def estimate(
         )
         optimum = polished(local_optimum(problem.resolved_like(few.problem), [few.values]))
     else:
-        optimum = least_extreme(global_optimum(problem, hints, extra))
+        optimum = least_extreme(global_optimum(problem, guesses, extra))
     if added := sorted(optimum.problem.space.bounds.keys() - problem.space.bounds):
         message = Sentence(
             lambda name: (
@@ -120,21 +120,25 @@ def refit(
     record: Prepared,
     kind: type[Model],
     settings: Settings,
-    starts: Sequence[Values | Hint],
+    starts: Sequence[Values | InitialGuess],
     like: Problem | None = None,
     thorough: bool = False,
 ) -> Estimate:
     """The best of the optima nearest to `starts`, and if it is `thorough` of the usual ones too.
 
     The search has the scales and the resolution of a problem that it is `like`, so that their
-    costs compare. Without one, the first start must be a `Hint`.
+    costs compare. Without one, the first start must be an `InitialGuess`.
     """
-    hint = like.space.hint if like else next(each for each in starts if isinstance(each, Hint))
-    problem, notices = problem_for(record, kind, settings, hint)
+    guess = (
+        like.space.guess
+        if like
+        else next(each for each in starts if isinstance(each, InitialGuess))
+    )
+    problem, notices = problem_for(record, kind, settings, guess)
     problem = problem.resolved_like(like) if like else problem
     optimum = local_optimum(problem, starts)
     if thorough:
-        optimum = global_optimum(problem, [hint], [optimum.best.position])
+        optimum = global_optimum(problem, [guess], [optimum.best.position])
     return Estimate(record, settings, optimum, tuple(notices))
 
 
@@ -148,13 +152,13 @@ def restored(result: FitResult) -> Estimate:
 
 def set_up(
     record: Prepared, kind: type[Model], settings: Settings
-) -> tuple[Problem, Settings, list[Hint], list[Notice]]:
+) -> tuple[Problem, Settings, list[InitialGuess], list[Notice]]:
     """All that comes before a global search, which refuses any option that cannot be used."""
     settings, notices = settings.checked(record.anomalies)
-    main, hints, settings = starting_hints(record, settings)
+    main, guesses, settings = initial_guesses(record, settings)
     notices += [] if settings.band else finely_sampled(record, main)
-    problem, remarks = problem_for(record, kind, settings, hints[0])
-    return problem, settings, hints, notices + remarks
+    problem, remarks = problem_for(record, kind, settings, guesses[0])
+    return problem, settings, guesses, notices + remarks
 
 
 @dataclass(frozen=True)
@@ -162,23 +166,23 @@ class Setup:
     """What the deprecated `FitResult.setup` returns. `main` is the mode that matches best."""
 
     problem: Problem
-    main: Hint
-    hints: list[Hint]
+    main: InitialGuess
+    hints: list[InitialGuess]
     settings: Settings
     notices: list[Notice]
 
 
 def problem_for(
-    record: Prepared, kind: type[Model], settings: Settings, hint: Hint
+    record: Prepared, kind: type[Model], settings: Settings, guess: InitialGuess
 ) -> tuple[Problem, list[Notice]]:
-    """`hint` gives the search its scales."""
+    """`guess` gives the search its scales."""
     implied: Bounds = {}
     notices: list[Notice] = []
     if settings.method == "joint" and {*settings.fix, *settings.bounds} <= set(CORE):
-        implied, notices = bounds_from_amplitudes(record.anomalies, kind, hint)
+        implied, notices = bounds_from_amplitudes(record.anomalies, kind, guess)
     axes_for = kind.filter_axes if settings.filters(kind) else kind.search_axes
     given = settings.fix, {**settings.bounds, **implied}, _measuring(record, settings)
-    space = Space(kind, hint, *given, axes_for, settings.noise_change)
+    space = Space(kind, guess, *given, axes_for, settings.noise_change)
     if not settings.filters(kind):
         return Problem(_objective(record, settings), space), notices
     from ensofit.fitting.search.equation import EquationProblem  # It brings in numba.

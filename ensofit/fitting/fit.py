@@ -15,7 +15,7 @@ from ensofit.fitting.settings import Settings, method_for
 from ensofit.fitting.uncertainty.caveats import caveats
 from ensofit.fitting.uncertainty.distribution import Uncertainty, is_compatible, pilot_of
 from ensofit.fitting.uncertainty.intervals import Intervals, is_too_wide
-from ensofit.fitting.uncertainty.misfit import Judgement, judge
+from ensofit.fitting.uncertainty.misfit import ReportedIntervals, allowing_for_misfit
 from ensofit.fitting.uncertainty.profiles import profiled
 from ensofit.loaders.members import load_other, read_members
 from ensofit.loaders.readable import Readable
@@ -165,7 +165,7 @@ def fit(
     report(0.2)
     found = estimate(record, kind, with_noise_change(settings, noise_change, record))
     report(0.6)
-    result = assessed(found, seed) if intervals else assessed(found).without_intervals()
+    result = result_of(found, seed) if intervals else result_of(found).without_intervals()
     report(1.0)
     return result
 
@@ -193,7 +193,7 @@ def uncertainty_of(
     return sandwich(spread, pilot, seed)
 
 
-def assessed(found: Estimate, seed: int | None = None) -> FitResult:
+def result_of(found: Estimate, seed: int | None = None) -> FitResult:
     """Without a `seed` the intervals are rough, and serve to tell what is determined."""
     record, space, pilot = found.record, found.problem.space, pilot_of(found)
     spread = profiled(uncertainty_of(found, seed, pilot), thorough=seed is not None)
@@ -206,7 +206,9 @@ def assessed(found: Estimate, seed: int | None = None) -> FitResult:
         return [name for name in free if name in names or is_too_wide(name, *spans[name])]
 
     loose = tuple(name for at, name in enumerate(space.axes) if at not in spread.free)
-    judged = judge(Judgement(found, estimates, spans, tuple(left_open((), spans)), loose), pilot)
+    judged = allowing_for_misfit(
+        ReportedIntervals(found, estimates, spans, tuple(left_open((), spans)), loose), pilot
+    )
     unidentified = [name for name in estimates if name in judged.unidentified]
     unknown = left_open([*unidentified, *judged.doubted], judged.spans)
     method = spread.method + ", widened" * (judged.spans != spans)

@@ -13,11 +13,11 @@ import numpy as np
 
 from ensofit.errors import InputError, Notice, require_choice, require_positive
 from ensofit.fitting.estimate import Estimate, estimate, refit
-from ensofit.fitting.search.guesses import main_hint
+from ensofit.fitting.search.guesses import main_scales_of
 from ensofit.fitting.search.space import Space
 from ensofit.fitting.settings import Settings
 from ensofit.fitting.uncertainty.agreement import Agreement, p_value_below_harmonics
-from ensofit.models.axes import Hint
+from ensofit.models.axes import InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
 from ensofit.records.ensemble import with_differences
@@ -61,8 +61,8 @@ class Focus:
         A second record cannot be filtered alike, so beside one the first stays whole.
         """
         if record.members:
-            hint = main_hint(record, self.near)
-            record = with_differences(record, hint.period, hint.coherence_time)
+            guess = main_scales_of(record, self.near)
+            record = with_differences(record, guess.period, guess.coherence_time)
         if self.background == "none" or record.second:
             return record
         settings, survey = settings or Settings("whittle"), record.survey
@@ -118,14 +118,16 @@ def _needs_isolating(
     explains: Callable[[Estimate], bool],
 ) -> bool:
     """The paper's model speaks for all that have its one peak, so that they share one record."""
-    hint, band = main_hint(record, cycle=cycle), settings.used_band
-    counts = {kind: _components(kind, hint) for kind in kinds}
+    guess, band = main_scales_of(record, cycle=cycle), settings.used_band
+    counts = {kind: _components(kind, guess) for kind in kinds}
     if 2 in counts.values() or 1 not in counts.values():
         return False
     # The likelihood may prefer a broad peak, or none, to the cycle.
-    broad = (replace(hint, period=n * hint.period, coherence_time=hint.period / 4) for n in (1, 4))
+    broad = (
+        replace(guess, period=n * guess.period, coherence_time=guess.period / 4) for n in (1, 4)
+    )
     try:
-        one_peak = refit(record, Hopf, Settings("whittle", band=band), [hint, *broad])
+        one_peak = refit(record, Hopf, Settings("whittle", band=band), [guess, *broad])
         if Agreement.of(survey, cycle, one_peak).holds(LEVEL):
             return False
     except InputError:
@@ -139,11 +141,11 @@ def _needs_isolating(
     return True
 
 
-def _components(kind: type[Model], hint: Hint) -> int:
+def _components(kind: type[Model], guess: InitialGuess) -> int:
     """0 for a model without a cycle, 1 for one oscillator, and 2 for a cycle and more beside it."""
     if kind.is_one_oscillator:
         return 1
-    sharp, most = replace(hint, coherence_time=max(hint.coherence_time, hint.period)), 0
+    sharp, most = replace(guess, coherence_time=max(guess.coherence_time, guess.period)), 0
     space = Space(kind, sharp, {}, {}, {})
     for position in space.starts(sharp):
         with suppress(Exception):

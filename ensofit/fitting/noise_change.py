@@ -9,7 +9,7 @@ from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, NumericalError, require_finite
 from ensofit.fitting.estimate import Estimate, refit
 from ensofit.fitting.objectives.likelihood import OneStep
-from ensofit.fitting.search.guesses import starting_hints
+from ensofit.fitting.search.guesses import initial_guesses
 from ensofit.fitting.settings import Settings
 from ensofit.models.process import Process
 from ensofit.models.recharge import Recharge
@@ -63,10 +63,12 @@ def best_time(record: Prepared) -> float:
     """By the general linear oscillator, so that every model in a comparison gets the same time."""
     times, settings = _candidates(record.anomalies), Settings("filter")
     record = replace(record, second=None)
-    hints = starting_hints(record, settings)[1]
-    steady = refit(record, Recharge, settings, hints)
+    guesses = initial_guesses(record, settings)[1]
+    steady = refit(record, Recharge, settings, guesses)
     first = float(times[_step_in_errors(steady, times)[0].argmax()])
-    found = refit(record, Recharge, replace(settings, noise_change=first), [*hints, steady.values])
+    found = refit(
+        record, Recharge, replace(settings, noise_change=first), [*guesses, steady.values]
+    )
     moved = (Process.of(found.process.model, found.process.measuring(), each) for each in times)
     return float(times[np.argmin([_misfit(found, each) for each in moved])])
 

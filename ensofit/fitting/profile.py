@@ -134,7 +134,7 @@ def profile(
     if not names:
         raise InputError("Every parameter of this fit is fixed, so there is nothing to profile.")
     if parameter is None:
-        ridge = [name for name, axis in space.kind.search_axes(space.hint).items() if axis.ridge]
+        ridge = [name for name, axis in space.kind.search_axes(space.guess).items() if axis.ridge]
         parameter = next(name for name in (*ridge, "period", *names) if name in names)
     if values is None:
         values = _span(result, parameter, found) if parameter in result.estimates else [1.0]
@@ -147,7 +147,7 @@ def profile(
         point = found.refit(
             fix=FrozenDict({**settings.fix, parameter: value}), bounds=bounds, thorough=True
         )
-        separation = max(found.problem.objective.separation(found.best, point.best), 0)
+        separation = max(found.problem.objective.likelihood_ratio(found.best, point.best), 0)
         measured = {name: point.values[name] for name in space.measuring}
         estimates = FrozenDict(point.process.model.estimates() | measured | {parameter: value})
         rows.append((value, point.cost, separation, estimates))

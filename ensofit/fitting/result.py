@@ -139,13 +139,15 @@ class FitResult(Result):
     def setup(self, **changes: Any) -> "Setup":
         """Deprecated: the problem that this solves, with any changes to its settings."""
         from ensofit.fitting.estimate import Setup, set_up
-        from ensofit.fitting.search.guesses import starting_hints
+        from ensofit.fitting.search.guesses import initial_guesses
 
         message = "FitResult.setup is deprecated. Fit again with the other options, or use profile."
         warnings.warn(message, DeprecationWarning, stacklevel=2)
         wanted = replace(self.settings, **changes)
-        problem, settings, hints, notices = set_up(self.prepared, type(self.model), wanted)
-        return Setup(problem, starting_hints(self.prepared, settings)[0], hints, settings, notices)
+        problem, settings, guesses, notices = set_up(self.prepared, type(self.model), wanted)
+        return Setup(
+            problem, initial_guesses(self.prepared, settings)[0], guesses, settings, notices
+        )
 
     @property
     def prepared(self) -> Prepared:

@@ -34,7 +34,7 @@ def signed_logarithmic(unit: float = 1.0) -> Warp:
 
 
 @dataclass(frozen=True)
-class Hint:
+class InitialGuess:
     """A rough description of a record, from which a search takes its scales and starts."""
 
     variance: float
@@ -62,37 +62,43 @@ class Axis:
     ridge: tuple[float, ...] = ()
 
 
-def cycle_axes(hint: Hint) -> dict[str, Axis]:
+def cycle_axes(guess: InitialGuess) -> dict[str, Axis]:
     """The three things that any record of an oscillation determines."""
-    return {name: standard_axis(name, hint) for name in ("variance", "period", "coherence_time")}
+    return {name: standard_axis(name, guess) for name in ("variance", "period", "coherence_time")}
 
 
-def oscillator_axes(hint: Hint) -> dict[str, Axis]:
+def oscillator_axes(guess: InitialGuess) -> dict[str, Axis]:
     """Coordinates that pass smoothly from an oscillation to an overdamped decay."""
-    damping = 1 / hint.coherence_time
-    natural = 2 * math.pi / math.hypot(2 * math.pi / hint.period, damping)
+    damping = 1 / guess.coherence_time
+    natural = 2 * math.pi / math.hypot(2 * math.pi / guess.period, damping)
     return {
-        "variance": standard_axis("variance", hint),
-        "natural_period": replace(standard_axis("period", hint), starts=(natural,)),
-        "damping": Axis((damping,), 0.01 / hint.duration, 2000 / hint.step),
+        "variance": standard_axis("variance", guess),
+        "natural_period": replace(standard_axis("period", guess), starts=(natural,)),
+        "damping": Axis((damping,), 0.01 / guess.duration, 2000 / guess.step),
     }
 
 
-def standard_axis(name: str, hint: Hint, signed: bool = False) -> Axis:
+def standard_axis(name: str, guess: InitialGuess, signed: bool = False) -> Axis:
     """The axis that a parameter's name suggests. An unknown name gets any positive value."""
     if signed:
-        positive = standard_axis(name, hint)
+        positive = standard_axis(name, guess)
         both = (*positive.starts, *(-start for start in positive.starts))
         return Axis(both, -positive.high, positive.high, signed_logarithmic(min(positive.starts)))
     if name == "period":
         # Long enough to be no oscillation at all, so that red noise is a special case.
-        return Axis((hint.period,), 2 * hint.step, 1e4 * hint.duration)
+        return Axis((guess.period,), 2 * guess.step, 1e4 * guess.duration)
     if name == "variance" or name.endswith("_variance"):
-        return Axis((hint.variance,), hint.variance * 1e-6, hint.variance * 1e3)
+        return Axis((guess.variance,), guess.variance * 1e-6, guess.variance * 1e3)
     if name.endswith(("_time", "_period")):
-        starts: tuple[float, ...] = (hint.period, hint.period / 4, hint.period * 4)
+        starts: tuple[float, ...] = (guess.period, guess.period / 4, guess.period * 4)
         if name == "coherence_time":
-            starts = (hint.coherence_time,)
-        return Axis(starts, hint.step / 20, 100 * hint.duration)
-    scales = (1.0, hint.period, 1 / hint.coherence_time, hint.variance, math.sqrt(hint.variance))
+            starts = (guess.coherence_time,)
+        return Axis(starts, guess.step / 20, 100 * guess.duration)
+    scales = (
+        1.0,
+        guess.period,
+        1 / guess.coherence_time,
+        guess.variance,
+        math.sqrt(guess.variance),
+    )
     return Axis(scales, min(scales) * 1e-6, max(scales) * 1e6)

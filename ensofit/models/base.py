@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ensofit.arrays import Floats
 from ensofit.dynamics.probing import TimeDependence
 from ensofit.errors import InputError, Notice, require_finite, require_positive
-from ensofit.models.axes import Axis, Bounds, Hint, standard_axis
+from ensofit.models.axes import Axis, Bounds, InitialGuess, standard_axis
 from ensofit.models.modes import Modes
 from ensofit.models.normal_form import NormalForm
 from ensofit.series import TimeSeries
@@ -153,16 +153,16 @@ class Model(ABC):
         return True
 
     @classmethod
-    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
+    def search_axes(cls, guess: InitialGuess) -> dict[str, Axis]:
         """The coordinates that a fit searches in, each of them one of `estimates`."""
         return {
-            name: standard_axis(name, hint, name in cls.signed) for name in cls.parameter_names()
+            name: standard_axis(name, guess, name in cls.signed) for name in cls.parameter_names()
         }
 
     @classmethod
-    def filter_axes(cls, hint: Hint) -> dict[str, Axis]:
+    def filter_axes(cls, guess: InitialGuess) -> dict[str, Axis]:
         """The coordinates of `search_axes`, on scales that suit an equation's own likelihood."""
-        return cls.search_axes(hint)
+        return cls.search_axes(guess)
 
     @classmethod
     def approximates(cls) -> "tuple[type[Model], Bounds] | None":

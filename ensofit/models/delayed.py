@@ -10,7 +10,7 @@ from scipy.special import lambertw
 
 from ensofit.arrays import Complexes
 from ensofit.errors import InputError, NumericalError
-from ensofit.models.axes import Axis, Hint, linear, oscillator_axes
+from ensofit.models.axes import Axis, InitialGuess, linear, oscillator_axes
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
 from ensofit.models.red_noise import RedNoise
@@ -107,10 +107,10 @@ class Delayed(Model):
         }
 
     @classmethod
-    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
+    def search_axes(cls, guess: InitialGuess) -> dict[str, Axis]:
         """The two slowest roots, as for `Recharge`, and ω₀τ. Every such point is stable."""
-        axes = oscillator_axes(hint)
-        axes["natural_period"] = replace(axes["natural_period"], low=hint.step / 40)
+        axes = oscillator_axes(guess)
+        axes["natural_period"] = replace(axes["natural_period"], low=guess.step / 40)
         return axes | {"delay_phase": Axis((0.4, 1.0, 2.0), 0.05, 3.1, linear())}
 
     @classmethod

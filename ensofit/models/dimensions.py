@@ -13,21 +13,21 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.dynamics.probing import POINTS, Dynamics, example, terms
 from ensofit.dynamics.source import fingerprint
-from ensofit.models.axes import Axis, Hint, signed_logarithmic, standard_axis
+from ensofit.models.axes import Axis, InitialGuess, signed_logarithmic, standard_axis
 
 _STRETCH = 1e-5
 
 
-def natural_axes(kind: type[Dynamics], hint: Hint) -> dict[str, Axis]:
+def natural_axes(kind: type[Dynamics], guess: InitialGuess) -> dict[str, Axis]:
     axes, powers = {}, dimensions_of(kind)
     for name in kind.parameter_names():
         signed = name in kind.signed
         if powers is None or name == "period" or name.endswith("_period"):
-            axes[name] = standard_axis(name, hint, signed)
+            axes[name] = standard_axis(name, guess, signed)
             continue
         of_size, of_time = powers[name]
-        turn = min(hint.period / (2 * math.pi), 2 * hint.coherence_time)
-        size = hint.variance ** (of_size / 2) * turn**of_time
+        turn = min(guess.period / (2 * math.pi), 2 * guess.coherence_time)
+        size = guess.variance ** (of_size / 2) * turn**of_time
         if signed:
             starts = (-size / 2, size / 2, size / 100)
             axes[name] = Axis(starts, -1e3 * size, 1e3 * size, signed_logarithmic(size))

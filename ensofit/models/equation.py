@@ -17,7 +17,7 @@ from ensofit.dynamics.probing import (
 )
 from ensofit.dynamics.source import reads_time
 from ensofit.errors import InputError, Notice
-from ensofit.models.axes import Axis, Bounds, Hint
+from ensofit.models.axes import Axis, Bounds, InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.dimensions import natural_axes
 from ensofit.models.modes import Modes
@@ -165,5 +165,5 @@ class Equation(Model):
         return cls.modes is not Equation.modes or is_linear(example(cls))
 
     @classmethod
-    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
-        return natural_axes(cls, hint)
+    def search_axes(cls, guess: InitialGuess) -> dict[str, Axis]:
+        return natural_axes(cls, guess)

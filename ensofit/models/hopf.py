@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from ensofit.errors import Notice, require_positive
-from ensofit.models.axes import Axis, Bounds, Hint, Warp, cycle_axes
+from ensofit.models.axes import Axis, Bounds, InitialGuess, Warp, cycle_axes
 from ensofit.models.base import Model
 from ensofit.models.hopf_exact import HopfExact, HopfShear
 from ensofit.models.modes import Modes
@@ -104,9 +104,9 @@ class Hopf(Model):
         return (Notice("outside-validity", message),)
 
     @classmethod
-    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
+    def search_axes(cls, guess: InitialGuess) -> dict[str, Axis]:
         starts = (LARGEST_VALID_NSR, 1.2, 0.25)
-        return cycle_axes(hint) | {"nsr": Axis(starts, 1e-3, 100.0, _RIDGE, _LANDMARKS)}
+        return cycle_axes(guess) | {"nsr": Axis(starts, 1e-3, 100.0, _RIDGE, _LANDMARKS)}
 
     @classmethod
     def approximates(cls) -> tuple[type[Model], Bounds]:

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Self
 
-from ensofit.models.axes import Axis, Bounds, Hint, Warp, cycle_axes, linear
+from ensofit.models.axes import Axis, Bounds, InitialGuess, Warp, cycle_axes, linear
 from ensofit.models.base import Model
 from ensofit.models.equation import Equation
 from ensofit.models.galerkin import unit_modes
@@ -66,14 +66,14 @@ class _HopfEquation(Equation):
         return values
 
     @classmethod
-    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
-        return cycle_axes(hint) | {
+    def search_axes(cls, guess: InitialGuess) -> dict[str, Axis]:
+        return cycle_axes(guess) | {
             "bifurcation": Axis((-0.3, 2.5), -100.0, 500.0, _RIDGE, _LANDMARKS)
         }
 
     @classmethod
-    def filter_axes(cls, hint: Hint) -> dict[str, Axis]:
-        return cls.search_axes(hint) | {"bifurcation": Axis((0, -3, 2.5), -1e3, 50, _AMPLITUDE)}
+    def filter_axes(cls, guess: InitialGuess) -> dict[str, Axis]:
+        return cls.search_axes(guess) | {"bifurcation": Axis((0, -3, 2.5), -1e3, 50, _AMPLITUDE)}
 
     @classmethod
     def bounds_for_bifurcation(cls, least: float) -> Bounds:
@@ -186,9 +186,9 @@ class HopfShear(_HopfEquation):
         return {"period": period, **super().derived(), "shear_ratio": self.shear / self.saturation}
 
     @classmethod
-    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
+    def search_axes(cls, guess: InitialGuess) -> dict[str, Axis]:
         ratio = Axis((0.5, -0.5), -LARGEST_SHEAR_RATIO, LARGEST_SHEAR_RATIO, linear())
-        return super().search_axes(hint) | {"shear_ratio": ratio}
+        return super().search_axes(guess) | {"shear_ratio": ratio}
 
     @classmethod
     def from_search(cls, values: dict[str, float]) -> Self:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ensofit.errors import InputError
-from ensofit.models.axes import Axis, Hint, linear, oscillator_axes
+from ensofit.models.axes import Axis, InitialGuess, linear, oscillator_axes
 from ensofit.models.base import Model
 from ensofit.models.modes import Modes
 from ensofit.models.quasi_cycle import QuasiCycle
@@ -61,8 +61,8 @@ class Recharge(Model):
         return {"period": 2 * math.pi / turning} if turning else {}
 
     @classmethod
-    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
-        return oscillator_axes(hint) | {"asymmetry": Axis((0.3,), -1.0, 1.0, linear())}
+    def search_axes(cls, guess: InitialGuess) -> dict[str, Axis]:
+        return oscillator_axes(guess) | {"asymmetry": Axis((0.3,), -1.0, 1.0, linear())}
 
     @classmethod
     def embed(cls, nested: Model) -> dict[str, float] | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ensofit.dynamics.probing import FLOQUET_STEPS, Stability
 from ensofit.errors import InputError
-from ensofit.models.axes import Axis, Bounds, Hint, linear, signed_logarithmic
+from ensofit.models.axes import Axis, Bounds, InitialGuess, linear, signed_logarithmic
 from ensofit.models.base import Model
 from ensofit.models.equation import Equation
 from ensofit.models.recharge import Recharge
@@ -149,11 +149,11 @@ class SeasonalRecharge(Equation):
             )
 
     @classmethod
-    def search_axes(cls, hint: Hint) -> dict[str, Axis]:
-        decay = min(1 / hint.coherence_time, 6.0)
-        rate = min(math.hypot(2 * math.pi / hint.period, decay), 8.0)
-        size, kick = math.sqrt(hint.variance), math.sqrt(2 * hint.variance * decay)
-        heat = math.sqrt(hint.second_variance / hint.variance) or 1.0
+    def search_axes(cls, guess: InitialGuess) -> dict[str, Axis]:
+        decay = min(1 / guess.coherence_time, 6.0)
+        rate = min(math.hypot(2 * math.pi / guess.period, decay), 8.0)
+        size, kick = math.sqrt(guess.variance), math.sqrt(2 * guess.variance * decay)
+        heat = math.sqrt(guess.second_variance / guess.variance) or 1.0
 
         def axis(unit: float, *starts: float, low: float = -100) -> Axis:
             return Axis(
@@ -162,7 +162,7 @@ class SeasonalRecharge(Equation):
 
         axes = {
             # Any faster, and T would only stand in for the measurement noise.
-            "growth_rate": axis(2 * rate, -decay / rate, low=-max(12, 1 / hint.step) / (2 * rate)),
+            "growth_rate": axis(2 * rate, -decay / rate, low=-max(12, 1 / guess.step) / (2 * rate)),
             "seasonal_swing": axis(2 * rate, 0.3, low=0),
             "peak_month": Axis((1, 4, 7, 10), -24, 36, linear(4)),
             "coupling": axis(rate, 1, low=0),
@@ -171,7 +171,7 @@ class SeasonalRecharge(Equation):
             "sigma": Axis((kick,), kick / 1e3, kick * 1e3),
             "heat_sigma": Axis((kick * heat,), kick * heat / 1e3, kick * heat * 1e3),
         } | dict.fromkeys(COUPLING_SEASONS, Axis((0,), -2, 2, linear()))
-        if hint.second_variance:
+        if guess.second_variance:
             axes |= {
                 "coupling": axis(rate / heat, 1, -1),
                 "recharge_rate": axis(rate * heat, 1, -1),

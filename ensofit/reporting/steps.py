@@ -15,12 +15,12 @@ from ensofit.analyses.regime.regime import regime_of
 from ensofit.analyses.states import States, states
 from ensofit.errors import InputError, reason_of, require_range
 from ensofit.fitting.estimate import Estimate, estimate, set_up
-from ensofit.fitting.fit import assessed
+from ensofit.fitting.fit import result_of
 from ensofit.fitting.focus import Focus
 from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.profile import profile
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.search.guesses import main_hint
+from ensofit.fitting.search.guesses import main_scales_of
 from ensofit.fitting.settings import Settings
 from ensofit.fitting.uncertainty.sandwich import MOST_VALUES
 from ensofit.forecasting.forecast import PATHS, forecast_by
@@ -86,7 +86,7 @@ def analyse(given: Members, request: Request, progress: Progress | None) -> Anal
         options = preparation.anomalies, record.steps.detrend
         second = Second.beside(record.anomalies, request.second, *options)
     horizon = Horizon.of(
-        series, record.anomalies, main_hint(record, request.focus.near), request.quick
+        series, record.anomalies, main_scales_of(record, request.focus.near), request.quick
     )
     predictors = None if request.predictors is None else predictor_series(request.predictors)
     table = read_predictors(horizon.series, predictors)
@@ -160,7 +160,7 @@ class _Steps:
                 None if method == "acv" or not request.band else require_range("band", request.band)
             )
             settings = Settings(method, request.max_lag, band)
-            return assessed(estimate(focused(band), Hopf, settings), request.seed)
+            return result_of(estimate(focused(band), Hopf, settings), request.seed)
 
         for done, method in ((0.3, "joint"), (0.4, "acv"), (0.5, "psd")):
             if result := self.attempt(f"{method} fit", done, partial(fitted, method)):
@@ -184,7 +184,7 @@ class _Steps:
         found, request = self.analysis, self.request
         if rivals and (exact := rivals.estimates.get(HopfExact.name)):
             found.equation_fit = self.attempt(
-                "filter fit", 0.45, partial(assessed, exact, request.seed)
+                "filter fit", 0.45, partial(result_of, exact, request.seed)
             )
             if found.check and not (
                 found.check.reproduces_curve and found.check.outcome == "passed"
@@ -204,7 +204,7 @@ class _Steps:
                 each = estimate(replace(self.record, second=second), each.kind, each.settings)
             elif each.kind is HopfExact and found.equation_fit:
                 return found.equation_fit
-            return assessed(each, request.seed)
+            return result_of(each, request.seed)
 
         best = None
         if rivals and ranked:

@@ -6,10 +6,10 @@ from typing import Self
 from ensofit.analyses.change.change import at_the_cycles_step
 from ensofit.analyses.peaks import peaks_of
 from ensofit.errors import Notice
-from ensofit.fitting.search.guesses import main_hint, suggested_step
+from ensofit.fitting.search.guesses import main_scales_of, suggested_step
 from ensofit.loaders.load import load
 from ensofit.loaders.members import Members
-from ensofit.models.axes import Hint
+from ensofit.models.axes import InitialGuess
 from ensofit.records.preparation import prepared
 from ensofit.records.records import Preparation, Prepared
 from ensofit.series import TimeSeries
@@ -38,9 +38,9 @@ class Subject:
         cls, given: Members, preparation: Preparation, near: float | None, keeps_step: bool
     ) -> Self:
         whole = prepared(given, preparation)
-        hint, survey = main_hint(whole, near), whole.survey
+        guess, survey = main_scales_of(whole, near), whole.survey
         cycle = survey.chosen(near) if survey else None
-        scale = hint.period if cycle else min(hint.period, 4 * hint.coherence_time)
+        scale = guess.period if cycle else min(guess.period, 4 * guess.coherence_time)
         unit = whole.series.unit_for(scale)
         is_chosen = "time_unit" in whole.series.source.options
         if unit.name == "month" and whole.series.step < 0.9 * unit.length and not is_chosen:
@@ -65,9 +65,11 @@ class Horizon:
     starts: int
 
     @classmethod
-    def of(cls, series: TimeSeries, anomalies: TimeSeries, hint: Hint, quick: bool) -> Self:
-        cycle = min(hint.period, 4 * hint.coherence_time)
-        if cycle / 2 > MOST_LEADS * series.step and (step := suggested_step(anomalies, hint)):
+    def of(
+        cls, series: TimeSeries, anomalies: TimeSeries, guess: InitialGuess, quick: bool
+    ) -> Self:
+        cycle = min(guess.period, 4 * guess.coherence_time)
+        if cycle / 2 > MOST_LEADS * series.step and (step := suggested_step(anomalies, guess)):
             averaged = load(series, step=step)
             message = f"For the forecast, the record was averaged over {averaged.describe_step()}."
             series = replace(averaged, notices=(*series.notices, Notice("binned", message)))

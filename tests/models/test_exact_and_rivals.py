@@ -18,12 +18,12 @@ from ensofit import (
     RedNoise,
 )
 from ensofit.models.arma import Arma, arma_coefficients
-from ensofit.models.axes import Hint
+from ensofit.models.axes import InitialGuess
 from ensofit.models.registry import MODELS
 
 LAGS = np.linspace(0, 12, 97)
 CORE = {"variance": 2.0, "period": 4.0, "coherence_time": 1.5}
-HINT = Hint(**CORE, step=1 / 12, duration=137)
+HINT = InitialGuess(**CORE, step=1 / 12, duration=137)
 hopf_models = st.builds(
     lambda xi, ratio: HopfShear.from_search(CORE | {"bifurcation": xi, "shear_ratio": ratio}),
     st.floats(-20, 50),

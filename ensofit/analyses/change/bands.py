@@ -143,8 +143,8 @@ class _Nodes:
         """Along the axes of the errors, so that a narrow valley is not stepped out of."""
         covariances = self.designs @ self.found.covariance @ self.designs.transpose(0, 2, 1)
         variances, directions = np.linalg.eigh(covariances.mean(axis=0))
-        objective, hint = self.found.problem.objective, self.space.hint
-        length = objective.count * objective.series.step / hint.coherence_time
+        objective, guess = self.found.problem.objective, self.space.guess
+        length = objective.count * objective.series.step / guess.coherence_time
         scale = 0.01 if self.is_exact else math.sqrt(length / COHERENCE_TIMES)
         # No step is longer than a third of a parameter's own size.
         return directions.T * np.minimum(scale * np.sqrt(np.abs(variances)), 0.3)[:, None]

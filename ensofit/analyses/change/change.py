@@ -19,10 +19,10 @@ from ensofit.analyses.change.steadiness import (
 from ensofit.arrays import read_only
 from ensofit.errors import InputError, Notice, checked_seed, listed
 from ensofit.fitting.estimate import Estimate, select
-from ensofit.fitting.fit import assessed
+from ensofit.fitting.fit import result_of
 from ensofit.fitting.focus import Focus
 from ensofit.fitting.noise_change import with_noise_change
-from ensofit.fitting.search.guesses import main_hint, suggested_step
+from ensofit.fitting.search.guesses import main_scales_of, suggested_step
 from ensofit.fitting.settings import Settings
 from ensofit.loaders.members import Members, load_other, read_members
 from ensofit.loaders.readable import Readable
@@ -81,7 +81,7 @@ def at_the_cycles_step(
 
     `whole` is what the preparation makes of the records as they are given.
     """
-    if not (step := suggested_step(whole.anomalies, main_hint(whole, near))):
+    if not (step := suggested_step(whole.anomalies, main_scales_of(whole, near))):
         return whole
     coarse = prepared(given.averaged(step), preparation)
     message = (
@@ -212,7 +212,7 @@ def change_of(
     kinds = [kind for kind in question.kinds if kind.suits(whole.anomalies)]
     if not kinds:
         question.kinds[0].require_suited(whole.anomalies)
-    period = main_hint(whole, focus.near).period
+    period = main_scales_of(whole, focus.near).period
     require_cycles(whole.name, whole.cycles_seen(period))
     course_of(whole, question.along, period, None)  # A bad driver is refused before the work.
     cycle = focus.applied(whole, kinds)
@@ -231,7 +231,7 @@ def change_of(
     }
     bands |= {NOISE: noise} if (noise := noise_band(found, time)) else {}
     report(0.8)
-    fit = assessed(steady).without_intervals()
+    fit = result_of(steady).without_intervals()
     is_long = record.each[0].cycles_seen(period) >= CYCLES_FOR_CHANGE
     result = Change(
         p_value=found.p_value,

@@ -39,7 +39,7 @@ class Parameters:
         axes = {name: axis for name, axis in space.axes.items() if name not in space.measuring}
         are_searched = axes.keys() <= set(space.kind.parameter_names())
         if not are_searched:
-            axes = natural_axes(space.kind, space.hint)  # type: ignore[arg-type]
+            axes = natural_axes(space.kind, space.guess)  # type: ignore[arg-type]
         values = best.process.model.parameters()
         return cls(space.kind, {n: _linear(a, values[n]) for n, a in axes.items()}, are_searched)
 
@@ -66,7 +66,7 @@ class PathSpace(Space):
         shared = parameters.axes | steady.measuring
         self.owners = np.repeat(list(counts), list(counts.values()))
         axes = {f"{name} {at}": shared[name] for name in counts for at in range(counts[name])}
-        super().__init__(steady.kind, steady.hint, {}, {}, {}, lambda hint: axes)
+        super().__init__(steady.kind, steady.guess, {}, {}, {}, lambda guess: axes)
         self._nodes = self.design(np.linspace(0, 1, NODES if varied else 1))
 
     def design(self, places: Floats) -> Floats:

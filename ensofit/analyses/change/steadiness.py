@@ -19,7 +19,7 @@ from ensofit.errors import InputError, Notice, checked_seed, in_words, require_c
 from ensofit.files import PathLike
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import as_fit
-from ensofit.fitting.search.guesses import main_hint
+from ensofit.fitting.search.guesses import main_scales_of
 from ensofit.models.axes import period_name
 from ensofit.preprocess.wavelet import PERIOD_PER_SCALE, morlet_power, stride_for
 from ensofit.records.records import Prepared
@@ -279,7 +279,9 @@ def steadiness(
     require_count("paths", paths, least=FEWEST_PATHS)
     name = period_name(result.estimates)
     period = (
-        result.estimates[name] if result.determines(name) else main_hint(result.prepared).period
+        result.estimates[name]
+        if result.determines(name)
+        else main_scales_of(result.prepared).period
     )
     return steadiness_at(result, period, seed, paths)
 

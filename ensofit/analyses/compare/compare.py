@@ -14,13 +14,13 @@ from ensofit.analyses.regime.regime import regime_of
 from ensofit.arrays import Floats, Integers
 from ensofit.errors import InputError, Notice, NumericalError, checked_seed, listed
 from ensofit.fitting.estimate import Estimate, ranked, select
-from ensofit.fitting.fit import assessed
+from ensofit.fitting.fit import result_of
 from ensofit.fitting.focus import Focus, SharedFocus
 from ensofit.fitting.noise_change import chosen_change, with_noise_change
 from ensofit.fitting.objectives.base import Objective
 from ensofit.fitting.objectives.likelihood import Gaussian, OneStep
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.search.guesses import finely_sampled, main_hint
+from ensofit.fitting.search.guesses import finely_sampled, main_scales_of
 from ensofit.fitting.settings import Settings
 from ensofit.loaders.load import as_series
 from ensofit.loaders.readable import Readable
@@ -212,7 +212,7 @@ def rivals_of(
     for each in selection.ranked:
         name = each.kind.name
         try:
-            fits[name] = assessed(each)
+            fits[name] = result_of(each)
             entries[name] = _fit_entry(each, fits[name], held_out)
         except Exception as error:  # A user's model can raise anything.
             errors[name] = error
@@ -250,7 +250,7 @@ def rivals_of(
             *changed,
             *(notice for notice in witness if notice.code == "noise-changes"),
             *(Notice("model-failed", f"{each.name}: {each.error}") for each in failed),
-            *finely_sampled(record, main_hint(record)),
+            *finely_sampled(record, main_scales_of(record)),
         ),
     )
     report(1.0)

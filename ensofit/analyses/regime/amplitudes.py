@@ -13,7 +13,7 @@ from ensofit.analyses.monte_carlo import MARGIN, is_clear_of, simulate_until
 from ensofit.analyses.regime.result import Calibration
 from ensofit.arrays import Complexes, Floats, read_only
 from ensofit.fitting.estimate import ranked, refit
-from ensofit.fitting.search.guesses import main_hint
+from ensofit.fitting.search.guesses import main_scales_of
 from ensofit.fitting.settings import Settings
 from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.normal_form import bifurcation_for, kurtosis_at
@@ -54,11 +54,11 @@ class Nuisance:
     def of(cls, record: Prepared, period: float, coherence_time: float) -> Self:
         """The oscillation that the first test found, refined."""
         variance = float(np.nanvar(record.anomalies.values))
-        hint = replace(
-            main_hint(record), variance=variance, period=period, coherence_time=coherence_time
+        guess = replace(
+            main_scales_of(record), variance=variance, period=period, coherence_time=coherence_time
         )
-        near = {"period": (max(period / 2, 2 * hint.step), period * 2)}
-        plain = refit(record, QuasiCycle, Settings("whittle", bounds=FrozenDict(near)), [hint])
+        near = {"period": (max(period / 2, 2 * guess.step), period * 2)}
+        plain = refit(record, QuasiCycle, Settings("whittle", bounds=FrozenDict(near)), [guess])
         if isolation := record.steps.isolation:
             # A damped cycle that outlasts its record is as steady as a limit cycle. So as far as
             # the survey allows one, that is what is simulated.
@@ -67,7 +67,7 @@ class Nuisance:
             lasting = max(plain.values["coherence_time"], longest - duration)
             return cls(**plain.values | {"coherence_time": lasting})
         # A symmetric peak would misjudge how long the amplitude of a lopsided one lasts.
-        lopsided = refit(record, Recharge, Settings("whittle"), [hint])
+        lopsided = refit(record, Recharge, Settings("whittle"), [guess])
         values = lopsided.process.model.estimates()
         if "period" in values and ranked([plain, lopsided])[0] is lopsided:
             return cls(**plain.values | {"coherence_time": values["coherence_time"]})

@@ -14,7 +14,7 @@ from ensofit.arrays import Floats
 from ensofit.fitting.estimate import refit
 from ensofit.fitting.objectives.base import CHI_SQUARED_95
 from ensofit.fitting.objectives.likelihood import Whittle
-from ensofit.fitting.search.guesses import band_around, main_hint
+from ensofit.fitting.search.guesses import band_around, main_scales_of
 from ensofit.fitting.settings import Settings
 from ensofit.models.red_noise import RedNoise
 from ensofit.preprocess import moments
@@ -105,10 +105,10 @@ def oscillation_test(
 def _against_red_noise(
     prepared: Prepared, band: tuple[float, float] | None, seed: int
 ) -> OscillationTest:
-    record, hint = prepared.anomalies, main_hint(prepared)
+    record, guess = prepared.anomalies, main_scales_of(prepared)
     memories = np.geomspace(record.step, record.duration / 10, 3)
-    hints = [replace(hint, coherence_time=time) for time in memories]
-    null = refit(prepared, RedNoise, Settings("whittle", band=band), hints)
+    guesses = [replace(guess, coherence_time=time) for time in memories]
+    null = refit(prepared, RedNoise, Settings("whittle", band=band), guesses)
     size, bins = len(record), cast(Whittle, null.problem.objective).bins
     starts = np.unique(np.geomspace(1, bins.size + 1, MOST_BANDS + 1)[:-1].astype(int)) - 1
     counts = np.diff(starts, append=bins.size).astype(float)

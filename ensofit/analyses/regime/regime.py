@@ -11,10 +11,10 @@ from ensofit.analyses.regime.oscillation import LEVEL, oscillation_test
 from ensofit.analyses.regime.result import FEWEST_VALUES, Growth, RegimeResult
 from ensofit.errors import EnsofitError, InputError, Notice, checked_seed
 from ensofit.fitting.estimate import estimate
-from ensofit.fitting.fit import assessed
+from ensofit.fitting.fit import result_of
 from ensofit.fitting.focus import Focus
 from ensofit.fitting.result import FitResult
-from ensofit.fitting.search.guesses import main_hint, spare_resolution
+from ensofit.fitting.search.guesses import main_scales_of, spare_resolution
 from ensofit.fitting.settings import Settings
 from ensofit.loaders.load import as_series, load
 from ensofit.loaders.readable import Readable
@@ -106,7 +106,7 @@ def regime_of(
         if coarse is not whole or not isinstance(equation, FitResult):
             kind = type(equation.model) if isinstance(equation, FitResult) else equation
             kind.require_suited(coarse.anomalies)
-            equation = assessed(estimate(focus.applied(coarse, [kind]), kind, Settings("filter")))
+            equation = result_of(estimate(focus.applied(coarse, [kind]), kind, Settings("filter")))
         return replace(found, growth=Growth.of(equation))
     return found
 
@@ -114,7 +114,7 @@ def regime_of(
 def _at_the_cycles_scale(record: Prepared, focus: Focus) -> Prepared:
     """A finely sampled record as block means, or its weather would decide both tests."""
     fine = record.anomalies
-    if (factor := spare_resolution(fine, main_hint(record, focus.near))) == 1:
+    if (factor := spare_resolution(fine, main_scales_of(record, focus.near))) == 1:
         return record
     message = f"For the regime test, the record was averaged over blocks of {factor} steps."
     averaged = replace(load(fine, step=factor * fine.step), notices=fine.notices)

@@ -62,17 +62,20 @@ class Objective(ABC):
         """The cost in the method's own terms."""
 
     @abstractmethod
-    def separation(self, best: Candidate, other: Candidate) -> float:
-        """How clearly the data prefer `best`, on the scale of χ² with one degree of freedom."""
+    def likelihood_ratio(self, best: Candidate, other: Candidate) -> float:
+        """2·(log L(best) - log L(other)), which is χ² with one degree of freedom by chance.
+
+        A method without a likelihood gives a statistic on the same scale.
+        """
 
     def dispersion(self, best: Candidate, direction: Floats) -> float:
-        """The rise in misfit that is a separation of 1, if the residuals move in `direction`."""
+        """The rise in misfit for a likelihood ratio of 1, as the residuals move in `direction`."""
         rise = 1e-6 * best.misfit + 1e-300
         residuals = best.residuals + direction
-        separation = self.separation(
+        likelihood_ratio = self.likelihood_ratio(
             best, replace(best, residuals=residuals, misfit=best.misfit + rise)
         )
-        return rise / separation if separation > 0 else math.inf
+        return rise / likelihood_ratio if likelihood_ratio > 0 else math.inf
 
     def is_level(self, best: Candidate, other: Candidate) -> bool:
         """Whether `other` is so close in cost that either could be reported as the optimum."""

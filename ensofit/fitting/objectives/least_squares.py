@@ -94,7 +94,7 @@ class LeastSquares(CurveObjective):
         surprises = self.statistics(records) / self._norms - (base + self._target)
         return slopes @ slopes.T, surprises @ slopes.T
 
-    def separation(self, best: Candidate, other: Candidate) -> float:
+    def likelihood_ratio(self, best: Candidate, other: Candidate) -> float:
         """The rise in misfit, over the sampling variance of the data along the two curves' gap.
 
         Both blocks are linear in the periodogram, whose ordinates are about independent with a

@@ -28,7 +28,7 @@ from ensofit.series import TimeSeries
 from ensofit.survey.survey import Survey
 
 # Likelihoods that differ by less are a tie, as the tolerance of a descent could reverse them.
-LEVEL_SEPARATION = 1e-3
+LEVEL_RATIO = 1e-3
 
 
 def whittle_bins(series: TimeSeries, deseasoned: bool) -> Integers:
@@ -43,12 +43,12 @@ def whittle_bins(series: TimeSeries, deseasoned: bool) -> Integers:
 class Likelihood(Objective):
     takes_amplitudes_for_random = True
 
-    def separation(self, best: Candidate, other: Candidate) -> float:
+    def likelihood_ratio(self, best: Candidate, other: Candidate) -> float:
         return 2 * (self.cost(other.misfit) - self.cost(best.misfit))
 
     def is_level(self, best: Candidate, other: Candidate) -> bool:
         # A share of -log L would depend on the record's units, and could reorder a comparison.
-        return self.separation(best, other) <= LEVEL_SEPARATION
+        return self.likelihood_ratio(best, other) <= LEVEL_RATIO
 
 
 class Whittle(Likelihood, CurveObjective):
@@ -68,9 +68,9 @@ class Whittle(Likelihood, CurveObjective):
         self.frequencies: Floats = self.bins / series.duration
         self._least_cost = float(np.sum(np.log(np.pi * self.power / series.step) + 1))
 
-    def separation(self, best: Candidate, other: Candidate) -> float:
+    def likelihood_ratio(self, best: Candidate, other: Candidate) -> float:
         # With gaps there are fewer independent ordinates than frequencies.
-        return super().separation(best, other) * self.series.count / len(self.series)
+        return super().likelihood_ratio(best, other) * self.series.count / len(self.series)
 
     def _periodogram(self, anomalies: Floats) -> Floats:
         return moments.periodogram(anomalies, self.series.step)[1][..., self.bins]
@@ -229,12 +229,12 @@ class PooledCurves(Objective):
     def cost(self, misfit: float) -> float:
         return self._lead.cost(misfit) + sum(part.cost(0) for part in self._parts[1:])
 
-    def separation(self, best: Candidate, other: Candidate) -> float:
+    def likelihood_ratio(self, best: Candidate, other: Candidate) -> float:
         """The whole rise in misfit, over the dispersion that all parts share with the first."""
         first = (
             replace(each, residuals=each.residuals[: self._lead_size]) for each in (best, other)
         )
-        return self._lead.separation(*first)
+        return self._lead.likelihood_ratio(*first)
 
     def is_level(self, best: Candidate, other: Candidate) -> bool:
         return self._lead.is_level(best, other)

@@ -148,4 +148,4 @@ def polish(
     with np.errstate(all="ignore"):
         outcome = minimiser.leastsq(Dfun=jacobian, col_deriv=True, ftol=1e-9, xtol=1e-9, factor=0.1)
     # Along a flat valley it can creep on for ever, as towards the infinite coherence of a line.
-    return best, bool(outcome.success or problem.objective.separation(best, start) < NO_GAIN)
+    return best, bool(outcome.success or problem.objective.likelihood_ratio(best, start) < NO_GAIN)

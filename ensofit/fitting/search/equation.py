@@ -17,7 +17,7 @@ from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.objectives.equation import EquationLikelihood, Scores
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.search.space import Space
-from ensofit.models.axes import Hint
+from ensofit.models.axes import InitialGuess
 from ensofit.models.equation import Equation
 from ensofit.models.process import Process
 from ensofit.records.records import Prepared
@@ -39,12 +39,12 @@ class EquationProblem(Problem):
 
     @classmethod
     def on(cls, record: Prepared, space: Space) -> Self:
-        series, hint = record.anomalies, space.hint
+        series, guess = record.anomalies, space.guess
         space.kind.require_suited(series)
-        turn = series.step * math.hypot(2 * math.pi / hint.period, 1 / hint.coherence_time)
+        turn = series.step * math.hypot(2 * math.pi / guess.period, 1 / guess.coherence_time)
         substeps = 2 * math.ceil(turn / LARGEST_TURN)
         filters = (
-            Filter(e.anomalies, hint.coherence_time, substeps, rounding_of(e.anomalies), e.second)
+            Filter(e.anomalies, guess.coherence_time, substeps, rounding_of(e.anomalies), e.second)
             for e in record.each
         )
         return cls(EquationLikelihood(*filters), space, frozenset(space.bounds))
@@ -78,9 +78,11 @@ class EquationProblem(Problem):
         size = best.position.size
         return self.scores(best, range(size))[1] if size else np.zeros((0, 0))
 
-    def starts(self, hints: Sequence[Hint], extra: list[Floats]) -> tuple[Self, list[Candidate]]:
+    def starts(
+        self, guesses: Sequence[InitialGuess], extra: list[Floats]
+    ) -> tuple[Self, list[Candidate]]:
         """A descent is dear here, so only the best few are taken, and none beside a better one."""
-        positions = [position for hint in hints for position in self.space.starts(hint)]
+        positions = [position for guess in guesses for position in self.space.starts(guess)]
         # If it cannot be compiled, this says why.
         compiled(cast(Equation, self.space.process_at(positions[0]).model))
         chosen: list[Candidate] = []
@@ -101,7 +103,7 @@ class EquationProblem(Problem):
                 f"{name} cannot come near the record from any starting point. Remove any trend "
                 "with --detrend, and check any fixed values or bounds."
             )
-        return self._with_substeps(4 * self._substeps).starts(hints, extra)
+        return self._with_substeps(4 * self._substeps).starts(guesses, extra)
 
     def _costs(self, processes: Sequence[Process], factor: int) -> Floats:
         """-log L of the first record, with `factor` times the substeps."""

@@ -14,7 +14,7 @@ from ensofit.arrays import Floats
 from ensofit.errors import Notice
 from ensofit.fitting.search.space import Space
 from ensofit.fitting.settings import Settings
-from ensofit.models.axes import Bounds, Hint
+from ensofit.models.axes import Bounds, InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.normal_form import bifurcation_for, kurtosis_at
 from ensofit.preprocess import moments
@@ -33,7 +33,7 @@ MAIN_SHARE = 0.3
 KURTOSIS_MARGIN = 1.2
 
 
-def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
+def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[InitialGuess]:
     """The single modes that match `acv` best, one for each distinct optimum, best first.
 
     The best weight of a mode has a closed form, and one FFT gives it for every period at once.
@@ -62,15 +62,15 @@ def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
     found.sort(reverse=True)
     variance = float(np.nanvar(series.values))
     kept: list[tuple[float, float]] = []
-    hints: list[Hint] = []
+    guesses: list[InitialGuess] = []
     for gain, frequency, coherence, weight in found:
-        if len(hints) == most or gain < 0.75 * found[0][0]:
+        if len(guesses) == most or gain < 0.75 * found[0][0]:
             break
         if any(_same_basin((frequency, coherence), other, acv.size) for other in kept):
             continue
         kept.append((frequency, coherence))
-        hints.append(
-            Hint(
+        guesses.append(
+            InitialGuess(
                 variance=max(float(weight), variance * 1e-3),
                 period=series.step / float(frequency),
                 coherence_time=series.step * float(coherence),
@@ -78,7 +78,7 @@ def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[Hint]:
                 duration=series.duration,
             )
         )
-    return hints
+    return guesses
 
 
 def _same_basin(one: tuple[float, float], other: tuple[float, float], lags: int) -> bool:
@@ -87,70 +87,81 @@ def _same_basin(one: tuple[float, float], other: tuple[float, float], lags: int)
     return longer < 7 * shorter and abs(one[0] - other[0]) < 0.3 / longer
 
 
-def default_max_lag(series: TimeSeries, hint: Hint) -> float:
+def default_max_lag(series: TimeSeries, guess: InitialGuess) -> float:
     """About five periods as a round number, which is 20 years for El Niño."""
-    wanted = 5 * min(hint.period, 10 * hint.coherence_time)
+    wanted = 5 * min(guess.period, 10 * guess.coherence_time)
     decade = 10.0 ** math.floor(math.log10(wanted))
     rounded = min((m * decade for m in (1, 2, 5, 10)), key=lambda lag: abs(math.log(lag / wanted)))
     return min(max(rounded, 20 * series.step), len(series) // 2 * series.step)
 
 
-def starting_hints(record: Prepared, settings: Settings) -> tuple[Hint, list[Hint], Settings]:
+def initial_guesses(
+    record: Prepared, settings: Settings
+) -> tuple[InitialGuess, list[InitialGuess], Settings]:
     """The mode that matches the record best, where to start, and the settings with a `max_lag`."""
     series, method, band = record.anomalies, settings.method, settings.band
     acv = moments.autocovariance(series.values, len(series) - 1)
-    hints = scan(series, acv)
-    main, max_lag = hints[0], settings.max_lag or default_max_lag(series, hints[0])
-    hints = _in_band(series, band) if band else hints
+    guesses = scan(series, acv)
+    main, max_lag = guesses[0], settings.max_lag or default_max_lag(series, guesses[0])
+    guesses = _in_band(series, band) if band else guesses
     if method != "psd":
         by_lag = scan(series, acv[: int(max_lag / series.step + 1e-6) + 1])
         in_band = method == "whittle" and band is not None
-        hints = by_lag if method == "acv" else hints + by_lag if in_band else by_lag + hints[:2]
-    hints = hints if settings.is_least_squares else _for_likelihood(series, hints)
+        guesses = (
+            by_lag if method == "acv" else guesses + by_lag if in_band else by_lag + guesses[:2]
+        )
+    guesses = guesses if settings.is_least_squares else _for_likelihood(series, guesses)
     if record.second:
-        hints = [replace(hint, second_variance=record.second.variance) for hint in hints]
-    return main, hints, replace(settings, max_lag=max_lag)
+        guesses = [replace(guess, second_variance=record.second.variance) for guess in guesses]
+    return main, guesses, replace(settings, max_lag=max_lag)
 
 
-def _in_band(series: TimeSeries, band: tuple[float, float]) -> list[Hint]:
+def _in_band(series: TimeSeries, band: tuple[float, float]) -> list[InitialGuess]:
     spectrum = fft.rfft(np.nan_to_num(series.values))
     frequencies = fft.rfftfreq(len(series), series.step)
     spectrum[(frequencies < band[0]) | (frequencies > band[1])] = 0
     return scan(series, moments.autocovariance(fft.irfft(spectrum, len(series)), len(series) - 1))
 
 
-def _for_likelihood(series: TimeSeries, hints: list[Hint]) -> list[Hint]:
+def _for_likelihood(series: TimeSeries, guesses: list[InitialGuess]) -> list[InitialGuess]:
     """A likelihood weighs the whole spectrum, and may prefer a broad peak to the highest one."""
-    period, variance = min(hints[0].period, 10 * hints[0].coherence_time), np.nanvar(series.values)
-    broad = replace(hints[0], variance=float(variance), period=period, coherence_time=period / 6)
+    period, variance = (
+        min(guesses[0].period, 10 * guesses[0].coherence_time),
+        np.nanvar(series.values),
+    )
+    broad = replace(guesses[0], variance=float(variance), period=period, coherence_time=period / 6)
     distinct = [
-        hint
-        for rank, hint in enumerate(hints)
-        if all(abs(1 / hint.period - 1 / h.period) * h.coherence_time > 0.1 for h in hints[:rank])
+        guess
+        for rank, guess in enumerate(guesses)
+        if all(
+            abs(1 / guess.period - 1 / h.period) * h.coherence_time > 0.1 for h in guesses[:rank]
+        )
     ]
     return [*distinct[:3], broad]
 
 
-def within_bounds(space: Space) -> list[Hint]:
-    """More hints, since the user's bounds may shut out the record's main period."""
+def within_bounds(space: Space) -> list[InitialGuess]:
+    """More guesses, since the user's bounds may shut out the record's main period."""
     if "period" not in space.bounds or "period" not in space.axes:
         return []
-    axis, hint = space.axes["period"], space.hint
-    periods = np.geomspace(axis.low, min(axis.high, max(hint.duration, 2 * axis.low)), 8).tolist()
+    axis, guess = space.axes["period"], space.guess
+    periods = np.geomspace(axis.low, min(axis.high, max(guess.duration, 2 * axis.low)), 8).tolist()
     return [
-        replace(hint, period=p, coherence_time=cycles * p) for p in periods for cycles in (0.3, 3)
+        replace(guess, period=p, coherence_time=cycles * p) for p in periods for cycles in (0.3, 3)
     ]
 
 
-def main_hint(record: Prepared, near: float | None = None, cycle: Cycle | None = None) -> Hint:
+def main_scales_of(
+    record: Prepared, near: float | None = None, cycle: Cycle | None = None
+) -> InitialGuess:
     """The survey's time scales: of a given, isolated or chosen cycle, or of the most variance."""
     series = record.anomalies
     scales = {"step": series.step * moments.stride(series.valid), "duration": series.duration}
     if record.steps.isolation:
-        return Hint(**record.steps.isolation.estimates, **scales)
+        return InitialGuess(**record.steps.isolation.estimates, **scales)
     if survey := record.survey:
-        return Hint(**survey.main_scales(cycle or survey.chosen(near)), **scales)
-    return Hint(float(np.nanvar(series.values)), series.duration, series.duration, **scales)
+        return InitialGuess(**survey.main_scales(cycle or survey.chosen(near)), **scales)
+    return InitialGuess(float(np.nanvar(series.values)), series.duration, series.duration, **scales)
 
 
 def band_around(series: TimeSeries, frequency: float) -> tuple[float, float]:
@@ -158,17 +169,17 @@ def band_around(series: TimeSeries, frequency: float) -> tuple[float, float]:
     return 0, max(BAND_REACH * frequency, FEWEST_IN_BAND / series.duration)
 
 
-def spare_resolution(series: TimeSeries, hint: Hint) -> int:
+def spare_resolution(series: TimeSeries, guess: InitialGuess) -> int:
     """How many steps could be averaged into one, and still leave a cycle well sampled."""
-    scale = min(hint.period, 4 * hint.coherence_time, series.duration / 10)
+    scale = min(guess.period, 4 * guess.coherence_time, series.duration / 10)
     factor = int(scale / series.step / SAMPLES_PER_CYCLE)
     return factor if factor >= max(3, 2 * series.window) else 1
 
 
-def suggested_step(series: TimeSeries, hint: Hint) -> str | None:
+def suggested_step(series: TimeSeries, guess: InitialGuess) -> str | None:
     """What to give --step for a finely sampled record: a word, if one comes near."""
-    factor = spare_resolution(series, hint)
-    if factor == 1 or hint.variance < MAIN_SHARE * np.nanvar(series.values):
+    factor = spare_resolution(series, guess)
+    if factor == 1 or guess.variance < MAIN_SHARE * np.nanvar(series.values):
         return None
     step = factor * series.step
     misses = {word: abs(math.log(length / step)) for word, length in IN_YEARS.items()}
@@ -178,9 +189,9 @@ def suggested_step(series: TimeSeries, hint: Hint) -> str | None:
     return f"{step:.6g}"
 
 
-def finely_sampled(record: Prepared, hint: Hint) -> list[Notice]:
+def finely_sampled(record: Prepared, guess: InitialGuess) -> list[Notice]:
     """An isolated cycle has no fast variations of its own to mislead a likelihood."""
-    if record.steps.isolation or not (step := suggested_step(record.anomalies, hint)):
+    if record.steps.isolation or not (step := suggested_step(record.anomalies, guess)):
         return []
     message = (
         "The record is sampled far more finely than its main time scale, so a likelihood mostly "
@@ -190,14 +201,14 @@ def finely_sampled(record: Prepared, hint: Hint) -> list[Notice]:
 
 
 def bounds_from_amplitudes(
-    series: TimeSeries, kind: type[Model], hint: Hint
+    series: TimeSeries, kind: type[Model], guess: InitialGuess
 ) -> tuple[Bounds, list[Notice]]:
     """Bounds for a record whose amplitude is too steady for strong noise, and otherwise none.
 
     Measurement noise, seasons and trends all raise the kurtosis, so they only loosen the bound.
     """
     kurtosis = float(moments.standardised(series.values[series.valid], 4))
-    cycles = series.count * series.step / max(hint.period, 4 * series.step)
+    cycles = series.count * series.step / max(guess.period, 4 * series.step)
     least = bifurcation_for(kurtosis + KURTOSIS_MARGIN / math.sqrt(cycles))
     bounds = kind.bounds_for_bifurcation(least) if least > 1 else {}
     message = (

@@ -8,7 +8,7 @@ from ensofit.errors import InputError
 from ensofit.fitting.objectives.base import Candidate
 from ensofit.fitting.search.descent import descend, descend_from_each, polish
 from ensofit.fitting.search.problem import Problem, by_misfit
-from ensofit.models.axes import Hint
+from ensofit.models.axes import InitialGuess
 
 # The tolerances of descents: enough to rank optima, and enough for the digits that are shown.
 ROUGH, FINE = 1e-4, 1e-8
@@ -32,9 +32,11 @@ class Optimum:
     others: tuple[Candidate, ...] = ()
 
 
-def global_optimum(problem: Problem, hints: Sequence[Hint], extra: list[Floats]) -> Optimum:
-    """Descend from each hint and `extra` position, try the ridge's ends, and polish the best."""
-    found = _descended(*problem.starts(hints, extra), ROUGH)
+def global_optimum(
+    problem: Problem, guesses: Sequence[InitialGuess], extra: list[Floats]
+) -> Optimum:
+    """Descend from each guess and `extra` position, try the ridge's ends, and polish the best."""
+    found = _descended(*problem.starts(guesses, extra), ROUGH)
     while (finer := found.problem.resolved_for(found.best.process)) is not found.problem and (
         there := finer.at(found.best.position)
     ):
@@ -52,14 +54,18 @@ def global_optimum(problem: Problem, hints: Sequence[Hint], extra: list[Floats])
     return Optimum(problem, best, converged, ends, found.others)
 
 
-def local_optimum(problem: Problem, starts: Sequence[Mapping[str, float] | Hint]) -> Optimum:
-    """The best of a descent from each of these values, and from each hint's best start."""
+def local_optimum(
+    problem: Problem, starts: Sequence[Mapping[str, float] | InitialGuess]
+) -> Optimum:
+    """The best of a descent from each of these values, and from each guess's best start."""
     space, found = problem.space, []
     for each in starts:
-        positions = space.starts(each) if isinstance(each, Hint) else [space.position_of(each)]
+        positions = (
+            space.starts(each) if isinstance(each, InitialGuess) else [space.position_of(each)]
+        )
         found += problem.evaluated(positions)[:1]
     if not found:
-        return global_optimum(problem, [space.hint], [])
+        return global_optimum(problem, [space.guess], [])
     return _descended(problem, found, ROUGH / 10)
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.fitting.objectives.base import NO_SUCH_MODEL, Candidate, Objective, modes_of
 from ensofit.fitting.search.space import Space
-from ensofit.models.axes import Hint
+from ensofit.models.axes import InitialGuess
 from ensofit.models.process import Process
 
 # The steps of finite differences: of a likelihood's scores, and of residuals.
 NUDGE, DIFFERENCE = 1e-5, 1e-6
-# From the likeliest hint, enough for each start along the ridge and each sign of the shear.
+# From the likeliest guess, enough for each start along the ridge and each sign of the shear.
 MOST_DESCENTS = 6
 by_misfit = attrgetter("misfit")
 
@@ -84,14 +84,16 @@ class Problem:
         distinct = {position.tobytes(): position for position in positions}
         return sorted(filter(None, self.many(list(distinct.values()))), key=by_misfit)
 
-    def starts(self, hints: Sequence[Hint], extra: list[Floats]) -> tuple[Self, list[Candidate]]:
+    def starts(
+        self, guesses: Sequence[InitialGuess], extra: list[Floats]
+    ) -> tuple[Self, list[Candidate]]:
         """Where a global search descends from, in a problem that can be evaluated there."""
         found = self.evaluated(extra)
-        for rank, hint in enumerate(hints):
-            found += self.evaluated(self.space.starts(hint))[: 1 if rank else MOST_DESCENTS]
+        for rank, guess in enumerate(guesses):
+            found += self.evaluated(self.space.starts(guess))[: 1 if rank else MOST_DESCENTS]
         if not found:
             # Repeat one evaluation unguarded, so that the model's own complaint is the message.
-            self.objective.residuals(self.space.process_at(next(self.space.starts(hints[0]))))
+            self.objective.residuals(self.space.process_at(next(self.space.starts(guesses[0]))))
         return self, found
 
     def resolved_for(self, process: Process) -> Self:

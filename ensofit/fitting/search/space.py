@@ -15,7 +15,7 @@ from ensofit.errors import (
     require_finite,
     require_range,
 )
-from ensofit.models.axes import LOGARITHMIC, Axis, Bounds, Hint, linear, signed_logarithmic
+from ensofit.models.axes import LOGARITHMIC, Axis, Bounds, InitialGuess, linear, signed_logarithmic
 from ensofit.models.base import Model
 from ensofit.models.process import MEASURING, SECOND_OFFSET, Process
 from ensofit.series import TimeSeries
@@ -34,16 +34,16 @@ class Space:
     def __init__(
         self,
         kind: type[Model],
-        hint: Hint,
+        guess: InitialGuess,
         fix: Mapping[str, float],
         bounds: Bounds,
         measuring: Mapping[str, Axis],
-        axes_for: Callable[[Hint], dict[str, Axis]] | None = None,
+        axes_for: Callable[[InitialGuess], dict[str, Axis]] | None = None,
         noise_change: float | None = None,
     ) -> None:
-        self.kind, self.hint, self.bounds = kind, hint, bounds
+        self.kind, self.guess, self.bounds = kind, guess, bounds
         self._axes_for = axes_for or kind.search_axes
-        axes = self._axes_for(hint)
+        axes = self._axes_for(guess)
         self.measuring, self._noise_change = dict(measuring), noise_change
         self.plain = _needs_plain_parameters(kind, axes, self.measuring, fix, bounds)
         axes = (self._plain_axes(axes) if self.plain else axes) | self.measuring
@@ -64,7 +64,7 @@ class Space:
     def with_bounds(self, more: Bounds) -> "Space":
         fix = {name: value for name, value in self.fixed.items() if name not in self.bounds}
         arguments = (self.measuring, self._axes_for, self._noise_change)
-        return Space(self.kind, self.hint, fix, {**self.bounds, **more}, *arguments)
+        return Space(self.kind, self.guess, fix, {**self.bounds, **more}, *arguments)
 
     @property
     def ridge(self) -> int | None:
@@ -106,9 +106,9 @@ class Space:
         least = 0.0 if least is None and name in MEASURING and name != SECOND_OFFSET else least
         return low if least is None else max(low, least), high if most is None else min(high, most)
 
-    def starts(self, hint: Hint) -> Iterator[Floats]:
-        """Every combination of the starting values that `hint` suggests."""
-        for values in _combinations(self._axes_for(hint)):
+    def starts(self, guess: InitialGuess) -> Iterator[Floats]:
+        """Every combination of the starting values that `guess` suggests."""
+        for values in _combinations(self._axes_for(guess)):
             if self.plain:
                 values = self.kind.from_search(values).parameters()
             yield self.position_of(values)
@@ -117,7 +117,7 @@ class Space:
         typical = self.kind.from_search(next(_combinations(axes))).parameters()
         plain = {}
         for name, value in typical.items():
-            size = abs(value) or 1 / self.hint.coherence_time
+            size = abs(value) or 1 / self.guess.coherence_time
             if name in axes:
                 plain[name] = axes[name]
             elif name in self.kind.signed:

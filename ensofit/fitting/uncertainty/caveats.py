@@ -60,7 +60,7 @@ def caveats(
         # The edge of the search says nothing of what the record leaves open.
         if name in space.bounds or name not in unknown:
             yield _at_bound(name, values[name], bool(at_low[index]), name in space.bounds)
-    if estimates.get(SECOND_NOISE, 0) > UNEXPLAINED * space.hint.second_variance:
+    if estimates.get(SECOND_NOISE, 0) > UNEXPLAINED * space.guess.second_variance:
         yield Notice(
             "second-unexplained",
             "The fit takes most of the second record for measurement noise. Check that it is the "

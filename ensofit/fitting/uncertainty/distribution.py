@@ -32,11 +32,11 @@ class ProfilePoint(NamedTuple):
     """Another fit, and how clearly the record prefers the best one, on the scale of χ²."""
 
     candidate: Candidate
-    separation: float
+    likelihood_ratio: float
 
     @property
     def is_tied(self) -> bool:
-        return self.separation < CHI_SQUARED_95
+        return self.likelihood_ratio < CHI_SQUARED_95
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ def pilot_of(found: Estimate) -> Estimate | None:
     frequency = abs(modes().rates[np.argmax(np.abs(modes().weights))]) / (2 * np.pi)
     band = found.settings.band or band_around(found.record.anomalies, frequency)
     settings = Settings("whittle", None, band, found.settings.fix, FrozenDict(space.bounds))
-    broad = replace(space.hint, coherence_time=min(space.hint.coherence_time, space.hint.period))
+    broad = replace(space.guess, coherence_time=min(space.guess.coherence_time, space.guess.period))
     try:
         return refit(found.record, found.kind, settings, [found.values, broad], found.problem)
     except InputError:
@@ -153,4 +153,4 @@ def is_compatible(found: Estimate, process: Process) -> bool:
     """Whether the method of `found` can hardly tell its own optimum from `process`."""
     other = found.problem.candidate(found.best.position, process)
     better, worse = sorted([found.best, other], key=lambda each: each.misfit)
-    return found.problem.objective.separation(better, worse) <= INCOMPATIBLE
+    return found.problem.objective.likelihood_ratio(better, worse) <= INCOMPATIBLE

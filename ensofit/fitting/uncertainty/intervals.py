@@ -75,17 +75,17 @@ class Intervals:
         return [own, *ends]
 
     def _profiled_ends(self, name: str, low: float, high: float, curves: bool) -> list[float]:
-        """Around each fit of the profiles, what its separation leaves of the normal interval."""
+        """Around each profiled fit, what its likelihood ratio leaves of the normal interval."""
         spread, space = self._spread, self._space
         own, ends = self._forward(name, self._estimates[name]), []
-        for candidate, separation in spread.profiles:
+        for candidate, likelihood_ratio in spread.profiles:
             # It has the optimum's bias, unless the search stopped it.
             place = candidate.position
             is_inside = (place > space.low) & (place < space.high)
             place = place + is_inside * (spread.position - spread.found.best.position)
             if name not in (values := self._at(np.clip(place, space.low, space.high), curves)):
                 return [-math.inf, math.inf]
-            left = math.sqrt(max(1 - separation / CHI_SQUARED_95, 0))
+            left = math.sqrt(max(1 - likelihood_ratio / CHI_SQUARED_95, 0))
             ends += [values[name] + left * (end - own) for end in (low, high) if math.isfinite(end)]
             ends += self._open_ends(name, candidate.position)
         return ends

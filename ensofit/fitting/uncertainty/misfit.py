@@ -15,7 +15,7 @@ from ensofit.arrays import Range
 from ensofit.errors import InputError, Notice, NumericalError
 from ensofit.fitting.estimate import Estimate
 from ensofit.fitting.objectives.likelihood import SurveyedWhittle
-from ensofit.fitting.search.guesses import contradicts_amplitudes, main_hint, suggested_step
+from ensofit.fitting.search.guesses import contradicts_amplitudes, main_scales_of, suggested_step
 from ensofit.fitting.uncertainty.agreement import CERTAIN, Agreement
 from ensofit.models.axes import CORE, period_name
 from ensofit.models.process import MEASURING, Process
@@ -41,7 +41,7 @@ OPEN = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
-class Judgement:
+class ReportedIntervals:
     """`unidentified` are the estimates that the record leaves open, and `doubted` those that the
     model or the filter does. The intervals of the `profiled` ones come from profiles alone."""
 
@@ -81,146 +81,150 @@ class Judgement:
         return replace(found, doubted=(*self.doubted, *names), notices=(*self.notices, *notices))
 
 
-def judge(judgement: Judgement, pilot: Estimate | None) -> Judgement:
+def allowing_for_misfit(reported: ReportedIntervals, pilot: Estimate | None) -> ReportedIntervals:
     """The residuals of least squares say little, so its `pilot` is judged in its place."""
-    found = judgement.found
+    found = reported.found
     if isolation := found.record.steps.isolation:
-        return _of_isolated(judgement, isolation)
+        return _of_isolated(reported, isolation)
     if share := trend_share(found.record.anomalies):
         # A trend is no part of a stationary model, and spoils all but the place of a peak.
         message = (
             f"A linear trend holds {'nearly all' if share > 0.99 else f'{share:.0%}'} of the "
             "variance, and the model takes it for a slow fluctuation. Remove it with --detrend."
         )
-        judgement = judgement.opened(
-            judgement.free - {period_name(judgement.spans)}, Notice("trend", message)
+        reported = reported.opened(
+            reported.free - {period_name(reported.spans)}, Notice("trend", message)
         )
     judged = pilot if found.settings.is_least_squares else found
     if judged and found.problem.space.axes and (survey := found.record.survey):
         with suppress(InputError, NumericalError):  # too few frequencies to tell
-            return (_of_pool if found.record.members else _of_whole)(judgement, judged, survey)
-    return judgement
+            return (_of_pool if found.record.members else _of_whole)(reported, judged, survey)
+    return reported
 
 
-def _of_isolated(judgement: Judgement, isolation: Isolation) -> Judgement:
+def _of_isolated(reported: ReportedIntervals, isolation: Isolation) -> ReportedIntervals:
     """The filter gave the spectrum's tails the survey's shape, and a fit would trust them.
 
     So the survey's intervals stand, and a fit of curves has nothing to add to them.
     """
-    estimates, core = judgement.estimates, judgement.core
+    estimates, core = reported.estimates, reported.core
     for key, name in core.items():
         (low, high), own = isolation.intervals[key], estimates[name]
         # The estimate keeps a standard error's distance from each end.
         margin = math.sqrt(isolation.estimates[key] / low)
         # The survey takes a pool's members for alike, and their scatter shows if they are not.
-        scatter = judgement.spans[name] if judgement.found.record.members else ()
-        judgement = judgement.with_span(name, low, high, own / margin, own * margin, *scatter)
-    rest, model = judgement.free - set(core.values()), judgement.found.process.model
-    if not judgement.found.settings.filters(type(model)):
-        return replace(judgement.opened(rest), unidentified=())
+        scatter = reported.spans[name] if reported.found.record.members else ()
+        reported = reported.with_span(name, low, high, own / margin, own * margin, *scatter)
+    rest, model = reported.free - set(core.values()), reported.found.process.model
+    if not reported.found.settings.filters(type(model)):
+        return replace(reported.opened(rest), unidentified=())
     # The amplitudes are the record's own. The clock of their changes is the coherence time's.
     factor = isolation.estimates["coherence_time"] / isolation.intervals["coherence_time"][0]
     for name in rest:
-        own, (low, high) = estimates[name], judgement.spans[name]
+        own, (low, high) = estimates[name], reported.spans[name]
         scale = factor ** abs(dimension_of(name, model).time_power)
         least, most = sorted([own / scale, own * scale])
         below, above = math.hypot(own - low, own - least), math.hypot(high - own, most - own)
         lowest = own - below if name in model.signed else least * low / (own or 1)
-        judgement = judgement.with_span(name, lowest, own + above)
-    return replace(judgement, unidentified=tuple(rest.intersection(judgement.unidentified)))
+        reported = reported.with_span(name, lowest, own + above)
+    return replace(reported, unidentified=tuple(rest.intersection(reported.unidentified)))
 
 
-def _of_whole(judgement: Judgement, judged: Estimate, survey: Survey) -> Judgement:
-    found, period = judgement.found, period_name(judgement.spans)
+def _of_whole(reported: ReportedIntervals, judged: Estimate, survey: Survey) -> ReportedIntervals:
+    found, period = reported.found, period_name(reported.spans)
     process, band = judged.process, judged.settings.band
     cycle = survey.chosen(periods=found.settings.periods)
-    is_quoted = period in judgement.quoted
+    is_quoted = period in reported.quoted
     if is_quoted and not (cycle or band) and _is_as_good_as_white(survey, process):
         message = (
             "White noise explains the record about as well, so the fitted peak may be chance and "
             "gives no period."
         )
-        return judgement.opened(judgement.free, Notice("not-identified", message))
+        return reported.opened(reported.free, Notice("not-identified", message))
 
     if cycle:
-        judgement = _beside_survey(judgement, cycle, survey.intervals_of(cycle))
-        is_quoted = period in judgement.quoted
+        reported = _beside_survey(reported, cycle, survey.intervals_of(cycle))
+        is_quoted = period in reported.quoted
     agreement = Agreement.of(survey, cycle, judged)
-    beyond_core = judgement.free - set(judgement.core.values())
+    beyond_core = reported.free - set(reported.core.values())
     is_rejected = agreement.cautious_p_value < CERTAIN
     if cycle and is_quoted and agreement.shift > 0 and agreement.p_value < SUSPICIOUS:
         shortest = survey.intervals_of(cycle)["period"][0]
-        judgement = judgement.with_span(period, *judgement.spans[period], shortest)
+        reported = reported.with_span(period, *reported.spans[period], shortest)
     if is_rejected and cycle:
         intervals = survey.intervals_of(cycle)
-        for key, name in judgement.core.items():
+        for key, name in reported.core.items():
             # The survey is vague on a broad peak's period, and a fit that agrees is sharper.
             if agreement.changes_answer or key != "period":
-                judgement = judgement.with_span(name, *judgement.spans[name], *intervals[key])
+                reported = reported.with_span(name, *reported.spans[name], *intervals[key])
         if agreement.changes_answer:
             lost = {period} if agreement.is_far else set()
-            judgement = replace(judgement, doubted=(*judgement.doubted, *lost & judgement.free))
-            return judgement.opened(beyond_core, _poor_fit(found, survey, cycle))
-    elif is_quoted and (is_rejected or (not cycle and _is_chance_swing(judgement, survey))):
-        return judgement.opened({period, *beyond_core}, _poor_fit(found, survey, None))
+            reported = replace(reported, doubted=(*reported.doubted, *lost & reported.free))
+            return reported.opened(beyond_core, _poor_fit(found, survey, cycle))
+    elif is_quoted and (is_rejected or (not cycle and _is_chance_swing(reported, survey))):
+        return reported.opened({period, *beyond_core}, _poor_fit(found, survey, None))
     if not found.settings.filters(found.kind) and found.process.model.normal_form():
-        return _of_ridge(judgement, agreement.cautious_p_value, process.mean_noise(survey.record))
-    return judgement
+        return _of_ridge(reported, agreement.cautious_p_value, process.mean_noise(survey.record))
+    return reported
 
 
-def _beside_survey(judgement: Judgement, cycle: Cycle, surveyed: dict[str, Range]) -> Judgement:
+def _beside_survey(
+    reported: ReportedIntervals, cycle: Cycle, surveyed: dict[str, Range]
+) -> ReportedIntervals:
     """With the survey's interval wherever the fit's own cannot stand, even if the model holds."""
-    period, (shortest, longest) = period_name(judgement.spans), surveyed["period"]
-    if period in judgement.unidentified and shortest < judgement.estimates[period] < longest:
+    period, (shortest, longest) = period_name(reported.spans), surveyed["period"]
+    if period in reported.unidentified and shortest < reported.estimates[period] < longest:
         # A curve may fit as well without any period, while the spectrum has a significant peak.
-        rest = tuple(each for each in judgement.unidentified if each != period)
-        judgement = replace(judgement.with_span(period, shortest, longest), unidentified=rest)
-    if period in judgement.quoted and cycle.unevenness > UNEVEN:
+        rest = tuple(each for each in reported.unidentified if each != period)
+        reported = replace(reported.with_span(period, shortest, longest), unidentified=rest)
+    if period in reported.quoted and cycle.unevenness > UNEVEN:
         # The model's cycle would fill the whole record, and give its period better.
-        judgement = judgement.with_span(period, *judgement.spans[period], shortest, longest)
+        reported = reported.with_span(period, *reported.spans[period], shortest, longest)
     name = "coherence_time"
-    if judgement.found.settings.is_least_squares and name in judgement.profiled:
+    if reported.found.settings.is_least_squares and name in reported.profiled:
         # Its pilot found it loose, and a profile of squares takes correlated errors for evidence.
-        judgement = judgement.with_span(name, *judgement.spans[name], *surveyed[name])
-    return judgement
+        reported = reported.with_span(name, *reported.spans[name], *surveyed[name])
+    return reported
 
 
-def _of_pool(judgement: Judgement, judged: Estimate, survey: Survey) -> Judgement:
+def _of_pool(reported: ReportedIntervals, judged: Estimate, survey: Survey) -> ReportedIntervals:
     """The scatter between members already allows for a misfit."""
-    found = judgement.found
+    found = reported.found
     if found.settings.filters(found.kind) or not found.process.model.normal_form():
-        return judgement
+        return reported
     p_value = Agreement.of(survey, None, judged).cautious_p_value
-    return _of_ridge(judgement, p_value, judged.process.mean_noise(survey.record))
+    return _of_ridge(reported, p_value, judged.process.mean_noise(survey.record))
 
 
-def _of_ridge(judgement: Judgement, p_value: float, noise_variance: float) -> Judgement:
+def _of_ridge(
+    reported: ReportedIntervals, p_value: float, noise_variance: float
+) -> ReportedIntervals:
     """Curves give a Hopf model's radius, stability and noise only through the peak's shape."""
-    found, beyond_core = judgement.found, judgement.free - set(judgement.core.values())
-    if p_value < SHAPE_LEVEL and judgement.quoted & beyond_core:
+    found, beyond_core = reported.found, reported.free - set(reported.core.values())
+    if p_value < SHAPE_LEVEL and reported.quoted & beyond_core:
         message = (
             "The model misfits the shape of its own peak, and the radius, the stability and the "
             "noise would be read from that shape. Try --model hopf-exact --method filter."
         )
         if p_value < CERTAIN:
-            return judgement.opened(beyond_core, Notice("poor-fit", message))
-        return judgement.opened(beyond_core, Notice("not-identified", message))
+            return reported.opened(beyond_core, Notice("poor-fit", message))
+        return reported.opened(beyond_core, Notice("not-identified", message))
     # A second, faster mode of any origin looks like the deviation from a limit cycle.
-    record, ratio = found.record.anomalies, noise_variance / judgement.estimates["variance"]
-    is_quoted = {"nsr", "bifurcation"} & judgement.quoted
+    record, ratio = found.record.anomalies, noise_variance / reported.estimates["variance"]
+    is_quoted = {"nsr", "bifurcation"} & reported.quoted
     if is_quoted and contradicts_amplitudes(record, found.process.model, ratio):
         message = (
             "The spectrum suggests a ratio of noise to signal that the record's amplitudes rule "
             "out, so it does not give the radius, the stability or the noise."
         )
-        return judgement.opened(beyond_core, Notice("not-identified", message))
-    return judgement
+        return reported.opened(beyond_core, Notice("not-identified", message))
+    return reported
 
 
-def _is_chance_swing(judgement: Judgement, survey: Survey) -> bool:
+def _is_chance_swing(reported: ReportedIntervals, survey: Survey) -> bool:
     """Whether the fitted cycle comes round too seldom to be told from the record's red noise."""
-    period, ordinates = judgement.estimates[period_name(judgement.spans)], survey.grown.ordinates
-    if judgement.found.record.cycles_seen(period) >= FEWEST_CYCLES:
+    period, ordinates = reported.estimates[period_name(reported.spans)], survey.grown.ordinates
+    if reported.found.record.cycles_seen(period) >= FEWEST_CYCLES:
         return False
     expected, is_faster = (
         survey.grown.fit.expected,
@@ -242,7 +246,7 @@ def _is_as_good_as_white(survey: Survey, process: Process) -> bool:
 
 def _poor_fit(found: Estimate, survey: Survey, cycle: Cycle | None) -> Notice:
     record = found.record.anomalies
-    step = suggested_step(record, main_hint(found.record))
+    step = suggested_step(record, main_scales_of(found.record))
     remedy = f"average with --step {step}" if step else "try other models with `ensofit compare`"
     if survey.hidden_window:
         remedy = f"say that it is a running mean, with --window {survey.hidden_window}"

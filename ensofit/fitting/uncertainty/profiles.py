@@ -53,7 +53,9 @@ def profiled(spread: Uncertainty, thorough: bool) -> Uncertainty:
 
 
 def _point(found: Estimate, other: Candidate) -> ProfilePoint:
-    return ProfilePoint(other, max(found.problem.objective.separation(found.best, other), 0.0))
+    return ProfilePoint(
+        other, max(found.problem.objective.likelihood_ratio(found.best, other), 0.0)
+    )
 
 
 def _held_at(found: Estimate, near: Candidate, index: int, place: float) -> ProfilePoint | None:
@@ -100,9 +102,11 @@ def _walk(found: Estimate, index: int, places: Floats, stops: bool = False) -> l
         if stops and edge is not None:
             break
     for _ in range(MOST_BISECTIONS):
-        # The root of the separation is nearly linear in the coordinate.
+        # The root of the likelihood ratio is nearly linear in the coordinate.
         inner = tied[-1]
-        low, high = (math.sqrt(each.separation) if each else math.inf for each in (inner, outer))
+        low, high = (
+            math.sqrt(each.likelihood_ratio) if each else math.inf for each in (inner, outer)
+        )
         if edge is None or high < Z_95 * (1 + PRECISION):
             break
         wanted = Z_95 * (1 + PRECISION / 2)
@@ -113,7 +117,7 @@ def _walk(found: Estimate, index: int, places: Floats, stops: bool = False) -> l
             tied.append(there)
         else:
             outer, edge = there, place
-    is_near = outer and outer.separation < 2 * CHI_SQUARED_95
+    is_near = outer and outer.likelihood_ratio < 2 * CHI_SQUARED_95
     return [*tied[1:], *([outer] if outer and is_near else [])]
 
 

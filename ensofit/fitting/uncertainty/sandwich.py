@@ -22,7 +22,7 @@ from ensofit.simulation.records import anomalies_like
 # since its errors are close to normal anyway.
 RECORDS, MOST_VALUES, FEWEST_RECORDS = 384, 20_000_000, 64
 # The interval also covers the pilot's own, which for the period is about 0.6 times as wide.
-PILOT_SEPARATION = CHI_SQUARED_95 * (1 - 0.6**2)
+PILOT_RATIO = CHI_SQUARED_95 * (1 - 0.6**2)
 
 
 def sandwich(spread: Uncertainty, pilot: Estimate | None, seed: int) -> Uncertainty:
@@ -31,7 +31,7 @@ def sandwich(spread: Uncertainty, pilot: Estimate | None, seed: int) -> Uncertai
     if pilot:
         position, measured = problem.space.position_of(pilot.values), pilot.process
         anchor, method = problem.candidate(position, measured), f"{method} at a Whittle pilot"
-        spread = replace(spread, profiles=(ProfilePoint(anchor, PILOT_SEPARATION),))
+        spread = replace(spread, profiles=(ProfilePoint(anchor, PILOT_RATIO),))
     steps, nudged = problem.nudged(anchor.position, spread.free)
     if not nudged or len(nudged) < len(spread.free):
         return spread

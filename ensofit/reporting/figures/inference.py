@@ -10,7 +10,7 @@ from ensofit.analyses.regime.result import RegimeResult
 from ensofit.arrays import Floats
 from ensofit.fitting.objectives.base import CHI_SQUARED_95
 from ensofit.fitting.profile import Profile
-from ensofit.fitting.search.guesses import default_max_lag, main_hint
+from ensofit.fitting.search.guesses import default_max_lag, main_scales_of
 from ensofit.models.red_noise import RedNoise
 from ensofit.models.registry import ARMA
 from ensofit.preprocess import moments
@@ -60,8 +60,8 @@ def _records(comparison: Comparison) -> list[TimeSeries]:
 
 def _curves(comparison: Comparison) -> list[record.Curve]:
     series = comparison.anomalies
-    hint = main_hint(Prepared(comparison.series, series, comparison.preprocessing))
-    count = int(default_max_lag(series, hint) / series.step + 1e-6) + 1
+    guess = main_scales_of(Prepared(comparison.series, series, comparison.preprocessing))
+    count = int(default_max_lag(series, guess) / series.step + 1e-6) + 1
     pairs, curves = moments.valid_pairs(series.valid), []
     fitted = ((each, each.process) for each in comparison.entries if each.process)
     for rank, (entry, process) in enumerate(fitted):
