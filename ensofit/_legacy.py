@@ -49,6 +49,9 @@ MOVED = {
     "timing": "time.timing",
 }
 
+# A released class, and its name today.
+RENAMED = {"Prepared": "Member", "Second": "Variable"}
+
 
 class MovedModules(MetaPathFinder, Loader):
     """Imports each path of `MOVED` as a module that hands on every question to today's."""
@@ -64,6 +67,6 @@ class MovedModules(MetaPathFinder, Loader):
         today = import_module(f"ensofit.{MOVED[module.__name__.removeprefix('ensofit.')]}")
 
         def attribute(name: str) -> Any:
-            return getattr(today, name)
+            return getattr(today, RENAMED.get(name, name))
 
         vars(module)["__getattr__"] = attribute

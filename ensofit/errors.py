@@ -16,6 +16,14 @@ class InputError(EnsofitError, ValueError):
     """The data or an option is unusable. The message names the cause and the remedy."""
 
 
+class UnusedOptionError(InputError):
+    """An `option` of `load` that means nothing for a source, or one `dimension` of `select`."""
+
+    def __init__(self, message: str, option: str = "", dimension: str | None = None) -> None:
+        super().__init__(message)
+        self.option, self.dimension = option, dimension
+
+
 class DownloadError(EnsofitError):
     """A provider could not be reached or refused the request, and nothing is cached."""
 

@@ -95,7 +95,9 @@ def test_pickled_and_saved_results_keep_their_values(folder):
             restored = ensofit.load_fit(values[name])
             assert_holds(restored.to_dict(), values[name], name)
             # A saved fit holds the record as it was given, and how to prepare it again.
-            for own, pickled in zip(restored.prepared.each, result.prepared.each, strict=True):
+            for own, pickled in zip(
+                restored.prepared.members, result.prepared.members, strict=True
+            ):
                 np.testing.assert_allclose(
                     own.anomalies.values, pickled.anomalies.values, atol=1e-6
                 )

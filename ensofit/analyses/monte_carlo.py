@@ -14,7 +14,7 @@ from scipy.stats import rankdata
 
 from ensofit.arrays import Floats, Mask, read_only
 from ensofit.dynamics.normals import LANES
-from ensofit.records.records import Prepared
+from ensofit.records.records import Member
 
 LEVEL = 0.05
 # In standard errors of a simulated share.
@@ -111,8 +111,8 @@ Statistics = dict[str, Statistic]
 
 
 def pooled_statistics(
-    members: Sequence[Prepared],
-    simulate: Callable[[Prepared, int, int], Statistics],
+    members: Sequence[Member],
+    simulate: Callable[[Member, int, int], Statistics],
     paths: int,
     seed: int,
 ) -> Statistics:

@@ -5,8 +5,8 @@ from typing import Any
 from ensofit.arrays import read_only
 from ensofit.errors import Notice
 from ensofit.loaders.members import read_members
-from ensofit.records.preparation import prepared
-from ensofit.records.records import Preparation, Prepared
+from ensofit.records.preparation import Preparation
+from ensofit.records.records import Records
 from ensofit.series import TimeSeries
 from ensofit.survey.cycle import Cycle
 from ensofit.survey.result import Curves, Peak, Peaks
@@ -65,12 +65,12 @@ def peaks(
     [25]
     """
     preparation = Preparation(anomalies, base_period, bool(detrend), transform)
-    return peaks_of(prepared(read_members(series, pool, reading), preparation))
+    return peaks_of(preparation.of(read_members(series, pool, reading)))
 
 
-def peaks_of(record: Prepared) -> Peaks:
+def peaks_of(record: Records) -> Peaks:
     series, anomalies, survey = record.series, record.anomalies, record.survey
-    members = tuple(each.series for each in record.members)
+    members = tuple(each.series for each in record.as_given) if record.is_pool else ()
     if survey is None:
         message = "The record is a straight line, or has too few independent values to show a peak."
         notices = *anomalies.notices, Notice("short-record", message)

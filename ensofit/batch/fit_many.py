@@ -24,15 +24,16 @@ from ensofit.errors import (
 from ensofit.files import PathLike
 from ensofit.fitting.fit import fit
 from ensofit.fitting.focus import Focus
-from ensofit.fitting.settings import method_for
+from ensofit.fitting.settings import Settings, method_for, require_equation
 from ensofit.loaders.members import READING
+from ensofit.loaders.others import paired, second_tasks
+from ensofit.loaders.sources import split_column
 from ensofit.loaders.tasks import Tasks, find_tasks, in_windows
 from ensofit.models.axes import InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.process import MEASURING
 from ensofit.models.registry import model_class
-from ensofit.preprocess.anomalies import ANOMALY_CHOICES
-from ensofit.records.records import TRANSFORM_CHOICES
+from ensofit.preprocess.anomalies import ANOMALY_CHOICES, TRANSFORM_CHOICES
 from ensofit.threads import Progress, usable_cores
 
 _PREPARING = ("anomalies", "base_period", "detrend", "transform")
@@ -58,6 +59,8 @@ def fit_many(
     intervals: bool = False,
     compare: bool = False,
     regime: bool = False,
+    second: Any = None,
+    second_column: str | int | None = None,
     sliding: float | None = None,
     stride: float | None = None,
     out: PathLike | None = None,
@@ -84,6 +87,8 @@ def fit_many(
         Whether to add 95% intervals.
     compare, regime : bool, default False
         Whether to add the comparison of models, and the regime test.
+    second, second_column : optional
+        The second variable, as in `fit`. Its series go with the first's by name, or else in order.
     sliding : float, optional
         Cut each series into windows of this length, and fit each window.
     stride : float, optional
@@ -132,12 +137,17 @@ def fit_many(
 
     with ExitStack() as closing:
         tasks = find_tasks(source, reading, closing)
+        if second is not None or second_column is not None:
+            require_equation(kind, Settings(method))
+            seconds = second_tasks(source, reading, second, second_column, closing)
+            tasks = paired(tasks, seconds, may_share=True)
         if sliding is not None:
             tasks = in_windows(tasks, sliding, stride or sliding)
         names, digest = _survey(tasks)
         journal = None
         if path:
             _require_not_input(path, source)
+            _require_not_input(path, second)
             given = (
                 reading
                 | preparing
@@ -228,7 +238,8 @@ def _require_valid(
 
 def _require_not_input(path: Path, source: Any) -> None:
     items = source if isinstance(source, (list, tuple)) else [source]
-    for pattern in (Path(item).resolve() for item in items if isinstance(item, (str, Path))):
+    names = (split_column(item, None)[0] for item in items if isinstance(item, (str, Path)))
+    for pattern in (Path(name).resolve() for name in names):
         if pattern == path.resolve() or path.resolve().match(str(pattern)):
             raise InputError(
                 f"{path} is, or would become, one of the inputs. Choose another --out."

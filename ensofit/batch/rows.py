@@ -6,7 +6,14 @@ from typing import Any
 
 from ensofit.errors import reason_of
 from ensofit.fitting.fit import fit
+from ensofit.fitting.focus import Focus
+from ensofit.fitting.result import FitResult
+from ensofit.loaders.members import Members
+from ensofit.loaders.others import read_others
 from ensofit.loaders.tasks import Task
+from ensofit.models.registry import GROWTH_EQUATION
+from ensofit.records.preparation import Preparation
+from ensofit.series import TimeSeries
 from ensofit.threads import one_blas_thread, single_threaded
 
 Row = dict[str, Any]
@@ -21,6 +28,15 @@ class Recipe:
     compare: bool
     regime: bool
     seed: int
+
+    @property
+    def fits_equation(self) -> bool:
+        return bool(self.fitting["method"] == self.fitting["model"].likelihood == "filter")
+
+    @property
+    def has_intervals(self) -> bool:
+        """A verdict that follows from the row's own fit needs them."""
+        return self.fitting["intervals"] or (self.regime and self.fits_equation)
 
     @property
     def shared(self) -> dict[str, Any]:
@@ -47,45 +63,61 @@ def _outcome(task: Task, recipe: Recipe) -> Row:
         return dict(zip(("status", "reason"), task.skipped, strict=True))
     row: Row = {"status": "ok", "reason": "", "seed": seed_for(task.name, recipe.seed)}
     try:
-        series = task.read()
-        result = fit(series, seed=row["seed"], **recipe.fitting, **recipe.preparing)
-        for name, value in result.estimates.items():
-            row[name] = value
-            row |= dict(
-                zip((f"{name}_low", f"{name}_high"), result.intervals.get(name, ()), strict=False)
-            )
-        row |= {
-            "fitted_model": result.model.name,
-            "method": result.method,
-            "cost": result.cost,
-            "time_unit": series.time_unit,
-            "values": series.count,
-            "undetermined": " ".join(result.undetermined),
-            "notices": " ".join(dict.fromkeys(notice.code for notice in result.notices)),
-        }
-        # These imports bring in numba, which would slow the start of every worker.
+        given = Members((((series := task.read()), *read_others(task)),), series.name)
+        second = given.rows[0][1] if task.others else None
+        options = recipe.fitting | recipe.preparing
+        options["intervals"] = recipe.has_intervals
+        result = fit(series, second=second, seed=row["seed"], **options)
+        row |= _of_fit(result)
         if recipe.compare:
-            from ensofit.analyses.compare.compare import compare
-
-            comparison = compare(
-                series,
-                held_out=False,
-                regime=False,
-                noise_change=recipe.fitting.get("noise_change"),
-                **recipe.shared,
-            )
-            row["best_model"] = comparison.best
-            row |= {
-                f"aic_{each.name}": each.aic
-                for each in sorted(comparison.entries, key=lambda each: each.name)
-            }
+            row |= _of_comparison(series, second, recipe)
         if recipe.regime:
-            from ensofit.analyses.regime.regime import regime
-
-            verdict = regime(series, row["seed"], **recipe.shared)
-            row |= {"verdict": verdict.verdict, "oscillation_p": verdict.p_value}
-            row |= {"growth_verdict": verdict.growth.verdict} if verdict.growth else {}
-            row |= dict(zip(("regime_low", "regime_high"), verdict.interval or (), strict=False))
+            row |= _of_regime(given, result, recipe, row["seed"])
     except Exception as error:  # One series must not stop the others, whatever is wrong with it.
         row |= {"status": "failed", "reason": reason_of(error)}
+    return row
+
+
+def _of_fit(result: FitResult) -> Row:
+    row: Row = {}
+    for name, value in result.estimates.items():
+        row[name] = value
+        if name in result.intervals:
+            row[f"{name}_low"], row[f"{name}_high"] = result.intervals[name]
+    return row | {
+        "fitted_model": result.model.name,
+        "method": result.method,
+        "cost": result.cost,
+        "time_unit": result.series.time_unit,
+        "values": result.series.count,
+        "undetermined": " ".join(result.undetermined),
+        "notices": " ".join(dict.fromkeys(notice.code for notice in result.notices)),
+    }
+
+
+def _of_comparison(series: TimeSeries, second: TimeSeries | None, recipe: Recipe) -> Row:
+    # This import brings in numba, which would slow the start of every worker.
+    from ensofit.analyses.compare.compare import compare
+
+    options = recipe.shared
+    options["noise_change"] = recipe.fitting.get("noise_change")
+    comparison = compare(series, second=second, held_out=False, regime=False, **options)
+    entries = sorted(comparison.entries, key=lambda each: each.name)
+    return {"best_model": comparison.best} | {f"aic_{each.name}": each.aic for each in entries}
+
+
+def _of_regime(given: Members, own: FitResult, recipe: Recipe, seed: int) -> Row:
+    """The verdict by an equation is the row's own, if that is an equation's."""
+    from ensofit.analyses.regime.regime import regime_of
+
+    options = recipe.shared
+    focus = Focus(options.pop("background", "auto"), options.pop("near", None))
+    equation = own if recipe.fits_equation else GROWTH_EQUATION
+    result = regime_of(Preparation(**options).of(given), focus, seed, equation)
+    row: Row = {"verdict": result.verdict, "oscillation_p": result.p_value}
+    if growth := result.growth:
+        row |= {"growth_verdict": growth.verdict, "growth_exponent": growth.focal_exponent}
+        row["growth_exponent_low"], row["growth_exponent_high"] = growth.interval
+    if result.interval:
+        row["regime_low"], row["regime_high"] = result.interval
     return row

@@ -1,13 +1,14 @@
 """The batch command."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 import ensofit
-from ensofit.cli.options import Choosing, Figure, Fitting, Json, Ranges, Reading, Seed, flag
+from ensofit.cli.options import Beside, Choosing, Figure, Fitting, Json, Ranges, Reading, Seed, flag
 from ensofit.cli.output import emit, progress_bar, require_figure, save_figure, tell
 from ensofit.errors import listed
 from ensofit.version import FORMAT_VERSION
@@ -33,6 +34,7 @@ def batch(
     workers: Annotated[int | None, flag("Local processes. Default: one for each core.")] = None,
     scheduler: Annotated[str | None, flag("A Dask scheduler to run on.", "ADDRESS")] = None,
     fitting: Fitting,
+    beside: Beside,
     ranges: Ranges,
     preparing: Choosing,
     reading: Reading,
@@ -41,12 +43,17 @@ def batch(
 ) -> None:
     """Fit many series, and give a row for each."""
     from ensofit.files import to_csv
+    from ensofit.loaders.others import with_selection
     from ensofit.results import to_json
 
     require_figure(figure)
     options = fitting.keywords() | vars(ranges) | vars(preparing)
-    marked = [ensofit.fit(observed, seed=seed, **options)] if observed else []
-    options |= vars(reading)
+    marked = []
+    if observed:
+        column = beside.second_column if beside.second is None else None
+        fitted = partial(ensofit.fit, observed, second_column=column, seed=seed, **options)
+        marked.append(with_selection(fitted, vars(reading)))
+    options |= vars(reading) | vars(beside)
     options |= {
         "intervals": intervals,
         "compare": compare,

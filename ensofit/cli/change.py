@@ -8,6 +8,7 @@ from typer import Option
 
 import ensofit
 from ensofit.cli.options import (
+    Beside,
     Choosing,
     Figure,
     Json,
@@ -42,6 +43,7 @@ def change(
     noise_change: Annotated[
         str, Option(help="When the measurement noise may step.", metavar="YEAR|auto")
     ] = "auto",
+    beside: Beside,
     preparing: Choosing,
     reading: Reading,
     seed: Seed = 0,
@@ -62,7 +64,7 @@ def change(
             noise_change=noise_change,
             seed=seed,
             progress=progress,
-            **vars(preparing) | vars(reading),
+            **vars(preparing) | vars(beside) | vars(reading),
         )
     if out:
         write_atomically(out, to_csv(result.to_frame()))

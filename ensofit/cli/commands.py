@@ -204,7 +204,10 @@ def states(
     from ensofit.files import to_csv, write_atomically
 
     require_figure(figure)
-    defaults = {"model": "seasonal-recharge" if beside.second else "hopf-exact", "method": "filter"}
+    defaults = {
+        "model": "seasonal-recharge" if beside != Beside() else "hopf-exact",
+        "method": "filter",
+    }
     result = ensofit.states(
         saved_or_fitted(source, fitting, Ranges(), preparing, reading, beside, **defaults)
     )
@@ -216,8 +219,9 @@ def states(
 
 @command
 def compare(
-    source: SourceArgument = None,
+    sources: SourcesArgument = None,
     *,
+    pool: Pool = False,
     models: Annotated[
         list[str] | None, flag("Names, repeated or with commas. Default: all.")
     ] = None,
@@ -225,42 +229,47 @@ def compare(
     noise_change: NoiseChange = None,
     held_out: Annotated[bool, Option(help="Score predictions of held-out blocks.")] = True,
     regime: Annotated[bool, Option(help="Run the regime test.")] = True,
+    beside: Beside,
     preparing: Choosing,
     reading: Reading,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
     """Rank rival models, and tell whether the record is a limit cycle."""
-    series = reading.load(source)
     with progress_bar("Fitting") as progress:
         result = ensofit.compare(
-            series,
+            one_or_pool(sources, pool),
             ",".join(models).replace(",", " ").split() if models else None,
+            pool=pool,
             measurement_noise=measurement_noise,
             noise_change=noise_change,
             held_out=held_out,
             regime=regime,
             seed=seed,
             progress=progress,
-            **vars(preparing),
+            **vars(preparing) | vars(beside) | vars(reading),
         )
     show(result, json)
 
 
 @command
 def regime(
-    source: SourceArgument = None,
+    sources: SourcesArgument = None,
     *,
+    pool: Pool = False,
     model: Annotated[
         str | None, flag("The equation whose growth rate is asked. Default: seasonal-recharge.")
     ] = None,
+    beside: Beside,
     preparing: Choosing,
     reading: Reading,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
     """Tell whether the record is a limit cycle, without comparing models."""
-    show(ensofit.regime(reading.load(source), seed, model=model, **vars(preparing)), json)
+    options = vars(preparing) | vars(beside) | vars(reading)
+    result = ensofit.regime(one_or_pool(sources, pool), seed, model=model, pool=pool, **options)
+    show(result, json)
 
 
 command(change)

@@ -70,17 +70,14 @@ def forecast(
 
     SOURCE is a record or a saved fit. --model may name a saved fit too, to use on a newer record.
     """
-    from ensofit.fitting.saved import is_saved_fit
-
     _require_outputs(out, figure)
-    if (is_saved := is_saved_fit(source)) and reading != Reading():
-        raise InputError("A saved fit has its own record. Leave out the options for reading one.")
-    series = source if is_saved else reading.load(source)
     options: dict[str, Any] = learning.keywords() | {
         "paths": paths,
         "threshold": _levels(threshold),
     }
-    _deliver(ensofit.forecast(series, leads, seed=seed, **options), out, figure, json)
+    _deliver(
+        ensofit.forecast(source, leads, seed=seed, **options | vars(reading)), out, figure, json
+    )
 
 
 def hindcast(
@@ -101,14 +98,11 @@ def hindcast(
     json: Json = False,
 ) -> None:
     """Repeat the forecast from every past start, and score it."""
-    from ensofit.fitting.saved import is_saved_fit
-
     _require_outputs(out, figure)
-    series = source if is_saved_fit(source) else reading.load(source)
     options: dict[str, Any] = learning.keywords() | {"first": first, "last": last, "paths": paths}
-    options["most_starts"] = most_starts
+    options |= vars(reading) | {"most_starts": most_starts}
     with progress_bar("Forecasting") as progress:
-        result = ensofit.hindcast(series, leads, seed=seed, progress=progress, **options)
+        result = ensofit.hindcast(source, leads, seed=seed, progress=progress, **options)
     _deliver(result, out, figure, json)
 
 

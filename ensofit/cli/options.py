@@ -134,7 +134,9 @@ class Beside:
     second: Annotated[str | None, flag("A record of an equation's second variable.", "SOURCE")] = (
         None
     )
-    second_column: Annotated[str | None, flag("Its column or variable.")] = None
+    second_column: Annotated[
+        str | None, flag("Its column. Alone, it is taken from the first source.")
+    ] = None
 
 
 @dataclass

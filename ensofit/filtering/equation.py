@@ -14,7 +14,7 @@ from ensofit.filtering import kernels
 from ensofit.filtering.kernels import CORE, LANES, History
 from ensofit.models.equation import Equation
 from ensofit.models.process import SECOND_NOISE, SECOND_OFFSET, Process
-from ensofit.records.records import Second
+from ensofit.records.records import Variable
 from ensofit.series import TimeSeries
 from ensofit.threads import Item, Outcome, side_by_side
 
@@ -51,7 +51,7 @@ class Filter:
     memory: float
     substeps: int = 2
     rounding: float = 0.0
-    second: Second | None = None
+    second: Variable | None = None
 
     @cached_property
     def own(self) -> Floats:

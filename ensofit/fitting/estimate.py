@@ -25,11 +25,11 @@ from ensofit.fitting.search.optimum import (
 )
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.search.space import Space, noise_axis, offset_axis
-from ensofit.fitting.settings import Settings
+from ensofit.fitting.settings import Settings, require_equation
 from ensofit.models.axes import CORE, Axis, Bounds, InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.process import EARLY_NOISE, NOISE, SECOND_NOISE, SECOND_OFFSET, Process
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.threads import Progress
 
 # Values by name, of which any may be missing.
@@ -44,7 +44,7 @@ AIC_TIE = 2.0
 class Estimate:
     """A model at its optimum on a record. `settings` are those that were really used."""
 
-    record: Prepared
+    record: Records
     settings: Settings
     optimum: Optimum
     notices: tuple[Notice, ...] = ()
@@ -83,7 +83,7 @@ class Estimate:
         return 2 * (self.cost + self.parameter_count)
 
     def refit(
-        self, record: Prepared | None = None, *, thorough: bool = False, **changes: Any
+        self, record: Records | None = None, *, thorough: bool = False, **changes: Any
     ) -> "Estimate":
         """From this optimum, on nearly the same record or with `changes` to the settings."""
         given = record or self.record, self.kind, replace(self.settings, **changes)
@@ -91,16 +91,14 @@ class Estimate:
 
 
 def estimate(
-    record: Prepared, kind: type[Model], settings: Settings, starts: Sequence[Values] = ()
+    record: Records, kind: type[Model], settings: Settings, starts: Sequence[Values] = ()
 ) -> Estimate:
     """The global optimum, from the record's own time scales and from any further `starts`."""
     problem, settings, guesses, notices = set_up(record, kind, settings)
     guesses += within_bounds(problem.space)
     extra = [problem.space.position_of(each) for each in starts]
     if settings.filters(kind) and len(record.members) > SEARCHED_MEMBERS:
-        few = estimate(
-            record.with_members(record.members[:SEARCHED_MEMBERS]), kind, settings, starts
-        )
+        few = estimate(record.longest(SEARCHED_MEMBERS), kind, settings, starts)
         optimum = polished(local_optimum(problem.resolved_like(few.problem), [few.values]))
     else:
         optimum = least_extreme(global_optimum(problem, guesses, extra))
@@ -117,7 +115,7 @@ def estimate(
 
 
 def refit(
-    record: Prepared,
+    record: Records,
     kind: type[Model],
     settings: Settings,
     starts: Sequence[Values | InitialGuess],
@@ -151,9 +149,11 @@ def restored(result: FitResult) -> Estimate:
 
 
 def set_up(
-    record: Prepared, kind: type[Model], settings: Settings
+    record: Records, kind: type[Model], settings: Settings
 ) -> tuple[Problem, Settings, list[InitialGuess], list[Notice]]:
     """All that comes before a global search, which refuses any option that cannot be used."""
+    if record.second:
+        require_equation(kind, settings)
     settings, notices = settings.checked(record.anomalies)
     main, guesses, settings = initial_guesses(record, settings)
     notices += [] if settings.band else finely_sampled(record, main)
@@ -173,13 +173,13 @@ class Setup:
 
 
 def problem_for(
-    record: Prepared, kind: type[Model], settings: Settings, guess: InitialGuess
+    record: Records, kind: type[Model], settings: Settings, guess: InitialGuess
 ) -> tuple[Problem, list[Notice]]:
     """`guess` gives the search its scales."""
     implied: Bounds = {}
     notices: list[Notice] = []
     if settings.method == "joint" and {*settings.fix, *settings.bounds} <= set(CORE):
-        implied, notices = bounds_from_amplitudes(record.anomalies, kind, guess)
+        implied, notices = bounds_from_amplitudes(record, kind, guess)
     axes_for = kind.filter_axes if settings.filters(kind) else kind.search_axes
     given = settings.fix, {**settings.bounds, **implied}, _measuring(record, settings)
     space = Space(kind, guess, *given, axes_for, settings.noise_change)
@@ -190,7 +190,7 @@ def problem_for(
     return EquationProblem.on(record, space), notices
 
 
-def _measuring(record: Prepared, settings: Settings) -> dict[str, Axis]:
+def _measuring(record: Records, settings: Settings) -> dict[str, Axis]:
     second = record.second
     axes = {SECOND_OFFSET: offset_axis(second.anomalies)} if second else {}
     if not settings.measurement_noise or settings.is_least_squares:
@@ -200,8 +200,8 @@ def _measuring(record: Prepared, settings: Settings) -> dict[str, Axis]:
     return noises | ({SECOND_NOISE: noise_axis(second.anomalies)} if second else {}) | axes
 
 
-def _objective(record: Prepared, settings: Settings) -> Objective:
-    lead, *others = (each.anomalies for each in record.each)
+def _objective(record: Records, settings: Settings) -> Objective:
+    lead, *others = record.all_anomalies
     method, band, parts = settings.method, settings.band, list[Objective]()
     if settings.is_least_squares:
         max_lag = settings.max_lag or 0.0
@@ -210,7 +210,10 @@ def _objective(record: Prepared, settings: Settings) -> Objective:
             LeastSquares(s, method, min(max_lag, s.duration / 2), band, first) for s in others
         ]
     elif method == "whittle":
-        parts += [Whittle(each.anomalies, band, each.steps.annual_cycle) for each in record.each]
+        parts += [
+            Whittle(each.anomalies, band, each.preprocessing.annual_cycle)
+            for each in record.members
+        ]
     else:
         exact = [Gaussian(each, rounding_of(each)) for each in (lead, *others)]
         return PooledOneStep(exact) if others else exact[0]
@@ -226,7 +229,7 @@ class Selection:
 
 
 def select(
-    record: Prepared,
+    record: Records,
     kinds: Sequence[type[Model]],
     settings: Settings,
     progress: Progress | None = None,

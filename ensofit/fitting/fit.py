@@ -6,25 +6,25 @@ from dataclasses import replace
 from typing import Any
 
 from ensofit.arrays import Range
-from ensofit.errors import InputError, Notice, checked_seed
+from ensofit.errors import Notice, checked_seed
 from ensofit.fitting.estimate import Estimate, estimate
 from ensofit.fitting.focus import Focus
 from ensofit.fitting.noise_change import chosen_change, suggestion, with_noise_change
-from ensofit.fitting.result import FitResult
+from ensofit.fitting.result import FitResult, record_fields
 from ensofit.fitting.settings import Settings, method_for
 from ensofit.fitting.uncertainty.caveats import caveats
 from ensofit.fitting.uncertainty.distribution import Uncertainty, is_compatible, pilot_of
 from ensofit.fitting.uncertainty.intervals import Intervals, is_too_wide
 from ensofit.fitting.uncertainty.misfit import ReportedIntervals, allowing_for_misfit
 from ensofit.fitting.uncertainty.profiles import profiled
-from ensofit.loaders.members import load_other, read_members
-from ensofit.loaders.readable import Readable
+from ensofit.loaders.members import read_members
 from ensofit.models.axes import Bounds
 from ensofit.models.base import Model
 from ensofit.models.equation import Equation
 from ensofit.models.registry import model_class
-from ensofit.records.preparation import prepared
-from ensofit.records.records import Preparation, Prepared, Second, suited_transform
+from ensofit.preprocess.anomalies import suited_transform
+from ensofit.records.preparation import Preparation
+from ensofit.records.records import Records
 from ensofit.results import FrozenDict
 from ensofit.threads import Progress, one_blas_thread
 
@@ -47,7 +47,7 @@ def fit(
     bounds: Bounds | None = None,
     measurement_noise: bool = True,
     noise_change: float | str | None = None,
-    second: Readable = None,
+    second: Any = None,
     second_column: str | int | None = None,
     intervals: bool = True,
     seed: int | None = 0,
@@ -97,7 +97,7 @@ def fit(
     second : TimeSeries or source, optional
         A record of an equation's second variable, such as heat content. It is aligned by date.
     second_column : str or int, optional
-        The column of `second`.
+        The column of `second`. Alone, it is taken from the same source, member by member.
     intervals : bool, default True
         Whether to find the intervals.
     seed : int or None, default 0
@@ -139,8 +139,8 @@ def fit(
     kind, seed, focus = model_class(model), checked_seed(seed), Focus(background, near)
     method, report = method_for(kind, method), progress or (lambda share: None)
     preparation = Preparation(anomalies, base_period, bool(detrend), transform or "none")
-    record = prepared(read_members(series, pool, reading), preparation)
-    if transform is None and (suited := suited_transform(record.series.values)):
+    record = preparation.of(read_members(series, pool, reading, second, second_column))
+    if transform is None and (suited := suited_transform([each.series for each in record.members])):
         message = (
             "The values are positive and skewed. This fit keeps them as they are, so that its "
             "estimates have their units. To fit what `peaks` and the report analyse, add "
@@ -149,18 +149,6 @@ def fit(
         record = record.with_notices(Notice("skewed", message))
     constraints = FrozenDict(fix or {}), FrozenDict(bounds or {})
     settings = Settings(method, max_lag, band, *constraints, bool(measurement_noise))
-    if second is not None or second_column is not None:
-        if second is None or not settings.filters(kind):
-            raise InputError(
-                "A second record needs second= (--second), and an equation that is fitted by the "
-                "method filter, such as seasonal-recharge."
-            )
-        if pool:
-            raise InputError("A pool takes no second record. Fit each member with its own instead.")
-        if near is not None:
-            raise InputError("With a second record, both are fitted whole. Leave near out.")
-        other = load_other(second, second_column, "--second-column")
-        record = replace(record, second=Second.beside(record.anomalies, other, anomalies, detrend))
     record = focus.applied(record, [kind], settings)
     report(0.2)
     found = estimate(record, kind, with_noise_change(settings, noise_change, record))
@@ -177,7 +165,7 @@ def uncertainty_of(
     pilot = pilot if pilot and is_compatible(found, pilot.process) else None
     spread = Uncertainty.asymptotic(found, pilot)
     # These imports bring in numba, which a quick fit of curves does without.
-    if found.record.members:
+    if found.record.is_pool:
         from ensofit.fitting.uncertainty.members import between_members
 
         return between_members(spread, pilot)
@@ -212,8 +200,8 @@ def result_of(found: Estimate, seed: int | None = None) -> FitResult:
     unidentified = [name for name in estimates if name in judged.unidentified]
     unknown = left_open([*unidentified, *judged.doubted], judged.spans)
     method = spread.method + ", widened" * (judged.spans != spans)
-    if record.steps.isolation:
-        has_own = record.members or found.settings.filters(found.kind)
+    if record.preprocessing.isolation:
+        has_own = record.is_pool or found.settings.filters(found.kind)
         method = f"the survey and {spread.method}" if has_own else "the survey"
     result = FitResult(
         model=process.model,
@@ -227,26 +215,21 @@ def result_of(found: Estimate, seed: int | None = None) -> FitResult:
         cost=found.cost,
         parameter_count=found.parameter_count,
         converged=found.optimum.converged,
-        series=record.series,
-        anomalies=record.anomalies,
-        preprocessing=record.steps,
         settings=found.settings,
         notices=(
             *chosen_change(found.settings),
-            *record.anomalies.notices,
-            *(record.second.notices if record.second else ()),
+            *record.all_notices,
             *found.notices,
             *judged.notices,
             *caveats(spread, estimates, unidentified, unknown),
             *suggestion(found),
         ),
-        second=record.second,
-        members=record.members,
+        **record_fields(record),
     )
     return _with_period(result, record)
 
 
-def _with_period(result: FitResult, record: Prepared) -> FitResult:
+def _with_period(result: FitResult, record: Records) -> FitResult:
     """An equation's best fit may be overdamped, and so have no period, where the record has one."""
     if "period" in result.estimates or not isinstance(result.model, Equation):
         return result

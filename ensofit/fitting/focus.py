@@ -20,9 +20,9 @@ from ensofit.fitting.uncertainty.agreement import Agreement, p_value_below_harmo
 from ensofit.models.axes import InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
-from ensofit.records.ensemble import with_differences
+from ensofit.records.ensemble import with_members_checked
 from ensofit.records.isolation import isolated
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.survey.cycle import Cycle
 from ensofit.survey.survey import Survey
 
@@ -52,17 +52,19 @@ class Focus:
 
     def applied(
         self,
-        record: Prepared,
+        record: Records,
         kinds: Collection[type[Model]] = (Hopf,),
         settings: Settings | None = None,
-    ) -> Prepared:
+    ) -> Records:
         """The record to which all of `kinds` are to be fitted.
 
         A second record cannot be filtered alike, so beside one the first stays whole.
         """
-        if record.members:
-            guess = main_scales_of(record, self.near)
-            record = with_differences(record, guess.period, guess.coherence_time)
+        if record.second and self.near is not None:
+            raise InputError("With a second record, both are fitted whole. Leave near out.")
+        if record.is_pool:
+            scales = main_scales_of(record, self.near)
+            record = with_members_checked(record, scales.period, scales.coherence_time)
         if self.background == "none" or record.second:
             return record
         settings, survey = settings or Settings("whittle"), record.survey
@@ -78,7 +80,7 @@ class Focus:
         """Whether a model with more than one peak does well enough to keep the record whole."""
         return Agreement.of(survey, cycle, found).holds(LEVEL)
 
-    def _remarks(self, given: Prepared, survey: Survey | None, cycle: Cycle | None) -> list[Notice]:
+    def _remarks(self, given: Records, survey: Survey | None, cycle: Cycle | None) -> list[Notice]:
         """On a cycle that is passed over, or that is not the one that was asked for."""
         if self.near is None:
             return survey.minor_notices if survey and not cycle else []
@@ -110,7 +112,7 @@ class SharedFocus(Focus):
 
 
 def _needs_isolating(
-    record: Prepared,
+    record: Records,
     survey: Survey,
     cycle: Cycle,
     kinds: Collection[type[Model]],

@@ -14,7 +14,7 @@ from ensofit.fitting.settings import Settings
 from ensofit.models.process import Process
 from ensofit.models.recharge import Recharge
 from ensofit.preprocess.anomalies import FEWEST_VALUES
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.series import TimeSeries
 
 # Each side keeps this share of the values, to give a variance. The dates are about a year apart.
@@ -24,7 +24,7 @@ MARGIN, MOST_DATES = 0.1, 150
 CLEAR_GAIN, CLEAR_RATIO = 30.0, 1.4
 
 
-def with_noise_change(settings: Settings, wanted: float | str | None, record: Prepared) -> Settings:
+def with_noise_change(settings: Settings, wanted: float | str | None, record: Records) -> Settings:
     if wanted is None:
         return settings
     if settings.method not in ("mle", "filter") or not settings.measurement_noise:
@@ -59,10 +59,10 @@ def chosen_change(settings: Settings) -> list[Notice]:
     return [Notice("noise-change-chosen", message)]
 
 
-def best_time(record: Prepared) -> float:
+def best_time(record: Records) -> float:
     """By the general linear oscillator, so that every model in a comparison gets the same time."""
     times, settings = _candidates(record.anomalies), Settings("filter")
-    record = replace(record, second=None)
+    record = record.first_variable()
     guesses = initial_guesses(record, settings)[1]
     steady = refit(record, Recharge, settings, guesses)
     first = float(times[_step_in_errors(steady, times)[0].argmax()])

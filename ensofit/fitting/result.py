@@ -16,7 +16,7 @@ from ensofit.models.process import NOISE, Process
 from ensofit.models.units import TIME, Dimension, dimension_of
 from ensofit.preprocess.anomalies import Preprocessing
 from ensofit.preprocess.moments import valid_pairs
-from ensofit.records.records import Prepared, Second
+from ensofit.records.records import Member, Records, Variable
 from ensofit.results import (
     FrozenDict,
     Result,
@@ -83,8 +83,8 @@ class FitResult(Result):
     second : object or None
         The `series` and the `anomalies` of the second variable's record, if there was one.
     members : tuple
-        For a pooled fit, each member's `series` and `anomalies`, the longest first. The fit's own
-        are then the first member's.
+        For a pooled fit, each member's `series`, `anomalies` and `second`, the longest first. The
+        fit's own are then the first member's.
     notices : tuple of Notice
         What was guessed or changed on the way, and any warnings.
 
@@ -123,8 +123,8 @@ class FitResult(Result):
     preprocessing: Preprocessing
     settings: Settings
     notices: tuple[Notice, ...]
-    second: Second | None = None
-    members: tuple[Prepared, ...] = ()
+    second: Variable | None = None
+    members: tuple[Member, ...] = ()
 
     def without_intervals(self) -> Self:
         return replace(self, intervals=FrozenDict(), interval_method=None, seed=None, draws=())
@@ -150,8 +150,11 @@ class FitResult(Result):
         )
 
     @property
-    def prepared(self) -> Prepared:
-        return Prepared(self.series, self.anomalies, self.preprocessing, self.second, self.members)
+    def prepared(self) -> Records:
+        others = (self.second,) if self.second else ()
+        given = self.members or [Member(self.series, self.anomalies, self.preprocessing, others)]
+        members = (replace(each, place=place) for place, each in enumerate(given))
+        return Records.of(members, self.series.name, self.anomalies.notices)
 
     def require_single(self, what: str) -> None:
         """Raise an `InputError` if this is the fit of a pool."""
@@ -327,12 +330,15 @@ class FitResult(Result):
                 "notices": self.notices,
             }
             | ({"second": self.second.to_dict()} if self.second else {})
-            | self._member_steps()
+            | self._about_members()
         )
 
-    def _member_steps(self) -> dict[str, Any]:
-        steps = [each.steps.to_dict() for each in self.members]
-        return {"member_preprocessing": steps} if steps else {}
+    def _about_members(self) -> dict[str, Any]:
+        fields = {
+            "member_preprocessing": [each.preprocessing.to_dict() for each in self.members],
+            "member_seconds": [each.second.to_dict() for each in self.members if each.second],
+        }
+        return {name: values for name, values in fields.items() if values}
 
     def with_draws(self) -> dict[str, Any]:
         """`brief`, and the draws by name, from which a saved fit gets its bands and forecasts."""
@@ -342,3 +348,13 @@ class FitResult(Result):
 
     def _fields(self) -> Mapping[str, Any]:
         return {"kind": "fit", **self.with_draws(), **self.prepared.stored()}
+
+
+def record_fields(records: Records) -> dict[str, Any]:
+    """The fields in which a `FitResult` holds its records."""
+    members = records.as_given
+    first = records.with_members(members[:1])
+    names = ("series", "anomalies", "preprocessing", "second")
+    return {name: getattr(first, name) for name in names} | {
+        "members": members if records.is_pool else ()
+    }

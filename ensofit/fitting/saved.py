@@ -5,22 +5,20 @@ import math
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ensofit.errors import InputError, Notice, listed
 from ensofit.files import PathLike
-from ensofit.fitting.result import FitResult
+from ensofit.fitting.result import FitResult, record_fields
 from ensofit.fitting.settings import Settings
 from ensofit.models.base import Model
 from ensofit.models.process import NOISE, Process
 from ensofit.models.registry import MODELS, model_class
 from ensofit.preprocess.anomalies import SlowMean, anomalies_of
 from ensofit.preprocess.cycle_filter import Isolation
-from ensofit.records.isolation import filtered
 from ensofit.records.preparation import without_shared
-from ensofit.records.records import Prepared, Second
+from ensofit.records.records import Member, Records, Variable
 from ensofit.results import FrozenDict
 from ensofit.series import Source, TimeSeries
 from ensofit.time.timing import Timing
@@ -156,30 +154,36 @@ def _isolation(saved: Mapping[str, Any]) -> Isolation:
     return Isolation(**_tuples(saved) | tables)
 
 
-def _prepared(given: list[Mapping[str, Any]], recipes: list[Mapping[str, Any]]) -> list[Prepared]:
-    """Records after the steps that a fit of them, alone or as a pool, had taken."""
-    found = []
+def _variables(given: list[Mapping[str, Any]], recipes: list[Mapping[str, Any]]) -> list[Variable]:
+    """One variable of each member, after the steps that the fit had taken."""
+    variables = []
     for series, steps in zip(map(_series, given), map(_tuples, recipes), strict=True):
         annual = "always" if steps["annual_cycle"] else "never"
         options = annual, steps["base_period"], steps["detrend"], steps["transform"]
-        found.append(Prepared(series, *anomalies_of(series, *options)))
+        variables.append(Variable(series, *anomalies_of(series, *options)))
     if bands := [(low, high) for low, high in recipes[0].get("shared_bands", ())]:
-        found = without_shared(found, bands)
+        variables = without_shared(variables, bands)
     for at, recipe in enumerate(recipes):
-        if isolation := recipe.get("isolation"):
-            found[at] = filtered(found[at], _isolation(isolation))
+        if saved := recipe.get("isolation"):
+            whole, isolation = variables[at], _isolation(saved)
+            variables[at] = whole.after(isolation.of_record(whole.anomalies), isolation=isolation)
         if mean := recipe.get("slow_mean"):
-            found[at] = found[at].without(SlowMean(**mean))
-    return found
+            variables[at] = variables[at].without(SlowMean(**mean))
+    return variables
+
+
+def _records(saved: Mapping[str, Any], data: Mapping[str, Any]) -> Records:
+    recipes = saved.get("member_preprocessing") or [saved["preprocessing"]]
+    columns = [_variables(data.get("members") or [data["series"]], recipes)]
+    if saved.get("second"):
+        seconds = saved.get("member_seconds") or [saved["second"]]
+        columns.append(_variables(*([s[n] for s in seconds] for n in ("series", "preprocessing"))))
+    members = [Member.of(row, place) for place, row in enumerate(zip(*columns, strict=True))]
+    return Records.of(members, data["series"]["name"], members[0].anomalies.notices)
 
 
 def _fit(saved: Mapping[str, Any], data: Mapping[str, Any], kind: type[Model]) -> FitResult:
-    steps, options = saved["preprocessing"], saved["settings"]
-    each = _prepared(
-        data.get("members") or [data["series"]], saved.get("member_preprocessing") or [steps]
-    )
-    series = _series(data["series"])
-    record = replace(each[0].anomalies, name=series.name)
+    records, options = record_fields(_records(saved, data)), saved["settings"]
     settings = Settings(
         method=options["method"],
         max_lag=options["max_lag"],
@@ -190,14 +194,10 @@ def _fit(saved: Mapping[str, Any], data: Mapping[str, Any], kind: type[Model]) -
         noise_change=options.get("noise_change"),
         is_change_fitted=options.get("is_change_fitted", False),
     )
-    second = None
-    if beside := saved.get("second"):
-        other = _series(beside["series"])
-        annual = "always" if beside["preprocessing"]["annual_cycle"] else "never"
-        second = Second(other, *anomalies_of(other, annual, detrend=steps["detrend"]))
 
     def model_at(values: Mapping[str, float]) -> Model:
-        return kind(**{name: values[name] for name in saved["parameters"]}).during(record)
+        model = kind(**{name: values[name] for name in saved["parameters"]})
+        return model.during(records["anomalies"])
 
     drawn = saved.get("draws", {})
     rows = [dict(zip(drawn, each, strict=True)) for each in zip(*drawn.values(), strict=True)]
@@ -208,13 +208,9 @@ def _fit(saved: Mapping[str, Any], data: Mapping[str, Any], kind: type[Model]) -
         intervals=_intervals(saved),
         draws=tuple(Process.of(model_at(row), row, settings.noise_change) for row in rows),
         undetermined=tuple(saved["undetermined"]),
-        series=series,
-        anomalies=record,
-        preprocessing=each[0].steps,
         settings=settings,
         notices=_notices(saved),
-        second=second,
-        members=tuple(each) if len(each) > 1 else (),
+        **records,
         **{
             name: saved[name]
             for name in ("interval_method", "seed", "cost", "parameter_count", "converged")

@@ -68,8 +68,8 @@ class Settings:
         return {name: value for name, value in vars(self).items() if not unused.get(name)}
 
     def checked(self, record: TimeSeries) -> tuple["Settings", list[Notice]]:
-        """With the method and the band that are really used on this record."""
-        method, notices = self.method, []
+        """With the band that is really used on this record."""
+        notices = []
         if self.max_lag is not None:
             require_positive("max_lag", self.max_lag)
             if self.max_lag > (longest := record.duration - record.step) * (1 + 1e-9):
@@ -81,22 +81,20 @@ class Settings:
             raise InputError(
                 "Least squares has no measurement noise. Use the method whittle or mle."
             )
-        overlap = f"Each value is a running mean of {record.window} steps, which"
-        if record.window > 1 and method == "mle" and self.noise_change is None:
-            method = "whittle"
-            message = f"{overlap} mle cannot represent. The fit is by whittle, which can."
-            notices.append(Notice("method-changed", message))
-        elif record.window > 1 and self.is_least_squares:
+        if record.window > 1 and self.is_least_squares:
             message = (
-                f"{overlap} least squares takes for an instant. That lowers the variance and "
-                "lengthens the coherence time. The method whittle allows for it."
+                f"Each value is a running mean of {record.window} steps, which least squares takes "
+                "for an instant. That lowers the variance and lengthens the coherence time. The "
+                "methods whittle and mle allow for it."
             )
             notices.append(Notice("window-ignored", message))
-        band = replace(self, method=method).used_band
+        band = self.used_band
         if self.band is not None and band is None:
             require_range("band", self.band)
-            notices.append(Notice("option-unused", f"band has no effect on a fit by {method}."))
-        return replace(self, method=method, band=band), notices
+            notices.append(
+                Notice("option-unused", f"band has no effect on a fit by {self.method}.")
+            )
+        return replace(self, band=band), notices
 
 
 def method_for(kind: type[Model], method: str | None) -> str:
@@ -114,3 +112,12 @@ def method_for(kind: type[Model], method: str | None) -> str:
             "fit. Use the method filter."
         )
     return method
+
+
+def require_equation(kind: type[Model], settings: Settings) -> None:
+    """For a second record."""
+    if not settings.filters(kind):
+        raise InputError(
+            "A second record needs an equation that is fitted by the method filter. Use --model "
+            "seasonal-recharge."
+        )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import is_saved_fit, load_fit
 from ensofit.forecasting.forecaster import Forecaster
 from ensofit.forecasting.outlook import Forecast, Threshold, chances_of, checked_threshold
-from ensofit.forecasting.predictors import Predictors, Table, read_predictors
+from ensofit.forecasting.predictors import Predictors, Table, predictor_series, read_predictors
 from ensofit.forecasting.selection import Plan
 from ensofit.loaders.indices import is_enso_index
-from ensofit.loaders.load import as_series
+from ensofit.loaders.members import read_record
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
 from ensofit.preprocess.alignment import on_grid_of, steps_between, values_on
-from ensofit.records.records import Preparation
+from ensofit.records.preparation import Preparation
 from ensofit.series import TimeSeries
 from ensofit.simulation.plan import require_memory
 from ensofit.threads import one_blas_thread
@@ -47,6 +48,7 @@ def forecast(
     base_period: tuple[float, float] | None = None,
     detrend: bool | None = None,
     transform: str | None = None,
+    **reading: Any,
 ) -> Forecast:
     """Continue a record from its last value, as an ensemble of possible futures.
 
@@ -79,6 +81,8 @@ def forecast(
         Whether to carry a linear trend on. By default, a clear one is.
     transform : {"auto", "log", "sqrt", "none"}, optional
         As in `fit`. Here the default is "auto", so skewed counts are transformed.
+    **reading
+        Arguments of `load`, such as `column` or `start`.
 
     Returns
     -------
@@ -104,9 +108,13 @@ def forecast(
     if isinstance(series, FitResult):
         if model is not None:
             raise InputError("A fit has its own model. Give a record, or leave model out.")
+        if any(value is not None for value in reading.values()):
+            raise InputError(
+                "A saved fit has its own record. Leave out the options for reading one."
+            )
         model = series
         series = model.series
-    record = as_series(series)
+    record, predictors = read_record(series, reading), predictor_series(predictors, reading)
     model = load_fit(model) if is_saved_fit(model) else model  # type: ignore[arg-type]
     require_ensemble(record, leads, paths, model, predictors)
     table = read_predictors(record, predictors)

@@ -93,9 +93,11 @@ class Forecaster:
                 "record, or for a hindcast a later --first."
             )
         prepared = plan.preparation.of(past)
-        record, table = prepared.anomalies, table.anomalies(past, prepared.steps.detrend)
+        record, table = prepared.anomalies, table.anomalies(past, prepared.preprocessing.detrend)
         found = cls(
-            record, Baseline.of(past, record, prepared.steps), (*record.notices, *table.notices)
+            record,
+            Baseline.of(past, record, prepared.preprocessing),
+            (*record.notices, *table.notices),
         )
         if table.names:
             known = np.column_stack([record.values, table.values[: len(past)]])

@@ -1,6 +1,7 @@
 """`hindcast`: the forecast repeated from every past start, and scored."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
@@ -11,16 +12,16 @@ from ensofit.fitting.result import FitResult
 from ensofit.fitting.saved import is_saved_fit
 from ensofit.forecasting.forecast import require_ensemble
 from ensofit.forecasting.forecaster import Forecaster
-from ensofit.forecasting.predictors import Predictors, read_predictors
+from ensofit.forecasting.predictors import Predictors, predictor_series, read_predictors
 from ensofit.forecasting.scores import block_length, crps, spacing_of
 from ensofit.forecasting.selection import Plan
 from ensofit.forecasting.skill import Hindcast, observed_after
-from ensofit.loaders.load import as_series
+from ensofit.loaders.members import read_record
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
 from ensofit.models.registry import model_class
 from ensofit.preprocess import moments
-from ensofit.records.records import Preparation
+from ensofit.records.preparation import Preparation
 from ensofit.results import FrozenDict
 from ensofit.series import TimeSeries
 from ensofit.simulation.plan import require_memory
@@ -58,6 +59,7 @@ def hindcast(
     detrend: bool | None = None,
     transform: str | None = None,
     progress: Progress | None = None,
+    **reading: Any,
 ) -> Hindcast:
     """Measure a forecast's skill, by making it from past starts and scoring it against what came.
 
@@ -90,6 +92,8 @@ def hindcast(
         As in `forecast`.
     progress : callable, optional
         Called now and then with the share of the work that is done, from 0 to 1.
+    **reading
+        Arguments of `load`, such as `column` or `start`.
 
     Returns
     -------
@@ -113,7 +117,8 @@ def hindcast(
             "A fit has seen the values that a hindcast would score. Give the record, and name the "
             "model."
         )
-    record, seed = as_series(series), checked_seed(seed)
+    record, seed = read_record(series, reading), checked_seed(seed)
+    predictors = predictor_series(predictors, reading)
     require_ensemble(record, leads, paths, model, predictors)
     preparation = Preparation(anomalies, base_period, detrend, transform)
     plan = Plan(model_class(model) if model else None, preparation, seed)

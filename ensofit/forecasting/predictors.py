@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -10,8 +11,8 @@ import numpy as np
 from ensofit.arrays import Floats, Mask
 from ensofit.errors import InputError, Notice, listed
 from ensofit.forecasting.baseline import Baseline
-from ensofit.loaders.load import load, load_all
-from ensofit.loaders.members import load_other, with_column
+from ensofit.loaders.load import load_all
+from ensofit.loaders.others import load_other, with_selection
 from ensofit.loaders.readable import Readable
 from ensofit.preprocess.alignment import aligned, is_same_record
 from ensofit.preprocess.anomalies import anomalies_of
@@ -58,7 +59,7 @@ class Table:
 def read_predictors(series: TimeSeries, source: Predictors) -> Table:
     columns: dict[str, Floats] = {}
     notices: list[Notice] = []
-    for other in _each(source):
+    for other in _each(source, {}):
         name, (values, delays) = other.name, aligned(series, other)
         shared = series.valid & ~np.isnan(values)
         if not shared.any():
@@ -83,9 +84,9 @@ def read_predictors(series: TimeSeries, source: Predictors) -> Table:
     return Table(tuple(columns), values, tuple(notices))
 
 
-def predictor_series(source: Predictors) -> list[TimeSeries]:
-    """Read once, for a caller that forecasts several times."""
-    return list(_each(source))
+def predictor_series(source: Predictors, reading: Mapping[str, Any]) -> list[TimeSeries] | None:
+    """`reading` is that of the record itself."""
+    return None if source is None else list(_each(source, reading))
 
 
 def _pairs(seen: Mask) -> int:
@@ -103,16 +104,14 @@ def _useless(record: Floats, values: Floats, pairs: int) -> str:
     return "is the record itself" if is_same_record(record, values) else ""
 
 
-def _each(source: Any) -> Iterator[TimeSeries]:
+def _each(source: Any, reading: Mapping[str, Any]) -> Iterator[TimeSeries]:
     if source is None:
         return
     if isinstance(source, Mapping) and not hasattr(source, "dims"):
         for name, item in source.items():
-            yield replace(item if isinstance(item, TimeSeries) else load(item), name=str(name))
+            yield replace(load_other(item, None, "SOURCE:COLUMN", reading), name=str(name))
     elif isinstance(source, (list, tuple)) and not (source and isinstance(source[0], Real)):
         for item in source:
-            yield from _each(item)
-    elif with_column(source):
-        yield load_other(source, None, "SOURCE:COLUMN")
+            yield from _each(item, reading)
     else:
-        yield from load_all(source)
+        yield from with_selection(partial(load_all, source), reading)

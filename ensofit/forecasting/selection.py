@@ -29,7 +29,8 @@ from ensofit.models.process import Process
 from ensofit.models.recharge import Recharge
 from ensofit.models.red_noise import RedNoise
 from ensofit.models.seasonal_recharge import SeasonalRecharge
-from ensofit.records.records import Preparation, Prepared
+from ensofit.records.preparation import Preparation
+from ensofit.records.records import Records
 from ensofit.survey.cycle import Cycle
 from ensofit.survey.survey import Survey
 
@@ -138,7 +139,7 @@ class Plan:
 class Choice:
     """What was chosen on `record`: a fitted model with its uncertainty, or fixed components."""
 
-    record: Prepared
+    record: Records
     model: Uncertainty | Process
     notices: Sequence[Notice] = ()
 
@@ -148,7 +149,7 @@ class Choice:
         return Continuation(self.record.anomalies, self.model, (self.model,) * LANES)
 
 
-def choose(record: Prepared, plan: Plan, earlier: Choice | None = None) -> Choice:
+def choose(record: Records, plan: Plan, earlier: Choice | None = None) -> Choice:
     if earlier and len(record.series) < GROWTH * len(earlier.record.series):
         if isinstance(before := earlier.model, Uncertainty):
             # Measuring an equation's bias takes many simulations, and it changes little.
@@ -156,13 +157,13 @@ def choose(record: Prepared, plan: Plan, earlier: Choice | None = None) -> Choic
             bias = before.position - before.found.best.position
             position = np.clip(spread.position + bias, space.low, space.high)
             return replace(earlier, model=replace(spread, position=position, centre=position))
-        if earlier.record.steps == record.steps:
+        if earlier.record.preprocessing == record.preprocessing:
             return earlier
 
     kinds = [plan.kind] if plan.kind else [k for k in CANDIDATES if k.suits(record.anomalies)]
     settings = Settings("filter")
     cycle = Focus().applied(record, kinds, settings)
-    if cycle.steps.isolation and (survey := record.survey):
+    if cycle.preprocessing.isolation and (survey := record.survey):
         given = None
         if plan.kind and (chosen := survey.chosen()):
             given = chosen, estimate(cycle, plan.kind, settings).process.model
@@ -186,5 +187,5 @@ def choose(record: Prepared, plan: Plan, earlier: Choice | None = None) -> Choic
     return Choice(record, uncertainty_of(best), notices)
 
 
-def _is_of(found: Estimate, record: Prepared) -> bool:
+def _is_of(found: Estimate, record: Records) -> bool:
     return np.array_equal(found.record.anomalies.values, record.anomalies.values, equal_nan=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ensofit.loaders.raw import MOST_GRID_POINTS, Column, RawTable, Times, row_n
 from ensofit.loaders.readable import Readable
 from ensofit.loaders.request import Request
 from ensofit.loaders.rows import Grid
-from ensofit.loaders.sources import Opened, naming, open_source, series_variables
+from ensofit.loaders.sources import Opened, naming, open_source, series_variables, split_column
 from ensofit.loaders.words import simplified
 from ensofit.series import TimeSeries
 from ensofit.time import dates
@@ -54,8 +55,8 @@ def load(
     ----------
     source : str, path, array, or pandas or xarray object, optional
         A path, a URL, the name of an index such as "nino34", "-" for standard input, or data in
-        memory. A pattern or a list of NetCDF files is one run, joined in time. By default, the
-        bundled Niño 3.4 record.
+        memory. A pattern or a list of NetCDF files is one run, joined in time. "file.nc:WWV" names
+        a column too. By default, the bundled Niño 3.4 record.
     column : str or int, optional
         The column of values, by name or by position from 1. In NetCDF, the variable.
     start, end : number or str, optional
@@ -113,6 +114,7 @@ def load(
     >>> ensofit.load([0.3, 0.1, float("nan"), -0.2], step="month", start=1990).count
     3
     """
+    source, column = split_column(source, column)
     request = Request.of(**{key: value for key, value in locals().items() if key != "source"})
     if isinstance(source, TimeSeries):
         request.options.require_only("a record that is already loaded")
@@ -136,13 +138,15 @@ def as_series(source: Readable) -> TimeSeries:
     return source if isinstance(source, TimeSeries) else load(source)
 
 
-def load_all(source: Readable) -> list[TimeSeries]:
+def load_all(source: Readable, **reading: Any) -> list[TimeSeries]:
     """Every series of a source: each column of a table, or each variable along time alone."""
     if isinstance(source, TimeSeries):
         return [source]
-    if names := series_variables(source):
-        return [load(source, column=name) for name in names]
-    request = Request.of()
+    if split_column(source, None)[1]:
+        return [load(source, **reading)]
+    request = Request.of(**reading)
+    if names := series_variables(source, request.options.select):
+        return [load(source, column=name, **reading) for name in names]
     with naming(source):
         opened = open_source(source, request.options)
         if opened.entry:

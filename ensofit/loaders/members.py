@@ -1,10 +1,9 @@
-"""Reading the members of a pool: series that are to share one set of parameters."""
+"""Reading members by variables: one series, or a pool that is to share one set of parameters."""
 
 import inspect
 import math
-import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,8 +11,8 @@ from typing import Any
 
 from ensofit.errors import EnsofitError, InputError, Notice, listed, require_choice
 from ensofit.loaders.load import as_series, load
-from ensofit.loaders.readable import Readable
-from ensofit.loaders.tasks import find_tasks
+from ensofit.loaders.others import load_second, paired, read_others, second_tasks
+from ensofit.loaders.tasks import Tasks, find_tasks, source_and_column
 from ensofit.series import TimeSeries
 
 READING = tuple(inspect.signature(load).parameters)[1:]
@@ -21,52 +20,104 @@ READING = tuple(inspect.signature(load).parameters)[1:]
 
 @dataclass(frozen=True)
 class Members:
-    """One record or several, as they were read. `name` and `notices` are those of the whole."""
+    """As they were read: a row of variables for each. `name` and `notices` are the whole's."""
 
-    series: tuple[TimeSeries, ...]
+    rows: tuple[tuple[TimeSeries, ...], ...]
     name: str
     notices: tuple[Notice, ...] = ()
 
+    @property
+    def series(self) -> tuple[TimeSeries, ...]:
+        """Each one's first variable."""
+        return tuple(row[0] for row in self.rows)
+
+    def with_series(self, series: Iterable[TimeSeries]) -> "Members":
+        rows = ((first, *row[1:]) for first, row in zip(series, self.rows, strict=True))
+        return replace(self, rows=tuple(rows))
+
     def averaged(self, step: float | str) -> "Members":
-        coarse = (replace(load(each, step=step), notices=each.notices) for each in self.series)
-        return replace(self, series=tuple(coarse))
+        """The other variables follow the first when they are aligned with it."""
+        return self.with_series(
+            replace(load(each, step=step), notices=each.notices) for each in self.series
+        )
 
 
-def read_members(source: Any, pool: bool, reading: Mapping[str, Any]) -> Members:
-    """`reading` holds arguments of `load`. Without `pool`, the source is one record."""
-    for name in reading:
-        require_choice("option", name, READING)
-    reading = {name: value for name, value in reading.items() if value is not None}
+def read_record(source: Any, reading: Mapping[str, Any]) -> TimeSeries:
+    """`reading` holds arguments of `load`."""
+    reading = _checked(reading)
+    return load(source, **reading) if reading else as_series(source)
+
+
+def read_members(
+    source: Any,
+    pool: bool,
+    reading: Mapping[str, Any],
+    second: Any = None,
+    second_column: str | int | None = None,
+) -> Members:
+    """Without `pool`, the source is one record. The other arguments are those of `fit`."""
+    reading, has_second = _checked(reading), second is not None or second_column is not None
     if not pool:
-        series = load(source, **reading) if reading else as_series(source)
-        return Members((series,), series.name)
+        series = read_record(source, reading)
+        others = [load_second(source, reading, second, second_column)] if has_second else []
+        return Members(((series, *others),), series.name)
 
-    found, empty, title = [], [], reading.pop("name", None)
-    if columns := _several(reading.get("column")):
-        source, reading = [load(source, **reading | {"column": each}) for each in columns], {}
+    title = reading.pop("name", None)
+    source, reading = source_and_column(source, reading)
     with ExitStack() as closing:
-        tasks = find_tasks(source, reading, closing)
-        for task in tasks.each():
-            try:
-                if task.is_empty:
-                    empty.append(task.name)
-                elif task.skipped:
-                    raise InputError(task.skipped[1])
-                else:
-                    found.append(replace(task.read(), name=task.name))
-            except EnsofitError as error:
-                raise InputError(f"Cannot read the member {task.name}. {error}") from None
-    if len(found) < 2:
+        tasks = _tasks(source, reading, closing)
+        if has_second:
+            if columns := _several(second_column):
+                seconds = find_tasks(
+                    [load_second(source, reading, second, c) for c in columns], {}, closing
+                )
+            else:
+                seconds = second_tasks(source, reading, second, second_column, closing)
+            tasks = paired(tasks, seconds, may_share=False)
+        rows, notices = _read_each(tasks)
+    if len(rows) < 2:
         raise InputError(
-            f"A pool needs two series or more, and this source holds {len(found)}. Give several "
+            f"A pool needs two series or more, and this source holds {len(rows)}. Give several "
             "files, a table with a column for each, or a NetCDF variable with a dimension for "
             "them. Or leave --pool out."
         )
-    for each in found[1:]:
-        _require_alike(found[0], each)
+    for first, *others in zip(*rows, strict=True):
+        for each in others:
+            _require_alike(first, each)
+    name = title or _shared_name([row[0] for row in rows], reading.get("column"))
+    if has_second:
+        column = source_and_column(second, {"column": second_column})[1]["column"]
+        second_name = _shared_name([row[1] for row in rows], column)
+        rows = [(first, replace(other, name=second_name)) for first, other in rows]
+    return Members(tuple(rows), name, (*tasks.notices, *notices))
+
+
+def _checked(reading: Mapping[str, Any]) -> dict[str, Any]:
+    for name in reading:
+        require_choice("option", name, READING)
+    return {name: value for name, value in reading.items() if value is not None}
+
+
+def _tasks(source: Any, reading: dict[str, Any], closing: ExitStack) -> Tasks:
+    if columns := _several(reading.get("column")):
+        source, reading = [load(source, **reading | {"column": each}) for each in columns], {}
+    return find_tasks(source, reading, closing)
+
+
+def _read_each(tasks: Tasks) -> tuple[list[tuple[TimeSeries, ...]], list[Notice]]:
+    rows, empty = [], []
+    for task in tasks.each():
+        try:
+            if task.is_empty or any(other.is_empty for other in task.others):
+                empty.append(task.name)
+            elif task.skipped:
+                raise InputError(task.skipped[1])
+            else:
+                rows.append((replace(task.read(), name=task.name), *read_others(task)))
+        except EnsofitError as error:
+            raise InputError(f"Cannot read the member {task.name}. {error}") from None
     message = f"These have no values, and are left out of the pool: {listed(empty)}."
-    notices = (*tasks.notices, *[Notice("members-left-out", message)] * bool(empty))
-    return Members(tuple(found), title or _shared_name(found, reading.get("column")), notices)
+    return rows, [Notice("members-left-out", message)] if empty else []
 
 
 def _several(column: Any) -> list[Any]:
@@ -102,25 +153,3 @@ def _shared_name(members: list[TimeSeries], column: object) -> str:
     if isinstance(column, str) and not column.isdigit():
         return column
     return Path(files.pop()).stem if len(files) == 1 else "the pool"
-
-
-def with_column(source: Readable) -> tuple[str, str] | None:
-    """A source and one of its columns, from "indices.nc:WWV"."""
-    if not isinstance(source, (str, os.PathLike)):
-        return None
-    name, _, column = (text := os.fspath(source)).rpartition(":")
-    is_whole = os.path.exists(text) or len(name) < 2 or set(column) & set("/\\")  # noqa: PTH110
-    return None if is_whole else (name, column)
-
-
-def load_other(source: Readable, column: str | int | None, flag: str) -> TimeSeries:
-    """A record beside the main one, whose column is chosen with `flag` and not with --column."""
-    if isinstance(source, TimeSeries):
-        return source
-    source, column = (column is None and with_column(source)) or (source, column)
-    try:
-        series = load(source, column=column)
-    except InputError as error:
-        raise InputError(str(error).replace("--column", flag)) from None
-    notices = (replace(n, message=n.message.replace("--column", flag)) for n in series.notices)
-    return replace(series, notices=tuple(notices))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ensofit.arrays import Floats
-from ensofit.errors import InputError, Notice
+from ensofit.errors import InputError, Notice, UnusedOptionError
 from ensofit.time import dates
 from ensofit.time.timing import Calendar, Timing
 
@@ -134,4 +134,4 @@ class ReadOptions:
             if is_given and name not in (*used, "step", "missing"):
                 remedy = "It is for NetCDF" if name == "region" else "Leave it out"
                 flag = "--" + name.replace("_", "-")
-                raise InputError(f"{flag} does not apply to {source}. {remedy}.")
+                raise UnusedOptionError(f"{flag} does not apply to {source}. {remedy}.", name)

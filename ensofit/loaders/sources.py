@@ -5,7 +5,7 @@ import hashlib
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -53,10 +53,31 @@ def naming(source: Any) -> Iterator[None]:
         name = _file_name(str(source)) if isinstance(source, (str, os.PathLike)) else "-"
         if name == "-" or str(error).startswith(("No such file", "No file matches")):
             raise
-        raise InputError(f"{name}: {error}") from None
+        error.args = (f"{name}: {error}",)
+        raise
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"Cannot read {source}: {reason}. Name a readable file.") from None
+
+
+def split_column(source: Any, column: str | int | None) -> tuple[Any, str | int | None]:
+    """The source and the column that are meant, where the source may be "indices.nc:WWV"."""
+    if not isinstance(source, (str, os.PathLike)):
+        return source, column
+    name, _, suffix = (text := os.fspath(source)).rpartition(":")
+    if not (name and suffix) or os.path.exists(text):  # noqa: PTH110  Path raises on a long name.
+        return source, column
+    if is_url(text):
+        # A port, and a time in a query, have colons of their own.
+        is_source = name.count("/") > 2 and "?" not in name and "/" not in suffix
+    else:
+        is_source = name.lower() in CATALOGUE or Path(name).expanduser().exists()
+        is_source = is_source or (is_pattern(name) and not _matches(text))
+    if not is_source:
+        return source, column
+    if column is not None:
+        raise InputError(f"{text} names its column already, so {column} is one too many. Drop one.")
+    return name, suffix
 
 
 def _file_name(location: str) -> str:
@@ -92,13 +113,16 @@ def open_source(source: Any, options: ReadOptions) -> Opened:
     return Opened([read_array(source, options)], "series", Source(), noun="The array")
 
 
-def series_variables(source: Any) -> list[str]:
-    """The variables with one dimension, if `source` is a Dataset or a NetCDF file."""
+def series_variables(source: Any, selected: Collection[str] = ()) -> list[str]:
+    """Those of a Dataset or a NetCDF file that have one dimension beside the `selected` ones."""
     if isinstance(source, (str, os.PathLike)) and is_netcdf_file(path := Path(source).expanduser()):
         with open_netcdf(path) as data:
-            return series_variables(data)
-    variables = getattr(source, "data_vars", {})
-    return [str(n) for n, each in variables.items() if each.ndim == 1 and each.dtype.kind in "fiu"]
+            return series_variables(data, selected)
+    return [
+        str(name)
+        for name, variable in getattr(source, "data_vars", {}).items()
+        if len(set(variable.dims) - set(selected)) == 1 and variable.dtype.kind in "fiu"
+    ]
 
 
 def is_url(text: str) -> bool:
@@ -114,10 +138,13 @@ def is_pattern(item: Any) -> bool:
     return bool(set(text) & set("*?[")) and not (is_url(text) or Path(text).expanduser().exists())
 
 
-def matching(pattern: str) -> list[str]:
+def _matches(pattern: str) -> list[str]:
     # pathlib's glob takes no absolute pattern.
-    matches = glob.glob(str(Path(pattern).expanduser()), recursive=True)  # noqa: PTH207
-    if not matches:
+    return glob.glob(str(Path(pattern).expanduser()), recursive=True)  # noqa: PTH207
+
+
+def matching(pattern: str) -> list[str]:
+    if not (matches := _matches(pattern)):
         raise InputError(f"No file matches {pattern}. Check the pattern.")
     return sorted(matches)
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ensofit.arrays import Integers
-from ensofit.errors import InputError, listed
+from ensofit.errors import InputError, UnusedOptionError, listed
 from ensofit.loaders.choosing import find_by_name, title_of
 from ensofit.loaders.raw import RawTable, Stack, Times
 from ensofit.loaders.text.fields import Field
 from ensofit.loaders.text.lines import NUMBER, TEXT
+from ensofit.loaders.words import simplified
 
 # Reads some rows, or all of them, without some fields.
 Read = Callable[[Integers | None, list[Field]], RawTable]
@@ -26,7 +27,10 @@ def selected(fields: list[Field], select: Mapping[str, object], read: Read) -> R
     """The rows that `select` chooses. If those are several series, the table has their `stack`."""
     rows, chosen = None, []
     for name, wanted in select.items():
-        chosen.append(field := find_by_name(fields, name, "--select"))
+        try:
+            chosen.append(field := find_by_name(fields, name, "--select"))
+        except InputError as error:
+            raise UnusedOptionError(str(error), "select", name) from None
         rows = np.arange(field.cells.size) if rows is None else rows
         labels, wanted = _labels(field)[rows], _label(wanted)
         is_wanted = labels == wanted
@@ -34,7 +38,10 @@ def selected(fields: list[Field], select: Mapping[str, object], read: Read) -> R
         if not is_wanted.any():
             options = listed(dict.fromkeys(filter(None, labels)), 60)
             remedy = f"Choose from: {options}." if options else "That column is empty."
-            raise InputError(f"There is no {title_of(field)} {wanted!r}. {remedy}")
+            message = f"There is no {title_of(field)} {wanted!r}. {remedy}"
+            if simplified(field.name) == simplified(name):
+                raise InputError(message)
+            raise UnusedOptionError(message, "select", name)  # Only a part of the name matched.
         rows = rows[is_wanted]
     table = read(rows, chosen)
     others = [each for each in fields if each not in chosen]

@@ -37,6 +37,8 @@ from ensofit.loaders.sources import (
     matching,
     naming,
     open_source,
+    series_variables,
+    split_column,
 )
 from ensofit.loaders.text.strips import Strips
 from ensofit.series import Source, TimeSeries
@@ -55,6 +57,8 @@ class Task:
     # The status and the reason, if it is already known that there is nothing to fit.
     skipped: tuple[str, str] | None = None
     is_empty: bool = False
+    # Further variables of the same member.
+    others: tuple["Task", ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,9 +72,8 @@ class Tasks:
 
 def find_tasks(source: Any, reading: dict[str, Any], closing: ExitStack) -> Tasks:
     """`reading` holds arguments of `load`. Files that stay open are entered into `closing`."""
+    source, reading = source_and_column(source, reading)
     request = Request.of(**reading)
-    if isinstance(source, (list, tuple)) and len(source) == 1 and _is_path(source[0]):
-        source = source[0]
     if is_pattern(source):
         source = [source]
     if (
@@ -79,6 +82,8 @@ def find_tasks(source: Any, reading: dict[str, Any], closing: ExitStack) -> Task
         and isinstance(source[0], Real)
     ):
         source, reading = load(source, **reading), {}
+    if hasattr(source, "dims") and not _is_table(source, request):
+        return _members(source, "The data", request)
     if isinstance(source, (list, tuple, np.ndarray, Mapping)):
         named = (
             {str(key): item for key, item in source.items()}
@@ -91,8 +96,6 @@ def find_tasks(source: Any, reading: dict[str, Any], closing: ExitStack) -> Task
     if _is_path(source) and is_netcdf_file(path := Path(source).expanduser()):
         with naming(source):
             return _members(closing.enter_context(open_netcdf(path)), path.name, request)
-    if hasattr(source, "dims"):
-        return _members(source, "The data", request)
     column = request.options.column
     if source is None or (getattr(source, "ndim", 2) == 1 and not _has_levels(source)):
         return find_tasks(load(source, **reading), {}, closing)
@@ -110,6 +113,20 @@ def find_tasks(source: Any, reading: dict[str, Any], closing: ExitStack) -> Task
         if column is not None:
             return find_tasks(chosen_series(opened, request), {}, closing)
     return _columns(opened.tables, opened, request)
+
+
+def source_and_column(source: Any, reading: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """With a single file out of its list, and the column of "indices.nc:WWV" in `reading`."""
+    if isinstance(source, (list, tuple)) and len(source) == 1 and _is_path(source[0]):
+        source = source[0]
+    source, column = split_column(source, reading.get("column"))
+    return source, reading if column is None else reading | {"column": column}
+
+
+def _is_table(data: Any, request: Request) -> bool:
+    """Whether a Dataset has no dimension but time, so that its variables are the series."""
+    names = series_variables(data)
+    return request.options.column is None and bool(names) and len(names) == len(data.data_vars)
 
 
 def _has_levels(source: Any) -> bool:
@@ -306,11 +323,13 @@ def _windows(task: Task, length: float, stride: float) -> Iterator[Task]:
             f"A window of {length:g} is longer than {series.name}, which spans "
             f"{series.duration:.4g}."
         )
+    beside = "".join(other.digest for other in task.others)
     for first in range(0, len(series) - size + 1, hop):
         span = {"start": series.label(first), "end": series.label(first + size - 1)}
         labels = task.labels | span | {"time": series.start + (first + size / 2) * series.step}
         name = f"{task.name}, {span['start']} to {span['end']}"
         if series.valid[first : first + size].any():
-            yield _of_series(name, labels, series.part(first, first + size))
+            window = _of_series(name, labels, series.part(first, first + size))
+            yield replace(window, digest=window.digest + beside, others=task.others)
         else:
             yield _skipped(name, labels, "failed", "This window lies wholly in a gap.")

@@ -1,5 +1,6 @@
 """Removing the mean, the annual cycle and a trend."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -18,6 +19,11 @@ PIECE = 8
 YEARS_FOR_DEGREE, HIGHEST_DEGREE = 10, 3
 ANOMALY_CHOICES = ("auto", "always", "never")
 TRANSFORMS = ("log", "sqrt")
+TRANSFORM_CHOICES = (*TRANSFORMS, "auto", "none")
+# Niño 3.4 has about 0.5, which a quadratic term explains. Counts that cycle have 1 and more.
+LARGEST_SKEWNESS = 0.75
+# A logarithm would make outliers of values below this share of the largest.
+LOG_RANGE = 1e-3
 # A few for each parameter of the simplest oscillator.
 FEWEST_VALUES = 20
 # An annual cycle is "clear" if it is both this unlikely by chance and this much of the variance.
@@ -125,31 +131,62 @@ def anomalies_of(
     transform: str | None = None,
 ) -> tuple[TimeSeries, Preprocessing]:
     """The series about its mean, with a notice for whatever else was removed."""
+    return anomalies_alike([series], anomalies, base_period, detrend, transform)[0]
+
+
+def anomalies_alike(
+    members: Sequence[TimeSeries],
+    anomalies: str = "auto",
+    base_period: tuple[float, float] | None = None,
+    detrend: bool = False,
+    transform: str | None = None,
+) -> list[tuple[TimeSeries, Preprocessing]]:
+    """As `anomalies_of`. If any member clearly has an annual cycle, each loses its own."""
     require_choice("value for anomalies", anomalies, ANOMALY_CHOICES)
     if base_period is not None:
         base_period = require_range("base_period", base_period)
         if anomalies == "never":
             raise InputError("A base period has no use when anomalies is 'never'. Drop one.")
     if transform is not None:
-        series = _transformed(series, transform)
-    _require_usable(series)
+        members = [_transformed(each, transform) for each in members]
+    for each in members:
+        _require_usable(each)
 
+    level = CLEAR_P_VALUE / len(members)
+    is_clear = (has_seasons(each) and _has_clear_annual_cycle(each, level) for each in members)
     wanted = anomalies == "always" or base_period is not None
-    annual = has_seasons(series) and (
-        wanted or (anomalies == "auto" and _has_clear_annual_cycle(series))
-    )
-    recipe = Preprocessing(annual, base_period if annual else None, bool(detrend), transform)
+    annual = wanted or (anomalies == "auto" and any(is_clear))
+    recipe = Preprocessing(annual, base_period, bool(detrend), transform)
+    return [_preprocessed(each, recipe) for each in members]
+
+
+def _preprocessed(series: TimeSeries, recipe: Preprocessing) -> tuple[TimeSeries, Preprocessing]:
+    remarks = []
+    if recipe.annual_cycle and not has_seasons(series):
+        recipe = replace(recipe, annual_cycle=False, base_period=None)
+        message = "No annual cycle was removed: that needs two years, sampled twice a year or more."
+        remarks.append(Notice("no-annual-cycle", message))
     values = recipe.apply(series, series.values)
     if np.nanstd(values) <= 1e-9 * np.nanstd(series.values):
         raise InputError(
             f"{series.name} is constant once its annual cycle or trend is removed, so there is "
             "nothing to fit. Keep them with --anomalies never, and without --detrend."
         )
-    notices = _describe(series, recipe)
-    if wanted and not annual:
-        message = "No annual cycle was removed: that needs two years, sampled twice a year or more."
-        notices.append(Notice("no-annual-cycle", message))
+    notices = *_describe(series, recipe), *remarks
     return replace(series, values=values).with_notices(*notices), recipe
+
+
+def suited_transform(members: Sequence[TimeSeries]) -> str | None:
+    """For skewed values that come near zero, such as counts. Their cycle is one of ratios."""
+    values = np.concatenate([each.values[each.valid] for each in members])
+    with np.errstate(all="ignore"):
+        is_skewed = np.ptp(values) > 0 and moments.standardised(values, 3) > LARGEST_SKEWNESS
+    if not (is_skewed and 0 <= values.min() < values.std()):
+        return None
+    if values.min() <= LOG_RANGE * values.max():
+        return "sqrt"
+    by_log, by_root = (abs(moments.standardised(f(values), 3)) for f in (np.log, np.sqrt))
+    return "log" if by_log < by_root else "sqrt"
 
 
 def _transformed(series: TimeSeries, transform: str) -> TimeSeries:
@@ -192,7 +229,7 @@ def _regress(design: Floats, records: Floats, rows: Mask) -> Floats:
     return records @ np.linalg.pinv(design * rows[:, None], rcond=1e-8).T
 
 
-def _has_clear_annual_cycle(series: TimeSeries) -> bool:
+def _has_clear_annual_cycle(series: TimeSeries, level: float) -> bool:
     """Whether a line at one or two cycles a year stands above the spectrum right beside it.
 
     Comparing with the neighbours keeps an irregular oscillation of about a year, whose peak is
@@ -213,7 +250,7 @@ def _has_clear_annual_cycle(series: TimeSeries) -> bool:
         rest = (values - design @ np.linalg.lstsq(design, values, rcond=1e-8)[0]) * wave
         beside = [abs(np.mean(rest * np.exp(-2j * np.pi * f * time))) ** 2 for f in offsets]
         ratio = line / max(np.mean(beside), line * 1e-12)
-        if fdtrc(2, 2 * offsets.size, ratio) < CLEAR_P_VALUE:
+        if fdtrc(2, 2 * offsets.size, ratio) < level:
             return True
     return False
 

@@ -4,6 +4,7 @@ Their mean is removed only at the frequencies where it exceeds chance. Elsewhere
 their own variations, and subtracting it would make a small ensemble look more Gaussian than it is.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -14,10 +15,10 @@ from scipy import fft
 from scipy.special import fdtrc
 from scipy.stats import f_oneway
 
-from ensofit.arrays import Floats
+from ensofit.arrays import Floats, Mask
 from ensofit.errors import Notice, in_words
 from ensofit.preprocess.alignment import steps_between
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.series import TimeSeries
 
 # For all bands together. A false alarm costs little, but it is reported.
@@ -32,6 +33,8 @@ Band = tuple[float, float]
 DIFFERENCE_LEVEL = 0.01
 # In periods or coherence times, whichever is longer: about when a cycle's power is forgotten.
 BLOCK = 3
+# Dependence that costs less than this factor in variance widens no interval by a tenth.
+CROWDING = 1.2
 
 
 @dataclass(frozen=True)
@@ -40,13 +43,15 @@ class Ensemble:
 
     members: Sequence[TimeSeries]
     firsts: list[int]
-    counts: Floats
+    present: Mask
     mean: Floats
     deviations: Floats
 
     @classmethod
     def of(cls, members: Sequence[TimeSeries]) -> Self | None:
-        """None unless the members share their dates."""
+        """None unless there are several, and they share their dates."""
+        if len(members) == 1:
+            return None
         offsets = np.array([steps_between(members[0], each) for each in members])
         firsts = np.rint(offsets - offsets.min()).astype(int).tolist()
         size = max(first + len(each) for first, each in zip(firsts, members, strict=True))
@@ -65,7 +70,11 @@ class Ensemble:
             levels = ((values - mean) * present).sum(axis=1) / present.sum(axis=1)
             values = values - levels[:, None] * present
         mean = np.interp(np.arange(size), np.flatnonzero(counts), mean[counts > 0])
-        return cls(members, firsts, counts, mean, (values - mean) * present)
+        return cls(members, firsts, present, mean, (values - mean) * present)
+
+    @property
+    def counts(self) -> Floats:
+        return self.present.sum(axis=0)
 
     @property
     def frequencies(self) -> Floats:
@@ -103,46 +112,86 @@ class Ensemble:
             for each in (self.mean, self.deviations)
         )
         gain = np.sqrt(self.counts / np.maximum(self.counts - 1, 1)) - 1
-        found = []
+        rests = []
         for each, first, change in zip(
             self.members, self.firsts, gain * deviations - mean, strict=True
         ):
             values = each.values + change[first : first + len(each)]
-            found.append(replace(each, values=values - np.nanmean(values)))
-        return found
+            rests.append(replace(each, values=values - np.nanmean(values)))
+        return rests
 
 
-def with_differences(record: Prepared, period: float, coherence_time: float) -> Prepared:
-    """The pool, knowing whether its members differ in the cycle with these time scales.
+def with_members_checked(records: Records, period: float, coherence_time: float) -> Records:
+    """With a warning if the members differ in the cycle with these time scales, or share it."""
+    if not records.is_pool:
+        return records
+    differences = _differences(records.all_anomalies, period, coherence_time)
+    checked = replace(records, members_differ=bool(differences))
+    return checked.with_notices(*differences, *_dependence(records, period))
 
-    It is an analysis of variance of blocks of the band-passed members, and so takes no model.
-    """
-    members, found = [each.anomalies for each in record.members], []
-    length = BLOCK * max(period, coherence_time)
+
+def _differences(
+    members: Sequence[TimeSeries], period: float, coherence_time: float
+) -> list[Notice]:
+    """An analysis of variance of blocks of the band-passed members, which takes no model."""
+    length, differences = BLOCK * max(period, coherence_time), []
     blocks = [_blocks(each, period, length) for each in members]
     for at, quantity in enumerate(("amplitude", "period")):
         groups = [each[:, at] for each in blocks]
         if f_oneway(*groups).pvalue < DIFFERENCE_LEVEL:
             least, *_, most = (members[i].name for i in np.argsort([g.mean() for g in groups]))
-            found.append(f"in {quantity} (least in {least}, most in {most})")
-    if not found:
-        return record
+            differences.append(f"in {quantity} (least in {least}, most in {most})")
+    if not differences:
+        return []
     message = (
-        f"The members differ by more than chance {in_words(found)}. The estimates are an average "
-        "over them, and the intervals allow for that. `ensofit batch` fits each one."
+        f"The members differ by more than chance {in_words(differences)}. The estimates are an "
+        "average over them, and the intervals allow for that. `ensofit batch` fits each one."
     )
-    return replace(record, members_differ=True).with_notices(Notice("members-differ", message))
+    return [Notice("members-differ", message)]
+
+
+def _dependence(records: Records, period: float) -> list[Notice]:
+    """A warning, if some members carry one oscillation, at whatever lags.
+
+    With Z the Fourier coefficients around the cycle, scaled to Σ|Z|² = 1, a pair's coherence is
+    C = |Σ Z₁ Z₂*|², which a lag in phase leaves alone. For independent members it has the mean
+    1/n = Σ |Z₁|² |Z₂|², and P(C > c) = (1 - c)ⁿ⁻¹ (Goodman 1957).
+    """
+    ensemble = Ensemble.of(records.all_anomalies)
+    if not ensemble or any(each.code == "members-in-step" for each in records.notices):
+        return []
+    frequencies = fft.rfftfreq(ensemble.mean.size, records.anomalies.step)
+    gain = _band_pass(frequencies * period)
+    for low, high in records.preprocessing.shared_bands:  # Removing their mean tied them there.
+        gain[(frequencies > low) & (frequencies < high)] = 0
+    waves = fft.rfft(ensemble.deviations + ensemble.mean * ensemble.present) * gain
+    waves /= np.linalg.norm(waves, axis=1, keepdims=True) + 1e-300
+    coherence, power = np.abs(waves @ waves.conj().T) ** 2, np.abs(waves) ** 2
+    first, second = np.triu_indices(count := len(waves), 1)
+    pairs, chance = coherence[first, second], (power @ power.T)[first, second] + 1e-300
+    p_values = np.clip(1 - pairs, 0, 1) ** (1 / chance - 1)
+    # The variance of a mean of squares grows by the sum of the coherences.
+    independent = count / (1 + 2 * np.sum((pairs - chance) / (1 - chance + 1e-300)) / count)
+    if p_values.min() > DIFFERENCE_LEVEL / pairs.size or not 0 < independent < count / CROWDING:
+        return []
+    one, other = (records.members[at[pairs.argmax()]].series.name for at in (first, second))
+    message = (
+        f"The members are not independent: they share an oscillation, {one} and {other} most of "
+        f"all. The {count} are worth about {independent:.1f}, so the intervals are about "
+        f"{math.sqrt(count / independent):.1f} times too narrow. Fit one member, or their mean."
+    )
+    return [Notice("members-dependent", message)]
+
+
+def _band_pass(relative_frequencies: Floats) -> Floats:
+    """An octave to each side. A narrower band would ring from each block into the next."""
+    return np.exp(-(np.log2(np.maximum(relative_frequencies, 1e-9)) ** 2) / 2)
 
 
 def _blocks(series: TimeSeries, period: float, length: float) -> Floats:
-    """For each of two blocks or more, the logarithms of the power and of the period.
-
-    The band is broad, and a narrower one would ring from each block into the next.
-    """
+    """For each of two blocks or more, the logarithms of the power and of the period."""
     frequencies = np.arange(len(series)) / (2 * series.duration)
-    octaves = np.log2(np.maximum(frequencies * period, 1e-9))
-    cosines = fft.dct(np.nan_to_num(series.values)) * np.exp(-(octaves**2) / 2)
-    values = fft.idct(cosines)
+    values = fft.idct(fft.dct(np.nan_to_num(series.values)) * _band_pass(frequencies * period))
     count = max(int(series.count * series.step / length), 2)
     power, slopes = (
         np.array([part.mean() for part in np.array_split(each[series.valid] ** 2, count)])

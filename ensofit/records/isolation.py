@@ -10,7 +10,7 @@ from scipy import signal
 from ensofit.arrays import Floats
 from ensofit.errors import Notice, in_words
 from ensofit.preprocess.cycle_filter import Isolation, window_gain, without_slow_curve
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.results import FrozenDict
 from ensofit.series import TimeSeries
 from ensofit.survey.cycle import Cycle
@@ -32,7 +32,7 @@ GRID_POINTS = 61
 NAMED_SHARE = 0.01
 
 
-def isolated(whole: Prepared, survey: Survey, cycle: Cycle) -> Prepared:
+def isolated(whole: Records, survey: Survey, cycle: Cycle) -> Records:
     """The record with only `cycle` left in its anomalies."""
     record = whole.anomalies
     spectrum, window = survey.grown.fit.spectrum, survey.record.window
@@ -55,25 +55,18 @@ def isolated(whole: Prepared, survey: Survey, cycle: Cycle) -> Prepared:
         target=_rounded(own + floor, 4),
     )
     # The members share one filter, but a shorter one's slow curve has fewer pieces.
-    pieces = [math.ceil(isolation.pieces * len(m.anomalies) / len(record)) for m in whole.each]
+    pieces = [math.ceil(isolation.pieces * len(m.anomalies) / len(record)) for m in whole.members]
     filters = [replace(isolation, pieces=count) for count in pieces]
-    cycles = [f.of_record(m.anomalies) for f, m in zip(filters, whole.each, strict=True)]
+    cycles = [f.of_record(m.anomalies) for f, m in zip(filters, whole.members, strict=True)]
     stride = round(survey.record.step / record.step)
     variance = _variance_interval(cycle, [values[::stride] for values in cycles])
     intervals = FrozenDict(isolation.intervals | {"variance": variance})
     members = [
-        filtered(member, replace(own, intervals=intervals), values)
-        for member, own, values in zip(whole.each, filters, cycles, strict=True)
+        member.after(values, isolation=replace(own, intervals=intervals))
+        for member, own, values in zip(whole.members, filters, cycles, strict=True)
     ]
     notices = *survey.notices, _notice(record, survey, cycle)
     return whole.with_members(members).with_notices(*notices)
-
-
-def filtered(whole: Prepared, isolation: Isolation, values: Floats | None = None) -> Prepared:
-    """The record after this filter. `values` are its outcome, if that is known already."""
-    values = isolation.of_record(whole.anomalies) if values is None else values
-    steps = replace(whole.steps, isolation=isolation)
-    return replace(whole, anomalies=replace(whole.anomalies, values=values), steps=steps)
 
 
 def _beyond_null(survey: Survey) -> tuple[Floats, Floats]:

@@ -1,129 +1,172 @@
-"""The one way from a record as it was given to the anomalies that are analysed."""
+"""Records are members by variables. One series is a pool of one member, with one variable."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.errors import InputError, Notice, require_choice
-from ensofit.preprocess import moments
-from ensofit.preprocess.alignment import aligned, is_same_record, values_on
-from ensofit.preprocess.anomalies import (
-    FEWEST_VALUES,
-    TRANSFORMS,
-    Preprocessing,
-    SlowMean,
-    anomalies_of,
-    trend_share,
-)
+from ensofit.errors import Notice
+from ensofit.preprocess.alignment import values_on
+from ensofit.preprocess.anomalies import Preprocessing, SlowMean, anomalies_alike, suited_transform
 from ensofit.series import TimeSeries
 from ensofit.survey.survey import Survey, survey_of
 
-TRANSFORM_CHOICES = (*TRANSFORMS, "auto", "none")
-# Niño 3.4 has about 0.5, which a quadratic term explains. Counts that cycle have 1 and more.
-LARGEST_SKEWNESS = 0.75
-# A logarithm would make outliers of values below this share of the largest.
-LOG_RANGE = 1e-3
-
 
 @dataclass(frozen=True)
-class Second:
-    """`series` is the part that shares the first record's times, and `anomalies` what is fitted."""
+class Variable:
+    """A `series`, and the `anomalies` that the `preprocessing` makes of it."""
 
     series: TimeSeries
     anomalies: TimeSeries
     preprocessing: Preprocessing
 
-    @classmethod
-    def beside(cls, first: TimeSeries, second: TimeSeries, anomalies: str, detrend: bool) -> Self:
-        values, delays = aligned(first, second)
-        if second.window > 1 and second.step > first.step / 2:
-            raise InputError(
-                f"{second.name} is a running mean, and a second record must have a value for each "
-                "step. Use the values behind it, or say that it has them with window=1."
-            )
-        if (shared := np.count_nonzero(~np.isnan(values))) < FEWEST_VALUES:
-            raise InputError(
-                f"{second.name} ({second.span}) and {first.name} ({first.span}) share {shared} "
-                f"times, and a fit needs {FEWEST_VALUES}. Choose records that overlap."
-            )
-        grid = {n: getattr(first, n) for n in ("start", "step", "time_unit", "calendar", "timing")}
-        window = int(second.window > 0 or second.step < 0.6 * first.step)
-        series = replace(second, values=values, window=window, **grid).with_notices(*delays)
-        found = cls(series, *anomalies_of(series, anomalies, detrend=detrend))
-        if any(is_same_record(first.values, each) for each in (values, found.on(first))):
-            raise InputError(
-                f"The second record, {second.name}, is the first one again. Choose the other "
-                "variable with --second-column."
-            )
-        return found
-
     @property
     def variance(self) -> float:
         return float(np.nanvar(self.anomalies.values))
-
-    @property
-    def notices(self) -> list[Notice]:
-        """What was guessed or changed in it, under its own name."""
-        name, own = self.series.name, self.anomalies.notices
-        used = f"The second variable is {name}: {self.series.count:,} values, {self.series.span}."
-        return [
-            Notice("second-record", used),
-            *(replace(n, message=f"{name}: {n.message}") for n in own),
-        ]
 
     def to_dict(self) -> dict[str, object]:
         return {"series": self.series.with_values(), "preprocessing": self.preprocessing.to_dict()}
 
     def on(self, series: TimeSeries) -> Floats:
+        """The anomalies at each time of a `series` on the same grid."""
         return values_on(series, self.anomalies)
 
     def like(self, series: TimeSeries, records: Floats) -> Floats:
         """Simulated `records` on the times of `series`, cut and preprocessed as this one is."""
         first = int(np.argmax(~np.isnan(self.on(series))))
-        span, found = slice(first, first + len(self.series)), np.full_like(records, np.nan)
-        found[:, span] = self.preprocessing.apply(self.anomalies, records[:, span])
-        return found
+        span, treated = slice(first, first + len(self.anomalies)), np.full_like(records, np.nan)
+        treated[:, span] = self.preprocessing.apply(self.anomalies, records[:, span])
+        return treated
+
+    def after(self, values: Floats, **step: Any) -> Self:
+        """With the anomalies that one more `step` of `Preprocessing` gives."""
+        anomalies = replace(self.anomalies, values=values)
+        return replace(self, anomalies=anomalies, preprocessing=replace(self.preprocessing, **step))
+
+    def without(self, mean: SlowMean) -> Self:
+        return self.after(mean.removed(self.anomalies, self.anomalies.values), slow_mean=mean)
+
+    def cycles_seen(self, period: float) -> float:
+        """A gap hides no cycle unless it is longer than one."""
+        step = self.anomalies.step
+        spans = np.diff(np.flatnonzero(self.anomalies.valid), prepend=-1) * step
+        return float(np.where(spans > period, step, spans).sum()) / period
 
 
 @dataclass(frozen=True)
-class Prepared:
-    """A `series`, and the `anomalies` that these `steps` make of it.
+class Member(Variable):
+    """Its first variable, with any `others` on the same grid. `place` is that in the source."""
 
-    `second` is a record of an equation's second variable. A pool has `members`, the longest
-    first, and the other fields are then that one's under the name of the whole.
-    """
+    others: tuple[Variable, ...] = ()
+    place: int = 0
 
-    series: TimeSeries
-    anomalies: TimeSeries
-    steps: Preprocessing
-    second: Second | None = None
-    members: tuple["Prepared", ...] = ()
-    members_differ: bool = False
+    @classmethod
+    def of(cls, variables: Sequence[Variable], place: int = 0) -> Self:
+        first, *others = variables
+        return cls(first.series, first.anomalies, first.preprocessing, tuple(others), place)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of release 0.3 call the preprocessing `steps`."""
+        if "steps" in state:
+            state = {"preprocessing": state["steps"]} | {
+                n: state[n] for n in ("series", "anomalies")
+            }
+        vars(self).update(state)
 
     @property
-    def each(self) -> tuple["Prepared", ...]:
-        """The members, or else the record itself."""
-        return self.members or (self,)
+    def variables(self) -> tuple[Variable, ...]:
+        return self, *self.others
+
+    @property
+    def second(self) -> Variable | None:
+        """What an equation's second variable is fitted to."""
+        return self.others[0] if self.others else None
+
+    @property
+    def observed(self) -> list[Floats]:
+        """Each variable's anomalies as one row, as a simulation gives many."""
+        return [each.on(self.anomalies)[None] for each in self.variables]
+
+
+@dataclass(frozen=True)
+class Records:
+    """What an analysis takes: `members` that were prepared alike, with a `label` for the whole.
+
+    They are kept in an order that depends on their values alone, the longest first, so that no
+    result depends on the order in which they came. `series`, `anomalies` and `preprocessing` are
+    the first one's, for whatever needs only the step, the units or one example.
+    """
+
+    members: tuple[Member, ...]
+    label: str
+    notices: tuple[Notice, ...] = ()
+    members_differ: bool = False
+
+    @classmethod
+    def of(cls, members: Iterable[Member], label: str, notices: Iterable[Notice] = ()) -> Self:
+        ordered = sorted(members, key=lambda each: rank_of(each.series))
+        return cls(tuple(ordered), label, tuple(notices))
+
+    @classmethod
+    def of_one(cls, member: Member) -> Self:
+        return cls((member,), member.series.name, member.anomalies.notices)
+
+    @property
+    def is_pool(self) -> bool:
+        return len(self.members) > 1
+
+    @property
+    def as_given(self) -> tuple[Member, ...]:
+        """The longest first, and otherwise in the order of the source."""
+        return tuple(sorted(self.members, key=lambda each: (-each.series.count, each.place)))
+
+    @cached_property
+    def series(self) -> TimeSeries:
+        return replace(self.members[0].series, name=self.label)
+
+    @cached_property
+    def anomalies(self) -> TimeSeries:
+        return replace(self.members[0].anomalies, name=self.label, notices=self.notices)
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        return self.members[0].preprocessing
+
+    @property
+    def second(self) -> Variable | None:
+        return self.members[0].second
+
+    @property
+    def all_anomalies(self) -> list[TimeSeries]:
+        """Of each member's first variable."""
+        return [each.anomalies for each in self.members]
+
+    @property
+    def all_notices(self) -> tuple[Notice, ...]:
+        """`notices`, and what was guessed or changed in the other variables, under their names."""
+        notices = list(self.notices)
+        for at, variable in enumerate(self.members[0].others):
+            series, count = variable.series, sum(m.others[at].series.count for m in self.members)
+            message = f"The second variable is {series.name}: {count:,} values, {series.span}."
+            notices.append(Notice("second-record", message))
+            own = variable.anomalies.notices
+            notices += [replace(each, message=f"{series.name}: {each.message}") for each in own]
+        return tuple(notices)
 
     @property
     def time_observed(self) -> float:
-        return sum(each.anomalies.count * each.anomalies.step for each in self.each)
+        return sum(each.count * each.step for each in self.all_anomalies)
 
     def cycles_seen(self, period: float) -> float:
-        """How many cycles the members hold. A gap hides none unless it is longer than one."""
-        seen = 0.0
-        for record in (each.anomalies for each in self.each):
-            spans = np.diff(np.flatnonzero(record.valid), prepend=-1) * record.step
-            seen += float(np.where(spans > period, record.step, spans).sum()) / period
-        return seen
+        return sum(each.cycles_seen(period) for each in self.members)
 
     @property
     def ends(self) -> tuple[TimeSeries, TimeSeries]:
         """The record that starts first, and the one that ends last."""
-        records = [each.anomalies for each in self.each]
+        records = self.all_anomalies
         return min(records, key=lambda s: s.start), max(records, key=lambda s: s.time[-1])
 
     @property
@@ -133,22 +176,29 @@ class Prepared:
 
     @property
     def name(self) -> str:
-        return f"{len(self.members)} members of " * bool(self.members) + self.series.name
+        return f"{len(self.members)} members of {self.label}" if self.is_pool else self.label
 
     @property
     def title(self) -> str:
         return f"{self.name}, {self.span}"
 
     def stored(self) -> dict[str, Any]:
-        """The fields of a saved result from which the record can be prepared again."""
-        members = [each.series.with_values() for each in self.members]
-        return {"series": self.series.with_values()} | ({"members": members} if members else {})
+        """The fields of a saved result from which the first variable can be prepared again."""
+        members = [each.series for each in self.as_given]
+        fields: dict[str, Any] = {"series": replace(members[0], name=self.label).with_values()}
+        return fields | ({"members": [s.with_values() for s in members]} if self.is_pool else {})
 
-    def with_members(self, members: Sequence["Prepared"]) -> Self:
-        """With `each` replaced by these. The whole keeps its name and its notices."""
-        anomalies = replace(self.anomalies, values=members[0].anomalies.values)
-        pool = tuple(members) if len(members) > 1 else ()
-        return replace(self, anomalies=anomalies, steps=members[0].steps, members=pool)
+    def with_members(self, members: Iterable[Member]) -> Self:
+        return replace(self, members=tuple(members))
+
+    def with_notices(self, *notices: Notice) -> Self:
+        return replace(self, notices=(*self.notices, *notices))
+
+    def first_variable(self) -> Self:
+        return self.with_members(replace(each, others=()) for each in self.members)
+
+    def longest(self, count: int = 1) -> Self:
+        return self.with_members(self.members[:count])
 
     @property
     def survey(self) -> Survey | None:
@@ -156,77 +206,24 @@ class Prepared:
 
         None once the slow mean is gone, since the hole would pass for the flank of a peak.
         """
-        if self.steps.slow_mean:
+        if self.preprocessing.slow_mean:
             return None
-        own = survey_of([each.anomalies for each in self.each], self.steps.annual_cycle)
+        own = survey_of(self.all_anomalies, self.preprocessing.annual_cycle)
         suited = own and self._suited_survey()
         return own.led_by(suited) if own and suited else own
 
     def _suited_survey(self) -> Survey | None:
         """With the transform that suits the values, if the anomalies have another."""
-        steps, members = self.steps, [each.series for each in self.each]
-        transform = suited_transform(np.concatenate([each.values for each in members]))
+        steps, members = self.preprocessing, [each.series for each in self.members]
+        transform = suited_transform(members)
         is_whole = not steps.isolation and len(self.anomalies) == len(self.series)
         if transform == steps.transform or not is_whole:
             return None
         options = "always" if steps.annual_cycle else "never", steps.base_period, steps.detrend
-        anomalies = [anomalies_of(each, *options, transform)[0] for each in members]
+        anomalies = [each for each, _ in anomalies_alike(members, *options, transform)]
         return survey_of(anomalies, steps.annual_cycle)
 
-    def without(self, mean: SlowMean) -> Self:
-        anomalies = replace(
-            self.anomalies, values=mean.removed(self.anomalies, self.anomalies.values)
-        )
-        return replace(self, anomalies=anomalies, steps=replace(self.steps, slow_mean=mean))
 
-    def with_notices(self, *notices: Notice) -> Self:
-        return replace(self, anomalies=self.anomalies.with_notices(*notices))
-
-
-@dataclass(frozen=True)
-class Preparation:
-    """The options of `fit` with these names. Where one is None, the record decides."""
-
-    anomalies: str = "auto"
-    base_period: tuple[float, float] | None = None
-    detrend: bool | None = False
-    transform: str | None = None
-
-    def transform_for(self, values: Floats) -> tuple[str | None, list[Notice]]:
-        require_choice("transform", self.transform or "auto", TRANSFORM_CHOICES)
-        transform, remarks = None if self.transform == "none" else self.transform, []
-        if self.transform in (None, "auto") and (transform := suited_transform(values)):
-            what = "logarithm" if transform == "log" else "square root"
-            message = (
-                f"The values are positive and skewed, so their {what} is what is modelled. "
-                "Prevent that with --transform none."
-            )
-            remarks.append(Notice("transform-chosen", message))
-        return transform, remarks
-
-    def of(self, series: TimeSeries) -> Prepared:
-        transform, remarks = self.transform_for(series.values)
-        given = series, self.anomalies, self.base_period
-        found = Prepared(series, *anomalies_of(*given, bool(self.detrend), transform))
-        # A trend that moves no estimate still biases a forecast, which starts at its far end.
-        if self.detrend is None and trend_share(found.anomalies, least=0):
-            found = Prepared(series, *anomalies_of(*given, True, transform))
-            message = (
-                "The record has a trend, which is carried on. A forecast with --no-detrend "
-                "leaves it in the anomalies."
-            )
-            remarks.append(Notice("trend-continued", message))
-        return found.with_notices(*remarks)
-
-
-def suited_transform(values: Floats) -> str | None:
-    """For skewed values that come near zero, such as counts. Their cycle is one of ratios."""
-    values = values[~np.isnan(values)]
-    with np.errstate(all="ignore"):
-        is_skewed = np.ptp(values) > 0 and moments.standardised(values, 3) > LARGEST_SKEWNESS
-    if not (is_skewed and 0 <= values.min() < values.std()):
-        return None
-    if values.min() <= LOG_RANGE * values.max():
-        return "sqrt"
-    by_log, by_root = (abs(moments.standardised(f(values), 3)) for f in (np.log, np.sqrt))
-    return "log" if by_log < by_root else "sqrt"
+def rank_of(series: TimeSeries) -> tuple[int, float, list[float]]:
+    """A key that sorts the longest first, and others alike in any units and under any names."""
+    return -series.count, series.start, series.values[series.valid].tolist()

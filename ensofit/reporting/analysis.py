@@ -15,7 +15,7 @@ from ensofit.fitting.result import FitResult
 from ensofit.forecasting.outlook import Forecast
 from ensofit.forecasting.skill import Hindcast
 from ensofit.models.red_noise import RedNoise
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.reporting.subject import Subject
 from ensofit.series import TimeSeries
 from ensofit.survey.result import Peak, Peaks
@@ -50,7 +50,7 @@ class Analysis:
     left_out: dict[str, str] = field(default_factory=dict)
 
     @property
-    def record(self) -> Prepared:
+    def record(self) -> Records:
         return self.subject.record
 
     @property
@@ -77,7 +77,7 @@ class Analysis:
     @property
     def surveyed(self) -> Peak | None:
         """The peak whose time scales are quoted. A pool's fit beats one member's survey."""
-        return None if self.record.members else self.subject.cycle
+        return None if self.record.is_pool else self.subject.cycle
 
     @property
     def fit(self) -> FitResult | None:

@@ -32,7 +32,7 @@ def findings(analysis: Analysis) -> list[str]:
 
 
 def _noun(analysis: Analysis) -> str:
-    return "ensemble" if analysis.record.members else "record"
+    return "ensemble" if analysis.record.is_pool else "record"
 
 
 def _cycle(analysis: Analysis) -> Finding:
@@ -112,7 +112,7 @@ def _regime(analysis: Analysis) -> Finding:
         return Finding(
             f"The {_noun(analysis)} cannot tell {' from '.join(REGIMES.values())}.", False
         )
-    amplitudes = "one member's amplitudes" if analysis.record.members else "its amplitudes"
+    amplitudes = "one member's amplitudes" if analysis.record.is_pool else "its amplitudes"
     basis = f"Judged by {amplitudes}"
     if (growth := result.growth) and growth.verdict in verdicts:
         both = f"{basis} and by {growth.equation}"

@@ -160,7 +160,7 @@ def _(result: Peaks) -> Panels:
 
 @panels_of.register
 def _(result: FitResult) -> Panels:
-    records = [each.anomalies for each in result.prepared.each]
+    records = [each.anomalies for each in result.prepared.members]
     return {
         "acv": lambda ax: record.draw_acv(ax, records, record.curves_of([result])),
         "spectrum": lambda ax: record.draw_spectrum(ax, records, record.curves_of([result])),

@@ -8,11 +8,10 @@ from typing import Any
 from ensofit.errors import InputError, Notice, checked_seed
 from ensofit.files import PathLike
 from ensofit.fitting.focus import Focus
-from ensofit.forecasting.predictors import Predictors
-from ensofit.loaders.members import load_other, read_members
-from ensofit.loaders.readable import Readable
+from ensofit.forecasting.predictors import Predictors, predictor_series
+from ensofit.loaders.members import read_members
 from ensofit.loaders.words import words_of
-from ensofit.records.records import Preparation
+from ensofit.records.preparation import Preparation
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.findings import findings
 from ensofit.reporting.folder import publish
@@ -56,7 +55,7 @@ def report(
     detrend: bool = False,
     transform: str | None = None,
     noise_change: float | str | None = None,
-    second: Readable = None,
+    second: Any = None,
     second_column: str | int | None = None,
     predictors: Predictors = None,
     progress: Progress | None = None,
@@ -93,8 +92,8 @@ def report(
     noise_change : float or "auto", optional
         As in `compare`. The paper's fits have no measurement noise.
     second, second_column : optional
-        A record of the best equation's second variable, as in `fit`, for its check and its phase
-        portrait.
+        A record of the best equation's second variable, as in `fit`, for its check, its phase
+        portrait, its growth rate and its change.
     predictors : source, list or dict, optional
         Other records for the forecast, as in `forecast`.
     progress : callable, optional
@@ -122,21 +121,15 @@ def report(
     ...     ensofit.report(values, folder, quick=True, start=1900, step=1).name
     'index.html'
     """
-    if pool and (second is not None or predictors is not None):
-        raise InputError(
-            "A pooled report takes no second record and no predictors. Leave them out."
-        )
-    given, seed = read_members(series, pool, reading), checked_seed(seed)
+    if pool and predictors is not None:
+        raise InputError("A pooled report has no forecast, and so takes no predictors.")
+    given, seed = read_members(series, pool, reading, second, second_column), checked_seed(seed)
     folder = Path("reports", "-".join(_slug(given.name)) or "series") if out is None else Path(out)
     require_destination(folder, figure_format)
     preparation = Preparation(anomalies, base_period, bool(detrend), transform)
     focus = Focus(background, near)
-    if second is None and second_column is not None:
-        raise InputError("second_column needs a second record. Give one with second= (--second).")
-    beside = None if second is None else load_other(second, second_column, "--second-column")
-    request = Request(
-        preparation, focus, max_lag, band, noise_change, beside, predictors, seed, quick
-    )
+    leading = predictor_series(predictors, reading)
+    request = Request(preparation, focus, max_lag, band, noise_change, leading, seed, quick)
     analysis = analyse(given, request, (lambda done: progress(0.8 * done)) if progress else None)
 
     options = (
@@ -164,7 +157,7 @@ def report(
     span = record.span if pool else given.series[0].span
     subtitle = f"{span} · {count:,} values, {given.series[0].describe_step()} apart"
     files = render(f"Cycle analysis of {record.name}", subtitle, page, figure_format)
-    of_second = analysis.best.second.notices if analysis.best and analysis.best.second else []
+    of_second = record.all_notices[len(record.notices) :]
     results = {
         "format_version": FORMAT_VERSION,
         "kind": "report",

@@ -27,13 +27,15 @@ from ensofit.forecasting.forecast import PATHS, forecast_by
 from ensofit.forecasting.forecaster import Forecaster
 from ensofit.forecasting.hindcast import hindcast
 from ensofit.forecasting.outlook import Forecast
-from ensofit.forecasting.predictors import Predictors, Table, predictor_series, read_predictors
+from ensofit.forecasting.predictors import Table, read_predictors
 from ensofit.forecasting.selection import Plan
 from ensofit.loaders.members import Members
+from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
 from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.registry import GROWTH_EQUATION
-from ensofit.records.records import Preparation, Prepared, Second
+from ensofit.records.preparation import Preparation
+from ensofit.records.records import Records
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.subject import Horizon, Subject
 from ensofit.series import TimeSeries
@@ -53,8 +55,7 @@ class Request:
     max_lag: float | None
     band: tuple[float, float] | None
     noise_change: float | str | None
-    second: TimeSeries | None
-    predictors: Predictors
+    predictors: list[TimeSeries] | None
     seed: int
     quick: bool
 
@@ -78,24 +79,20 @@ def analyse(given: Members, request: Request, progress: Progress | None) -> Anal
     preparation = request.preparation
     keeps_step = bool(request.band or "step" in given.series[0].source.options)
     subject = Subject.of(given, preparation, request.focus.near, keeps_step)
-    record, series, second = subject.record, subject.record.series, None
+    record, series = subject.record.first_variable(), subject.record.series
     set_up(record, Hopf, Settings("joint", request.max_lag, request.band))
     if request.noise_change != "auto":
         with_noise_change(Settings("mle"), request.noise_change, record)
-    if request.second is not None:
-        options = preparation.anomalies, record.steps.detrend
-        second = Second.beside(record.anomalies, request.second, *options)
     horizon = Horizon.of(
         series, record.anomalies, main_scales_of(record, request.focus.near), request.quick
     )
-    predictors = None if request.predictors is None else predictor_series(request.predictors)
-    table = read_predictors(horizon.series, predictors)
+    table = read_predictors(horizon.series, request.predictors)
 
     # The hindcast and the change are kept apart until they are known to be wanted.
     found, past, moved = (Analysis(subject) for _ in range(3))
     steps = _Steps(found, request, record, progress or (lambda share: None))
     with meanwhile(
-        lambda note: _Steps(past, request, record, note).skill(horizon, predictors),
+        lambda note: _Steps(past, request, record, note).skill(horizon),
         lambda share: steps.progress(0.8 + share / 5),
     ):
         with meanwhile(
@@ -108,7 +105,7 @@ def analyse(given: Members, request: Request, progress: Progress | None) -> Anal
             lambda share: steps.progress(0.72 + 0.08 * share),
         ):
             steps.equation(rivals)
-            steps.cycle(rivals, second)
+            steps.cycle(rivals)
             steps.outlook(horizon, table, rivals)
     if not found.oscillates:
         moved = Analysis(subject, left_out={"change test": NO_CYCLE})
@@ -124,12 +121,20 @@ def analyse(given: Members, request: Request, progress: Progress | None) -> Anal
 
 @dataclass(frozen=True)
 class _Steps:
-    """Each model is fitted once, in the comparison, and every later step starts from that."""
+    """Each model is fitted once, in the comparison, and every later step starts from that.
+
+    `record` has the first variable alone. Only an equation can take the analysis's second.
+    """
 
     analysis: Analysis
     request: Request
-    record: Prepared
+    record: Records
     progress: Progress
+
+    @property
+    def both(self) -> Records:
+        """With any second variable, unless a cycle was chosen: the two cannot be filtered alike."""
+        return self.analysis.record if self.request.focus.near is None else self.record
 
     def attempt(
         self, name: str, done: float, step: Callable[[], Outcome], may_not_suit: bool = False
@@ -152,7 +157,7 @@ class _Steps:
         found, request = self.analysis, self.request
 
         @cache
-        def focused(band: tuple[float, float] | None) -> Prepared:
+        def focused(band: tuple[float, float] | None) -> Records:
             return request.focus.applied(self.record, [Hopf], Settings("joint", band=band))
 
         def fitted(method: str) -> FitResult:
@@ -193,18 +198,22 @@ class _Steps:
                     "exact check", 0.5, rivals.fits[HopfExact.name].without_intervals()
                 )
 
-    def cycle(self, rivals: Rivals | None, second: Second | None) -> None:
+    def cycle(self, rivals: Rivals | None) -> None:
         """The best model and its check, and then what is asked of an oscillation."""
         found, request = self.analysis, self.request
         ranked = list(rivals.estimates.values()) if rivals else []
         equation = next((each for each in ranked if each.settings.filters(each.kind)), None)
+        second, fits = found.record.second, dict[type[Model], FitResult]()
+        if found.equation_fit and not second:
+            fits[HopfExact] = found.equation_fit
 
         def fitted(each: Estimate) -> FitResult:
-            if second and each is equation:
-                each = estimate(replace(self.record, second=second), each.kind, each.settings)
-            elif each.kind is HopfExact and found.equation_fit:
-                return found.equation_fit
-            return result_of(each, request.seed)
+            if each.kind not in fits:
+                if second and each.settings.filters(each.kind):
+                    both = Focus().applied(found.record)
+                    each = estimate(both, each.kind, each.settings)
+                fits[each.kind] = result_of(each, request.seed)
+            return fits[each.kind]
 
         best = None
         if rivals and ranked:
@@ -214,9 +223,9 @@ class _Steps:
             found.best_check = (
                 found.exact_check if is_checked else self.checked("best check", 0.62, best)
             )
-        growing = rivals.growth_equation if rivals else GROWTH_EQUATION
-        growing = best if best and best.model.name == GROWTH_EQUATION.name else growing
-        step = partial(regime_of, self.record.each[0], request.focus, request.seed, growing)
+        growing = rivals.growth_equation if rivals and not second else GROWTH_EQUATION
+        given = self.both, request.focus, request.seed, fits.get(GROWTH_EQUATION, growing)
+        step = partial(regime_of, *given)
         found.regime = self.attempt("regime test", 0.67, step)
         if not (rivals and best):
             reason = "It needs the comparison of models, which failed."
@@ -228,7 +237,7 @@ class _Steps:
                 return states(best)
             return states(fitted(each) if second else rivals.comparison.fits[each.kind.name])
 
-        if self.record.members:
+        if self.record.is_pool:
             found.left_out["states"] = ONE_RECORD
         elif not (found.oscillates or second):
             found.left_out["states"] = NO_CYCLE
@@ -248,12 +257,12 @@ class _Steps:
             noise_change=request.noise_change,
             keeps_seasons=request.preparation.anomalies == "never",
         )
-        given = self.record, ChangingFocus(**vars(request.focus)), question, request.seed
+        given = self.both, ChangingFocus(**vars(request.focus)), question, request.seed
         step = partial(change_of, *given, self.progress)
         found.change = self.attempt("change test", 1.0, step, may_not_suit=True)
 
     def outlook(self, horizon: Horizon, table: Table, rivals: Rivals | None) -> None:
-        if self.record.members:
+        if self.record.is_pool:
             self.analysis.left_out["forecast"] = ONE_RECORD
             return
         known, seed = list(rivals.estimates.values()) if rivals else [], self.request.seed
@@ -265,10 +274,10 @@ class _Steps:
 
         self.analysis.forecast = self.attempt("forecast", 0.72, step, may_not_suit=True)
 
-    def skill(self, horizon: Horizon, predictors: Predictors) -> None:
-        if self.record.members:
+    def skill(self, horizon: Horizon) -> None:
+        if self.record.is_pool:
             return
-        given = horizon.series, horizon.leads, predictors, None, self.request.seed
+        given = horizon.series, horizon.leads, self.request.predictors, None, self.request.seed
         options: dict[str, Any] = vars(self.request.forecasting) | {
             "most_starts": horizon.starts,
             "progress": self.progress,

@@ -10,8 +10,8 @@ from ensofit.fitting.search.guesses import main_scales_of, suggested_step
 from ensofit.loaders.load import load
 from ensofit.loaders.members import Members
 from ensofit.models.axes import InitialGuess
-from ensofit.records.preparation import prepared
-from ensofit.records.records import Preparation, Prepared
+from ensofit.records.preparation import Preparation
+from ensofit.records.records import Records
 from ensofit.series import TimeSeries
 from ensofit.survey.result import Peak, Peaks
 from ensofit.time.durations import IN_YEARS, TimeUnit
@@ -29,7 +29,7 @@ class Subject:
     `cycle` is the one of them that the page is about, if any is.
     """
 
-    record: Prepared
+    record: Records
     peaks: Peaks
     cycle: Peak | None
 
@@ -37,7 +37,7 @@ class Subject:
     def of(
         cls, given: Members, preparation: Preparation, near: float | None, keeps_step: bool
     ) -> Self:
-        whole = prepared(given, preparation)
+        whole = preparation.of(given)
         guess, survey = main_scales_of(whole, near), whole.survey
         cycle = survey.chosen(near) if survey else None
         scale = guess.period if cycle else min(guess.period, 4 * guess.coherence_time)
@@ -46,11 +46,10 @@ class Subject:
         if unit.name == "month" and whole.series.step < 0.9 * unit.length and not is_chosen:
             unit = TimeUnit("day", IN_YEARS["day"])  # as its steps and leads are counted
         if unit != whole.series.unit_for(0.0) or unit.length != 1:
-            series = (
+            given = given.with_series(
                 replace(s, source=s.source.with_options(time_unit=unit.name)) for s in given.series
             )
-            given = replace(given, series=tuple(series))
-            whole = prepared(given, preparation)
+            whole = preparation.of(given)
         found = peaks_of(whole)
         record = whole if keeps_step else at_the_cycles_step(given, preparation, near, whole)
         return cls(record, found, found[survey.cycles.index(cycle)] if survey and cycle else None)

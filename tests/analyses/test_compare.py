@@ -92,13 +92,13 @@ def test_own_models_join_in_and_a_failure_keeps_its_row(bundled, codes):
     assert f"Regime: {result.regime.verdict}" in " ".join(repr(result).split())
 
 
-def test_a_running_mean_is_not_taken_for_separate_samples(bundled, codes):
+def test_a_running_mean_is_not_taken_for_separate_samples(bundled):
     smooth = ensofit.load(
         np.convolve(bundled.values, np.ones(3) / 3, "valid"), step=1 / 12, window=3
     )
     result = ensofit.compare(smooth, ["quasi-cycle", "arma"], regime=False)
     table = result.to_frame()
-    assert (result.method, "method-changed" in codes(result)) == ("whittle", True)
+    assert result.fits["quasi-cycle"].method == "mle"
     assert "running mean" in table.loc["arma", "error"]
     monthly = ensofit.fit(bundled, "quasi-cycle", "mle", intervals=False)
     assert table.loc["quasi-cycle", "period"] == pytest.approx(monthly.estimates["period"], rel=0.1)

@@ -13,8 +13,7 @@ from ensofit.fitting.search.descent import descend, descend_from_each
 from ensofit.fitting.search.problem import Problem
 from ensofit.fitting.settings import Settings
 from ensofit.loaders.members import read_members
-from ensofit.records.preparation import prepared
-from ensofit.records.records import Preparation
+from ensofit.records.preparation import Preparation
 
 
 def problem_of(residuals, size, reach):
@@ -73,7 +72,7 @@ def test_a_batch_finds_each_models_modes_once_and_passes_over_those_without(meth
             return super().modes()
 
     paths = ensofit.simulate(ensofit.RedNoise(1, 1), 20, paths=members)
-    record = prepared(read_members(paths, members > 1, {"step": 1 / 12}), Preparation())
+    record = Preparation().of(read_members(paths, members > 1, {"step": 1 / 12}))
     problem = set_up(record, Picky, Settings(method))[0]
     positions = [problem.space.position_of({"variance": each}) for each in (1, 3, 1.5)]
     calls.clear()

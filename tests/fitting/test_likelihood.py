@@ -68,7 +68,7 @@ def test_every_model_of_modes_works_with_every_method(bundled, name, method):
 
 
 @pytest.mark.parametrize(("method", "window"), [("mle", 1), ("whittle", 1), ("mle", 3)])
-def test_parameters_and_noise_are_recovered_through_gaps_and_windows(codes, method, window):
+def test_parameters_and_noise_are_recovered_through_gaps_and_windows(method, window):
     truth, rng = QuasiCycle(1, 4, 1.5), np.random.default_rng(1)
     values = ensofit.simulate(truth, 600, window=1)[0] + rng.normal(0, 0.3, 7200)
     values = np.convolve(values, np.ones(window) / window, "valid")
@@ -79,9 +79,7 @@ def test_parameters_and_noise_are_recovered_through_gaps_and_windows(codes, meth
         assert (
             abs(result.estimates[name] - value) < high - low < 0.5 * value
         )  # four standard errors
-    assert (result.method, "method-changed" in codes(result)) == (
-        ("whittle", True) if window > 1 else (method, False)
-    )
+    assert result.method == method
 
 
 @pytest.mark.parametrize("nsr", [0.1, 0.3])

@@ -19,7 +19,7 @@ def test_moving_parameters_give_the_innovations_of_a_textbook_kalman_filter():
     noise = np.where(series.time < 5, 0.5 - 0.04 * series.time, 0.1)
     nodes = [ensofit.HopfExact(-2 + 1.5 * u, 1e-12, 1 + u, 3) for u in np.linspace(0, 1, NODES)]
     course = Course(series.time, place, 1, np.array([0, 5, 5, 12]))
-    process = Moving.along(course, tuple(nodes), np.array([0.5, 0.3, 0.1, 0.1]))
+    process = Moving.along(course, tuple(nodes), np.array([0.5, 0.3, 0.1, 0.1]), {})
     filter = Filter(series, memory=1, substeps=4)
     errors, variances = filter.innovations([process], filter.own)
 

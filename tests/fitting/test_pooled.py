@@ -11,7 +11,7 @@ from scipy import stats
 
 import ensofit
 from ensofit.analyses.monte_carlo import Statistic, pooled_statistics
-from ensofit.records.records import Preparation
+from ensofit.records.preparation import Preparation
 
 MODEL = ensofit.Recharge(0.6, 3.64, 1 / 1.4, 0.6)
 

@@ -3,7 +3,7 @@ import pytest
 import ensofit
 from ensofit.fitting.estimate import estimate, select
 from ensofit.fitting.settings import Settings
-from ensofit.records.records import Preparation
+from ensofit.records.preparation import Preparation
 
 
 def test_a_refit_ends_where_a_fresh_search_does(bundled):

@@ -10,7 +10,7 @@ from ensofit.reporting.folder import publish
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"second_column": 2}, "needs a second record"),
+        ({"second_column": 2}, "Name its source"),
         ({"predictors": ["nowhere.csv"]}, "nowhere.csv"),
         ({"noise_change": 1492}, "1492"),
     ],

@@ -153,7 +153,7 @@ def test_results_keep_the_released_fields_and_equal_the_functions_own(folder, re
     assert np.shape(results["states"]["mean"]) == (len(series), 2)
     assert 0 < results["steadiness"]["p_value"] <= 1
     assert results["peaks"]["peaks"] == ensofit.peaks(series).to_dict()["peaks"]
-    moved = ensofit.change(series, results["change"]["model"])
+    moved = ensofit.change(series, results["change"]["model"], second=heat)
     assert results["change"]["p_value"] == pytest.approx(moved.p_value)
 
 

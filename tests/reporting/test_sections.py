@@ -7,7 +7,7 @@ import pytest
 
 import ensofit
 from ensofit.loaders.members import read_members
-from ensofit.records.records import Preparation
+from ensofit.records.preparation import Preparation
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.findings import findings
 from ensofit.reporting.glance import key_figures

@@ -1,6 +1,6 @@
 """`change`: how has the cycle changed?"""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,15 +24,16 @@ from ensofit.fitting.focus import Focus
 from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.search.guesses import main_scales_of, suggested_step
 from ensofit.fitting.settings import Settings
-from ensofit.loaders.members import Members, load_other, read_members
+from ensofit.loaders.members import Members, read_members
+from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
 from ensofit.models.process import NOISE
 from ensofit.models.registry import MODELS, model_class
 from ensofit.preprocess.anomalies import FEWEST_VALUES, SlowMean, has_seasons
-from ensofit.records.preparation import prepared
-from ensofit.records.records import Preparation, Prepared
+from ensofit.records.preparation import Preparation
+from ensofit.records.records import Member, Records, Variable
 from ensofit.results import FrozenDict, format_number
 from ensofit.series import TimeSeries
 from ensofit.threads import Progress, one_blas_thread
@@ -55,35 +56,34 @@ class ChangingFocus(Focus):
 
     def applied(
         self,
-        record: Prepared,
+        record: Records,
         kinds: Collection[type[Model]] = (Hopf,),
         settings: Settings | None = None,
-    ) -> Prepared:
+    ) -> Records:
         found = super().applied(record, kinds, settings)
-        if record.members or self.near is not None or not found.steps.isolation:
+        if record.is_pool or self.near is not None or not found.preprocessing.isolation:
             return found
         whole = record.anomalies
         middle = int(np.flatnonzero(whole.valid)[whole.count // 2])
         for part in (whole.part(0, middle), whole.part(middle, len(whole))):
-            half = replace(
-                record, anomalies=replace(part, values=part.values - np.nanmean(part.values))
-            )
+            level = replace(part, values=part.values - np.nanmean(part.values))
+            half = record.with_members([replace(record.members[0], anomalies=level)])
             has_cycle = half.survey and half.survey.chosen()
-            if has_cycle and not super().applied(half, kinds, settings).steps.isolation:
+            if has_cycle and not super().applied(half, kinds, settings).preprocessing.isolation:
                 return record
         return found
 
 
 def at_the_cycles_step(
-    given: Members, preparation: Preparation, near: float | None, whole: Prepared
-) -> Prepared:
+    given: Members, preparation: Preparation, near: float | None, whole: Records
+) -> Records:
     """A likelihood of a finely sampled record would judge its weather, and not its cycle.
 
     `whole` is what the preparation makes of the records as they are given.
     """
     if not (step := suggested_step(whole.anomalies, main_scales_of(whole, near))):
         return whole
-    coarse = prepared(given.averaged(step), preparation)
+    coarse = preparation.of(given.averaged(step))
     message = (
         f"The record was averaged over steps of {coarse.anomalies.describe_step()}, which is as "
         "fine as its cycle needs."
@@ -91,14 +91,16 @@ def at_the_cycles_step(
     return coarse.with_notices(Notice("binned", message))
 
 
-def without_slow_mean(record: Prepared, period: float, keeps_seasons: bool) -> Prepared:
-    def level(member: Prepared) -> Prepared:
-        own = member.anomalies
-        return member.without(
-            SlowMean.suited_to(own, period, has_seasons(own) and not keeps_seasons)
-        )
+def without_slow_mean(record: Records, period: float, keeps_seasons: bool) -> Records:
+    def level(variable: Variable) -> Variable:
+        own = variable.anomalies
+        with_seasons = has_seasons(own) and not keeps_seasons
+        return variable.without(SlowMean.suited_to(own, period, with_seasons))
 
-    return record.with_members([level(each) for each in record.each])
+    return record.with_members(
+        Member.of([level(each) for each in member.variables], member.place)
+        for member in record.members
+    )
 
 
 @one_blas_thread()
@@ -113,6 +115,8 @@ def change(
     near: float | None = None,
     measurement_noise: bool = True,
     noise_change: float | str = "auto",
+    second: Any = None,
+    second_column: str | int | None = None,
     seed: int | None = 0,
     anomalies: str = "auto",
     base_period: tuple[float, float] | None = None,
@@ -148,6 +152,8 @@ def change(
         Whether to fit white measurement noise, which may change freely.
     noise_change : float or "auto", default "auto"
         The time at which that noise may step. With "auto", it is the one that fits best.
+    second, second_column : optional
+        A record of the equation's second variable, as in `fit`.
     seed : int or None, default 0
         The seed of the simulations behind the test of steadiness. Nothing else depends on it.
     anomalies, base_period, detrend, transform : optional
@@ -183,14 +189,15 @@ def change(
     question = Question(
         kinds=(_equation(model),) if model else EQUATIONS,
         vary=_names(vary),
-        along=_course_or_driver(along),
+        along=_course_or_driver(along, reading),
         settings=Settings("filter", measurement_noise=bool(measurement_noise)),
         noise_change=noise_change,
         keeps_seasons=anomalies == "never",
     )
     preparation = Preparation(anomalies, base_period, bool(detrend), transform)
-    given, focus = read_members(series, pool, reading), ChangingFocus(background, near)
-    record = at_the_cycles_step(given, preparation, near, prepared(given, preparation))
+    given = read_members(series, pool, reading, second, second_column)
+    focus = ChangingFocus(background, near)
+    record = at_the_cycles_step(given, preparation, near, preparation.of(given))
     return change_of(record, focus, question, seed, report)
 
 
@@ -207,7 +214,7 @@ class Question:
 
 
 def change_of(
-    whole: Prepared, focus: ChangingFocus, question: Question, seed: int, report: Progress
+    whole: Records, focus: ChangingFocus, question: Question, seed: int, report: Progress
 ) -> Change:
     kinds = [kind for kind in question.kinds if kind.suits(whole.anomalies)]
     if not kinds:
@@ -232,7 +239,7 @@ def change_of(
     bands |= {NOISE: noise} if (noise := noise_band(found, time)) else {}
     report(0.8)
     fit = result_of(steady).without_intervals()
-    is_long = record.each[0].cycles_seen(period) >= CYCLES_FOR_CHANGE
+    is_long = record.members[0].cycles_seen(period) >= CYCLES_FOR_CHANGE
     result = Change(
         p_value=found.p_value,
         crossing=None,
@@ -243,7 +250,7 @@ def change_of(
         varied=question.vary or tuple(found.problem.space.parameters.axes),
         fit=fit,
         steadiness=steadiness_at(fit, period, seed, PATHS) if is_long else None,
-        notices=(*record.anomalies.notices, *_about_record(cycle, record), *remarks, *about_driver),
+        notices=(*record.all_notices, *_about_record(cycle, record), *remarks, *about_driver),
     )
     report(1.0)
     result = replace(
@@ -262,7 +269,7 @@ def change_of(
 
 
 def _steady(
-    record: Prepared, kinds: Sequence[type[Model]], question: Question, report: Progress
+    record: Records, kinds: Sequence[type[Model]], question: Question, report: Progress
 ) -> tuple[Estimate, list[Notice]]:
     settings, wanted = question.settings, question.noise_change or "auto"
     has_room = record.anomalies.count > 3 * FEWEST_VALUES
@@ -278,16 +285,20 @@ def _steady(
     return selection.ranked[0], [Notice("model-chosen", message)] * (len(kinds) > 1)
 
 
-def _about_record(cycle: Prepared, level: Prepared) -> list[Notice]:
-    before, after = (sum(np.nansum(m.anomalies.values**2) for m in r.each) for r in (cycle, level))
-    mean, lost = level.steps.slow_mean, 1 - after / before
+def _about_record(cycle: Records, level: Records) -> list[Notice]:
+    before, after = (
+        sum(np.nansum(m.anomalies.values**2) for m in r.members) for r in (cycle, level)
+    )
+    mean, lost = level.preprocessing.slow_mean, 1 - after / before
     share = f"{lost:.0%}" if lost >= 0.01 else "under 1%"
     what = "The slow changes of the mean" + " and of the annual cycle" * bool(
         mean and mean.annual_degree
     )
     message = f"{what}, {share} of the variance, were removed and do not count."
     found = [Notice("slow-mean-removed", message)]
-    if not (cycle.steps.isolation or cycle.members or (cycle.survey and cycle.survey.chosen())):
+    if not (
+        cycle.preprocessing.isolation or cycle.is_pool or (cycle.survey and cycle.survey.chosen())
+    ):
         message = (
             "No cycle stands out from the record's spectrum, so this is a test of its variability "
             "as a whole. Do not quote the period."
@@ -332,10 +343,10 @@ def _names(vary: str | Iterable[str] | None) -> tuple[str, ...] | None:
     return tuple(dict.fromkeys(names))
 
 
-def _course_or_driver(along: str | Readable) -> str | TimeSeries:
+def _course_or_driver(along: str | Readable, reading: Mapping[str, Any]) -> str | TimeSeries:
     if isinstance(along, str) and along in DEGREES:
         return along
     try:
-        return load_other(along, None, "SOURCE:COLUMN")
+        return load_other(along, None, "SOURCE:COLUMN", reading)
     except InputError as error:
         raise InputError(f"along must be 'time', 'smooth' or a record. {error}") from None

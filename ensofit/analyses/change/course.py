@@ -1,5 +1,6 @@
 """The course that moving parameters follow: time, a curve in time, or a driver."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,7 +14,7 @@ from ensofit.models.base import Model
 from ensofit.models.process import Process, Schedule
 from ensofit.preprocess.alignment import interpolated, is_same_record, steps_between
 from ensofit.preprocess.anomalies import has_seasons
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.series import TimeSeries
 
 # The filter interpolates an equation's numbers between so many. They follow a parabola to 2%.
@@ -65,10 +66,13 @@ class Moving(Process):
     _noises: Floats
 
     @classmethod
-    def along(cls, course: Course, nodes: tuple[Model, ...], noises: Floats) -> Self:
+    def along(
+        cls, course: Course, nodes: tuple[Model, ...], noises: Floats, more: Mapping[str, float]
+    ) -> Self:
         """`noises` are the variances of the measurement noise at the course's knots."""
         process = cls(nodes[len(nodes) // 2], float(noises.mean()))
         process.course, process._nodes, process._noises = course, nodes, noises
+        process.more = more
         return process
 
     @property
@@ -129,9 +133,9 @@ def _is_plain(driver: TimeSeries, grid: TimeSeries) -> bool:
     return len(driver) == len(grid) and any(n.code == "step-assumed" for n in driver.notices)
 
 
-def _grid_of(record: Prepared) -> TimeSeries:
+def _grid_of(record: Records) -> TimeSeries:
     """The record, or for a pool the steps from the first start to the last end."""
-    if not record.members:
+    if not record.is_pool:
         return record.series
     first, last = record.ends
     size = round(steps_between(first, last)) + len(last)
@@ -139,7 +143,7 @@ def _grid_of(record: Prepared) -> TimeSeries:
 
 
 def course_of(
-    record: Prepared, along: str | TimeSeries, period: float, noise_change: float | None
+    record: Records, along: str | TimeSeries, period: float, noise_change: float | None
 ) -> tuple[Course, list[Notice]]:
     grid, notices = _grid_of(record), list[Notice]()
     if isinstance(along, str):
@@ -150,9 +154,9 @@ def course_of(
     return Course(grid.time, place, degree, _noise_knots(record, noise_change)), notices
 
 
-def _noise_knots(record: Prepared, step: float | None) -> Floats:
+def _noise_knots(record: Records, step: float | None) -> Floats:
     """Pieces with equal numbers of values, and one step."""
-    times = np.concatenate([each.anomalies.time[each.anomalies.valid] for each in record.each])
+    times = np.concatenate([each.anomalies.time[each.anomalies.valid] for each in record.members])
     pieces = int(np.clip(times.size // VALUES_IN_PIECE, 1, MOST_PIECES))
     shares = np.linspace(0, 1, pieces + 1)
     if step is None:

@@ -25,7 +25,7 @@ from ensofit.fitting.uncertainty.indirect import SEED
 from ensofit.fitting.uncertainty.members import FEWEST_FOR_SCATTER, RECORDS_EACH
 from ensofit.fitting.uncertainty.robust import Clusters
 from ensofit.models.process import EARLY_NOISE, NOISE, Process
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.simulation.records import anomalies_like
 from ensofit.threads import Progress
 
@@ -65,7 +65,7 @@ def estimate_path(
         for names in ((), vary or parameters.axes)
     )
     objective = cast(EquationLikelihood, steady.problem.objective)
-    start = still.with_noises(_noises_at(course.noise_knots, steady))
+    start = still.with_noises(_noises_at(course.noise_knots, steady), steady.process.more)
     held = PathProblem(objective, still, centre=start.tolist())
     null = _descended(held, start)
     report(0.2)
@@ -122,7 +122,7 @@ def _blocks(steady: Estimate, period: float) -> int:
     if len(record.members) >= FEWEST_FOR_SCATTER:
         return 1
     blocks = np.clip(record.time_observed / (CYCLES_IN_BLOCK * period), FEWEST_BLOCKS, MOST_BLOCKS)
-    return int(np.ceil(blocks / len(record.each)))
+    return int(np.ceil(blocks / len(record.members)))
 
 
 def _clusters(problem: PathProblem, here: Candidate, blocks: int) -> Clusters:
@@ -141,26 +141,26 @@ def _clusters(problem: PathProblem, here: Candidate, blocks: int) -> Clusters:
 
 
 def bias_of(
-    record: Prepared, still: PathProblem, moving: PathProblem, best: Candidate
+    record: Records, still: PathProblem, moving: PathProblem, best: Candidate
 ) -> tuple[Floats, float]:
     """Of the position `best`, and the share of the variance that its own error adds."""
     space, places, series = moving.space, np.linspace(0, 1, PLACES), record.anomalies
     designs, noise = space.design(places), best.process.noise_variance
-    steady = [still.space.holding(each @ best.position, noise) for each in designs]
+    steady = [still.space.holding(each @ best.position, best.process) for each in designs]
     processes = [cast(Process, still.process_at(each)) for each in steady]
     truths = [Process(each.model.during(series), noise) for each in processes]
-    if not (record.members or any(is_nonlinear(moving.objective.filter, t) for t in truths[::2])):
+    if not (record.is_pool or any(is_nonlinear(moving.objective.filter, t) for t in truths[::2])):
         return np.zeros(best.position.size), 0.0
 
     seen = np.concatenate(
-        [space.course.place_at(m.anomalies.time[m.anomalies.valid]) for m in record.each]
+        [space.course.place_at(m.anomalies.time[m.anomalies.valid]) for m in record.members]
     )
     count = max(RECORDS_EACH * len(record.members) // PLACES, FEWEST_RECORDS)
     total = np.zeros(best.position.size)
     for at, (position, process, truth) in enumerate(zip(steady, processes, truths, strict=True)):
         steps, nudged = still.nudged(position, range(position.size))
         with suppress(InputError):  # The paths run away there.
-            chunks = anomalies_like(series, truth, record.steps, count, SEED + at)
+            chunks = anomalies_like(series, truth, record.preprocessing, count, SEED + at)
             rises = np.vstack([still.objective.scoring(process, nudged, c)[1] for c in chunks])
             scores = np.linalg.pinv(steps) @ rises.mean(axis=0)
             scores *= np.interp(seen, places, np.eye(PLACES)[at]).sum() / series.count

@@ -1,6 +1,6 @@
 """The search for an equation whose parameters move along a path."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -16,7 +16,7 @@ from ensofit.fitting.search.space import Space
 from ensofit.models.axes import Axis, linear
 from ensofit.models.base import Model
 from ensofit.models.dimensions import natural_axes
-from ensofit.models.process import NOISE, Process
+from ensofit.models.process import NOISE, SECOND_NOISE, SECOND_OFFSET, Process
 
 # Of a normal prior about the steady fit, in units of a parameter's own size. It only holds still
 # what has no effect, such as the month of a peak that has vanished.
@@ -55,7 +55,10 @@ def _linear(axis: Axis, value: float) -> Axis:
 
 
 class PathSpace(Space):
-    """A coordinate for each control point of what varies, and for each knot of the noise."""
+    """A coordinate for each control point of what varies, and for each knot of the noise.
+
+    A second variable's noise and offset stay constant.
+    """
 
     def __init__(
         self, steady: Space, parameters: Parameters, course: Course, varied: Collection[str]
@@ -63,6 +66,8 @@ class PathSpace(Space):
         self.parameters, self.course = parameters, course
         counts = {name: course.degree + 1 if name in varied else 1 for name in parameters.axes}
         counts |= {NOISE: course.noise_knots.size} if NOISE in steady.measuring else {}
+        self.of_second = [n for n in (SECOND_NOISE, SECOND_OFFSET) if n in steady.measuring]
+        counts |= dict.fromkeys(self.of_second, 1)
         shared = parameters.axes | steady.measuring
         self.owners = np.repeat(list(counts), list(counts.values()))
         axes = {f"{name} {at}": shared[name] for name in counts for at in range(counts[name])}
@@ -93,15 +98,21 @@ class PathSpace(Space):
         nodes = (self.parameters.model_at(self.values_for(at)) for at in self._nodes @ position)
         values = np.array([*self.values_at(position).values()])
         noises = values[self.owners == NOISE] if NOISE in self.owners else np.zeros(1)
-        return Moving.along(self.course, tuple(nodes), noises)
+        more = {name: float(values[self.owners == name][0]) for name in self.of_second}
+        return Moving.along(self.course, tuple(nodes), noises, more)
 
-    def with_noises(self, noises: Floats) -> Floats:
-        """The position of the steady fit, with these variances at the knots."""
-        return self.position_of({f"{NOISE} {at}": each for at, each in enumerate(noises)})
+    def with_noises(self, noises: Floats, more: Mapping[str, float]) -> Floats:
+        """The position of the steady fit, with these variances at the knots.
 
-    def holding(self, point: Floats, noise_variance: float) -> Floats:
-        """The position at which the parameters stay at `point`, and the noise is constant."""
-        position = self.with_noises(np.full(self.course.noise_knots.size, noise_variance))
+        `more` has the second variable's noise and offset, as in a `Process`.
+        """
+        values = {f"{NOISE} {at}": each for at, each in enumerate(noises)}
+        return self.position_of(values | {f"{name} 0": more[name] for name in self.of_second})
+
+    def holding(self, point: Floats, process: Process) -> Floats:
+        """Where the parameters stay at `point`, and the noise at its mean in `process`."""
+        noises = np.full(self.course.noise_knots.size, process.noise_variance)
+        position = self.with_noises(noises, process.more)
         for name, value in zip(self.parameters.axes, point, strict=True):
             position[self.owners == name] = value
         return position

@@ -22,7 +22,7 @@ from ensofit.fitting.saved import as_fit
 from ensofit.fitting.search.guesses import main_scales_of
 from ensofit.models.axes import period_name
 from ensofit.preprocess.wavelet import PERIOD_PER_SCALE, morlet_power, stride_for
-from ensofit.records.records import Prepared
+from ensofit.records.records import Member
 from ensofit.results import FrozenDict, Result, Summary, format_p_value
 from ensofit.series import TimeSeries
 from ensofit.simulation.records import anomalies_like
@@ -297,12 +297,12 @@ def require_cycles(name: str, cycles: float) -> None:
 def steadiness_at(result: FitResult, period: float, seed: int, paths: int) -> Steadiness:
     """Of the cycle with this period. A pool is tested by the mean of its long enough members."""
 
-    def simulate(member: Prepared, paths: int, seed: int) -> Statistics:
+    def simulate(member: Member, paths: int, seed: int) -> Statistics:
         series, own = member.anomalies, Band(member.anomalies, period)
-        chunks = anomalies_like(series, result.process, member.steps, paths, seed)
+        chunks = anomalies_like(series, result.process, member.preprocessing, paths, seed)
         return stacked([own.statistics(series.values[None]), *map(own.statistics, chunks)])
 
-    band, members = Band(result.anomalies, period), result.prepared.each
+    band, members = Band(result.anomalies, period), result.prepared.members
     require_cycles(members[0].anomalies.name, members[0].cycles_seen(period))
     members = tuple(each for each in members if each.cycles_seen(period) >= CYCLES_FOR_CHANGE)
     statistics = pooled_statistics(members, simulate, paths, seed)

@@ -37,7 +37,7 @@ from ensofit.fitting.uncertainty.distribution import is_compatible
 from ensofit.models.axes import CORE
 from ensofit.models.process import NOISE, Process
 from ensofit.preprocess import moments
-from ensofit.records.records import Prepared
+from ensofit.records.records import Member
 from ensofit.results import FrozenDict
 from ensofit.simulation.records import ensembles_like
 from ensofit.threads import Progress, one_blas_thread
@@ -170,17 +170,17 @@ def _simulate(
     progress: Progress | None,
 ) -> _Ensemble:
     second, curves, examples = result.second, list[Floats](), list[Floats]()
-    members, done = result.prepared.each, [0]
+    members, done = result.prepared.members, [0]
 
-    def simulate(member: Prepared, count: int, seed: int) -> Statistics:
+    def simulate(member: Member, count: int, seed: int) -> Statistics:
         series, is_first = member.anomalies, member is members[0]
         own = lags if is_first else lags_to_compare(series, result.max_lag)
-        compared = own, bins_to_compare(series, member.steps)
+        compared = own, bins_to_compare(series, member.preprocessing)
         beside = second.on(series)[None] if second else None
         parts = [features(series, series.values[None], *compared, beside)]
         for ensemble in ensembles_like(series, process, count, seed, 2 if second else 1):
             records = ensemble.first()
-            anomalies = member.steps.like_data(series, records, ensemble.random)
+            anomalies = member.preprocessing.like_data(series, records, ensemble.random)
             beside = second.like(series, ensemble.second()) if second else None
             parts.append(features(series, anomalies, *compared, beside))
             if is_first:

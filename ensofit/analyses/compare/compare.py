@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 from scipy.stats import chi2
@@ -11,27 +12,24 @@ from scipy.stats import chi2
 from ensofit.analyses.compare.arma import fit_arma, refitted
 from ensofit.analyses.compare.result import Comparison, Entry
 from ensofit.analyses.regime.regime import regime_of
-from ensofit.arrays import Floats, Integers
+from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, NumericalError, checked_seed, listed
 from ensofit.fitting.estimate import Estimate, ranked, select
 from ensofit.fitting.fit import result_of
 from ensofit.fitting.focus import Focus, SharedFocus
 from ensofit.fitting.noise_change import chosen_change, with_noise_change
-from ensofit.fitting.objectives.base import Objective
 from ensofit.fitting.objectives.likelihood import Gaussian, OneStep
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.guesses import finely_sampled, main_scales_of
 from ensofit.fitting.settings import Settings
-from ensofit.loaders.load import as_series
-from ensofit.loaders.readable import Readable
+from ensofit.loaders.members import read_members
 from ensofit.models.base import Model
-from ensofit.models.covariance import Covariance
 from ensofit.models.process import Process
 from ensofit.models.registry import ARMA, GROWTH_EQUATION, MODELS, model_class
 from ensofit.preprocess import moments
-from ensofit.records.records import Preparation, Prepared
+from ensofit.records.preparation import Preparation
+from ensofit.records.records import Member, Records, Variable
 from ensofit.results import FrozenDict
-from ensofit.series import TimeSeries
 from ensofit.threads import Progress, one_blas_thread
 
 # Each refit then keeps four fifths of the record, and so nearly the same optimum.
@@ -53,47 +51,51 @@ def ljung_box(values: Floats, lags: int, fitted: int) -> float:
 
 @dataclass(frozen=True)
 class Predictor:
-    """It predicts as the `objective` does, if that is a likelihood of one-step errors."""
+    """One-step predictions of the first variable, as the `objective` makes them."""
 
-    record: TimeSeries
-    objective: Objective
+    records: Records
+    objective: OneStep
 
-    def _predictions(self, process: Process) -> tuple[Integers, Floats, Floats]:
-        """The samples that are predicted, with the errors and their variances."""
-        record = self.record
-        if isinstance(self.objective, OneStep):
-            return np.flatnonzero(record.valid), *self.objective.predict(process)
-        # Of a running mean, only values that do not overlap are taken.
-        stride = max(record.window, 1)
-        index = np.flatnonzero(record.valid[::stride])
-        window = min(record.window, 1)
-        covariance = Covariance(
-            process.model.modes(), record.step * stride, index, window, process.noise_variance
-        )
-        errors = covariance.innovations(record.values[index * stride])
-        return index * stride, errors, covariance.variances
+    def _errors(self, process: Process) -> tuple[Floats, Floats]:
+        """With their variances."""
+        errors, variances = self.objective.predict(process)
+        return errors[self.objective.first_rows], variances[self.objective.first_rows]
 
     def whiteness(self, process: Process, parameter_count: int) -> float:
         """The Ljung–Box p-value of the standardised errors. If it is small, structure is left."""
-        _, errors, variances = self._predictions(process)
+        errors, variances = self._errors(process)
         fitted = parameter_count - 1  # the overall scale has no bearing on correlations
         lags = max(min(MOST_LAGS, errors.size // 5), fitted + 2)
         if lags >= errors.size:
             return np.nan
         return ljung_box(errors / np.sqrt(variances), lags, fitted)
 
-    def held_out_score(self, refit: Callable[[TimeSeries], Process]) -> float:
+    def held_out_score(self, refit: Callable[[Records], Process]) -> float:
         """The mean log density of one-step predictions, each block's from a fit without it."""
-        record, densities = self.record, []
-        for block in np.array_split(np.flatnonzero(record.valid), BLOCKS):
-            values = record.values.copy()
-            # A running mean shares its months with the values just outside the block.
-            margin = max(record.window - 1, 0)
-            values[max(block[0] - margin, 0) : block[-1] + 1 + margin] = np.nan
-            index, errors, variances = self._predictions(refit(replace(record, values=values)))
-            found = -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
-            densities.extend(found[np.isin(index, block)])
+        series, densities = self.records.anomalies, []
+        index = np.flatnonzero(series.valid)
+        # A running mean shares its months with the values just outside the block.
+        margin = (max(series.window - 1, 0) + 0.5) * series.step
+        for block in np.array_split(index, BLOCKS):
+            first, last = series.time[block[[0, -1]]]
+            errors, variances = self._errors(refit(self._without(first - margin, last + margin)))
+            each = -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2
+            densities.extend(each[np.isin(index, block)])
         return float(np.mean(densities))
+
+    def _without(self, first: float, last: float) -> Records:
+        """With a gap between these times, in every variable."""
+
+        def hidden(variable: Variable) -> Variable:
+            own = variable.anomalies
+            return variable.after(
+                np.where((own.time > first) & (own.time < last), np.nan, own.values)
+            )
+
+        return self.records.with_members(
+            Member.of([hidden(each) for each in member.variables])
+            for member in self.records.members
+        )
 
 
 @dataclass(frozen=True)
@@ -105,23 +107,26 @@ class Rivals:
     fits: dict[str, FitResult]
 
     @property
-    def growth_equation(self) -> FitResult | type[Model]:
+    def growth_equation(self) -> Estimate | type[Model]:
         """The best equation of the user's own, or else the usual one."""
         own = (
-            f for n, f in self.fits.items() if n not in MODELS and f.model.likelihood == "filter"
+            e for n, e in self.estimates.items() if n not in MODELS and e.settings.filters(e.kind)
         )
-        return next(own, self.fits.get(GROWTH_EQUATION.name, GROWTH_EQUATION))
+        return next(own, self.estimates.get(GROWTH_EQUATION.name, GROWTH_EQUATION))
 
 
 @one_blas_thread()
 def compare(
-    series: Readable = None,
+    series: Any = None,
     models: Iterable[str | type[Model]] | None = None,
     *,
+    pool: bool = False,
     background: str = "auto",
     near: float | None = None,
     measurement_noise: bool = True,
     noise_change: float | str | None = None,
+    second: Any = None,
+    second_column: str | int | None = None,
     held_out: bool = True,
     regime: bool = True,
     seed: int | None = 0,
@@ -130,6 +135,7 @@ def compare(
     detrend: bool = False,
     transform: str | None = None,
     progress: Progress | None = None,
+    **reading: Any,
 ) -> Comparison:
     """Fit rival models to a record by maximum likelihood, and rank them by AIC.
 
@@ -144,12 +150,16 @@ def compare(
     models : list of str or type, optional
         Names as in `fit`, "arma", or subclasses of `Model`. By default, every named model that
         suits the record.
+    pool : bool, default False
+        Whether `series` holds several records, as for `fit`, that share one set of parameters.
     background, near : optional
         Whether to isolate one cycle from the rest of the record, and which, as in `fit`.
     measurement_noise, noise_change : optional
         As in `fit`, for every model.
+    second, second_column : optional
+        A second variable, as in `fit`. Only equations can then be compared.
     held_out : bool, default True
-        Whether to score predictions for blocks that are left out of the fit.
+        Whether to score predictions for blocks that are left out of the fit. A pool has none.
     regime : bool, default True
         Whether to run `regime` too.
     seed : int or None, default 0
@@ -160,6 +170,8 @@ def compare(
         As in `fit`. Here the default is "auto", so skewed counts are transformed.
     progress : callable, optional
         Called now and then with the share of the work that is done, from 0 to 1.
+    **reading
+        Arguments of `load`, such as `column` or `start`.
 
     Returns
     -------
@@ -177,8 +189,8 @@ def compare(
     >>> ensofit.compare(models=["red-noise", "recharge"], held_out=False, regime=False).best
     'recharge'
     """
-    series, seed = as_series(series), checked_seed(seed)
-    whole = Preparation(anomalies, base_period, bool(detrend), transform).of(series)
+    given, seed = read_members(series, pool, reading, second, second_column), checked_seed(seed)
+    whole = Preparation(anomalies, base_period, bool(detrend), transform).of(given)
     focus, options = Focus(background, near), (bool(measurement_noise), noise_change, held_out)
     found = rivals_of(whole, models, focus, *options, progress)
     if not regime:
@@ -187,7 +199,7 @@ def compare(
 
 
 def rivals_of(
-    whole: Prepared,
+    whole: Records,
     models: Iterable[str | type[Model]] | None,
     focus: Focus,
     measurement_noise: bool,
@@ -195,18 +207,13 @@ def rivals_of(
     held_out: bool,
     progress: Progress | None,
 ) -> Rivals:
-    kinds, with_arma = _chosen(models, whole.series)
+    kinds, with_arma = _chosen(models, whole)
     # statsmodels, and a fit without one block, take a single record.
-    with_arma, held_out = (each and not whole.members for each in (with_arma, held_out))
+    with_arma, held_out = (each and not whole.is_pool for each in (with_arma, held_out))
     record = SharedFocus(**vars(focus)).applied(whole, kinds)
     report = progress or (lambda share: None)
     settings = Settings("mle", measurement_noise=measurement_noise)
-    settings, method = with_noise_change(settings, noise_change, record), "mle"
-    if record.anomalies.window > 1:
-        # Whittle's likelihood of a running mean leaves frequencies out, unlike a filter's.
-        is_filtered = noise_change or any(kind.likelihood == "filter" for kind in kinds)
-        method = "filter" if is_filtered else "whittle"
-        settings = replace(settings, method="filter" if is_filtered else "mle")
+    settings = with_noise_change(settings, noise_change, record)
     selection = select(record, kinds, settings, lambda share: report(share / 2))
     errors, fits, entries = dict(selection.failures), {}, {}
     for each in selection.ranked:
@@ -231,7 +238,6 @@ def rivals_of(
         raise InputError(f"No model could be fitted. {reasons}")
 
     fits = {name: fits[name] for name in estimates}
-    changed = {n for each in fits.values() for n in each.notices if n.code == "method-changed"}
     # The best model's errors are the fairest witness.
     witness = next((each.notices for each in fits.values()), ())
     comparison = Comparison(
@@ -242,12 +248,11 @@ def rivals_of(
         regime=None,
         series=whole.series,
         anomalies=record.anomalies,
-        preprocessing=record.steps,
-        method=method,
+        preprocessing=record.preprocessing,
+        method="mle",
         notices=(
-            *record.anomalies.notices,
+            *record.all_notices,
             *chosen_change(settings),
-            *changed,
             *(notice for notice in witness if notice.code == "noise-changes"),
             *(Notice("model-failed", f"{each.name}: {each.error}") for each in failed),
             *finely_sampled(record, main_scales_of(record)),
@@ -258,15 +263,20 @@ def rivals_of(
 
 
 def _chosen(
-    models: Iterable[str | type[Model]] | None, series: TimeSeries
+    models: Iterable[str | type[Model]] | None, records: Records
 ) -> tuple[list[type[Model]], bool]:
     """The classes, nested ones first, and whether ARMA is wanted too."""
     if isinstance(models, (str, type)):
         models = [models]
-    suited = [name for name, kind in MODELS.items() if kind.suits(series)]
-    wanted = [*suited, ARMA] if models is None else list(dict.fromkeys(models))
+    if models is None:
+        suited = [kind for kind in MODELS.values() if kind.suits(records.series)]
+        equations = [kind for kind in suited if kind.likelihood == "filter"]
+        models = equations if records.second else [*suited, ARMA]
+    wanted = list(dict.fromkeys(models))
+    if records.second and ARMA in wanted:
+        raise InputError("arma has one variable. Leave it out, or leave out the second record.")
     kinds = list(dict.fromkeys(model_class(model) for model in wanted if model != ARMA))
-    names = [kind.name for kind in kinds] + [ARMA] * (ARMA in wanted)
+    names = [kind.name for kind in kinds] + ([ARMA] if ARMA in wanted else [])
     if not names or len(set(names)) < len(names):
         raise InputError(
             f"compare needs one or more models with distinct names, not: {listed(names)}."
@@ -279,28 +289,23 @@ def _chosen(
 def _entry(
     predictor: Predictor, name: str, process: Process, cost: float, count: int, score: float
 ) -> Entry:
-    record = predictor.record
-    overlap = 1 if isinstance(predictor.objective, OneStep) else max(record.window, 1)
-    values = sum(part.series.count for part in predictor.objective.parts)
     return Entry(
         name,
         process,
         log_likelihood=-cost,
         parameter_count=count,
         aic=2 * (cost + count),
-        bic=2 * cost + count * math.log(values / overlap),
+        bic=2 * cost + count * math.log(predictor.objective.count),
         whiteness=predictor.whiteness(process, count),
         held_out=score,
     )
 
 
 def _fit_entry(found: Estimate, result: FitResult, held_out: bool) -> Entry:
-    predictor, score = Predictor(result.anomalies, found.problem.objective), math.nan
+    predictor, score = Predictor(found.record, cast(OneStep, found.problem.objective)), math.nan
     with suppress(InputError, NumericalError):  # It is too short to leave a block out.
         if held_out:
-            score = predictor.held_out_score(
-                lambda part: found.refit(replace(found.record, anomalies=part)).process
-            )
+            score = predictor.held_out_score(lambda part: found.refit(part).process)
     entry = _entry(
         predictor, found.kind.name, found.process, found.cost, found.parameter_count, score
     )
@@ -315,19 +320,19 @@ def _fit_entry(found: Estimate, result: FitResult, held_out: bool) -> Entry:
 
 
 def _arma_entry(
-    prepared: Prepared, others: Iterable[Estimate], settings: Settings, held_out: bool
+    prepared: Records, others: Iterable[Estimate], settings: Settings, held_out: bool
 ) -> Entry:
     record = prepared.anomalies
     nested = [each.process for each in others if each.kind.name in _LINEAR_IN_TWO_VARIABLES]
     found = fit_arma(record, nested, settings.noise_change)
     samples, order = replace(record, window=0), f"({len(found.model.ar)},{len(found.model.ma)})"
 
-    def refit(part: TimeSeries) -> Process:
-        if not (again := refitted(part, found)):
+    def refit(part: Records) -> Process:
+        if not (again := refitted(part.anomalies, found)):
             raise NumericalError(f"ARMA{order} could not be fitted with a block left out.")
         return again.process
 
-    predictor, estimates = Predictor(samples, Gaussian(samples)), found.model.estimates()
+    predictor, estimates = Predictor(prepared, Gaussian(samples)), found.model.estimates()
     score = predictor.held_out_score(refit) if held_out else math.nan
     count = found.parameter_count + settings.is_change_fitted
     return replace(

@@ -22,7 +22,7 @@ from ensofit.models.quasi_cycle import QuasiCycle
 from ensofit.models.recharge import Recharge
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import has_seasons
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.results import FrozenDict
 from ensofit.series import TimeSeries
 from ensofit.simulation.records import anomalies_like
@@ -51,7 +51,7 @@ class Nuisance:
     noise_variance: float
 
     @classmethod
-    def of(cls, record: Prepared, period: float, coherence_time: float) -> Self:
+    def of(cls, record: Records, period: float, coherence_time: float) -> Self:
         """The oscillation that the first test found, refined."""
         variance = float(np.nanvar(record.anomalies.values))
         guess = replace(
@@ -59,7 +59,7 @@ class Nuisance:
         )
         near = {"period": (max(period / 2, 2 * guess.step), period * 2)}
         plain = refit(record, QuasiCycle, Settings("whittle", bounds=FrozenDict(near)), [guess])
-        if isolation := record.steps.isolation:
+        if isolation := record.preprocessing.isolation:
             # A damped cycle that outlasts its record is as steady as a limit cycle. So as far as
             # the survey allows one, that is what is simulated.
             duration = record.anomalies.duration
@@ -119,7 +119,7 @@ def unsteadiness(record: TimeSeries, anomalies: Floats, period: float) -> Floats
 
 
 def simulated_unsteadiness(
-    record: Prepared,
+    record: Records,
     nuisance: Nuisance,
     xi: float,
     count: int,
@@ -129,13 +129,13 @@ def simulated_unsteadiness(
     core = {name: getattr(nuisance, name) for name in ("variance", "period", "coherence_time")}
     model = HopfExact.from_search(core | {"bifurcation": xi})
     chunks = anomalies_like(
-        series, Process(model, nuisance.noise_variance), record.steps, count, seed
+        series, Process(model, nuisance.noise_variance), record.preprocessing, count, seed
     )
     return np.vstack([unsteadiness(series, each, nuisance.period) for each in chunks])
 
 
 def bifurcation_interval(
-    record: Prepared, nuisance: Nuisance, seed: int
+    record: Records, nuisance: Nuisance, seed: int
 ) -> tuple[tuple[float, float] | None, Calibration]:
     """There is no interval if the amplitudes fit no ξ."""
     series = record.anomalies

@@ -18,7 +18,7 @@ from ensofit.fitting.search.guesses import band_around, main_scales_of
 from ensofit.fitting.settings import Settings
 from ensofit.models.red_noise import RedNoise
 from ensofit.preprocess import moments
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.series import TimeSeries
 from ensofit.simulation.records import anomalies_like
 from ensofit.survey.growing import FEWEST_CYCLES
@@ -82,12 +82,12 @@ class _Grid:
 
 
 def oscillation_test(
-    whole: Prepared, fitted: Prepared, near: float | None, seed: int
+    whole: Records, fitted: Records, near: float | None, seed: int
 ) -> OscillationTest:
     """`fitted` is the `whole` record, or the cycle that was isolated from it."""
     survey = whole.survey
     cycle = (survey.chosen(near) or survey.candidate) if survey else None
-    if cycle and (isolation := fitted.steps.isolation):
+    if cycle and (isolation := fitted.preprocessing.isolation):
         # The filter has made the record oscillate, so only the survey can say whether it did.
         scales, p_value = isolation.estimates, cycle.red_noise_p_value
         return OscillationTest(p_value, False, scales["period"], scales["coherence_time"])
@@ -103,7 +103,7 @@ def oscillation_test(
 
 
 def _against_red_noise(
-    prepared: Prepared, band: tuple[float, float] | None, seed: int
+    prepared: Records, band: tuple[float, float] | None, seed: int
 ) -> OscillationTest:
     record, guess = prepared.anomalies, main_scales_of(prepared)
     memories = np.geomspace(record.step, record.duration / 10, 3)
@@ -139,7 +139,7 @@ def _against_red_noise(
         return 2 * (red.costs(power).min(axis=-1) - peaked.costs(power).min(axis=-1))
 
     def draw(count: int, seed: int) -> Floats:
-        chunks = anomalies_like(record, null.process, prepared.steps, count, seed)
+        chunks = anomalies_like(record, null.process, prepared.preprocessing, count, seed)
         return np.concatenate([ratios(banded(each)) for each in chunks])
 
     power = banded(record.values)

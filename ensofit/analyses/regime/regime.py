@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,22 +11,22 @@ from ensofit.analyses.regime.amplitudes import Nuisance, bifurcation_interval
 from ensofit.analyses.regime.oscillation import LEVEL, oscillation_test
 from ensofit.analyses.regime.result import FEWEST_VALUES, Growth, RegimeResult
 from ensofit.errors import EnsofitError, InputError, Notice, checked_seed
-from ensofit.fitting.estimate import estimate
+from ensofit.fitting.estimate import Estimate, estimate
 from ensofit.fitting.fit import result_of
 from ensofit.fitting.focus import Focus
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.guesses import main_scales_of, spare_resolution
 from ensofit.fitting.settings import Settings
-from ensofit.loaders.load import as_series, load
-from ensofit.loaders.readable import Readable
+from ensofit.loaders.members import read_members
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
 from ensofit.models.recharge import Recharge
 from ensofit.models.registry import GROWTH_EQUATION, model_class
 from ensofit.preprocess import moments
-from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.preprocess.anomalies import LARGEST_SKEWNESS, Preprocessing
 from ensofit.preprocess.cycle_filter import without_slow_curve
-from ensofit.records.records import LARGEST_SKEWNESS, Preparation, Prepared
+from ensofit.records.preparation import Preparation, averaged
+from ensofit.records.records import Records
 from ensofit.results import FrozenDict
 from ensofit.threads import one_blas_thread
 
@@ -35,16 +36,20 @@ CYCLES_FOR_AMPLITUDES = 5
 
 @one_blas_thread()
 def regime(
-    series: Readable = None,
+    series: Any = None,
     seed: int | None = 0,
     *,
     model: str | type[Model] | None = None,
+    pool: bool = False,
     background: str = "auto",
     near: float | None = None,
+    second: Any = None,
+    second_column: str | int | None = None,
     anomalies: str = "auto",
     base_period: tuple[float, float] | None = None,
     detrend: bool = False,
     transform: str | None = None,
+    **reading: Any,
 ) -> RegimeResult:
     """Tell whether a record is a self-sustained limit cycle, or a damped oscillation in noise.
 
@@ -61,12 +66,19 @@ def regime(
         The seed of the simulations. None takes a fresh one.
     model : str or type, optional
         The equation of the second test. By default "seasonal-recharge", if that suits the record.
+    pool : bool, default False
+        Whether `series` holds several records, as for `fit`. The second test takes them all, and
+        the first the longest.
     background, near : optional
         Whether to isolate one cycle from the rest of the record, and which, as in `fit`.
+    second, second_column : optional
+        A record of the second variable for the second test, as in `fit`.
     anomalies, base_period, detrend : optional
         What to remove from the record first, as in `fit`.
     transform : {"auto", "log", "sqrt", "none"}, optional
         As in `fit`. Here the default is "auto", so skewed counts are transformed.
+    **reading
+        Arguments of `load`, such as `column` or `start`.
 
     Returns
     -------
@@ -88,48 +100,66 @@ def regime(
     kind = model_class(model or GROWTH_EQUATION)
     if kind.likelihood != "filter":
         raise InputError(f"{kind.name} is no equation, so it has no growth rate. Name an equation.")
-    record = Preparation(anomalies, base_period, bool(detrend), transform).of(as_series(series))
+    given = read_members(series, pool, reading, second, second_column)
+    record = Preparation(anomalies, base_period, bool(detrend), transform).of(given)
     if model:
         kind.require_suited(record.anomalies)
     return regime_of(record, Focus(background, near), checked_seed(seed), kind)
 
 
 def regime_of(
-    whole: Prepared, focus: Focus, seed: int, equation: type[Model] | FitResult = GROWTH_EQUATION
+    whole: Records,
+    focus: Focus,
+    seed: int,
+    equation: type[Model] | Estimate | FitResult = GROWTH_EQUATION,
 ) -> RegimeResult:
-    """`whole` still has its background. `equation` may be fitted already, with intervals."""
+    """`whole` still has its background. The `equation` may be estimated or fitted already.
+
+    Its focal exponent gets the interval that `fit` gives with the same seed.
+    """
     coarse = _at_the_cycles_scale(whole, focus)
-    found = _by_amplitudes(coarse, focus, seed).explained()
-    if not found.oscillates or found.obstacle == "few-cycles":
-        return found
+    result = _by_amplitudes(_of_one_member(coarse), focus, seed).explained()
+    if not result.oscillates or result.obstacle == "few-cycles":
+        return result
     with suppress(EnsofitError):  # The equation does not suit the record.
-        if coarse is not whole or not isinstance(equation, FitResult):
-            kind = type(equation.model) if isinstance(equation, FitResult) else equation
-            kind.require_suited(coarse.anomalies)
-            equation = result_of(estimate(focus.applied(coarse, [kind]), kind, Settings("filter")))
-        return replace(found, growth=Growth.of(equation))
-    return found
+        if isinstance(equation, Estimate) and coarse is not whole:
+            equation = equation.kind
+        if isinstance(equation, type):
+            equation.require_suited(coarse.anomalies)
+            equation = estimate(focus.applied(coarse, [equation]), equation, Settings("filter"))
+        fit = equation if isinstance(equation, FitResult) else result_of(equation, seed)
+        others = coarse.all_notices[len(coarse.notices) :]
+        return replace(result, growth=Growth.of(fit), notices=(*result.notices, *others))
+    return result
 
 
-def _at_the_cycles_scale(record: Prepared, focus: Focus) -> Prepared:
+def _at_the_cycles_scale(record: Records, focus: Focus) -> Records:
     """A finely sampled record as block means, or its weather would decide both tests."""
     fine = record.anomalies
     if (factor := spare_resolution(fine, main_scales_of(record, focus.near))) == 1:
         return record
     message = f"For the regime test, the record was averaged over blocks of {factor} steps."
-    averaged = replace(load(fine, step=factor * fine.step), notices=fine.notices)
-    return replace(record, anomalies=averaged).with_notices(Notice("binned", message))
+    return averaged(record, factor * fine.step).with_notices(Notice("binned", message))
 
 
-def _by_amplitudes(given: Prepared, focus: Focus, seed: int) -> RegimeResult:
+def _of_one_member(record: Records) -> Records:
+    """The test of the amplitudes is calibrated on one series."""
+    one = record.longest().first_variable()
+    if not record.is_pool:
+        return one
+    message = f"The amplitudes are those of one member, {one.members[0].series.name}."
+    return one.with_notices(Notice("one-member", message))
+
+
+def _by_amplitudes(given: Records, focus: Focus, seed: int) -> RegimeResult:
     # A trend passes for red noise in the first test, and for unsteady amplitudes in the second.
     raw = given.anomalies
-    level = replace(raw, values=Preprocessing(detrend=True).apply(raw, raw.values))
-    whole = replace(given, anomalies=level, steps=replace(given.steps, detrend=True))
+    level = Preprocessing(detrend=True).apply(raw, raw.values)
+    whole = given.with_members([given.members[0].after(level, detrend=True)])
     # A lopsided peak needs no filter, unless it leans to the slow side as a background would.
     leaning = Settings("whittle", bounds=FrozenDict({"asymmetry": (0.0, None)}))
     cycle = focus.applied(whole, [Hopf, Recharge], leaning)
-    isolation, notices = cycle.steps.isolation, cycle.anomalies.notices
+    isolation, notices = cycle.preprocessing.isolation, cycle.anomalies.notices
     # The filter would hide that the cycle's troughs and peaks are on different scales.
     fast = without_slow_curve(raw.values, raw.valid, isolation.pieces if isolation else 0)
     skewness = float(moments.standardised(fast[raw.valid], 3))
@@ -137,7 +167,7 @@ def _by_amplitudes(given: Prepared, focus: Focus, seed: int) -> RegimeResult:
     found = RegimeResult("undecided", (), math.nan, None, None, skewness, shown, seed, notices)
     if raw.count < FEWEST_VALUES * max(raw.window, 1):
         return replace(found, obstacle="too-short")
-    if np.nanstd(level.values) < 1e-9 * np.nanstd(raw.values):
+    if np.nanstd(level) < 1e-9 * np.nanstd(raw.values):
         return replace(found, obstacle="straight-line")
 
     test = oscillation_test(whole, cycle, focus.near, seed)

@@ -20,7 +20,7 @@ from ensofit.fitting.search.space import Space
 from ensofit.models.axes import InitialGuess
 from ensofit.models.equation import Equation
 from ensofit.models.process import Process
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 
 # Starts that differ by less in every coordinate lead to the same optimum.
 DESCENTS, APART = 3, 0.6
@@ -38,14 +38,14 @@ class EquationProblem(Problem):
     users_bounds: frozenset[str] = frozenset()
 
     @classmethod
-    def on(cls, record: Prepared, space: Space) -> Self:
+    def on(cls, record: Records, space: Space) -> Self:
         series, guess = record.anomalies, space.guess
         space.kind.require_suited(series)
         turn = series.step * math.hypot(2 * math.pi / guess.period, 1 / guess.coherence_time)
         substeps = 2 * math.ceil(turn / LARGEST_TURN)
         filters = (
             Filter(e.anomalies, guess.coherence_time, substeps, rounding_of(e.anomalies), e.second)
-            for e in record.each
+            for e in record.members
         )
         return cls(EquationLikelihood(*filters), space, frozenset(space.bounds))
 

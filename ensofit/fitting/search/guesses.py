@@ -5,6 +5,7 @@ squares then picks between them by chance. Their amplitudes differ plainly.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from ensofit.models.axes import Bounds, InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.normal_form import bifurcation_for, kurtosis_at
 from ensofit.preprocess import moments
-from ensofit.records.records import Prepared
+from ensofit.records.records import Records
 from ensofit.series import TimeSeries
 from ensofit.survey.cycle import Cycle
 from ensofit.time.durations import IN_YEARS
@@ -96,11 +97,11 @@ def default_max_lag(series: TimeSeries, guess: InitialGuess) -> float:
 
 
 def initial_guesses(
-    record: Prepared, settings: Settings
+    record: Records, settings: Settings
 ) -> tuple[InitialGuess, list[InitialGuess], Settings]:
     """The mode that matches the record best, where to start, and the settings with a `max_lag`."""
     series, method, band = record.anomalies, settings.method, settings.band
-    acv = moments.autocovariance(series.values, len(series) - 1)
+    acv = _mean_autocovariance(record.all_anomalies)
     guesses = scan(series, acv)
     main, max_lag = guesses[0], settings.max_lag or default_max_lag(series, guesses[0])
     guesses = _in_band(series, band) if band else guesses
@@ -114,6 +115,17 @@ def initial_guesses(
     if record.second:
         guesses = [replace(guess, second_variance=record.second.variance) for guess in guesses]
     return main, guesses, replace(settings, max_lag=max_lag)
+
+
+def _mean_autocovariance(members: Sequence[TimeSeries]) -> Floats:
+    """At each lag of the first member, weighted by the members' counts."""
+    curves = np.full((len(members), len(members[0])), np.nan)
+    for curve, member in zip(curves, members, strict=True):
+        size = min(len(member), curve.size)
+        curve[:size] = moments.autocovariance(member.values, size - 1)
+    counts = [each.count for each in members]
+    mean = np.ma.average(np.ma.masked_invalid(curves), axis=0, weights=counts)
+    return np.ma.filled(mean, np.nan)
 
 
 def _in_band(series: TimeSeries, band: tuple[float, float]) -> list[InitialGuess]:
@@ -152,13 +164,13 @@ def within_bounds(space: Space) -> list[InitialGuess]:
 
 
 def main_scales_of(
-    record: Prepared, near: float | None = None, cycle: Cycle | None = None
+    record: Records, near: float | None = None, cycle: Cycle | None = None
 ) -> InitialGuess:
     """The survey's time scales: of a given, isolated or chosen cycle, or of the most variance."""
     series = record.anomalies
     scales = {"step": series.step * moments.stride(series.valid), "duration": series.duration}
-    if record.steps.isolation:
-        return InitialGuess(**record.steps.isolation.estimates, **scales)
+    if record.preprocessing.isolation:
+        return InitialGuess(**record.preprocessing.isolation.estimates, **scales)
     if survey := record.survey:
         return InitialGuess(**survey.main_scales(cycle or survey.chosen(near)), **scales)
     return InitialGuess(float(np.nanvar(series.values)), series.duration, series.duration, **scales)
@@ -189,9 +201,9 @@ def suggested_step(series: TimeSeries, guess: InitialGuess) -> str | None:
     return f"{step:.6g}"
 
 
-def finely_sampled(record: Prepared, guess: InitialGuess) -> list[Notice]:
+def finely_sampled(record: Records, guess: InitialGuess) -> list[Notice]:
     """An isolated cycle has no fast variations of its own to mislead a likelihood."""
-    if record.steps.isolation or not (step := suggested_step(record.anomalies, guess)):
+    if record.preprocessing.isolation or not (step := suggested_step(record.anomalies, guess)):
         return []
     message = (
         "The record is sampled far more finely than its main time scale, so a likelihood mostly "
@@ -201,14 +213,14 @@ def finely_sampled(record: Prepared, guess: InitialGuess) -> list[Notice]:
 
 
 def bounds_from_amplitudes(
-    series: TimeSeries, kind: type[Model], guess: InitialGuess
+    record: Records, kind: type[Model], guess: InitialGuess
 ) -> tuple[Bounds, list[Notice]]:
     """Bounds for a record whose amplitude is too steady for strong noise, and otherwise none.
 
     Measurement noise, seasons and trends all raise the kurtosis, so they only loosen the bound.
     """
-    kurtosis = float(moments.standardised(series.values[series.valid], 4))
-    cycles = series.count * series.step / max(guess.period, 4 * series.step)
+    kurtosis = kurtosis_of(record)
+    cycles = record.time_observed / max(guess.period, 4 * record.anomalies.step)
     least = bifurcation_for(kurtosis + KURTOSIS_MARGIN / math.sqrt(cycles))
     bounds = kind.bounds_for_bifurcation(least) if least > 1 else {}
     message = (
@@ -219,19 +231,26 @@ def bounds_from_amplitudes(
     return bounds, [Notice("steady-amplitude", message)] if bounds else []
 
 
-def bifurcation_from_kurtosis(series: TimeSeries, noise_ratio: float) -> float:
+def kurtosis_of(record: Records) -> float:
+    """The members' mean. Taken together, members of unequal size would have a higher one."""
+    members = record.all_anomalies
+    each = [moments.standardised(member.values[member.valid], 4) for member in members]
+    return float(np.average(each, weights=[member.count for member in members]))
+
+
+def bifurcation_from_kurtosis(record: Records, noise_ratio: float) -> float:
     """The ξ with the record's kurtosis, given its measurement noise over its signal's variance."""
-    excess = float(moments.standardised(series.values[series.valid], 4)) - 3
+    excess = kurtosis_of(record) - 3
     return bifurcation_for(3 + excess * (1 + noise_ratio) ** 2, reach=50)
 
 
-def contradicts_amplitudes(series: TimeSeries, model: Model, noise_ratio: float) -> bool:
+def contradicts_amplitudes(record: Records, model: Model, noise_ratio: float) -> bool:
     """Whether the record's kurtosis lies far outside that of a Hopf model at about this ξ."""
     if not (form := model.normal_form()):
         return False
     values = model.estimates()
-    cycles = series.count * series.step / min(values["period"], 4 * values["coherence_time"])
-    observed = kurtosis_at(bifurcation_from_kurtosis(series, noise_ratio))
+    cycles = record.time_observed / min(values["period"], 4 * values["coherence_time"])
+    observed = kurtosis_at(bifurcation_from_kurtosis(record, noise_ratio))
     least, most = sorted(kurtosis_at(form.bifurcation * factor) for factor in (0.5, 2))
     margin = 2 * KURTOSIS_MARGIN / math.sqrt(cycles)
     return not least - margin < observed < most + margin

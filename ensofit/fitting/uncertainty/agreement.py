@@ -88,7 +88,7 @@ class Agreement:
         shift = math.log(period / surveyed["period"]) / reach
         most_variance = cycle.variance * math.exp(cycle.variance_reach * math.sqrt(surplus))
         coherence = estimates["coherence_time"]
-        duration = sum(each.anomalies.duration for each in found.record.each) / surplus
+        duration = sum(each.anomalies.duration for each in found.record.members) / surplus
         counted = Z_95 * math.sqrt(2 / (coherence * duration)) * period / math.tau
         ordinates = survey.grown.ordinates
         power = ordinates.variance_of(ordinates.power - ordinates.gap_noise)
@@ -134,7 +134,7 @@ def p_value_below_harmonics(survey: Survey, cycle: Cycle, found: Estimate) -> fl
 def _surplus(survey: Survey, found: Estimate) -> float:
     """By what factor a pool is taken as smaller than it is. A large one makes any misfit matter."""
     cycles = found.record.cycles_seen(survey.main_scales()["period"])
-    return min(max(cycles / JUDGED_CYCLES, 1), len(found.record.each))
+    return min(max(cycles / JUDGED_CYCLES, 1), len(found.record.members))
 
 
 def _freedom(whittle: SurveyedWhittle, parameters: int) -> float:

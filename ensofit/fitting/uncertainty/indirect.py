@@ -52,7 +52,10 @@ class IndirectInference:
     def of(cls, spread: Uncertainty) -> Self:
         found = spread.found
         return cls(
-            cast(EquationProblem, found.problem), found.best, spread.free, found.record.steps
+            cast(EquationProblem, found.problem),
+            found.best,
+            spread.free,
+            found.record.preprocessing,
         )
 
     @cached_property

@@ -92,7 +92,7 @@ def _corrected(
     found, truth = spread.found, spread.found.process
     anchor, count = found.best.position, RECORDS_EACH * len(found.record.members)
     if not isinstance(spread.problem.objective, EquationLikelihood):
-        truth = generator(found.record.members[member].anomalies, (pilot or found).process)
+        truth = generator(found.record, (pilot or found).process)
         anchor = spread.problem.space.position_of(pilot.values) if pilot else anchor
     for _ in range(MOST_ROUNDS if _is_approximate(found) else 1):
         errors = _errors(spread, member, anchor, truth, max(count, FEWEST_RECORDS))
@@ -123,7 +123,7 @@ def _errors(spread: Uncertainty, member: int, anchor: Floats, truth: Process, co
     process = problem.process_at(anchor) or spread.found.process
     steps, nudged = problem.nudged(anchor, spread.free)
     part, record = problem.objective.parts[member], members[member]
-    chunks = anomalies_like(record.anomalies, truth, record.steps, count, SEED)
+    chunks = anomalies_like(record.anomalies, truth, record.preprocessing, count, SEED)
     return (
         np.vstack([solve_scores(*part.scoring(process, nudged, each)) for each in chunks]) @ steps
     )

@@ -84,7 +84,7 @@ class ReportedIntervals:
 def allowing_for_misfit(reported: ReportedIntervals, pilot: Estimate | None) -> ReportedIntervals:
     """The residuals of least squares say little, so its `pilot` is judged in its place."""
     found = reported.found
-    if isolation := found.record.steps.isolation:
+    if isolation := found.record.preprocessing.isolation:
         return _of_isolated(reported, isolation)
     if share := trend_share(found.record.anomalies):
         # A trend is no part of a stationary model, and spoils all but the place of a peak.
@@ -98,7 +98,7 @@ def allowing_for_misfit(reported: ReportedIntervals, pilot: Estimate | None) -> 
     judged = pilot if found.settings.is_least_squares else found
     if judged and found.problem.space.axes and (survey := found.record.survey):
         with suppress(InputError, NumericalError):  # too few frequencies to tell
-            return (_of_pool if found.record.members else _of_whole)(reported, judged, survey)
+            return (_of_pool if found.record.is_pool else _of_whole)(reported, judged, survey)
     return reported
 
 
@@ -113,7 +113,7 @@ def _of_isolated(reported: ReportedIntervals, isolation: Isolation) -> ReportedI
         # The estimate keeps a standard error's distance from each end.
         margin = math.sqrt(isolation.estimates[key] / low)
         # The survey takes a pool's members for alike, and their scatter shows if they are not.
-        scatter = reported.spans[name] if reported.found.record.members else ()
+        scatter = reported.spans[name] if reported.found.record.is_pool else ()
         reported = reported.with_span(name, low, high, own / margin, own * margin, *scatter)
     rest, model = reported.free - set(core.values()), reported.found.process.model
     if not reported.found.settings.filters(type(model)):
@@ -210,7 +210,7 @@ def _of_ridge(
             return reported.opened(beyond_core, Notice("poor-fit", message))
         return reported.opened(beyond_core, Notice("not-identified", message))
     # A second, faster mode of any origin looks like the deviation from a limit cycle.
-    record, ratio = found.record.anomalies, noise_variance / reported.estimates["variance"]
+    record, ratio = found.record, noise_variance / reported.estimates["variance"]
     is_quoted = {"nsr", "bifurcation"} & reported.quoted
     if is_quoted and contradicts_amplitudes(record, found.process.model, ratio):
         message = (

@@ -15,7 +15,7 @@ from ensofit.fitting.uncertainty.distribution import ProfilePoint, Uncertainty, 
 from ensofit.models.axes import CORE
 from ensofit.models.hopf_exact import HopfExact
 from ensofit.models.process import Process
-from ensofit.series import TimeSeries
+from ensofit.records.records import Records
 from ensofit.simulation.records import anomalies_like
 
 # These give a 95% quantile to 5%. A long record is simulated fewer times, down to the last number,
@@ -36,7 +36,9 @@ def sandwich(spread: Uncertainty, pilot: Estimate | None, seed: int) -> Uncertai
     if not nudged or len(nudged) < len(spread.free):
         return spread
     count = max(min(RECORDS, MOST_VALUES // len(series)), FEWEST_RECORDS)
-    chunks = anomalies_like(series, generator(series, measured), found.record.steps, count, seed)
+    chunks = anomalies_like(
+        series, generator(found.record, measured), found.record.preprocessing, count, seed
+    )
     scored = (problem.objective.scoring(anchor.process, nudged, each) for each in chunks)
     errors = np.vstack([solve_scores(*each) for each in scored]) @ steps
     # About zero and not about their mean, which is the method's bias: the interval must span it.
@@ -45,7 +47,7 @@ def sandwich(spread: Uncertainty, pilot: Estimate | None, seed: int) -> Uncertai
     return replace(spread, root=root * reaches[:, None] / Z_95, method=method)
 
 
-def generator(series: TimeSeries, process: Process) -> Process:
+def generator(record: Records, process: Process) -> Process:
     """What to simulate. The errors depend on the amplitudes, which second moments hardly fix.
 
     So a Hopf fit is replaced by the SDE with its core quantities and the record's own kurtosis.
@@ -53,6 +55,6 @@ def generator(series: TimeSeries, process: Process) -> Process:
     if process.model.normal_form() is None:
         return process
     core = {name: value for name, value in process.model.estimates().items() if name in CORE}
-    xi = bifurcation_from_kurtosis(series, process.mean_noise(series) / core["variance"])
+    xi = bifurcation_from_kurtosis(record, process.mean_noise(record.anomalies) / core["variance"])
     # Further out the amplitudes change no more, and the equation only grows stiff.
     return process.with_model(HopfExact.from_search(core | {"bifurcation": min(xi, 10)}))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensofit.arrays import Floats
-from ensofit.errors import InputError, Notice, listed
+from ensofit.errors import InputError, Notice, UnusedOptionError, listed
 from ensofit.loaders.choosing import NINO_34, choose_column, chosen_notice
 from ensofit.loaders.netcdf.cf_time import (
     find_time_dimension,
@@ -192,10 +192,10 @@ def _variable_name(data: "xr.Dataset", time: str, options: ReadOptions) -> tuple
 def _selected(
     array: "xr.DataArray", dimension: str, wanted: object
 ) -> tuple["xr.DataArray", list[Notice]]:
-    if (dimension not in array.coords and dimension not in array.dims) or array[
-        dimension
-    ].ndim != 1:
-        raise InputError(f"There is no dimension {dimension!r}. Select from: {listed(array.dims)}.")
+    is_known = dimension in array.coords or dimension in array.dims
+    if not is_known or array[dimension].ndim != 1:
+        message = f"There is no dimension {dimension!r}. Select from: {listed(array.dims)}."
+        raise UnusedOptionError(message, "select", dimension)
     values, along = array[dimension].to_numpy(), array[dimension].dims[0]
     labels = [text_of(value) for value in values]
     for normal in (str, str.lower):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ensofit.arrays import Floats
-from ensofit.errors import InputError, Notice, listed
+from ensofit.errors import InputError, Notice, UnusedOptionError, listed
 from ensofit.loaders.missing import mask_missing
 from ensofit.loaders.netcdf.masking import Mask
 from ensofit.loaders.raw import ReadOptions
@@ -74,9 +74,10 @@ def _positions(array: "xr.DataArray") -> tuple[Floats, Floats]:
     """Latitudes and longitudes that broadcast to the plane."""
     axes, plane = [find_axis(array, which) for which in ("lat", "lon")], plane_of(array)
     if None in axes or len(plane) != 2:
-        raise InputError(
+        raise UnusedOptionError(
             "--region needs a grid with latitudes and longitudes, and the data have the "
-            f"dimensions {listed(array.dims)}. Regrid them first, or leave --region out."
+            f"dimensions {listed(array.dims)}. Regrid them first, or leave --region out.",
+            "region",
         )
     lat, lon = (array[axis].variable.set_dims(plane).to_numpy().astype(float) for axis in axes)
     return lat, lon

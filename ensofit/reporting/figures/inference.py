@@ -14,7 +14,7 @@ from ensofit.fitting.search.guesses import default_max_lag, main_scales_of
 from ensofit.models.red_noise import RedNoise
 from ensofit.models.registry import ARMA
 from ensofit.preprocess import moments
-from ensofit.records.records import Prepared
+from ensofit.records.records import Member, Records
 from ensofit.reporting.figures import record, style
 from ensofit.results import wrapped
 from ensofit.series import TimeSeries
@@ -60,7 +60,9 @@ def _records(comparison: Comparison) -> list[TimeSeries]:
 
 def _curves(comparison: Comparison) -> list[record.Curve]:
     series = comparison.anomalies
-    guess = main_scales_of(Prepared(comparison.series, series, comparison.preprocessing))
+    guess = main_scales_of(
+        Records.of_one(Member(comparison.series, series, comparison.preprocessing))
+    )
     count = int(default_max_lag(series, guess) / series.step + 1e-6) + 1
     pairs, curves = moments.valid_pairs(series.valid), []
     fitted = ((each, each.process) for each in comparison.entries if each.process)

@@ -24,7 +24,7 @@ def changes_section(analysis: Analysis) -> Section:
     if moved := analysis.change:
         parts += _gradual(analysis, moved)
         parts += _spells(analysis, moved.steadiness) if moved.steadiness else []
-    if not analysis.record.members:
+    if not analysis.record.is_pool:
         caption = (
             "The Morlet wavelet power, as in Torrence and Compo (1998). Even a steady process "
             "shows such patches."

@@ -63,9 +63,6 @@ def regime_section(analysis: Analysis) -> Section:
                 "The next section finds that the cycle has changed, so this verdict on the whole "
                 "record need not hold in each part of it."
             )
-        if members := analysis.record.members:
-            name = members[0].series.name
-            parts.append(f"The amplitudes are those of the longest member, {name}.")
         if regime.calibration:
             caption = (
                 "The record's kurtosis, after removing trend, seasonal variance, skewness and the "
@@ -79,5 +76,5 @@ def regime_section(analysis: Analysis) -> Section:
             ]
         if regime.growth:
             parts.append(" ".join(regime.growth.explanation(regime.verdict, analysis.unit)))
-        parts += [] if members else fresh(regime.notices, analysis.anomalies, analysis.fit)
+        parts += fresh(regime.notices, analysis.anomalies, analysis.fit)
     return Section("regime", "Limit cycle or damped?", parts)

@@ -25,7 +25,7 @@ MOST_PEAKS = 5
 def overview_section(analysis: Analysis) -> Section:
     # A trend that was left in colours every figure on the page.
     trend = [n for n in (analysis.fit.notices if analysis.fit else ()) if n.code == "trend"]
-    spectrum = _of_pool(analysis) if analysis.record.members else _of_peaks(analysis)
+    spectrum = _of_pool(analysis) if analysis.record.is_pool else _of_peaks(analysis)
     figures = Glance(key_figures(analysis))
     parts = [*spectrum[:1], figures, *findings(analysis), *spectrum[1:], _series(analysis)]
     codes = {notice.code for notice in analysis.anomalies.notices}
@@ -50,7 +50,7 @@ def _of_peaks(analysis: Analysis) -> list[Part]:
         caption = "The spectrum and its background, above which no peak is significant."
     if analysis.oscillates and not analysis.surveyed:
         caption += " The period below is a model's: only the regime test sees that cycle."
-    if analysis.record.steps.annual_cycle:
+    if analysis.record.preprocessing.annual_cycle:
         caption += " The annual cycle was removed first."
     table = table_of("peaks", found, "", "")
     rows = table.rows[:MOST_PEAKS] if len(found) > 1 else ()
@@ -76,8 +76,8 @@ def _of_pool(analysis: Analysis) -> list[Part]:
 def _series(analysis: Analysis) -> Picture:
     whole, series = analysis.record, analysis.peaks.series
     draw, caption = partial(record.draw_series, series=series), "The record as read."
-    if whole.members:
-        members, caption = [each.series for each in whole.members], "The members as read."
+    if whole.is_pool:
+        members, caption = [each.series for each in whole.as_given], "The members as read."
         draw = partial(record.draw_members, members=members, name=series.name)
     elif episodes := episodes_of(series):
         draw = partial(record.draw_episodes, episodes=episodes)
@@ -89,7 +89,8 @@ def _series(analysis: Analysis) -> Picture:
 
 def data_section(analysis: Analysis) -> Section:
     series, anomalies = analysis.series, analysis.anomalies
-    if members := analysis.record.members:
+    if analysis.record.is_pool:
+        members = analysis.record.as_given
         listed = [
             (each.series.name, each.series.span, f"{each.series.count:,}") for each in members
         ]

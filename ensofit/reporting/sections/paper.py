@@ -46,7 +46,7 @@ def paper_section(analysis: Analysis) -> Section:
         return Section("paper", title, [*failed, *_by_filter(analysis)])
     fits = [analysis.fits[method] for method in LEAST_SQUARES if method in analysis.fits]
     curves = record.curves_of(list(analysis.fits.values()))
-    records = [each.anomalies for each in main.prepared.each]
+    records = [each.anomalies for each in main.prepared.members]
     rows, remarks = rows_of(fits, main)
     band = f"The band is the {main.method} fit's 95% range."
     parts: list[Part] = [
@@ -106,7 +106,7 @@ def _profile(analysis: Analysis) -> list[Part]:
 
 def _published(analysis: Analysis) -> list[Part]:
     series, fits = analysis.series, [analysis.fits.get(method) for method in ("acv", "psd")]
-    if analysis.record.members or not (is_nino34(series) and fits[0] and fits[1]):
+    if analysis.record.is_pool or not (is_nino34(series) and fits[0] and fits[1]):
         return []
     years = TimeUnit("year")  # as they were published
     rows = [
