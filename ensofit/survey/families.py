@@ -163,8 +163,10 @@ def is_minor(family: Family, grown: Grown, total: float) -> bool:
 def best_candidate(candidates: Iterable[Family], grown: Grown, total: float) -> Cycle | None:
     """Of peaks that are not significant, the likeliest of those that are not minor as well."""
 
-    def doubt(family: Family) -> tuple[bool, float]:
-        return is_minor(family, grown, total), family.fundamental.red_noise_p_value
+    def doubt(family: Family) -> tuple[bool, float, float]:
+        cycle = family.fundamental
+        # Several may have a p-value of 1.
+        return is_minor(family, grown, total), cycle.red_noise_p_value, -cycle.variance
 
     best = min(candidates, key=doubt, default=None)
     return best.fundamental if best else None
