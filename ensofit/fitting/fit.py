@@ -164,21 +164,12 @@ def uncertainty_of(
     """Without profiles. It is asymptotic unless a `seed` is given for simulations."""
     pilot = pilot if pilot and is_compatible(found, pilot.process) else None
     spread = Uncertainty.asymptotic(found, pilot)
-    # These imports bring in numba, which a quick fit of curves does without.
-    if found.record.is_pool:
-        from ensofit.fitting.uncertainty.members import between_members
-
-        return between_members(spread, pilot)
-    if found.settings.filters(found.kind):
-        from ensofit.fitting.uncertainty.indirect import IndirectInference
-
-        spread = (indirect := IndirectInference.of(spread)).corrected(spread)
-        return spread if seed is None else indirect.calibrated(spread, seed)
-    if seed is None:
+    if seed is None and not (found.record.is_pool or found.settings.filters(found.kind)):
         return spread
-    from ensofit.fitting.uncertainty.sandwich import sandwich
+    # This import brings in numba, which a quick fit of curves does without.
+    from ensofit.fitting.uncertainty.calibration import calibrated
 
-    return sandwich(spread, pilot, seed)
+    return calibrated(spread, pilot, seed)
 
 
 def result_of(found: Estimate, seed: int | None = None) -> FitResult:

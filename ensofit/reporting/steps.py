@@ -22,7 +22,7 @@ from ensofit.fitting.profile import profile
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.guesses import main_scales_of
 from ensofit.fitting.settings import Settings
-from ensofit.fitting.uncertainty.sandwich import MOST_VALUES
+from ensofit.fitting.uncertainty.calibration import MOST_VALUES
 from ensofit.forecasting.forecast import PATHS, forecast_by
 from ensofit.forecasting.forecaster import Forecaster
 from ensofit.forecasting.hindcast import hindcast

@@ -11,7 +11,7 @@ from ensofit.dynamics import paths as equations
 from ensofit.dynamics.normals import LANES
 from ensofit.models.equation import Equation
 from ensofit.models.process import SECOND_NOISE, Process
-from ensofit.preprocess.anomalies import Preprocessing
+from ensofit.records.records import Member
 from ensofit.series import TimeSeries
 from ensofit.simulation.simulate import Sampling, jobs_for, running_mean
 from ensofit.threads import run_jobs
@@ -19,6 +19,8 @@ from ensofit.threads import run_jobs
 VALUES_IN_CHUNK = 2_000_000
 # The step is chosen for one typical equation, and has to do for its neighbours too.
 STEP_MARGIN = 1.5
+# For each variable, an array (records, steps).
+Variables = list[Floats]
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class Ensemble:
         values = self.states[:, self.series.window // 2 :, 1][:, : len(self.series)]
         return self._noisy(values, [[each.more.get(SECOND_NOISE, 0.0)] for each in self.processes])
 
+    def like(self, member: Member) -> Variables:
+        """The measurements of each variable that the member has, preprocessed as its own are."""
+        first = member.preprocessing.like_data(self.series, self.first(), self.random)
+        return [first, member.second.like(self.series, self.second())] if member.second else [first]
+
     def _noisy(self, values: Floats, variances: Sequence[Sequence[float] | Floats]) -> Floats:
         if not (spreads := np.sqrt(np.array(variances))).any():
             return values
@@ -60,12 +67,15 @@ def ensembles_like(
         yield Ensemble(series, [process], out, random)
 
 
-def anomalies_like(
-    series: TimeSeries, process: Process, preprocessing: Preprocessing, count: int, seed: int
-) -> Iterator[Floats]:
-    """Records that have been through the steps that gave `series`."""
-    for ensemble in ensembles_like(series, process, count, seed):
-        yield preprocessing.like_data(series, ensemble.first(), ensemble.random)
+def records_like(member: Member, process: Process, count: int, seed: int) -> Iterator[Variables]:
+    """Records that have been through the steps that gave the member's anomalies."""
+    for ensemble in ensembles_like(member.anomalies, process, count, seed, len(member.variables)):
+        yield ensemble.like(member)
+
+
+def anomalies_like(member: Member, process: Process, count: int, seed: int) -> Iterator[Floats]:
+    """Their first variable alone."""
+    return (first for (first,) in records_like(replace(member, others=()), process, count, seed))
 
 
 def ensemble_of_each(

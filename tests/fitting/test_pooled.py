@@ -118,7 +118,7 @@ def test_a_sharp_cycles_errors_allow_for_how_little_the_filters_optimum_follows_
 
     scaled = widths()
     monkeypatch.setattr(
-        "ensofit.fitting.uncertainty.members._inverse_slope", lambda _, __, root: np.eye(len(root))
+        "ensofit.fitting.uncertainty.calibration._gain", lambda one, _: np.eye(len(one.root))
     )
     of_xi, of_period = scaled / widths()
     assert of_xi > 1.2

@@ -1,13 +1,8 @@
-"""`estimate_path`: from a steady fit of an equation to one whose parameters move.
-
-It matters where the filter's one Gaussian is too few for a sharp cycle, and in a pool, whose errors
-shrink while the bias does not. The path is slow, so each part of it is taken as a steady record.
-"""
+"""`estimate_path`: from a steady fit of an equation to one whose parameters move."""
 
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import cast
 
 import numpy as np
@@ -19,14 +14,12 @@ from ensofit.errors import InputError, NumericalError, require_choice
 from ensofit.filtering.equation import is_nonlinear
 from ensofit.fitting.estimate import Estimate
 from ensofit.fitting.objectives.base import CHI_SQUARED_95, Candidate
-from ensofit.fitting.objectives.equation import EquationLikelihood, Scores
+from ensofit.fitting.objectives.equation import EquationLikelihood
 from ensofit.fitting.search.descent import descend
-from ensofit.fitting.uncertainty.indirect import SEED
-from ensofit.fitting.uncertainty.members import FEWEST_FOR_SCATTER, RECORDS_EACH
-from ensofit.fitting.uncertainty.robust import Clusters
+from ensofit.fitting.uncertainty.bootstrap import RECORDS_EACH, SEED, Bootstrap
+from ensofit.fitting.uncertainty.robust import FEWEST_MEMBERS, Clusters
 from ensofit.models.process import EARLY_NOISE, NOISE, Process
 from ensofit.records.records import Records
-from ensofit.simulation.records import anomalies_like
 from ensofit.threads import Progress
 
 # In -log L: a descent ends within about a third of a standard error of the optimum.
@@ -119,36 +112,29 @@ def _descended(problem: PathProblem, start: Floats) -> Candidate:
 def _blocks(steady: Estimate, period: float) -> int:
     """How many clusters each record gives. A pool's members are one each, if they are enough."""
     record = steady.record
-    if len(record.members) >= FEWEST_FOR_SCATTER:
+    if len(record.members) >= FEWEST_MEMBERS:
         return 1
     blocks = np.clip(record.time_observed / (CYCLES_IN_BLOCK * period), FEWEST_BLOCKS, MOST_BLOCKS)
     return int(np.ceil(blocks / len(record.members)))
 
 
 def _clusters(problem: PathProblem, here: Candidate, blocks: int) -> Clusters:
-    steps, nudged = problem.nudged(here.position, range(here.position.size))
-
-    def totals(scores: Scores) -> list[tuple[Floats, Floats]]:
-        edges = np.linspace(0, scores.values.shape[1], blocks + 1).round().astype(int)
-        return [scores.totals(slice(*ends)) for ends in pairwise(edges)]
-
-    members = problem.objective.reduced_scores(here.process, nudged, totals)
-    scores, information = (
-        np.nan_to_num(each) for each in zip(*(b for each in members for b in each), strict=True)
-    )
-    per_unit = np.linalg.pinv(steps)
-    return Clusters.of(scores @ per_unit.T, per_unit @ information @ per_unit.T, problem.prior)
+    return Clusters.at(problem, here, range(here.position.size), blocks, problem.prior)
 
 
 def bias_of(
     record: Records, still: PathProblem, moving: PathProblem, best: Candidate
 ) -> tuple[Floats, float]:
-    """Of the position `best`, and the share of the variance that its own error adds."""
+    """Of the position `best`, and the share of the variance that its own error adds.
+
+    It matters where the filter's one Gaussian is too few for a sharp cycle, and in a pool, whose
+    errors shrink while the bias does not. The path is slow, so each part is taken as steady.
+    """
     space, places, series = moving.space, np.linspace(0, 1, PLACES), record.anomalies
-    designs, noise = space.design(places), best.process.noise_variance
+    designs = space.design(places)
     steady = [still.space.holding(each @ best.position, best.process) for each in designs]
     processes = [cast(Process, still.process_at(each)) for each in steady]
-    truths = [Process(each.model.during(series), noise) for each in processes]
+    truths = [Process.of(p.model.during(series), p.measuring(), None) for p in processes]
     if not (record.is_pool or any(is_nonlinear(moving.objective.filter, t) for t in truths[::2])):
         return np.zeros(best.position.size), 0.0
 
@@ -157,17 +143,19 @@ def bias_of(
     )
     count = max(RECORDS_EACH * len(record.members) // PLACES, FEWEST_RECORDS)
     total = np.zeros(best.position.size)
-    for at, (position, process, truth) in enumerate(zip(steady, processes, truths, strict=True)):
-        steps, nudged = still.nudged(position, range(position.size))
+    is_parameter, is_moved = (
+        np.isin(s.owners, [*space.parameters.axes]) for s in (still.space, space)
+    )
+    for at, (position, truth) in enumerate(zip(steady, truths, strict=True)):
+        bootstrap = Bootstrap.of(still, record, position, range(position.size))
+        simulated = bootstrap.member.anomalies.count
         with suppress(InputError):  # The paths run away there.
-            chunks = anomalies_like(series, truth, record.preprocessing, count, SEED + at)
-            rises = np.vstack([still.objective.scoring(process, nudged, c)[1] for c in chunks])
-            scores = np.linalg.pinv(steps) @ rises.mean(axis=0)
-            scores *= np.interp(seen, places, np.eye(PLACES)[at]).sum() / series.count
-            total += designs[at].T @ scores[still.space.owners != NOISE]
-            total[space.owners == NOISE] += scores[still.space.owners == NOISE]
+            scores = bootstrap.mean_score(truth, count, SEED + at)
+            scores *= np.interp(seen, places, np.eye(PLACES)[at]).sum() / simulated
+            total += designs[at].T @ scores[is_parameter]
+            total[~is_moved] += scores[~is_parameter]
 
     free = np.flatnonzero((best.position > space.low) & (best.position < space.high))
     bias, information = np.zeros(best.position.size), moving.information(best)
     bias[free] = np.linalg.solve(information[np.ix_(free, free)], total[free])
-    return bias, seen.size / (series.count * count * PLACES)
+    return bias, seen.size / (simulated * count * PLACES)

@@ -299,7 +299,7 @@ def steadiness_at(result: FitResult, period: float, seed: int, paths: int) -> St
 
     def simulate(member: Member, paths: int, seed: int) -> Statistics:
         series, own = member.anomalies, Band(member.anomalies, period)
-        chunks = anomalies_like(series, result.process, member.preprocessing, paths, seed)
+        chunks = anomalies_like(member, result.process, paths, seed)
         return stacked([own.statistics(series.values[None]), *map(own.statistics, chunks)])
 
     band, members = Band(result.anomalies, period), result.prepared.members

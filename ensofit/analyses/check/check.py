@@ -169,11 +169,11 @@ def _simulate(
     seed: int,
     progress: Progress | None,
 ) -> _Ensemble:
-    second, curves, examples = result.second, list[Floats](), list[Floats]()
+    curves, examples = list[Floats](), list[Floats]()
     members, done = result.prepared.members, [0]
 
     def simulate(member: Member, count: int, seed: int) -> Statistics:
-        series, is_first = member.anomalies, member is members[0]
+        series, second, is_first = member.anomalies, member.second, member is members[0]
         own = lags if is_first else lags_to_compare(series, result.max_lag)
         compared = own, bins_to_compare(series, member.preprocessing)
         beside = second.on(series)[None] if second else None

@@ -128,9 +128,7 @@ def simulated_unsteadiness(
     series = record.anomalies
     core = {name: getattr(nuisance, name) for name in ("variance", "period", "coherence_time")}
     model = HopfExact.from_search(core | {"bifurcation": xi})
-    chunks = anomalies_like(
-        series, Process(model, nuisance.noise_variance), record.preprocessing, count, seed
-    )
+    chunks = anomalies_like(record.members[0], Process(model, nuisance.noise_variance), count, seed)
     return np.vstack([unsteadiness(series, each, nuisance.period) for each in chunks])
 
 

@@ -139,7 +139,7 @@ def _against_red_noise(
         return 2 * (red.costs(power).min(axis=-1) - peaked.costs(power).min(axis=-1))
 
     def draw(count: int, seed: int) -> Floats:
-        chunks = anomalies_like(record, null.process, prepared.preprocessing, count, seed)
+        chunks = anomalies_like(prepared.members[0], null.process, count, seed)
         return np.concatenate([ratios(banded(each)) for each in chunks])
 
     power = banded(record.values)

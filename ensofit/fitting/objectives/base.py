@@ -87,14 +87,22 @@ class Objective(ABC):
         return [self]
 
     def scoring(
-        self, process: Process, nudged: Sequence[Process], records: Floats
+        self, process: Process, nudged: Sequence[Process], records: Sequence[Floats]
     ) -> tuple[Floats, Floats]:
-        """The information of a record like the first, and a row of scores for each of `records`.
+        """The information of a record like the first, and a row of scores for each simulated one.
 
-        `nudged` are processes a small step away along each coordinate. Both count in those steps,
-        so `solve_scores` gives how far a refit to each record would move, to first order.
+        `records` has an array (records, steps) for each variable. `nudged` are processes a small
+        step away along each coordinate. Both count in those steps, so `solve_scores` gives how far
+        a refit to each record would move, to first order.
         """
         return self.parts[0].scoring(process, nudged, records)
+
+    def cluster_scoring(
+        self, process: Process, nudged: Sequence[Process], blocks: int
+    ) -> tuple[Floats, Floats]:
+        """The same for each real member. Only the filter can cut one into `blocks` of time."""
+        each = [part.scoring(process, nudged, [part.series.values[None]]) for part in self.parts]
+        return np.array([own for own, _ in each]), np.vstack([own for _, own in each])
 
 
 def solve_scores(information: Floats, scores: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain, pairwise
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -75,10 +76,6 @@ class EquationLikelihood(OneStep):
             found.append(self.as_residuals(errors, variances) if usable else None)
         return found
 
-    def scores(self, process: Process, nudged: Sequence[Process], observed: Floats) -> Scores:
-        """Of a record like the first."""
-        return Scores.of(self.filter.innovations([process, *nudged], observed))
-
     def reduced_scores(
         self, process: Process, nudged: Sequence[Process], reduce: Callable[[Scores], Outcome]
     ) -> list[Outcome]:
@@ -91,14 +88,29 @@ class EquationLikelihood(OneStep):
         return side_by_side(of, self.filters)
 
     def scoring(
-        self, process: Process, nudged: Sequence[Process], records: Floats
+        self, process: Process, nudged: Sequence[Process], records: Sequence[Floats]
     ) -> tuple[Floats, Floats]:
-        def of(values: Floats) -> tuple[Floats, Floats]:
-            with np.errstate(all="ignore"):
-                return self.scores(process, nudged, self.filter.observed(values)).totals()
+        """The scores are NaN for a record on which the filter breaks down."""
 
-        scores, information = map(np.nan_to_num, zip(*side_by_side(of, [*records]), strict=True))
-        return information.mean(axis=0), scores
+        def of(variables: tuple[Floats, ...]) -> tuple[Floats, Floats]:
+            observed = self.filter.observed(*variables)
+            with np.errstate(all="ignore"):
+                return Scores.of(self.filter.innovations([process, *nudged], observed)).totals()
+
+        totals = self.filter.mapped(of, [*zip(*records, strict=True)])
+        scores, information = map(np.array, zip(*totals, strict=True))
+        return np.nan_to_num(information).mean(axis=0), scores
+
+    def cluster_scoring(
+        self, process: Process, nudged: Sequence[Process], blocks: int
+    ) -> tuple[Floats, Floats]:
+        def totals(scores: Scores) -> list[tuple[Floats, Floats]]:
+            edges = np.linspace(0, scores.values.shape[1], blocks + 1).round().astype(int)
+            return [scores.totals(slice(*ends)) for ends in pairwise(edges)]
+
+        clusters = chain.from_iterable(self.reduced_scores(process, nudged, totals))
+        scores, information = map(np.nan_to_num, zip(*clusters, strict=True))
+        return information, scores
 
     def _innovations(self, processes: Sequence[Process]) -> Innovations:
         parts = side_by_side(lambda each: each.innovations(processes, each.own), self.filters)

@@ -87,11 +87,11 @@ class LeastSquares(CurveObjective):
         return misfit if self.method == "joint" else float(misfit * self._norms[0] ** 2)
 
     def scoring(
-        self, process: Process, nudged: Sequence[Process], records: Floats
+        self, process: Process, nudged: Sequence[Process], records: Sequence[Floats]
     ) -> tuple[Floats, Floats]:
         base = self.residuals(process)
         slopes = np.array([self.residuals(each) - base for each in nudged])
-        surprises = self.statistics(records) / self._norms - (base + self._target)
+        surprises = self.statistics(records[0]) / self._norms - (base + self._target)
         return slopes @ slopes.T, surprises @ slopes.T
 
     def likelihood_ratio(self, best: Candidate, other: Candidate) -> float:

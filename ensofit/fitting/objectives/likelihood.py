@@ -96,11 +96,11 @@ class Whittle(Likelihood, CurveObjective):
         return self._least_cost + misfit / 2
 
     def scoring(
-        self, process: Process, nudged: Sequence[Process], records: Floats
+        self, process: Process, nudged: Sequence[Process], records: Sequence[Floats]
     ) -> tuple[Floats, Floats]:
         expected = self.expected(process)
         slopes = np.array([np.log(self.expected(each) / expected) for each in nudged])
-        return slopes @ slopes.T, (self._periodogram(records) / expected - 1) @ slopes.T
+        return slopes @ slopes.T, (self._periodogram(records[0]) / expected - 1) @ slopes.T
 
 
 def _deviance_residuals(ratios: Floats) -> Floats:
@@ -162,9 +162,9 @@ class Gaussian(OneStep):
         return errors, covariance.variances
 
     def scoring(
-        self, process: Process, nudged: Sequence[Process], records: Floats
+        self, process: Process, nudged: Sequence[Process], records: Sequence[Floats]
     ) -> tuple[Floats, Floats]:
-        columns = np.ascontiguousarray(records[:, self._index].T)
+        columns = np.ascontiguousarray(records[0][:, self._index].T)
         errors, variances = self.predict(process, columns)
         weights = 1 / variances
         scores, by_error, by_variance = [], [], []
@@ -179,7 +179,7 @@ class Gaussian(OneStep):
             by_error.append((moved[:, :16] * np.sqrt(weights)[:, None]).ravel())
             by_variance.append(slope)
         a, b = np.array(by_error), np.array(by_variance)
-        return a @ a.T / min(len(records), 16) + b @ b.T / 2, np.array(scores).T
+        return a @ a.T / min(len(records[0]), 16) + b @ b.T / 2, np.array(scores).T
 
 
 class SurveyedWhittle(Whittle):

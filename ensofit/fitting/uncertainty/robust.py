@@ -1,11 +1,16 @@
 """Errors and a test that hold where the model is wrong, from the scatter of the scores.
 
-The clusters are a pool's members, or blocks of time. There are few, so each one's score is
+With s the score of each cluster, and I the total information, the covariance is the sandwich
+
+    I⁻¹ (Σ s sᵀ) I⁻¹.
+
+The clusters are a pool's members, or blocks of time. There may be few, so each one's score is
 corrected for its leverage, and the degrees of freedom are Satterthwaite's (Bell and McCaffrey
 2002). A test of many parameters on few clusters cannot invert their covariance. It keeps the
 model's own statistic, and rescales its distribution instead (Rao and Scott 1984).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -15,10 +20,14 @@ from scipy import linalg
 from scipy.special import fdtrc
 
 from ensofit.arrays import Floats, Integers
+from ensofit.fitting.objectives.base import Candidate
+from ensofit.fitting.search.problem import Problem
 
 # A cluster that alone determines a parameter has no residual to scale up. With this limit, the
 # variance of none is scaled up more than tenfold.
 MOST_LEVERAGE = 0.9
+# With fewer members as the clusters, Student's t would widen an interval by over 40%.
+FEWEST_MEMBERS = 5
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,24 @@ class Clusters:
         """From each cluster's score and Fisher information, and the precision of a prior."""
         factor = np.linalg.inv(np.linalg.cholesky(information.sum(axis=0) + prior)).T
         return cls(factor, scores @ factor, factor.T @ information @ factor)
+
+    @classmethod
+    def at(
+        cls,
+        problem: Problem,
+        here: Candidate,
+        free: Sequence[int],
+        blocks: int = 1,
+        prior: Floats | None = None,
+    ) -> Self:
+        """For the `free` coordinates, with each member cut into `blocks`."""
+        steps, nudged = problem.nudged(here.position, free)
+        information, scores = problem.objective.cluster_scoring(here.process, nudged, blocks)
+        per_unit = np.linalg.pinv(steps[:, free])
+        information = per_unit @ information @ per_unit.T
+        if prior is None:  # This one only keeps the information invertible.
+            prior = np.diag(1e-10 * information.sum(axis=0).diagonal() + 1e-300)
+        return cls.of(scores @ per_unit.T, information, prior)
 
     @cached_property
     def _corrections(self) -> Floats:
