@@ -1,13 +1,12 @@
-"""Is the record fitted whole, or only one of its cycles?
+"""Is the record fitted whole, or only one of its cycles? This is the one place that decides.
 
-It is fitted whole where a model of the whole gives the answers that the survey does, as for a
-record that is one cycle. A model that has several cycles, or none, is meant for the whole too.
+A record is whole if one linear oscillator explains its spectrum, whatever is then fitted to it.
+Otherwise its cycle is isolated, except for a model that accounts for the rest as well.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -16,13 +15,15 @@ from ensofit.fitting.estimate import Estimate, estimate, refit
 from ensofit.fitting.search.guesses import main_scales_of
 from ensofit.fitting.search.space import Space
 from ensofit.fitting.settings import Settings
-from ensofit.fitting.uncertainty.agreement import Agreement, p_value_below_harmonics
-from ensofit.models.axes import InitialGuess
+from ensofit.fitting.uncertainty.agreement import Agreement
+from ensofit.models.axes import Bounds, InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
+from ensofit.models.recharge import Recharge
 from ensofit.records.ensemble import with_members_checked
 from ensofit.records.isolation import isolated
 from ensofit.records.records import Records
+from ensofit.results import FrozenDict
 from ensofit.survey.cycle import Cycle
 from ensofit.survey.survey import Survey
 
@@ -31,6 +32,9 @@ BACKGROUND_CHOICES = ("auto", "none")
 NEAR_FACTOR = 1.05
 # Of the test of the whole record's fit. After a false alarm, the cycle is still fitted.
 LEVEL = 0.05
+# With a symmetric peak, and with a lopsided one. That may not lean to the slow side, where it would
+# stand in for a background.
+OSCILLATORS: dict[type[Model], Bounds] = {Hopf: {}, Recharge: {"asymmetry": (0.0, None)}}
 
 
 @dataclass(frozen=True)
@@ -65,20 +69,16 @@ class Focus:
         if record.is_pool:
             scales = main_scales_of(record, self.near)
             record = with_members_checked(record, scales.period, scales.coherence_time)
-        if self.background == "none" or record.second:
+        if self.background == "none":
+            return replace(record, is_kept_whole=True)
+        if record.second:
             return record
         settings, survey = settings or Settings("whittle"), record.survey
         cycle = survey.chosen(self.near, settings.periods) if survey else None
         record = record.with_notices(*self._remarks(record, survey, cycle))
-        if survey and cycle:
-            explains = partial(self._explains, survey, cycle)
-            if _needs_isolating(record, survey, cycle, kinds, settings, explains):
-                return isolated(record, survey, cycle)
+        if survey and cycle and _needs_isolating(record, survey, cycle, kinds, settings):
+            return isolated(record, survey, cycle)
         return record
-
-    def _explains(self, survey: Survey, cycle: Cycle, found: Estimate) -> bool:
-        """Whether a model with more than one peak does well enough to keep the record whole."""
-        return Agreement.of(survey, cycle, found).holds(LEVEL)
 
     def _remarks(self, given: Records, survey: Survey | None, cycle: Cycle | None) -> list[Notice]:
         """On a cycle that is passed over, or that is not the one that was asked for."""
@@ -97,49 +97,39 @@ class Focus:
         return [Notice("no-cycle-near", message)]
 
 
-@dataclass(frozen=True)
-class SharedFocus(Focus):
-    """For a comparison, where one model keeps the record whole for all.
-
-    So it must fit. A misfit that leaves its own answers alone would still spoil its rivals'.
-    """
-
-    def _explains(self, survey: Survey, cycle: Cycle, found: Estimate) -> bool:
-        if Agreement.of(survey, cycle, found).p_value < LEVEL:
-            return False
-        is_exact = found.kind.has_exact_modes()
-        return is_exact or p_value_below_harmonics(survey, cycle, found) >= LEVEL
-
-
 def _needs_isolating(
     record: Records,
     survey: Survey,
     cycle: Cycle,
     kinds: Collection[type[Model]],
     settings: Settings,
-    explains: Callable[[Estimate], bool],
 ) -> bool:
-    """The paper's model speaks for all that have its one peak, so that they share one record."""
     guess, band = main_scales_of(record, cycle=cycle), settings.used_band
     counts = {kind: _components(kind, guess) for kind in kinds}
     if 2 in counts.values() or 1 not in counts.values():
         return False
+
+    def explains(fitted: Estimate) -> bool:
+        return Agreement.of(survey, cycle, fitted).holds(LEVEL)
+
     # The likelihood may prefer a broad peak, or none, to the cycle.
-    broad = (
+    broad = [
         replace(guess, period=n * guess.period, coherence_time=guess.period / 4) for n in (1, 4)
-    )
+    ]
     try:
-        one_peak = refit(record, Hopf, Settings("whittle", band=band), [guess, *broad])
-        if Agreement.of(survey, cycle, one_peak).holds(LEVEL):
-            return False
+        for kind, bounds in OSCILLATORS.items():
+            plain = Settings("whittle", band=band, bounds=FrozenDict(bounds))
+            if explains(refit(record, kind, plain, [guess, *broad])):
+                return False
     except InputError:
         return False  # The band has too few frequencies to tell.
-    for kind in (kind for kind in kinds if counts[kind] and not kind.has_one_peak):
-        method = "whittle" if kind.has_exact_modes() else "filter"
-        wanted = Settings(method, band=band, fix=settings.fix, bounds=settings.bounds)
-        with suppress(Exception):  # A user's model can raise anything, and its fit reports that.
-            if explains(estimate(record, kind, wanted)):
-                return False
+    for kind in kinds:
+        if counts[kind] and not kind.has_one_peak and kind not in OSCILLATORS:
+            method = "whittle" if kind.has_exact_modes() else "filter"
+            own = Settings(method, band=band, fix=settings.fix, bounds=settings.bounds)
+            with suppress(Exception):  # A user's model can raise anything. Its fit reports that.
+                if explains(estimate(record, kind, own)):
+                    return False
     return True
 
 

@@ -104,6 +104,8 @@ class Records:
     label: str
     notices: tuple[Notice, ...] = ()
     members_differ: bool = False
+    # Whether the user ruled out isolating a cycle.
+    is_kept_whole: bool = False
 
     @classmethod
     def of(cls, members: Iterable[Member], label: str, notices: Iterable[Notice] = ()) -> Self:

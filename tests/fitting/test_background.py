@@ -13,7 +13,7 @@ from scipy.stats import binom
 
 import ensofit
 from ensofit import InputError
-from ensofit.fitting.focus import SharedFocus
+from ensofit.fitting.focus import Focus
 from ensofit.records.preparation import Preparation
 
 pytestmark = ON_ONE_WORKER
@@ -148,7 +148,7 @@ def test_an_equation_that_explains_its_own_harmonics_gets_the_whole_record():
     series = ensofit.load(path + 0.05 * Parts(0, path.size).white(), step=1 / 8)
     assert ensofit.fit(series, intervals=False).preprocessing.isolation
     assert not ensofit.fit(series, VanDerPol, intervals=False).preprocessing.isolation
-    shared = SharedFocus().applied(Preparation().of(series), [VanDerPol, ensofit.Hopf])
+    shared = Focus().applied(Preparation().of(series), [VanDerPol, ensofit.Hopf])
     assert not shared.preprocessing.isolation
 
 
@@ -161,7 +161,7 @@ def test_a_comparison_isolates_a_cycle_from_a_trend_that_no_model_explains():
         cycle = np.sin(2 * np.pi * years / 5 + random.normal(0, 0.04, 720).cumsum())
         values = cycle + 0.02 * years + random.normal(0, 0.6, 720)
         record = Preparation().of(ensofit.load(values, step=1 / 12, start=1960))
-        isolated.append(SharedFocus().applied(record, kinds).preprocessing.isolation)
+        isolated.append(Focus().applied(record, kinds).preprocessing.isolation)
     assert all(isolated)
 
 

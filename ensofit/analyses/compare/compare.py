@@ -16,7 +16,7 @@ from ensofit.arrays import Floats
 from ensofit.errors import InputError, Notice, NumericalError, checked_seed, listed
 from ensofit.fitting.estimate import Estimate, ranked, select
 from ensofit.fitting.fit import result_of
-from ensofit.fitting.focus import Focus, SharedFocus
+from ensofit.fitting.focus import Focus
 from ensofit.fitting.noise_change import chosen_change, with_noise_change
 from ensofit.fitting.objectives.likelihood import Gaussian, OneStep
 from ensofit.fitting.result import FitResult
@@ -210,7 +210,7 @@ def rivals_of(
     kinds, with_arma = _chosen(models, whole)
     # statsmodels, and a fit without one block, take a single record.
     with_arma, held_out = (each and not whole.is_pool for each in (with_arma, held_out))
-    record = SharedFocus(**vars(focus)).applied(whole, kinds)
+    record = focus.applied(whole, kinds)
     report = progress or (lambda share: None)
     settings = Settings("mle", measurement_noise=measurement_noise)
     settings = with_noise_change(settings, noise_change, record)

@@ -19,15 +19,12 @@ from ensofit.fitting.search.guesses import main_scales_of, spare_resolution
 from ensofit.fitting.settings import Settings
 from ensofit.loaders.members import read_members
 from ensofit.models.base import Model
-from ensofit.models.hopf import Hopf
-from ensofit.models.recharge import Recharge
 from ensofit.models.registry import GROWTH_EQUATION, model_class
 from ensofit.preprocess import moments
 from ensofit.preprocess.anomalies import LARGEST_SKEWNESS, Preprocessing
 from ensofit.preprocess.cycle_filter import without_slow_curve
 from ensofit.records.preparation import Preparation, averaged
 from ensofit.records.records import Records
-from ensofit.results import FrozenDict
 from ensofit.threads import one_blas_thread
 
 # The amplitude of fewer cycles has hardly had the time to vary.
@@ -156,9 +153,7 @@ def _by_amplitudes(given: Records, focus: Focus, seed: int) -> RegimeResult:
     raw = given.anomalies
     level = Preprocessing(detrend=True).apply(raw, raw.values)
     whole = given.with_members([given.members[0].after(level, detrend=True)])
-    # A lopsided peak needs no filter, unless it leans to the slow side as a background would.
-    leaning = Settings("whittle", bounds=FrozenDict({"asymmetry": (0.0, None)}))
-    cycle = focus.applied(whole, [Hopf, Recharge], leaning)
+    cycle = focus.applied(whole)
     isolation, notices = cycle.preprocessing.isolation, cycle.anomalies.notices
     # The filter would hide that the cycle's troughs and peaks are on different scales.
     fast = without_slow_curve(raw.values, raw.valid, isolation.pieces if isolation else 0)

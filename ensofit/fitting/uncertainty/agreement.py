@@ -72,9 +72,9 @@ class Agreement:
         if isinstance(problem.objective, OneStep) and not model.has_exact_modes():
             # Its spectrum is from a simulation, and lacks its harmonics.
             errors, variances = problem.objective.predict(process)
-            p_value = cautious = _whiteness(
-                (errors / np.sqrt(variances))[problem.objective.first_rows]
-            )
+            cautious = _whiteness((errors / np.sqrt(variances))[problem.objective.first_rows])
+            slow = _p_value_below_harmonics(survey, cycle, found) if cycle and not band else 1.0
+            p_value = min(cautious, slow)
         else:
             freedoms = [_freedom(whittle, count) for count in (len(problem.space.axes), 0)]
             p_value, cautious = chdtrc(freedoms, _deviance(whittle, expected) / surplus).tolist()
@@ -115,7 +115,7 @@ class Agreement:
         return not (self.p_value < level and self.changes_answer)
 
 
-def p_value_below_harmonics(survey: Survey, cycle: Cycle, found: Estimate) -> float:
+def _p_value_below_harmonics(survey: Survey, cycle: Cycle, found: Estimate) -> float:
     """Of an equation's misfit where its simulated spectrum holds: halfway to the first harmonic.
 
     The whiteness of its innovations hardly shows a slow background, which has few ordinates.

@@ -255,7 +255,8 @@ def _poor_fit(found: Estimate, survey: Survey, cycle: Cycle | None) -> Notice:
     else:
         low, high = map(record.describe_time, survey.intervals_of(cycle)["period"])
         finding = f"Its spectrum has a peak between {low} and {high}."
-        remedy = f"drop any --background none so that it can be fitted alone, or {remedy}"
+        if found.record.is_kept_whole:
+            remedy = f"drop --background none so that it can be fitted alone, or {remedy}"
     return Notice(
         "poor-fit", f"The model does not suit the record. {finding} To do better, {remedy}."
     )
