@@ -16,7 +16,7 @@ from ensofit.fitting.search.guesses import main_scales_of
 from ensofit.fitting.search.space import Space
 from ensofit.fitting.settings import Settings
 from ensofit.fitting.uncertainty.agreement import Agreement
-from ensofit.models.axes import Bounds, InitialGuess
+from ensofit.models.axes import InitialGuess
 from ensofit.models.base import Model
 from ensofit.models.hopf import Hopf
 from ensofit.models.recharge import Recharge
@@ -32,9 +32,8 @@ BACKGROUND_CHOICES = ("auto", "none")
 NEAR_FACTOR = 1.05
 # Of the test of the whole record's fit. After a false alarm, the cycle is still fitted.
 LEVEL = 0.05
-# With a symmetric peak, and with a lopsided one. That may not lean to the slow side, where it would
-# stand in for a background.
-OSCILLATORS: dict[type[Model], Bounds] = {Hopf: {}, Recharge: {"asymmetry": (0.0, None)}}
+# A lopsided peak may not lean to the slow side, where it would stand in for a background.
+FAST_LEANING = FrozenDict({"asymmetry": (0.0, None)})
 
 
 @dataclass(frozen=True)
@@ -109,26 +108,29 @@ def _needs_isolating(
     if 2 in counts.values() or 1 not in counts.values():
         return False
 
-    def explains(fitted: Estimate) -> bool:
-        return Agreement.of(survey, cycle, fitted).holds(LEVEL)
+    def agreement(fitted: Estimate) -> Agreement:
+        return Agreement.of(survey, cycle, fitted)
 
     # The likelihood may prefer a broad peak, or none, to the cycle.
-    broad = [
-        replace(guess, period=n * guess.period, coherence_time=guess.period / 4) for n in (1, 4)
-    ]
+    starts = [guess]
+    for factor in (1, 4):
+        starts.append(replace(guess, period=factor * guess.period, coherence_time=guess.period / 4))
+    plain = Settings("whittle", band=band)
     try:
-        for kind, bounds in OSCILLATORS.items():
-            plain = Settings("whittle", band=band, bounds=FrozenDict(bounds))
-            if explains(refit(record, kind, plain, [guess, *broad])):
-                return False
+        if agreement(refit(record, Hopf, plain, starts)).holds(LEVEL):
+            return False
+        # This one must fit outright. A misfit that spares its own answers would spoil its rivals'.
+        lopsided = refit(record, Recharge, replace(plain, bounds=FAST_LEANING), starts)
+        if agreement(lopsided).p_value >= LEVEL:
+            return False
     except InputError:
         return False  # The band has too few frequencies to tell.
     for kind in kinds:
-        if counts[kind] and not kind.has_one_peak and kind not in OSCILLATORS:
+        if counts[kind] and not kind.has_one_peak and kind is not Recharge:
             method = "whittle" if kind.has_exact_modes() else "filter"
             own = Settings(method, band=band, fix=settings.fix, bounds=settings.bounds)
             with suppress(Exception):  # A user's model can raise anything. Its fit reports that.
-                if explains(estimate(record, kind, own)):
+                if agreement(estimate(record, kind, own)).holds(LEVEL):
                     return False
     return True
 
@@ -142,5 +144,6 @@ def _components(kind: type[Model], guess: InitialGuess) -> int:
     for position in space.starts(sharp):
         with suppress(Exception):
             frequencies = np.abs(space.process_at(position).model.modes().rates.imag)
-            most = max(most, min(np.unique(frequencies).size, 2) * bool(frequencies.any()))
+            if frequencies.any():
+                most = max(most, min(np.unique(frequencies).size, 2))
     return most
