@@ -1,6 +1,6 @@
 """The speed of fits, of the command line and of the report, each against its yardstick.
 
-Usage: fitting.py [PART ...]. The part `long_records` reads the folder named by ENSOFIT_TEST_DATA.
+Usage: fitting.py [PART ...]. `reports` and `long_record` read the folder in ENSOFIT_TEST_DATA.
 """
 
 import os
@@ -14,6 +14,7 @@ from unittest.mock import patch
 
 import numpy as np
 from measuring import best_times, hopf_sde, peak_megabytes, python, show
+from real_records import MAIN_ENSO, OTHER_CYCLES, OTHER_ENSO, Known
 from statsmodels.tsa.arima.model import ARIMA
 
 import ensofit
@@ -23,6 +24,7 @@ from ensofit.preprocess import moments
 from ensofit.survey import survey
 
 BUNDLED = ensofit.load()
+WITHOUT_KNOWN_CYCLE = [Known("psl_dmi.had.long.csv"), Known("paleo_palmyra_fossil_cobb2003.txt")]
 CLEAR = ensofit.load(ensofit.simulate(hopf_sde(2.5), 137, window=1)[0], step=1 / 12, window=1)
 
 
@@ -120,26 +122,49 @@ def commands():
         show("the report's peak memory", peak, 1000, at_most=1, unit="MB")
 
 
-def long_records():
-    folder = Path(os.environ["ENSOFIT_TEST_DATA"])
+def report_cost(source=None, **reading):
+    """The seconds and the peak megabytes of a report, in a fresh interpreter."""
+    with tempfile.TemporaryDirectory() as out:
+        start = time.perf_counter()
+        code = f"ensofit.report({source and str(source)!r}, out={out!r}, **{reading!r})"
+        peak = peak_megabytes(code, "import ensofit")[1]
+        return time.perf_counter() - start, peak
 
-    def report(*arguments):
-        with tempfile.TemporaryDirectory() as out:
-            words = ["ensofit", "report", *map(str, arguments), "--out", out]
-            setup = f"import sys, ensofit.cli; sys.argv = {words}"
-            code = "try: ensofit.cli.main()\nexcept SystemExit as end: assert not end.code"
-            start = time.perf_counter()
-            peak = peak_megabytes(code, setup)[1]
-            return time.perf_counter() - start, peak
 
-    bundled = min(report()[0] for _ in range(2))
-    daily = report(folder / "knmi_inino34_daily.dat")[0]
-    show("a daily record's report over the bundled one's", daily, bundled, at_most=2.5)
-    seconds, peak = report(folder / "periods/gisse2r_control.nc")
-    show("that of 5,525 years", seconds, bundled, at_most=10)
+def white_noise(count, seed):
+    values = np.random.default_rng(seed).standard_normal(count)
+    return ensofit.load(values, step=1 / 12, start=1950 if count < 2000 else 1)
+
+
+def hindcasts():
+    def cost(series):
+        return best_times(lambda: ensofit.hindcast(series), repeats=1)[0]
+
+    enso = cost(BUNDLED.part(len(BUNDLED) - 900, len(BUNDLED)))
+    slowest = max(cost(white_noise(900, seed)) for seed in range(10))
+    show("the slowest of ten hindcasts of white noise, over ENSO's", slowest, enso, at_most=2)
+
+
+def reports():
+    bundled = min(report_cost()[0] for _ in range(2))
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (300, 900, 3000, 20_000):
+            path = Path(folder) / "white.txt"
+            np.savetxt(path, white_noise(count, 0).values)
+            seconds = report_cost(path, step=1 / 12, start=1)[0]
+            show(f"{count} months of white noise", seconds, bundled, at_most=2.5)
+    for known in MAIN_ENSO + OTHER_ENSO + OTHER_CYCLES + WITHOUT_KNOWN_CYCLE:
+        if len(known.load()) <= 20_000:
+            show(known.name, report_cost(known.source(), **known.reading)[0], bundled, at_most=2.5)
+
+
+def long_record():
+    bundled = min(report_cost()[0] for _ in range(2))
+    seconds, peak = report_cost(Known("periods/gisse2r_control.nc").source())
+    show("the report of 5,525 years over the bundled one's", seconds, bundled, at_most=10)
     show("its peak memory", peak, 2000, at_most=1, unit="MB")
 
 
-for part in (fits, recharge, scaling, commands, long_records):
+for part in (fits, recharge, scaling, commands, hindcasts, reports, long_record):
     if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
         part()

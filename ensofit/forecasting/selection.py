@@ -44,7 +44,8 @@ CONTINUED = Notice(
     "in a linear model.",
 )
 # The most general of each family. A hindcast chooses many times, and the others forecast alike.
-CANDIDATES = (RedNoise, Recharge, HopfExact, SeasonalRecharge)
+LINEAR_CANDIDATES = (RedNoise, Recharge)
+CANDIDATES = (*LINEAR_CANDIDATES, HopfExact, SeasonalRecharge)
 # A model is chosen afresh once the record has grown by this factor, and else only refitted. Less
 # new data than that seldom changes the choice.
 GROWTH = 1.25
@@ -160,7 +161,8 @@ def choose(record: Records, plan: Plan, earlier: Choice | None = None) -> Choice
         if earlier.record.preprocessing == record.preprocessing:
             return earlier
 
-    kinds = [plan.kind] if plan.kind else [k for k in CANDIDATES if k.suits(record.anomalies)]
+    candidates = LINEAR_CANDIDATES if record.lacks_memory else CANDIDATES
+    kinds = [plan.kind] if plan.kind else [k for k in candidates if k.suits(record.anomalies)]
     settings = Settings("filter")
     cycle = Focus().applied(record, kinds, settings)
     if cycle.preprocessing.isolation and (survey := record.survey):

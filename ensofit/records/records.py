@@ -1,5 +1,6 @@
 """Records are members by variables. One series is a pool of one member, with one variable."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 
 from ensofit.arrays import Floats
 from ensofit.errors import Notice
+from ensofit.preprocess import moments
 from ensofit.preprocess.alignment import values_on
 from ensofit.preprocess.anomalies import Preprocessing, SlowMean, anomalies_alike, suited_transform
 from ensofit.series import TimeSeries
@@ -213,6 +215,18 @@ class Records:
         own = survey_of(self.all_anomalies, self.preprocessing.annual_cycle)
         suited = own and self._suited_survey()
         return own.led_by(suited) if own and suited else own
+
+    @property
+    def lacks_memory(self) -> bool:
+        """Whether its coherence time is under one step, and so is that of any cycle in it.
+
+        Nothing then determines an equation. A search wanders among stiff ones, each of which is
+        slow to integrate.
+        """
+        variance, after_a_step = moments.autocovariance(self.anomalies.values, 1)
+        if not abs(after_a_step) < variance / math.e:
+            return False
+        return not self.survey or all(cycle.decay > 1 for cycle in self.survey.cycles)
 
     def _suited_survey(self) -> Survey | None:
         """With the transform that suits the values, if the anomalies have another."""

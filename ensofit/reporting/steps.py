@@ -22,7 +22,6 @@ from ensofit.fitting.profile import profile
 from ensofit.fitting.result import FitResult
 from ensofit.fitting.search.guesses import main_scales_of
 from ensofit.fitting.settings import Settings
-from ensofit.fitting.uncertainty.calibration import MOST_VALUES
 from ensofit.forecasting.forecast import PATHS, forecast_by
 from ensofit.forecasting.forecaster import Forecaster
 from ensofit.forecasting.hindcast import hindcast
@@ -43,9 +42,13 @@ from ensofit.threads import Progress, meanwhile
 
 Outcome = TypeVar("Outcome")
 NO_CYCLE = "No oscillation has been established in this record."
+NO_MEMORY = "The record forgets within one step, as white noise does, so it determines no equation."
+LINEAR_MODELS = ("red-noise", "quasi-cycle", "recharge", "arma")
 ONE_RECORD = "It belongs to one record, so make a report of the member that you want."
 # Of a check, whose level is exact at any of these. More only sharpen its p-values.
 QUICK_PATHS, MOST_PATHS = 199, 999
+# Of all paths together. These take a few seconds, as long as a report's other steps each do.
+CHECKED_VALUES = 6_000_000
 
 
 @dataclass(frozen=True)
@@ -68,10 +71,10 @@ class Request:
 def paths_for(length: int) -> int:
     """A long record is simulated fewer times, as it is for a fit's intervals.
 
-    >>> paths_for(2_000), paths_for(60_000), paths_for(1_000_000)
+    >>> paths_for(2_000), paths_for(20_000), paths_for(1_000_000)
     (999, 299, 199)
     """
-    return min(max(MOST_VALUES // length // 100 * 100 - 1, QUICK_PATHS), MOST_PATHS)
+    return min(max(CHECKED_VALUES // length // 100 * 100 - 1, QUICK_PATHS), MOST_PATHS)
 
 
 def analyse(given: Members, request: Request, progress: Progress | None) -> Analysis:
@@ -174,12 +177,18 @@ class _Steps:
             values = np.geomspace(1e-3, 100, 11 if request.quick else 26)
             values[np.abs(np.log(values / main.estimates["nsr"])).argmin()] = main.estimates["nsr"]
             found.profile = self.attempt("profile", 0.6, lambda: profile(main, "nsr", values))
-            found.check = self.checked("check", 1.0, main)
+            if self.record.lacks_memory:
+                found.left_out["check"] = NO_MEMORY
+            else:
+                found.check = self.checked("check", 1.0, main)
 
     def rivals(self) -> Rivals | None:
         found, request = self.analysis, self.request
         options = request.focus, True, request.noise_change, not request.quick
-        step = partial(rivals_of, self.record, None, *options, lambda s: self.progress(0.3 * s))
+        models = None
+        if self.record.lacks_memory:
+            models, found.left_out["filter fit"] = LINEAR_MODELS, NO_MEMORY
+        step = partial(rivals_of, self.record, models, *options, lambda s: self.progress(0.3 * s))
         if rivals := self.attempt("comparison", 0.3, step):
             found.comparison = rivals.comparison
         return rivals
@@ -251,6 +260,9 @@ class _Steps:
     def change(self, rivals: Rivals | None) -> None:
         """By the comparison's best equation."""
         found, request = self.analysis, self.request
+        if self.record.lacks_memory:
+            found.left_out["change test"] = NO_MEMORY
+            return
         best = [each.kind for each in rivals.estimates.values()] if rivals else []
         question = Question(
             kinds=[kind for kind in best if kind in EQUATIONS][:1] or EQUATIONS,

@@ -210,3 +210,11 @@ def test_a_bad_calibration_is_said_first():
     result = ensofit.hindcast(ensofit.load(values, step=1), 2, model="red-noise", paths=64)
     assert not result.is_calibrated
     assert result.conclusion().startswith("The forecast's ranges are too narrow")
+
+
+def test_white_noise_is_continued_by_no_nonlinear_equation():
+    noise = ensofit.load(np.random.default_rng(3).standard_normal(900), step=1 / 12, start=1950)
+    outlook = ensofit.forecast(noise)
+    chosen = next(each for each in outlook.notices if each.code == "model-chosen")
+    assert chosen.message.startswith("Of red-noise and recharge,")
+    assert outlook.to_frame()["mean"].abs().max() < 0.5

@@ -115,3 +115,12 @@ def test_a_pooled_report_speaks_of_the_ensemble_and_finds_its_change(tmp_path):
     assert len(ensofit.load_fit(tmp_path).members) == 5
     with pytest.raises(ensofit.InputError, match="no predictors"):
         ensofit.report(members, tmp_path, pool=True, predictors=[members["two"]])
+
+
+def test_white_noise_gets_linear_models_alone_and_says_why(tmp_path):
+    noise = ensofit.load(np.random.default_rng(1).normal(size=600), step=1 / 12, start=1950)
+    page = ensofit.report(noise, tmp_path, quick=True).read_text(encoding="utf-8")
+    results = json.loads((tmp_path / "results.json").read_bytes())
+    assert results["failures"] == {}
+    assert set(results["comparison"]["fits"]) == {"red-noise", "quasi-cycle", "recharge"}
+    assert "forgets within one step" in text_of(page, "paper")
