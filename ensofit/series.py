@@ -191,7 +191,9 @@ class TimeSeries(Result):
         if self.calendar and not self.timing.age_unit:
             return self.label(round((time - self.start) / self.step))
         rounded = round(time, 1 - math.floor(math.log10(vagueness)))
-        unit = f"{self.time_unit} " * (self.time_unit in IN_YEARS and not self.timing.age_unit)
+        unit = (
+            f"{self.time_unit} " if self.time_unit in IN_YEARS and not self.timing.age_unit else ""
+        )
         return unit + self.label((rounded - self.start) / self.step)
 
     @property

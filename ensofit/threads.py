@@ -75,7 +75,7 @@ def side_by_side(function: Callable[[Item], Outcome], items: Sequence[Item]) -> 
     workers = min(_usual_threads(), len(items))
     if workers < 2:
         return [*map(function, items)]
-    found, waiting, lock = dict[int, Outcome](), [*range(len(items))], threading.Lock()
+    outcomes, waiting, lock = dict[int, Outcome](), [*range(len(items))], threading.Lock()
 
     def taken() -> int | None:
         with lock:
@@ -85,7 +85,7 @@ def side_by_side(function: Callable[[Item], Outcome], items: Sequence[Item]) -> 
         # The cores are taken, so the calls start no threads of their own.
         with single_threaded():
             while (at := taken()) is not None:
-                found[at] = function(items[at])
+                outcomes[at] = function(items[at])
 
     pool = ThreadPoolExecutor(workers - 1)
     try:
@@ -97,7 +97,7 @@ def side_by_side(function: Callable[[Item], Outcome], items: Sequence[Item]) -> 
         with lock:
             waiting.clear()
         pool.shutdown(wait=False)
-    return [found[at] for at in range(len(items))]
+    return [outcomes[at] for at in range(len(items))]
 
 
 @contextmanager

@@ -117,19 +117,19 @@ def pooled_statistics(
     seed: int,
 ) -> Statistics:
     """`simulate` takes a member, a number of paths and a seed, and puts the member's own first."""
-    found = [simulate(members[0], paths, seed)]
+    by_member = [simulate(members[0], paths, seed)]
     if len(members) == 1:
-        return found[0]
+        return by_member[0]
     random = np.random.default_rng([seed, 3])
     few = LANES * math.ceil(paths / len(members) / LANES)
-    found += [simulate(each, few, int(random.integers(2**31))) for each in members[1:]]
+    by_member += [simulate(each, few, int(random.integers(2**31))) for each in members[1:]]
     drawn = [np.arange(paths), *random.integers(few, size=(len(members) - 1, paths))]
     counts = [each.anomalies.count for each in members]
     return {
         name: _mean(
-            [(s[name], n, d) for s, n, d in zip(found, counts, drawn, strict=True) if name in s]
+            [(s[name], n, d) for s, n, d in zip(by_member, counts, drawn, strict=True) if name in s]
         )
-        for name in found[0]
+        for name in by_member[0]
     }
 
 
@@ -161,11 +161,13 @@ def simulate_until(
     length: int,
 ) -> Floats:
     """Statistics from `draw(count, seed)`, and then from ever more records of this `length`."""
-    found, most = draw(count, seed), min(MOST_RECORDS, MOST_VALUES // length)
-    while len(found) < most and not is_settled(found):
-        fresh = int(np.random.SeedSequence([seed, len(found)]).generate_state(1)[0])
-        found = np.concatenate([found, draw(min(len(found), most - len(found)), fresh)])
-    return found
+    simulated, most = draw(count, seed), min(MOST_RECORDS, MOST_VALUES // length)
+    while len(simulated) < most and not is_settled(simulated):
+        fresh = int(np.random.SeedSequence([seed, len(simulated)]).generate_state(1)[0])
+        simulated = np.concatenate(
+            [simulated, draw(min(len(simulated), most - len(simulated)), fresh)]
+        )
+    return simulated
 
 
 def is_clear_of(level: float, beyond: Mask) -> bool:

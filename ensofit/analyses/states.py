@@ -198,7 +198,7 @@ def states(result: FitResult | PathLike) -> States:
         phase=read_only(np.unwrap(np.arctan2(y, x)) / (2 * math.pi)),
         amplitude=read_only(np.hypot(x, y)),
         radius=result.estimates["radius"] if result.determines("radius") else None,
-        notices=(*result.notices, *remarks * (result.method != "filter")),
+        notices=(*result.notices, *(remarks if result.method != "filter" else [])),
     )
 
 

@@ -83,19 +83,19 @@ class Journal:
         )
         if self.path.exists() and not restart:
             with writing_to(self.path):
-                found, *rows = _whole_lines(self.path.read_bytes()) or [{}]
-            self._require_same(found, header)
+                stored, *rows = _whole_lines(self.path.read_bytes()) or [{}]
+            self._require_same(stored, header)
             self.rows = rows
         # Written afresh, which drops a line that a kill left unfinished.
         write_atomically(self.path, _lines([header, *self.rows]))
 
-    def _require_same(self, found: dict[str, Any], header: dict[str, Any]) -> None:
-        before, now = found.get("options", {}), header["options"]
+    def _require_same(self, stored: dict[str, Any], header: dict[str, Any]) -> None:
+        before, now = stored.get("options", {}), header["options"]
         if changed := sorted(
             name for name in before.keys() | now.keys() if before.get(name) != now.get(name)
         ):
             cause = f"the options have changed ({listed(changed)})"
-        elif found != header:
+        elif stored != header:
             cause = "the input has changed"
         else:
             return

@@ -208,14 +208,14 @@ def split_sources(given: list[str] | None) -> list[str] | None:
 def assignments(
     items: list[str] | None, convert: Callable[[str], Any], example: str
 ) -> dict[str, Any]:
-    found = {}
+    assigned = {}
     for item in items or ():
         name, _, text = item.partition("=")
         try:
-            found[name.strip().replace("-", "_")] = convert(text)
+            assigned[name.strip().replace("-", "_")] = convert(text)
         except ValueError:
             raise InputError(f"Cannot read {item!r}. Write it like {example}.") from None
-    return found
+    return assigned
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -249,8 +249,10 @@ class LimitCycle(Result):
         out = general.run_reduced(
             orbit.times, table, self.frame.twist, noise.shape[1], starts, run, progress
         )
-        found = (read_only(each) for each in from_reduced(orbit, self.frame, self._grid, out))
-        return CyclePaths(*found, process, step, run.dt, seed, ())  # type: ignore[call-arg,arg-type]
+        reduced_paths = (
+            read_only(each) for each in from_reduced(orbit, self.frame, self._grid, out)
+        )
+        return CyclePaths(*reduced_paths, process, step, run.dt, seed, ())  # type: ignore[call-arg,arg-type]
 
     def summary(self) -> Summary:
         rows = [

@@ -86,8 +86,8 @@ class Orbit:
             others[-1] = (
                 np.exp(np.diff(self.times) @ traces @ _WEIGHTS[-1]) / np.prod(others[:-1]).real
             )
-        found = np.append(values[trivial], others)
-        return found if found.imag.any() else found.real
+        ordered = np.append(values[trivial], others)
+        return ordered if ordered.imag.any() else ordered.real
 
     @cached_property
     def phase_gradient(self) -> Floats:

@@ -81,10 +81,10 @@ class SteadyState:
         return ACCURATE_STEP / self.rate
 
     def block(self, equations: Sequence[Dynamics], seed: int, block: int) -> Block:
-        found = Block(equations, seed, block)
-        found.places[:] = self.cloud[(found.uniforms[0] * len(self.cloud)).astype(int)].T
-        found.limit = ESCAPE * self.size
-        return found
+        started = Block(equations, seed, block)
+        started.places[:] = self.cloud[(started.uniforms[0] * len(self.cloud)).astype(int)].T
+        started.limit = ESCAPE * self.size
+        return started
 
 
 @CachedByContent
@@ -104,7 +104,9 @@ def steady_state(equation: Dynamics, epoch: Epoch) -> SteadyState:
     duration, elapsed, failures, before = 32 / rate, 0.0, 0, np.zeros(2)
     while failures <= MOST_FAILURES and duration * rate / ACCURATE_STEP < MOST_SETTLING_STEPS:
         substeps, places = math.ceil(duration * rate / ACCURATE_STEP / 64), block.places.copy()
-        clock = kernels.Clock(start + elapsed * (span == math.inf), duration / 64 / substeps, span)
+        clock = kernels.Clock(
+            start + (elapsed if span == math.inf else 0.0), duration / 64 / substeps, span
+        )
         cloud = block.fill(np.empty((LANES, 64, 2)), clock, substeps).reshape(-1, 2)
         escapes, block.escapes = block.escapes, 0
         sizes = np.abs(cloud[:, 0]).reshape(LANES, -1).max(axis=1)
@@ -153,12 +155,12 @@ def _rate(equation: Dynamics, cloud: Floats, scales: Floats, times: Floats) -> f
     return float(max(np.abs(roots).max(), ROTATION * np.abs(roots.imag).mean()))
 
 
-def substeps_for(found: SteadyState, step: float, dt: float | None, averaged: bool) -> int:
-    usual = max(math.ceil(step / found.dt), FEWEST_STEPS_IN_MEAN if averaged else 1)
+def substeps_for(steady: SteadyState, step: float, dt: float | None, averaged: bool) -> int:
+    usual = max(math.ceil(step / steady.dt), FEWEST_STEPS_IN_MEAN if averaged else 1)
     if dt is None:
         return usual
     require_positive("dt", dt)
-    if dt * found.rate > STABLE_STEP or dt > step * (1 + 1e-9):
+    if dt * steady.rate > STABLE_STEP or dt > step * (1 + 1e-9):
         raise InputError(
             f"dt = {dt:g} is too large for this equation and step. Use dt = {step / usual:.2g} or "
             "less, or leave dt out."
@@ -167,15 +169,15 @@ def substeps_for(found: SteadyState, step: float, dt: float | None, averaged: bo
 
 
 def settled_block(
-    equations: Sequence[Dynamics], found: SteadyState, seed: int, block: int, time: float
+    equations: Sequence[Dynamics], steady: SteadyState, seed: int, block: int, time: float
 ) -> Block:
     """Paths that are in their steady state at `time`, each on its own."""
-    paths, steps = found.block(equations, seed, block), math.ceil(found.settling / found.dt)
-    clock = kernels.Clock(time - steps * found.dt, found.dt)
-    if found.span < math.inf:
+    paths, steps = steady.block(equations, seed, block), math.ceil(steady.settling / steady.dt)
+    clock = kernels.Clock(time - steps * steady.dt, steady.dt)
+    if steady.span < math.inf:
         # The equation may make no sense before its epoch, so the first year or instant repeats.
-        in_cycle = math.ceil(1 / found.dt) if found.is_seasonal else 1
-        dt = 1 / in_cycle if found.is_seasonal else found.dt
+        in_cycle = math.ceil(1 / steady.dt) if steady.is_seasonal else 1
+        dt = 1 / in_cycle if steady.is_seasonal else steady.dt
         clock, steps = kernels.Clock(time, dt, in_cycle * dt), in_cycle * -(-steps // in_cycle)
     paths.fill(np.empty((0, 1, 1)), clock, steps)
     return paths

@@ -39,12 +39,12 @@ class Dynamics(Protocol):
 
 def terms(equation: Dynamics, point: Sequence[float] | Floats) -> Floats:
     """The two drifts and the two noises at x, y and time, or at each of an array of such points."""
-    points, found = np.asarray(point, dtype=float), []
+    points, rows = np.asarray(point, dtype=float), []
     with _explained(equation):
         for each in points.reshape(-1, 3).tolist():
             (fx, fy), (gx, gy) = equation.drift(*each), equation.noise(*each)
-            found.append((fx, fy, gx, gy))
-        return np.array(found, dtype=float).reshape(*points.shape[:-1], 4)
+            rows.append((fx, fy, gx, gy))
+        return np.array(rows, dtype=float).reshape(*points.shape[:-1], 4)
 
 
 @contextmanager
@@ -143,10 +143,10 @@ def stability_of(equation: Dynamics) -> Stability | None:
             return None
         times = start + np.arange(FLOQUET_STEPS) / FLOQUET_STEPS
     if any(terms(equation, (0, 0, time))[:2].any() for time in times[::7]):
-        found = root(lambda place: terms(equation, (*place, start))[:2], rest)
-        if times.size > 1 or not found.success:
+        solution = root(lambda place: terms(equation, (*place, start))[:2], rest)
+        if times.size > 1 or not solution.success:
             return None
-        rest, scales = found.x, scales + np.abs(found.x)
+        rest, scales = solution.x, scales + np.abs(solution.x)
     jacobians = jacobian(equation, np.array([(*rest, time) for time in times]), scales)
     return Stability.of(jacobians) if np.isfinite(jacobians).all() else None
 

@@ -63,11 +63,11 @@ class Filter:
     def observed(self, values: Floats, second: Floats | None = None) -> Floats:
         """(steps, 2). A running mean stands at the last step that it averages."""
         window = self.series.window
-        found = np.full((len(values) + max(window - 1, 0), 2), np.nan)
-        found[-len(values) :, 0] = values
+        table = np.full((len(values) + max(window - 1, 0), 2), np.nan)
+        table[-len(values) :, 0] = values
         if second is not None:
-            found[window // 2 :][: len(second), 1] = second
-        return found
+            table[window // 2 :][: len(second), 1] = second
+        return table
 
     def mapped(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """For a `function` that runs the filter. A long record's runs go side by side."""
@@ -76,7 +76,10 @@ class Filter:
 
     def innovations(self, processes: Sequence[Process], observed: Floats) -> Innovations:
         groups = [processes[at : at + LANES] for at in range(0, len(processes), LANES)]
-        parts = [found for found, _ in self.mapped(partial(self.run, observed=observed), groups)]
+        parts = [
+            innovations
+            for innovations, _ in self.mapped(partial(self.run, observed=observed), groups)
+        ]
         return (
             parts[0] if len(parts) == 1 else Innovations(*map(np.vstack, zip(*parts, strict=True)))
         )
@@ -146,7 +149,7 @@ def is_nonlinear(filter: Filter, process: Process) -> bool:
     """
     observed = filter.own
     equation, kept = cast(Equation, process.model), min(len(observed), 500)
-    history, found = filter.run([process], observed, kept)[1], []
+    history, departures = filter.run([process], observed, kept)[1], []
     for at in range(0, kept, kept // 23 + 1):
         # An exact observation leaves a variance of zero, which rounding can make negative.
         before, after = history.covariances[at, :, :2, :2, 0].diagonal(axis1=1, axis2=2)
@@ -156,8 +159,8 @@ def is_nonlinear(filter: Filter, process: Process) -> bool:
         rates = np.maximum((middle[2:] / spreads) ** 2, 1 / filter.memory)
         for offset in np.diag(1.7 * spreads):
             sides = (terms(equation, (*(mean + sign * offset), time)) for sign in (1, -1))
-            found.append((sum(sides) / 2 - middle)[:2] / spreads / rates)
-    return bool(np.sqrt(np.mean(np.square(found))) > LEAST_DEPARTURE)
+            departures.append((sum(sides) / 2 - middle)[:2] / spreads / rates)
+    return bool(np.sqrt(np.mean(np.square(departures))) > LEAST_DEPARTURE)
 
 
 def smoothed(history: History) -> tuple[Floats, Floats]:

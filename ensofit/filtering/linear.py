@@ -65,7 +65,7 @@ def rounding_of(series: TimeSeries) -> float:
     scales: list[float] = []
     options = {"xatol": 0.05, "fatol": 0.02}
     without = minimize(cost, [2.0, -2.0], method="Nelder-Mead", options=options)
-    found = minimize(cost, [2.0, -2.0, -4.0], method="Nelder-Mead", options=options)
-    if without.fun - cost(found.x) < ROUNDING_GAIN:
+    solution = minimize(cost, [2.0, -2.0, -4.0], method="Nelder-Mead", options=options)
+    if without.fun - cost(solution.x) < ROUNDING_GAIN:
         return 0.0
-    return float(np.exp(found.x[2]) * change * scales[-1])
+    return float(np.exp(solution.x[2]) * change * scales[-1])

@@ -238,19 +238,19 @@ def select(
 
     With the method "mle", each has its own likelihood, which for an equation is the filter's.
     """
-    found: list[Estimate] = []
+    estimates: list[Estimate] = []
     failures = {}
     for done, kind in enumerate(kinds, 1):
         own = replace(settings, method=kind.likelihood) if settings.method == "mle" else settings
         try:
-            points = ((kind.embed(each.process.model), each.process) for each in found)
+            points = ((kind.embed(each.process.model), each.process) for each in estimates)
             starts = [point | nested.measuring() for point, nested in points if point]
-            found.append(estimate(record, kind, own, starts))
+            estimates.append(estimate(record, kind, own, starts))
         except Exception as error:  # A user's model can raise anything.
             failures[kind.name] = error
         if progress:
             progress(done / len(kinds))
-    return Selection(ranked(found), failures)
+    return Selection(ranked(estimates), failures)
 
 
 def ranked(estimates: Iterable[Estimate]) -> tuple[Estimate, ...]:

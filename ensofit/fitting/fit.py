@@ -151,20 +151,20 @@ def fit(
     settings = Settings(method, max_lag, band, *constraints, bool(measurement_noise))
     record = focus.applied(record, [kind], settings)
     report(0.2)
-    found = estimate(record, kind, with_noise_change(settings, noise_change, record))
+    fitted = estimate(record, kind, with_noise_change(settings, noise_change, record))
     report(0.6)
-    result = result_of(found, seed) if intervals else result_of(found).without_intervals()
+    result = result_of(fitted, seed) if intervals else result_of(fitted).without_intervals()
     report(1.0)
     return result
 
 
 def uncertainty_of(
-    found: Estimate, seed: int | None = None, pilot: Estimate | None = None
+    fitted: Estimate, seed: int | None = None, pilot: Estimate | None = None
 ) -> Uncertainty:
     """Without profiles. It is asymptotic unless a `seed` is given for simulations."""
-    pilot = pilot if pilot and is_compatible(found, pilot.process) else None
-    spread = Uncertainty.asymptotic(found, pilot)
-    if seed is None and not (found.record.is_pool or found.settings.filters(found.kind)):
+    pilot = pilot if pilot and is_compatible(fitted, pilot.process) else None
+    spread = Uncertainty.asymptotic(fitted, pilot)
+    if seed is None and not (fitted.record.is_pool or fitted.settings.filters(fitted.kind)):
         return spread
     # This import brings in numba, which a quick fit of curves does without.
     from ensofit.fitting.uncertainty.calibration import calibrated
@@ -172,10 +172,10 @@ def uncertainty_of(
     return calibrated(spread, pilot, seed)
 
 
-def result_of(found: Estimate, seed: int | None = None) -> FitResult:
+def result_of(fitted: Estimate, seed: int | None = None) -> FitResult:
     """Without a `seed` the intervals are rough, and serve to tell what is determined."""
-    record, space, pilot = found.record, found.problem.space, pilot_of(found)
-    spread = profiled(uncertainty_of(found, seed, pilot), thorough=seed is not None)
+    record, space, pilot = fitted.record, fitted.problem.space, pilot_of(fitted)
+    spread = profiled(uncertainty_of(fitted, seed, pilot), thorough=seed is not None)
     process, measured = spread.process, spread.process.measuring()
     estimates = process.model.estimates() | {n: measured[n] for n in space.measuring} | space.fixed
     spans = Intervals(spread, estimates, thorough=seed is not None).all()
@@ -186,13 +186,13 @@ def result_of(found: Estimate, seed: int | None = None) -> FitResult:
 
     loose = tuple(name for at, name in enumerate(space.axes) if at not in spread.free)
     judged = allowing_for_misfit(
-        ReportedIntervals(found, estimates, spans, tuple(left_open((), spans)), loose), pilot
+        ReportedIntervals(fitted, estimates, spans, tuple(left_open((), spans)), loose), pilot
     )
     unidentified = [name for name in estimates if name in judged.unidentified]
     unknown = left_open([*unidentified, *judged.doubted], judged.spans)
-    method = spread.method + ", widened" * (judged.spans != spans)
+    method = spread.method + (", widened" if judged.spans != spans else "")
     if record.preprocessing.isolation:
-        has_own = record.is_pool or found.settings.filters(found.kind)
+        has_own = record.is_pool or fitted.settings.filters(fitted.kind)
         method = f"the survey and {spread.method}" if has_own else "the survey"
     result = FitResult(
         model=process.model,
@@ -203,17 +203,17 @@ def result_of(found: Estimate, seed: int | None = None) -> FitResult:
         seed=seed,
         draws=() if seed is None else spread.draws(DRAWS, seed),
         undetermined=tuple(unknown),
-        cost=found.cost,
-        parameter_count=found.parameter_count,
-        converged=found.optimum.converged,
-        settings=found.settings,
+        cost=fitted.cost,
+        parameter_count=fitted.parameter_count,
+        converged=fitted.optimum.converged,
+        settings=fitted.settings,
         notices=(
-            *chosen_change(found.settings),
+            *chosen_change(fitted.settings),
             *record.all_notices,
-            *found.notices,
+            *fitted.notices,
             *judged.notices,
             *caveats(spread, estimates, unidentified, unknown),
-            *suggestion(found),
+            *suggestion(fitted),
         ),
         **record_fields(record),
     )

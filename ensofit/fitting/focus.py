@@ -33,7 +33,7 @@ NEAR_FACTOR = 1.05
 # Of the test of the whole record's fit. After a false alarm, the cycle is still fitted.
 LEVEL = 0.05
 # A lopsided peak may not lean to the slow side, where it would stand in for a background.
-FAST_LEANING = FrozenDict({"asymmetry": (0.0, None)})
+FAST_LEANING = FrozenDict[tuple[float | None, float | None]]({"asymmetry": (0.0, None)})
 
 
 @dataclass(frozen=True)

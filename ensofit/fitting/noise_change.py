@@ -66,28 +66,28 @@ def best_time(record: Records) -> float:
     guesses = initial_guesses(record, settings)[1]
     steady = refit(record, Recharge, settings, guesses)
     first = float(times[_step_in_errors(steady, times)[0].argmax()])
-    found = refit(
+    fitted = refit(
         record, Recharge, replace(settings, noise_change=first), [*guesses, steady.values]
     )
-    moved = (Process.of(found.process.model, found.process.measuring(), each) for each in times)
-    return float(times[np.argmin([_misfit(found, each) for each in moved])])
+    moved = (Process.of(fitted.process.model, fitted.process.measuring(), each) for each in times)
+    return float(times[np.argmin([_misfit(fitted, each) for each in moved])])
 
 
-def _misfit(found: Estimate, process: Process) -> float:
+def _misfit(fitted: Estimate, process: Process) -> float:
     try:
-        return found.problem.candidate(found.best.position, process).misfit
+        return fitted.problem.candidate(fitted.best.position, process).misfit
     except NumericalError:  # The quiet noise cannot explain the values that it is moved over.
         return np.inf
 
 
-def suggestion(found: Estimate) -> list[Notice]:
+def suggestion(fitted: Estimate) -> list[Notice]:
     """A notice, if the one-step errors are clearly larger in one part of the record."""
-    record, problem = found.record.anomalies, found.problem
-    if not isinstance(problem.objective, OneStep) or found.settings.noise_change is not None:
+    record, problem = fitted.record.anomalies, fitted.problem
+    if not isinstance(problem.objective, OneStep) or fitted.settings.noise_change is not None:
         return []
     if record.count < 3 * FEWEST_VALUES or not problem.space.measuring:
         return []
-    gains, ratios = _step_in_errors(found, times := _candidates(record))
+    gains, ratios = _step_in_errors(fitted, times := _candidates(record))
     time, ratio = times[gains.argmax()], ratios[gains.argmax()]
     if gains.max() < CLEAR_GAIN or 1 / CLEAR_RATIO < ratio < CLEAR_RATIO:
         return []
@@ -110,10 +110,10 @@ def _candidates(record: TimeSeries) -> Floats:
     return whole if whole.size >= 20 else times
 
 
-def _step_in_errors(found: Estimate, times: Floats) -> tuple[Floats, Floats]:
+def _step_in_errors(fitted: Estimate, times: Floats) -> tuple[Floats, Floats]:
     """For each time, what a step in the errors' variance gains, and before over after."""
-    record, objective = found.record.anomalies, cast(OneStep, found.problem.objective)
-    errors, variances = (each[objective.first_rows] for each in objective.predict(found.process))
+    record, objective = fitted.record.anomalies, cast(OneStep, fitted.problem.objective)
+    errors, variances = (each[objective.first_rows] for each in objective.predict(fitted.process))
     # Heavy tails would pass for steps, so a rare large error counts as a moderate one.
     total = np.cumsum(np.clip(errors**2 / variances, 1e-12, 9))
     counts = np.clip(np.searchsorted(record.time[record.valid], times), 1, total.size - 1)

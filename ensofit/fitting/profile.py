@@ -128,8 +128,8 @@ def profile(
     """
     if not isinstance(result, FitResult):
         raise InputError(f"This needs the result of fit(), not a {type(result).__name__}.")
-    found = restored(result).refit()
-    space = found.problem.space
+    fitted = restored(result).refit()
+    space = fitted.problem.space
     names = list(space.axes)
     if not names:
         raise InputError("Every parameter of this fit is fixed, so there is nothing to profile.")
@@ -137,17 +137,17 @@ def profile(
         ridge = [name for name, axis in space.kind.search_axes(space.guess).items() if axis.ridge]
         parameter = next(name for name in (*ridge, "period", *names) if name in names)
     if values is None:
-        values = _span(result, parameter, found) if parameter in result.estimates else [1.0]
+        values = _span(result, parameter, fitted) if parameter in result.estimates else [1.0]
 
     settings, rows = result.settings, []
     bounds = FrozenDict({name: ends for name, ends in settings.bounds.items() if name != parameter})
     for value in np.sort(
         np.ravel(list(values) if isinstance(values, Iterable) else values)
     ).tolist():
-        point = found.refit(
+        point = fitted.refit(
             fix=FrozenDict({**settings.fix, parameter: value}), bounds=bounds, thorough=True
         )
-        separation = max(found.problem.objective.likelihood_ratio(found.best, point.best), 0)
+        separation = max(fitted.problem.objective.likelihood_ratio(fitted.best, point.best), 0)
         measured = {name: point.values[name] for name in space.measuring}
         estimates = FrozenDict(point.process.model.estimates() | measured | {parameter: value})
         rows.append((value, point.cost, separation, estimates))
@@ -157,12 +157,12 @@ def profile(
     return Profile(result, parameter, *(read_only(curve) for curve in curves), fits)  # type: ignore[arg-type,call-arg]
 
 
-def _span(result: FitResult, name: str, found: Estimate) -> Floats:
+def _span(result: FitResult, name: str, fitted: Estimate) -> Floats:
     value = result.estimates[name]
     low, high = result.intervals.get(name, (value, value))
     reached = [value]
-    if name in result.undetermined and found.problem.space.ridge is not None:
-        points = profiled(Uncertainty.asymptotic(found), thorough=True).profiles
+    if name in result.undetermined and fitted.problem.space.ridge is not None:
+        points = profiled(Uncertainty.asymptotic(fitted), thorough=True).profiles
         reached += [each.candidate.process.model.estimates().get(name, value) for each in points]
     if name in result.model.signed or name in MEASURING:
         spread = high - low if 0 < high - low < math.inf else abs(value) or 1.0
@@ -181,6 +181,6 @@ def _span(result: FitResult, name: str, found: Estimate) -> Floats:
         least, most = min(reached), max(reached)
         ends = np.array([least, most] if most > 100 * least else [value / factor, value * factor])
         grid = np.geomspace(ends[0], ends[1], POINTS)
-    if axis := found.problem.space.axes.get(name):
+    if axis := fitted.problem.space.axes.get(name):
         grid = np.clip(grid, axis.low, axis.high)
     return np.union1d(grid[np.abs(grid - value) > 1e-6 * abs(value)], [value])

@@ -281,15 +281,15 @@ class FitResult(Result):
         )
         time = self.settings.noise_change
         change = "" if time is None else f" The early noise is that before {time:g}."
-        intervals = [f"Intervals by {self.interval_method}, seed {self.seed}."] * bool(
-            self.intervals
+        intervals = (
+            [f"Intervals by {self.interval_method}, seed {self.seed}."] if self.intervals else []
         )
         return Summary(
             f"{self.model.name} fitted to {self.prepared.title}, by {self.method}",
             [cost + change, *intervals, *self._what_isolating_costs()],
             ("quantity", "estimate", "95% interval" if self.intervals else "", "unit", ""),
             [
-                (name, *self.shown(name), "not determined" * (name in self.undetermined))
+                (name, *self.shown(name), ("not determined" if name in self.undetermined else ""))
                 for name in self.estimates
             ],
         )

@@ -68,7 +68,7 @@ class Continuation:
         present = present[-max(int(MEMORIES * memory / self.series.step), FEWEST_STEPS) :]
         index = np.append(present, len(values) + np.arange(leads))
         normals = _balanced(np.random.default_rng([seed, 5, len(values)]), count, leads)
-        found, distinct = np.empty((count, leads)), list(dict.fromkeys(self.draws))
+        continued, distinct = np.empty((count, leads)), list(dict.fromkeys(self.draws))
         turns = np.arange(count) // 2 % len(distinct)
         for turn, process in enumerate(distinct[: turns.max() + 1]):
             covariance = factorised(process, self.series, index, rounding)
@@ -81,8 +81,8 @@ class Continuation:
             columns[:-leads, 0] = (known / np.sqrt(covariance.variances))[:-leads]
             columns[-leads:, 1:] = drawn
             ahead = covariance.colour(columns)[-leads:].T
-            found[rows] = ahead[0] + (normals[rows] @ ahead[1:] if is_shared else ahead[1:])
-        return found
+            continued[rows] = ahead[0] + (normals[rows] @ ahead[1:] if is_shared else ahead[1:])
+        return continued
 
 
 def _balanced(random: np.random.Generator, count: int, size: int) -> Floats:
@@ -144,7 +144,7 @@ def _integrated(
         -(-count // LANES),
     )
     noises = np.sqrt([[each.noise_variance * width] for each in draws])
-    found = np.empty((len(starts), blocks, LANES, width - 1 + leads))
+    continued = np.empty((len(starts), blocks, LANES, width - 1 + leads))
     rounding = np.zeros((len(starts), blocks * LANES, leads))
     for row, start in enumerate(starts.tolist()):
         random = np.random.default_rng([seed, 6, start])
@@ -153,14 +153,15 @@ def _integrated(
             "lij,blj->bli", roots[row], random.standard_normal((blocks, LANES, len(entries)))
         )
         clock = Clock(series.onset + (start + width) * series.step, series.step / substeps)
-        for paths, state in zip(found[row], states, strict=True):
+        for paths, state in zip(continued[row], states, strict=True):
             block.places[:], paths[:, : width - 1] = state[:, :2].T, state[:, :1:-1]
             paths[:, width - 1 :] = block.fill(
                 np.empty((LANES, leads, 1)), clock, substeps, series.window > 0
             )[..., 0]
-        found[row, ..., width - 1 :] += noises * random.standard_normal((blocks, LANES, leads))
+        continued[row, ..., width - 1 :] += noises * random.standard_normal((blocks, LANES, leads))
         rounding[row] = random.normal(0, np.sqrt(filter.rounding), rounding.shape[1:])
     measured = (
-        running_mean(found.reshape(-1, found.shape[-1]), width).reshape(rounding.shape) + rounding
+        running_mean(continued.reshape(-1, continued.shape[-1]), width).reshape(rounding.shape)
+        + rounding
     )
     return measured[:, :count]

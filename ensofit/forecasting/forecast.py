@@ -141,14 +141,14 @@ def forecast_by(
     thresholds: tuple[float, ...] = (),
 ) -> Forecast:
     last = len(record) - 1
-    found = forecaster.paths(record.values, np.array([last]), leads, paths, seed)[0]
+    continued = forecaster.paths(record.values, np.array([last]), leads, paths, seed)[0]
     normal = forecaster.baseline.restored(np.zeros(leads + 1), last + np.arange(leads + 1))
     return Forecast(
         series=record,
-        paths=read_only(found),
+        paths=read_only(continued),
         model=forecaster.name,
         predictors=forecaster.predictors.names if forecaster.predictors else (),
-        chances=chances_of(record, found, normal, thresholds),
+        chances=chances_of(record, continued, normal, thresholds),
         seed=seed,
         notices=(*forecaster.notices, *table.notices, *_caveats(record, forecaster)),
     )

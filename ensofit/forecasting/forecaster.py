@@ -56,11 +56,11 @@ class Forecaster:
         """(starts, count, leads) in the record's own terms, given all of its `values`."""
         anomalies = self.baseline.anomalies(values)
         if self.model:
-            found = self.model.paths(anomalies, self.second, starts, leads, count, seed)
+            continued = self.model.paths(anomalies, self.second, starts, leads, count, seed)
         else:
             table = np.column_stack([anomalies, cast(Table, self.predictors).values])
-            found = cast(Regression, self.regression).paths(table, starts, leads, count, seed)
-        return self.baseline.restored(found, starts[:, None, None] + np.arange(1, leads + 1))
+            continued = cast(Regression, self.regression).paths(table, starts, leads, count, seed)
+        return self.baseline.restored(continued, starts[:, None, None] + np.arange(1, leads + 1))
 
     @classmethod
     def of_fit(cls, result: FitResult, series: TimeSeries, seed: int) -> Self:
@@ -94,7 +94,7 @@ class Forecaster:
             )
         prepared = plan.preparation.of(past)
         record, table = prepared.anomalies, table.anomalies(past, prepared.preprocessing.detrend)
-        found = cls(
+        forecaster = cls(
             record,
             Baseline.of(past, record, prepared.preprocessing),
             (*record.notices, *table.notices),
@@ -105,14 +105,16 @@ class Forecaster:
                 known, record.step if record.calendar and has_seasons(record) else 0
             )
             if regression.is_useful:
-                return replace(found, regression=regression, predictors=table)
+                return replace(forecaster, regression=regression, predictors=table)
             add, are = ("add", "are") if len(table.names) > 1 else ("adds", "is")
             message = (
                 f"{listed(table.names)} {add} nothing to the record's own past, and {are} left out."
             )
-            found = replace(found, notices=(*found.notices, Notice("predictor-unused", message)))
+            forecaster = replace(
+                forecaster, notices=(*forecaster.notices, Notice("predictor-unused", message))
+            )
 
         choice = choose(prepared, plan, earlier)
         given = plan.kind.name if plan.kind else ""
-        model, notices = choice.continuation(plan.seed), (*found.notices, *choice.notices)
-        return replace(found, model=model, choice=choice, notices=notices, cycle_model=given)
+        model, notices = choice.continuation(plan.seed), (*forecaster.notices, *choice.notices)
+        return replace(forecaster, model=model, choice=choice, notices=notices, cycle_model=given)

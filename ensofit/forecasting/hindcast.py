@@ -129,15 +129,19 @@ def hindcast(
     for size, batch in _batches(record, starts):
         forecaster = Forecaster.learn(record.part(0, max(size, 1)), table, plan, choice)
         choice, done = forecaster.choice or choice, done + batch.size
-        found = forecaster.paths(record.values, batch, leads, paths, seed)
+        continued = forecaster.paths(record.values, batch, leads, paths, seed)
         simple, climate_crps = references(record, forecaster, batch, leads)
-        parts.append({"paths": found, "crps": climate_crps} | simple)
+        parts.append({"paths": continued, "crps": climate_crps} | simple)
         names[forecaster.name] += batch.size
         if progress:
             progress(done / starts.size)
 
     joined = {name: read_only(np.concatenate([p[name] for p in parts])) for name in parts[0]}
-    found, climate_crps, climate = joined.pop("paths"), joined.pop("crps"), joined["climatology"]
+    continued, climate_crps, climate = (
+        joined.pop("paths"),
+        joined.pop("crps"),
+        joined["climatology"],
+    )
     remarks = [*forecaster.notices, *table.notices]
     if len(names) > 1:
         shares = listed(f"{name} for {count}" for name, count in names.most_common())
@@ -154,7 +158,7 @@ def hindcast(
     return Hindcast(
         series=record,
         index=read_only(starts, int),
-        paths=found,
+        paths=continued,
         references=FrozenDict(joined),
         climate_crps=climate_crps,
         model=names.most_common(1)[0][0],
@@ -227,13 +231,13 @@ def references(
     recent = _recent_means(
         anomalies[: starts.max() + 1], min(len(past), starts.min() + 1), latest, leads
     )
-    found = {
+    forecasts = {
         "climatology": climate.mean(axis=1),
         "persistence": baseline.restored(anomaly, ahead),
         "damped_persistence": damped.mean(axis=1),
         "recent_mean": baseline.restored(recent, ahead),
     }
-    return found, crps(climate, observed_after(series, starts, leads))
+    return forecasts, crps(climate, observed_after(series, starts, leads))
 
 
 def _recent_means(anomalies: Floats, known: int, latest: Integers, leads: int) -> Floats:

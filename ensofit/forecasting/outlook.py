@@ -168,12 +168,14 @@ class Forecast(Result):
         """What the forecast starts from, and what its chances are of."""
         series = self.series
         end = f"{'in' if series.calendar else 'at'} {series.label(len(series) - 1)}"
-        found = [f"The record ends {end}, with a value of {series.values[-1]:.4g}."]
-        found += [f"Predictors: {listed(self.predictors)}."] * bool(self.predictors)
+        sentences = [f"The record ends {end}, with a value of {series.values[-1]:.4g}."]
+        sentences += [f"Predictors: {listed(self.predictors)}."] if self.predictors else []
         if self.chances and self._has_seasons:
             cold, warm = self.chances.thresholds
-            found.append(f"The chances are of a season's anomaly below {cold:g} or above {warm:g}.")
-        return found
+            sentences.append(
+                f"The chances are of a season's anomaly below {cold:g} or above {warm:g}."
+            )
+        return sentences
 
     def summary(self) -> Summary:
         series, chances, leads = self.series, self.chances, self.paths.shape[1]
@@ -182,10 +184,12 @@ class Forecast(Result):
         for at in shown_leads(leads):
             row = [str(at + 1), labels[at], *format_estimate(mean[at], low[at], high[at])]
             if chances and at < len(chances.labels):
-                row += [chances.labels[at]] * seasons + [*map(_percent, chances.values[at])]
+                row += ([chances.labels[at]] if seasons else []) + [
+                    *map(_percent, chances.values[at])
+                ]
             rows.append(row)
         header = ["lead", "time", f"mean, {series.units}".rstrip(", "), "80% range"]
-        header += ["season"] * seasons + list(chances.names if chances else ())
+        header += (["season"] if seasons else []) + list(chances.names if chances else ())
         how = f"{len(self.paths)} paths, seed {self.seed}. `ensofit hindcast` measures the skill."
         sentences = [*self.circumstances(), how]
         rows = [row + [""] * (len(header) - len(row)) for row in rows]

@@ -37,7 +37,7 @@ class Table:
 
     def anomalies(self, past: TimeSeries, detrend: bool) -> "Table":
         """At every step, about the baselines of the `past` alone, of those that it can use."""
-        found, size, remarks = {}, len(past), []
+        by_name, size, remarks = {}, len(past), []
         for name, values in zip(self.names, self.values.T, strict=True):
             known = values[:size][shared := past.valid & ~np.isnan(values[:size])]
             if known.size < FEWEST_SHARED or _pairs(shared) < FEWEST_PAIRS or not np.ptp(known):
@@ -51,9 +51,9 @@ class Table:
             first = int(np.argmax(~np.isnan(values)))
             series = replace(past, name=name, values=values[:size])
             baseline = Baseline.of(series, *anomalies_of(series, detrend=detrend))
-            found[name] = baseline.anomalies(values, -first)
-        values = np.reshape(list(found.values()), (-1, len(self.values))).T
-        return Table(tuple(found), values, tuple(remarks))
+            by_name[name] = baseline.anomalies(values, -first)
+        values = np.reshape(list(by_name.values()), (-1, len(self.values))).T
+        return Table(tuple(by_name), values, tuple(remarks))
 
 
 def read_predictors(series: TimeSeries, source: Predictors) -> Table:

@@ -110,8 +110,8 @@ class Products:
     def design(self, values: Floats, index: Integers | int) -> Floats:
         """(..., seasons × core), from `values` (..., width) at the steps `index`."""
         centred = _products(values[..., self.core]) - self.means
-        found = self.terms.seasons(index)[..., :3, None] * centred[..., None, :]
-        return found.reshape(*values.shape[:-1], -1)
+        columns = self.terms.seasons(index)[..., :3, None] * centred[..., None, :]
+        return columns.reshape(*values.shape[:-1], -1)
 
     @property
     def groups(self) -> Integers:
@@ -209,8 +209,10 @@ class Regression:
         noise = _noise(errors, terms.seasons(np.flatnonzero(rows)[-NOISE_ROWS:])[:, :3])
         alone = _regress(design[:, :, 0], rises[:, 0], rows, replace(terms, width=1).groups(0, [0]))
         is_useful = posteriors[0].log_evidence - alone.log_evidence > USEFUL_GAIN
-        found = cls(terms, products, scales, means, posteriors, *noise, int(rows.sum()), is_useful)
-        return replace(found, damping=min(SLOWEST / found.slowest(), 1))
+        regression = cls(
+            terms, products, scales, means, posteriors, *noise, int(rows.sum()), is_useful
+        )
+        return replace(regression, damping=min(SLOWEST / regression.slowest(), 1))
 
     def slowest(self) -> float:
         """How much of itself the slowest mode keeps in a step, on average over the year."""
@@ -236,7 +238,7 @@ class Regression:
         )
         # The baselines are estimates too, and an error in them acts as a steady push.
         pushes = random.standard_normal((DRAWS // 2, 1, self.terms.width)) / np.sqrt(self.rows)
-        found = np.empty((len(starts), DRAWS, each, leads))
+        continued = np.empty((len(starts), DRAWS, each, leads))
         for row, start in enumerate(starts.tolist()):
             random = np.random.default_rng([seed, 4, start])
             known = padded[start + 1 :][: memory + LOOK_BACK]
@@ -255,11 +257,13 @@ class Regression:
                 if lead < 0:
                     new = _conditioned(new, known[lead], root @ root.T)
                 else:
-                    found[row, :, :, lead] = new[..., 0]
+                    continued[row, :, :, lead] = new[..., 0]
                 state = self._shifted(state, new)
         # Pairs stand side by side, so that any even number of paths is balanced.
         paired = (
-            found.reshape(len(starts), 2, -1, leads).swapaxes(1, 2).reshape(len(starts), -1, leads)
+            continued.reshape(len(starts), 2, -1, leads)
+            .swapaxes(1, 2)
+            .reshape(len(starts), -1, leads)
         )
         return paired[:, :count] * self.scales[0]
 

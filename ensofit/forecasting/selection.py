@@ -112,7 +112,7 @@ def _variances(
     rule the fit, though they matter only for the first lead.
     """
     weights = np.minimum(2 / (whittle.frequencies * period), 1)
-    expected, found = whittle.surveyed, np.zeros(len(shapes))
+    expected, variances = whittle.surveyed, np.zeros(len(shapes))
     for round in range(ROUNDS):
         design = shapes * weights / expected
         sizes = np.linalg.norm(design, axis=1)
@@ -121,8 +121,8 @@ def _variances(
             / sizes
         )
         # Half steps keep the rounds from swinging between two answers.
-        found = (found + solved) / 2 if round else solved
-        expected = np.maximum(fixed + found @ shapes, whittle.surveyed / 100)
+        variances = (variances + solved) / 2 if round else solved
+        expected = np.maximum(fixed + variances @ shapes, whittle.surveyed / 100)
     return solved.tolist()
 
 
@@ -154,8 +154,11 @@ def choose(record: Records, plan: Plan, earlier: Choice | None = None) -> Choice
     if earlier and len(record.series) < GROWTH * len(earlier.record.series):
         if isinstance(before := earlier.model, Uncertainty):
             # Measuring an equation's bias takes many simulations, and it changes little.
-            spread, space = Uncertainty.asymptotic(before.found.refit(record)), before.problem.space
-            bias = before.position - before.found.best.position
+            spread, space = (
+                Uncertainty.asymptotic(before.estimate.refit(record)),
+                before.problem.space,
+            )
+            bias = before.position - before.estimate.best.position
             position = np.clip(spread.position + bias, space.low, space.high)
             return replace(earlier, model=replace(spread, position=position, centre=position))
         if earlier.record.preprocessing == record.preprocessing:
@@ -189,5 +192,5 @@ def choose(record: Records, plan: Plan, earlier: Choice | None = None) -> Choice
     return Choice(record, uncertainty_of(best), notices)
 
 
-def _is_of(found: Estimate, record: Records) -> bool:
-    return np.array_equal(found.record.anomalies.values, record.anomalies.values, equal_nan=True)
+def _is_of(fitted: Estimate, record: Records) -> bool:
+    return np.array_equal(fitted.record.anomalies.values, record.anomalies.values, equal_nan=True)

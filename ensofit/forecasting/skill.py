@@ -133,11 +133,11 @@ class Hindcast(Result):
             "crps": scores.average(weights, scores.crps(self.paths, observed)),
             "coverage": scores.average(weights, inside),
         }
-        found = {name: values[0] for name, values in resampled.items()}
+        own_scores = {name: values[0] for name, values in resampled.items()}
         for name, values in resampled.items():
             # A lead that a resample never verifies counts there as it does in the whole.
             filled = np.where(np.isnan(values), values[0], values)[1:]
-            found[f"{name}_low"], found[f"{name}_high"] = np.quantile(
+            own_scores[f"{name}_low"], own_scores[f"{name}_high"] = np.quantile(
                 filled, [tail, 1 - tail], axis=0
             )
         # The best simple forecast at each lead is that of the whole, in every resample.
@@ -149,13 +149,15 @@ class Hindcast(Result):
         }
         for name, error in rivals.items():
             ratios = rmse / np.maximum(error, 1e-300)
-            found[name] = 1 - ratios[0]
-            found[f"{name}_low"], found[f"{name}_high"] = scores.skill_interval(ratios, tail)
-        found |= {f"{name}_rmse": each[0] for name, each in errors.items()}
+            own_scores[name] = 1 - ratios[0]
+            own_scores[f"{name}_low"], own_scores[f"{name}_high"] = scores.skill_interval(
+                ratios, tail
+            )
+        own_scores |= {f"{name}_rmse": each[0] for name, each in errors.items()}
         anomalies = self.references["persistence"] - self.cycle, observed - self.cycle
-        found["persistence_correlation"] = scores.correlation(weights[:1], *anomalies)[0]
-        found["climatology_crps"] = scores.average(weights[:1], self.climate_crps)[0]
-        return found | {"count": np.sum(~np.isnan(observed), axis=0)}
+        own_scores["persistence_correlation"] = scores.correlation(weights[:1], *anomalies)[0]
+        own_scores["climatology_crps"] = scores.average(weights[:1], self.climate_crps)[0]
+        return own_scores | {"count": np.sum(~np.isnan(observed), axis=0)}
 
     @property
     def useful_leads(self) -> range:
@@ -205,7 +207,9 @@ class Hindcast(Result):
     def averages(self) -> str:
         rmse = float(np.nanmean(self._scores["rmse"]))
         # Otherwise the conclusion has led with it.
-        held = f" and the 80% range held {self.coverage:.0%} of the time" * self.is_calibrated
+        held = (
+            f" and the 80% range held {self.coverage:.0%} of the time" if self.is_calibrated else ""
+        )
         return f"Over all leads, the RMSE averages {format_number(rmse)}{held}."
 
     def by_month(self) -> "pd.DataFrame":
@@ -220,16 +224,16 @@ class Hindcast(Result):
         return pd.DataFrame(values, pd.Index(present, name="month"), self.to_frame().index)
 
     def summary(self) -> Summary:
-        series, found, leads = self.series, self._scores, self.paths.shape[2]
+        series, scores, leads = self.series, self._scores, self.paths.shape[2]
 
         def cells(at: int) -> list[str]:
-            skill, low, high = (found[f"skill{end}"][at] for end in ("", "_low", "_high"))
+            skill, low, high = (scores[f"skill{end}"][at] for end in ("", "_low", "_high"))
             sizes = ("rmse", "crps", *(f"{name}_rmse" for name in self.references))
-            rmse, crps, *others = (format_number(found[name][at], 2) for name in sizes)
-            held = f"{found['coverage'][at]:.0%}"
+            rmse, crps, *others = (format_number(scores[name][at], 2) for name in sizes)
+            held = f"{scores['coverage'][at]:.0%}"
             return [
                 str(at + 1),
-                f"{found['correlation'][at]:z.2f}",
+                f"{scores['correlation'][at]:z.2f}",
                 rmse,
                 crps,
                 held,
@@ -244,7 +248,7 @@ class Hindcast(Result):
             self.averages(),
             "Skill is the share of the best simple forecast's RMSE that this one removes. The "
             "columns after it are the RMSE of each.",
-            *[f"Predictors: {listed(self.predictors)}."] * bool(self.predictors),
+            *([f"Predictors: {listed(self.predictors)}."] if self.predictors else []),
         ]
         header = (
             "lead",
@@ -256,7 +260,7 @@ class Hindcast(Result):
             *(name.removesuffix("_persistence").replace("_", " ") for name in self.references),
         )
         title = f"Hindcast of {series.name} by {self.model}, {self.index.size} starts, {span}"
-        return Summary(title, sentences, header, [cells(at) for at in shown if found["count"][at]])
+        return Summary(title, sentences, header, [cells(at) for at in shown if scores["count"][at]])
 
     def to_frame(self) -> "pd.DataFrame":
         """The scores by lead, with 95% intervals: `correlation`, `rmse`, `crps` and `coverage`.

@@ -71,13 +71,13 @@ def choose_column(columns: list[Column], wanted: str | int | None) -> tuple[Colu
     bare = (simplified(c.name) in ("anom", "anomaly") and not c.stacked for c in anomalies)
     of_the_other = len(rest) == 1 and all(bare)
     beside_own = of_the_other or all(map(_ANOMALY_INGREDIENT.fullmatch, rest))
-    for reason, found in (
+    for reason, matches in (
         ("the only one that varies", varying),
         ("the Niño 3.4 anomaly", [c for c in anomalies if NINO_34.search(simplified(c.name))]),
         ("the anomaly", anomalies if beside_own else []),
     ):
-        if len(found) == 1:
-            return found[0], [chosen_notice(title_of(found[0]), reason, len(columns))]
+        if len(matches) == 1:
+            return matches[0], [chosen_notice(title_of(matches[0]), reason, len(columns))]
     raise InputError(
         f"{len(varying)} columns could be the series: "
         f"{listed(map(title_of, varying), 30)}. Choose one with --column."

@@ -92,9 +92,9 @@ def read_content(content: bytes, options: ReadOptions, depth: int = 0) -> list[R
     for signature, name in _NOT_READ.items():
         if re.match(signature, content[:300], re.DOTALL):
             raise InputError(f"This is {name}, which is not read. Save its table as CSV or NetCDF.")
-    if _JSON.match(content) and (found := json_rows(content)):
+    if _JSON.match(content) and (parsed := json_rows(content)):
         options.require_only("JSON", *TABLE_OPTIONS)
-        return _read_rows(*found, options)
+        return _read_rows(*parsed, options)
     options.require_only("a text file", "encoding", *TABLE_OPTIONS)
     return read_text(content, options)
 

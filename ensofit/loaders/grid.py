@@ -52,15 +52,15 @@ def to_grid(
         )
     if own and not (step and step > 1.01 * own.step):
         return replace(own, notices=notices + own.notices, timing=rows.times.timing)
-    found = binned(rows, step or chosen_step(rows, span), own.step if own else None)
+    grid = binned(rows, step or chosen_step(rows, span), own.step if own else None)
     if not step:
         message = (
-            f"The times are uneven, so bins of {found.step:.4g} ({times.unit}) were chosen, which "
+            f"The times are uneven, so bins of {grid.step:.4g} ({times.unit}) were chosen, which "
             "leave few gaps. Choose others with --step."
         )
         notices.append(Notice("step-chosen", message))
-    coarse = None if own else coarsest_part(rows, found.step)
-    return replace(found, notices=notices + found.notices, coarse=coarse)
+    coarse = None if own else coarsest_part(rows, grid.step)
+    return replace(grid, notices=notices + grid.notices, coarse=coarse)
 
 
 def _blurred(rows: Rows, step: float) -> Timing:

@@ -23,7 +23,7 @@ def _names(series: TimeSeries) -> list[str]:
         return []
     is_vague = all(re.fullmatch(_SEA_TEMPERATURE, word) for word in words_of(series.name))
     is_plain = is_vague and not any(map(_OTHER_QUANTITY.fullmatch, words_of(file)))
-    return [series.name] + [file] * (is_plain and len(series.source.columns) <= 1)
+    return [series.name] + ([file] if is_plain and len(series.source.columns) <= 1 else [])
 
 
 def _is_temperature(series: TimeSeries) -> bool:

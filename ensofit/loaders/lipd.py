@@ -40,7 +40,8 @@ def _with_header(rows: Rows, table: dict[str, Any]) -> Rows:
     named = {int(c["number"]) - 1: c for c in table["columns"] if not isinstance(c["number"], list)}
     places, missing = sorted(named), str(table.get("missingValue", "nan"))
     header = [
-        named[at]["variableName"] + f" ({named[at].get('units')})" * bool(named[at].get("units"))
+        named[at]["variableName"]
+        + (f" ({named[at].get('units')})" if named[at].get("units") else "")
         for at in places
     ]
     cells = ([row[at].strip() for at in places] for row in rows if row)

@@ -226,7 +226,7 @@ def _coarse_part(series: TimeSeries, first: float, last: float, spacing: float) 
         f"{series.describe_time(spacing, 2)} apart, so that part cannot show periods under "
         f"{series.describe_time(2 * spacing, 2)}."
     )
-    return [Notice("resolution-changes", message)] * bool(ends[0] < ends[1])
+    return [Notice("resolution-changes", message)] if ends[0] < ends[1] else []
 
 
 def _require_one_series(table: RawTable) -> None:

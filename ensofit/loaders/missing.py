@@ -44,7 +44,7 @@ def mask_missing(
 
     notices = []
     for index in np.flatnonzero(named | inferred):
-        amount = f"{counts[index]:,} time{'s' * int(counts[index] > 1)}"
+        amount = f"{counts[index]:,} times" if counts[index] > 1 else "1 time"
         if inferred[index]:
             message = (
                 f"Took {distinct[index]:g}, which occurs {amount}, as a missing value. "
@@ -88,18 +88,18 @@ def _infer(values: Floats, distinct: Floats, counts: Integers) -> Mask:
     spread = rest[-1] - rest[0]
     beyond = np.maximum(rest[0] - distinct, distinct - rest[-1]) / spread
     # A few values say little about the range, so more room is left around them.
-    found = looks & (beyond > 0.3 + 3 / rest.size) & (distinct != -1)
+    is_marker = looks & (beyond > 0.3 + 3 / rest.size) & (distinct != -1)
     # Counts and other amounts are never negative, so any negative marker gives itself away.
     if rest[0] >= 0 and rest[-1] > 20 and rest.size > 10:
-        found |= looks & (distinct < 0)
+        is_marker |= looks & (distinct < 0)
     repeats = np.mean(values[1:] == values[:-1])
-    for index in np.flatnonzero(looks & ~found & (counts >= 3) & (np.abs(distinct) > 9)):
+    for index in np.flatnonzero(looks & ~is_marker & (counts >= 3) & (np.abs(distinct) > 9)):
         same = values == distinct[index]
         runs = np.count_nonzero(same[2:] & same[1:-1] & same[:-2])
         others = repeats - np.mean(same[1:] & same[:-1])
-        found[index] = runs > 0 and others < 0.05 and others**2 * counts[index] < 0.01 * runs
-    found[~looks] = _far_out(rest) & (counts[~looks] > 1) & ((rest < 0) | (rest[0] < 0))
-    return found
+        is_marker[index] = runs > 0 and others < 0.05 and others**2 * counts[index] < 0.01 * runs
+    is_marker[~looks] = _far_out(rest) & (counts[~looks] > 1) & ((rest < 0) | (rest[0] < 0))
+    return is_marker
 
 
 def _far_out(distinct: Floats) -> Mask:

@@ -145,8 +145,8 @@ def from_numbers(
 ) -> tuple[Times, list[Notice]]:
     words = words_of(name)
     unit = next((u for u, form in _UNITS.items() for w in words if re.fullmatch(form, w)), None)
-    if found := from_julian_dates(numbers, name) or from_ages(numbers, name, unit):
-        return found
+    if axis := from_julian_dates(numbers, name) or from_ages(numbers, name, unit):
+        return axis
     if stamps := packed_dates(numbers):
         return to_times(stamps, None, place)
     if role_of(name) == "year" or {"ad", "ce"} & set(words) or "year" in name.lower():

@@ -60,7 +60,7 @@ def in_order(times: Times, values: Floats, place: Place) -> tuple[Rows, list[Not
     rows = Rows(replace(times, values=ordered[~again]), values[~again], numbers[~again], place)
     if not clash.size:
         message = f"Dropped {np.count_nonzero(again):,} of the rows, which repeated others."
-        return rows, notices + [Notice("duplicates-dropped", message)] * bool(again.any())
+        return rows, notices + ([Notice("duplicates-dropped", message)] if again.any() else [])
 
     at, is_many = clash[0], clash.size > MOST_TIES * values.size > 3 and not times.timing.age_unit
     remedy = "Keep one row for each time, or average them with --step."

@@ -79,9 +79,9 @@ def _telling_apart(times: Times, fields: list[Field], rows: Integers | None) -> 
         cells = field.cells if rows is None else field.cells[rows]
         is_label = field.kind == TEXT or (field.kind == NUMBER and _is_blocked(cells))
         if is_label and cells.size == stamps.size and (field.has_vague_name or not field.role):
-            found, distinct = pd.factorize(cells)
+            own_codes, distinct = pd.factorize(cells)
             if 1 < distinct.size <= cells.size / SHORTEST_SERIES:
-                codes[field] = found
+                codes[field] = own_codes
     for count in range(1, MOST_LABELS + 1):
         for keys in itertools.combinations(codes, count):
             if pd.MultiIndex.from_arrays([stamps, *(codes[each] for each in keys)]).is_unique:

@@ -146,7 +146,9 @@ def _stacked(opened: Opened, stack: Stack, request: Request) -> Tasks:
             name = ", ".join(v if len(labels) == 1 else f"{k}={v}" for k, v in labels.items())
             for task in _columns([table], opened, request).each():
                 yield replace(
-                    task, name=name + f", {task.name}" * (len(table.columns) > 1), labels=labels
+                    task,
+                    name=name + (f", {task.name}" if len(table.columns) > 1 else ""),
+                    labels=labels,
                 )
 
     return Tasks(each, list(opened.notices))

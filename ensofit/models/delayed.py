@@ -85,8 +85,8 @@ class Delayed(Model):
         # The first mode's real weight is whatever variance the others leave.
         missing = self._variance() - slow.variance
         design = np.hstack([shapes.real[:, 1:] - shapes.real[:, :1], -shapes.imag])
-        found = np.linalg.lstsq(design, wanted - missing * shapes.real[:, 0])[0]
-        weights = np.append(missing - found[:2].sum(), found[:2]) + 1j * found[2:]
+        correction = np.linalg.lstsq(design, wanted - missing * shapes.real[:, 0])[0]
+        weights = np.append(missing - correction[:2].sum(), correction[:2]) + 1j * correction[2:]
         return Modes(np.append(slow.weights, weights), np.append(slow.rates, rates))
 
     def _variance(self) -> float:

@@ -40,8 +40,8 @@ def dimensions_of(kind: type[Dynamics]) -> dict[str, tuple[float, float]] | None
     """The powers of x and of time in each parameter, or None if constants fix the units."""
     matrix, wanted = _conditions(kind, fingerprint(kind))
     # Where the equation leaves the unit of y open, y is taken to be like x.
-    found = _solved(kind, matrix[:, :-1], wanted) or _solved(kind, matrix, wanted)
-    return {name: (size, time) for name, (size, time) in found.items()} or None
+    solution = _solved(kind, matrix[:, :-1], wanted) or _solved(kind, matrix, wanted)
+    return {name: (size, time) for name, (size, time) in solution.items()} or None
 
 
 def tied_to_y(kind: type[Dynamics]) -> frozenset[str]:

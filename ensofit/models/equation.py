@@ -122,8 +122,8 @@ class Equation(Model):
 
     def closed_forms(self) -> dict[str, float]:
         values = self.parameters() | self.derived()
-        if "focal_exponent" not in values and (found := self.stability()):
-            values["focal_exponent"] = found.focal_exponent
+        if "focal_exponent" not in values and (stability := self.stability()):
+            values["focal_exponent"] = stability.focal_exponent
         return values
 
     def safer_bounds(self) -> Bounds:

@@ -79,26 +79,26 @@ def _exact(equation: Dynamics) -> Modes:
     return _paired(rates, vectors, covariance[:, 0] * scales[0] ** 2)
 
 
-def _long_run(equation: Dynamics, found: SteadyState) -> tuple[float, Floats, int]:
+def _long_run(equation: Dynamics, steady: SteadyState) -> tuple[float, Floats, int]:
     """The time between samples, the samples (2, samples, lanes), and the number of escapes."""
-    block = settled_block([equation], found, 0, 1, found.start)
-    clock, substeps = Clock(found.start, found.dt, found.span), 1
-    longest = max(int(1 / 12 / found.dt + 1e-6), 1) if found.is_seasonal else math.inf
+    block = settled_block([equation], steady, 0, 1, steady.start)
+    clock, substeps = Clock(steady.start, steady.dt, steady.span), 1
+    longest = max(int(1 / 12 / steady.dt + 1e-6), 1) if steady.is_seasonal else math.inf
     while 2 * substeps <= longest:
         x = block.fill(np.empty((LANES, 64, 1)), clock, 2 * substeps)[..., 0]
-        if not np.mean(np.diff(x) ** 2) < 2 * (1 - CORRELATION) * found.cloud[:, 0].var():
+        if not np.mean(np.diff(x) ** 2) < 2 * (1 - CORRELATION) * steady.cloud[:, 0].var():
             break
         substeps *= 2
-    block = settled_block([equation], found, 0, 2, found.start)
+    block = settled_block([equation], steady, 0, 2, steady.start)
     samples = SAMPLES
-    if found.span < math.inf:
+    if steady.span < math.inf:
         # Whole epochs, so that each part of one counts alike.
-        in_epoch = found.span / (substeps * found.dt)
+        in_epoch = steady.span / (substeps * steady.dt)
         samples = round(in_epoch * math.ceil(SAMPLES / in_epoch))
     paths = block.fill(np.empty((LANES, samples, 2)), clock, substeps)
     if block.escapes > MOST_ESCAPES:
         raise blown_up(equation)
-    return substeps * found.dt, np.ascontiguousarray(paths.T), block.escapes
+    return substeps * steady.dt, np.ascontiguousarray(paths.T), block.escapes
 
 
 def _block_toeplitz(lagged: Floats) -> Floats:

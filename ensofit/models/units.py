@@ -55,8 +55,8 @@ def dimension_of(name: str, model: Model, has_second: bool = False) -> Dimension
     powers = dimensions_of(type(model)) if isinstance(model, Equation) else None
     if powers and name in powers and not model.normal_form():
         return _written(*powers[name])
-    found = (each for each, endings in _BY_ENDING.items() if name.endswith(endings))
-    return next(found, Dimension("", 0))
+    matches = (each for each, endings in _BY_ENDING.items() if name.endswith(endings))
+    return next(matches, Dimension("", 0))
 
 
 def _written(of_size: float, of_time: float) -> Dimension:
@@ -70,4 +70,4 @@ def _written(of_size: float, of_time: float) -> Dimension:
     powers = (("{x}", of_size), ("{t}", of_time))
     above, below = ([part(s, abs(p)) for s, p in powers if sign * p > 0] for sign in (1, -1))
     divisor = f"/({' '.join(below)})" if len(below) > 1 else f"/{below[0]}" if below else ""
-    return Dimension((" ".join(above) or "1" * bool(below)) + divisor, of_time)
+    return Dimension((" ".join(above) or ("1" if below else "")) + divisor, of_time)

@@ -78,8 +78,8 @@ def _delays(series: TimeSeries, other: TimeSeries, ahead: int, is_unsure: bool) 
         f"The values of {series.name} are taken for instants, so a mean of {other.name} is used "
         "only once it has ended, a step late. If they are means too, say so with window=1."
     )
-    messages = [mean] * bool(ahead) + [unsure] * is_unsure
-    messages += [instants] * bool(other.window and not series.window)
+    messages = ([mean] if ahead else []) + ([unsure] if is_unsure else [])
+    messages += [instants] if other.window and not series.window else []
     return [Notice("predictor-delayed", each) for each in messages]
 
 
@@ -95,8 +95,9 @@ def interpolated(series: TimeSeries, other: TimeSeries, longest_gap: float) -> F
     gaps = np.diff(np.clip(times, own[0], own[-1]))
     is_broken = gaps.max(initial=0) > slack + longest_gap / series.duration * (own[-1] - own[0])
     if is_broken or times[0] > own[0] + slack or times[-1] < own[-1] - slack:
+        gap = ", with a long gap" if is_broken else ""
         raise InputError(
-            f"{other.name} runs from {other.span}{', with a long gap' * bool(is_broken)}, and does "
+            f"{other.name} runs from {other.span}{gap}, and does "
             f"not cover {series.name}, which runs from {series.span}. Keep to the years that both "
             "have, with --start and --end."
         )

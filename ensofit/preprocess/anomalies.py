@@ -308,7 +308,7 @@ def trend_share(record: TimeSeries, least: float = LARGE_SHARE) -> float:
     rest = Preprocessing(detrend=True).apply(record, record.values)
     total, left = np.nanvar(record.values), np.nanvar(rest)
     if (share := float(1 - left / total)) <= least or share > 1 - 1e-9:
-        return share * (share > least)
+        return share if share > least else 0.0
     present = rest[record.valid]
     correlation = np.clip(present[1:] @ present[:-1] / (present @ present), 0, 1 - 2 / present.size)
     slowest = moments.periodogram(rest, 1.0)[1][1 : ORDINATES + 1].mean() / 2

@@ -111,9 +111,11 @@ class Isolation:
         )
         cosines = kept * fft.dct(records[:, ::stride], norm="ortho")
         cosines += np.sqrt((1 - kept**2) * target) * random.standard_normal(cosines.shape)
-        found = np.zeros_like(records)
-        found[:, ::stride] = without_slow_curve(fft.idct(cosines, norm="ortho"), valid, self.pieces)
-        return found
+        filtered = np.zeros_like(records)
+        filtered[:, ::stride] = without_slow_curve(
+            fft.idct(cosines, norm="ortho"), valid, self.pieces
+        )
+        return filtered
 
     def _gain(self, frequencies: Floats) -> Floats:
         return np.sqrt(self._at(self.target, frequencies) / self._at(self.spectrum, frequencies))
@@ -138,6 +140,6 @@ def without_slow_curve(records: Floats, valid: Mask, pieces: int) -> Floats:
         curve = (design @ solver.solve(design.T @ present.T)).T
     else:
         curve = present.mean(axis=-1, keepdims=True)
-    found = np.zeros_like(records)
-    found[..., valid] = present - curve
-    return found
+    levelled = np.zeros_like(records)
+    levelled[..., valid] = present - curve
+    return levelled

@@ -89,15 +89,15 @@ class Ensemble:
         others = float(np.mean(np.maximum(self.counts - 1, 0)))
         shared = fft.dct(self.mean, norm="ortho") ** 2
         own = np.sum(fft.dct(self.deviations, norm="ortho") ** 2, axis=0) / others
-        by_chance, found = float(np.mean(1 / np.maximum(self.counts, 1))), {}
+        by_chance, bands = float(np.mean(1 / np.maximum(self.counts, 1))), {}
         spacing = float(self.frequencies[1])
         for first, after in pairwise(edges):
             mean, single = shared[first:after].sum(), own[first:after].sum() + 1e-300
             count, ratio = after - first, mean / (by_chance * single)
             if fdtrc(count, count * others, ratio) < LEVEL / len(edges):
                 band = (first - 0.5) * spacing, (after - 0.5) * spacing
-                found[band] = float(mean / (mean + single))
-        return found
+                bands[band] = float(mean / (mean + single))
+        return bands
 
     def without(self, bands: Sequence[Band]) -> list[TimeSeries]:
         """The members less their mean in these bands.

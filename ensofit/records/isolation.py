@@ -121,17 +121,18 @@ def _notice(record: TimeSeries, survey: Survey, cycle: Cycle) -> Notice:
     least = NAMED_SHARE * cycle.variance
     named = [record.describe_time(survey.period_of(c)) for c in others[:3] if c.variance > least]
     rest = len(others) - len(named)
-    beside = in_words(
-        ["the background"]
-        + [f"the peak{'s' * (len(named) > 1)} at {in_words(named)}"] * bool(named)
-        + [f"{rest} fainter peak{'s' * (rest > 1)}"] * bool(rest)
-    )
+    parts = ["the background"]
+    if named:
+        parts.append(f"the {'peaks' if len(named) > 1 else 'peak'} at {in_words(named)}")
+    if rest:
+        parts.append(f"{rest} fainter {'peaks' if rest > 1 else 'peak'}")
+    beside = in_words(parts)
     return Notice(
         "cycle-isolated",
         f"This is the cycle of about {record.describe_time(survey.period_of(cycle))} alone: a "
         f"filter took out {beside}. "
         + ("Smoothed noise could make such a peak too. " if cycle.p_value > LEVEL else "")
-        + "Choose another peak with --near. " * bool(others)
+        + ("Choose another peak with --near. " if others else "")
         + "Keep the whole record with --background none.",
     )
 

@@ -27,8 +27,10 @@ def findings(analysis: Analysis) -> list[str]:
     leading = (
         (_cycle, _best_model, _regime) if analysis.oscillates else (_regime, _cycle, _best_model)
     )
-    found = (each(analysis) for each in (*leading, _skill, _papers_cycle))
-    return [each.text for each in sorted(filter(None, found), key=lambda each: not each.is_known)]
+    sentences = (each(analysis) for each in (*leading, _skill, _papers_cycle))
+    return [
+        each.text for each in sorted(filter(None, sentences), key=lambda each: not each.is_known)
+    ]
 
 
 def _noun(analysis: Analysis) -> str:
@@ -51,7 +53,7 @@ def _cycle(analysis: Analysis) -> Finding:
         if analysis.surveyed and peak is not analysis.surveyed and is_notable(peak)
     ]
     beside = f", beside {'a cycle' if len(others) == 1 else 'cycles'} of {in_words(others)}"
-    beside = f"{beside} {analysis.unit.plural}" * bool(others)
+    beside = f"{beside} {analysis.unit.plural}" if others else ""
     sentence = f"{subject} oscillates with a period of {stated}{beside}."
     return Finding(" ".join([sentence, *_change(analysis)]))
 
@@ -86,9 +88,11 @@ def _best_model(analysis: Analysis) -> Finding:
     name = checked.fit.model.name
     fitted = [each for each in comparison.entries if not each.error]
     own, *others = (each for each in fitted if each.name in comparison.fits)
-    rank = "narrowly " * any(each.aic - own.aic < AIC_TIE for each in others) + "the best"
+    rank = (
+        "narrowly " if any(each.aic - own.aic < AIC_TIE for each in others) else ""
+    ) + "the best"
     rank = f"{rank} of" if comparison.best == name else "second to ARMA among"
-    aside = ", here too damped to oscillate," * analysis.best_is_overdamped
+    aside = ", here too damped to oscillate," if analysis.best_is_overdamped else ""
     sentence = f"The {model_name(name)}{aside} is {rank} {len(fitted)} models"
     if checked.passed:
         return Finding(f"{sentence}, and {CHECKS[checked.outcome]}.")
@@ -117,8 +121,8 @@ def _regime(analysis: Analysis) -> Finding:
     if (growth := result.growth) and growth.verdict in verdicts:
         both = f"{basis} and by {growth.equation}"
         basis = both if result.verdict in verdicts else f"If {growth.equation} holds"
-    rest = f"; {amplitudes} alone cannot tell" * (result.verdict not in verdicts)
-    whole = " on the whole" * bool(analysis.change and analysis.change.has_changed)
+    rest = f"; {amplitudes} alone cannot tell" if result.verdict not in verdicts else ""
+    whole = " on the whole" if analysis.change and analysis.change.has_changed else ""
     return Finding(f"{basis}, it is{whole} {REGIMES[verdicts.pop()]}{rest}.")
 
 

@@ -118,7 +118,7 @@ def _best_model(analysis: Analysis) -> KeyFigure:
     return KeyFigure(
         "Best model" if is_first else "Best model after ARMA",
         capitalised(model_name(name)),
-        "overdamped, and " * analysis.best_is_overdamped + CHECKS[checked.outcome],
+        ("overdamped, and " if analysis.best_is_overdamped else "") + CHECKS[checked.outcome],
     )
 
 

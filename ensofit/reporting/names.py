@@ -76,5 +76,7 @@ def in_plain_words(notice: Notice) -> Notice:
     """
     if not isinstance(notice.message, Sentence):
         return notice
-    message = notice.message.make(lambda name: "the " * (name in _QUANTITIES) + quantity_name(name))
+    message = notice.message.make(
+        lambda name: ("the " if name in _QUANTITIES else "") + quantity_name(name)
+    )
     return replace(notice, message=capitalised(message))

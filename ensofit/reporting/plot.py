@@ -126,10 +126,10 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None, **opti
 
 def _on_request(result: Any) -> Panels:
     if isinstance(result, TimeSeries):
-        found: Panels = {"wavelet": lambda ax: change.draw_wavelet(ax, anomalies_of(result)[0])}
+        panels: Panels = {"wavelet": lambda ax: change.draw_wavelet(ax, anomalies_of(result)[0])}
         if episodes := episodes_of(result):
-            found["episodes"] = _bound(record.draw_episodes, episodes)
-        return found
+            panels["episodes"] = _bound(record.draw_episodes, episodes)
+        return panels
     if isinstance(result, FitResult):
         return {"wavelet": _bound(change.draw_wavelet, result.anomalies)}
     return _bands(result, result.bands) if isinstance(result, Change) else {}

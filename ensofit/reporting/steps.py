@@ -92,14 +92,14 @@ def analyse(given: Members, request: Request, progress: Progress | None) -> Anal
     table = read_predictors(horizon.series, request.predictors)
 
     # The hindcast and the change are kept apart until they are known to be wanted.
-    found, past, moved = (Analysis(subject) for _ in range(3))
-    steps = _Steps(found, request, record, progress or (lambda share: None))
+    analysis, past, moved = (Analysis(subject) for _ in range(3))
+    steps = _Steps(analysis, request, record, progress or (lambda share: None))
     with meanwhile(
         lambda note: _Steps(past, request, record, note).skill(horizon),
         lambda share: steps.progress(0.8 + share / 5),
     ):
         with meanwhile(
-            lambda note: _Steps(found, request, record, note).paper(),
+            lambda note: _Steps(analysis, request, record, note).paper(),
             lambda share: steps.progress(0.3 + share / 10),
         ):
             rivals = steps.rivals()
@@ -110,16 +110,16 @@ def analyse(given: Members, request: Request, progress: Progress | None) -> Anal
             steps.equation(rivals)
             steps.cycle(rivals)
             steps.outlook(horizon, table, rivals)
-    if not found.oscillates:
+    if not analysis.oscillates:
         moved = Analysis(subject, left_out={"change test": NO_CYCLE})
     if not moved.steadiness:
         reason = (moved.left_out | moved.failures).get("change test")
         moved.left_out["steadiness test"] = reason or "No member holds enough cycles."
-    found.change, found.hindcast = moved.change, past.hindcast if found.forecast else None
-    for each in (moved, past) if found.forecast else (moved,):
-        found.failures |= each.failures
-        found.left_out |= each.left_out
-    return found
+    analysis.change, analysis.hindcast = moved.change, past.hindcast if analysis.forecast else None
+    for each in (moved, past) if analysis.forecast else (moved,):
+        analysis.failures |= each.failures
+        analysis.left_out |= each.left_out
+    return analysis
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,7 @@ class _Steps:
         return self.attempt(name, done, lambda: check(result, self.request.seed, paths=paths))
 
     def paper(self) -> None:
-        found, request = self.analysis, self.request
+        analysis, request = self.analysis, self.request
 
         @cache
         def focused(band: tuple[float, float] | None) -> Records:
@@ -172,73 +172,73 @@ class _Steps:
 
         for done, method in ((0.3, "joint"), (0.4, "acv"), (0.5, "psd")):
             if result := self.attempt(f"{method} fit", done, partial(fitted, method)):
-                found.fits[method] = result
-        if main := found.fit:
+                analysis.fits[method] = result
+        if main := analysis.fit:
             values = np.geomspace(1e-3, 100, 11 if request.quick else 26)
             values[np.abs(np.log(values / main.estimates["nsr"])).argmin()] = main.estimates["nsr"]
-            found.profile = self.attempt("profile", 0.6, lambda: profile(main, "nsr", values))
+            analysis.profile = self.attempt("profile", 0.6, lambda: profile(main, "nsr", values))
             if self.record.lacks_memory:
-                found.left_out["check"] = NO_MEMORY
+                analysis.left_out["check"] = NO_MEMORY
             else:
-                found.check = self.checked("check", 1.0, main)
+                analysis.check = self.checked("check", 1.0, main)
 
     def rivals(self) -> Rivals | None:
-        found, request = self.analysis, self.request
+        analysis, request = self.analysis, self.request
         options = request.focus, True, request.noise_change, not request.quick
         models = None
         if self.record.lacks_memory:
-            models, found.left_out["filter fit"] = LINEAR_MODELS, NO_MEMORY
+            models, analysis.left_out["filter fit"] = LINEAR_MODELS, NO_MEMORY
         step = partial(rivals_of, self.record, models, *options, lambda s: self.progress(0.3 * s))
         if rivals := self.attempt("comparison", 0.3, step):
-            found.comparison = rivals.comparison
+            analysis.comparison = rivals.comparison
         return rivals
 
     def equation(self, rivals: Rivals | None) -> None:
         """The paper's equation by its own likelihood, which is checked if the paper's fit fails."""
-        found, request = self.analysis, self.request
+        analysis, request = self.analysis, self.request
         if rivals and (exact := rivals.estimates.get(HopfExact.name)):
-            found.equation_fit = self.attempt(
+            analysis.equation_fit = self.attempt(
                 "filter fit", 0.45, partial(result_of, exact, request.seed)
             )
-            if found.check and not (
-                found.check.reproduces_curve and found.check.outcome == "passed"
+            if analysis.check and not (
+                analysis.check.reproduces_curve and analysis.check.outcome == "passed"
             ):
-                found.exact_check = self.checked(
+                analysis.exact_check = self.checked(
                     "exact check", 0.5, rivals.fits[HopfExact.name].without_intervals()
                 )
 
     def cycle(self, rivals: Rivals | None) -> None:
         """The best model and its check, and then what is asked of an oscillation."""
-        found, request = self.analysis, self.request
+        analysis, request = self.analysis, self.request
         ranked = list(rivals.estimates.values()) if rivals else []
         equation = next((each for each in ranked if each.settings.filters(each.kind)), None)
-        second, fits = found.record.second, dict[type[Model], FitResult]()
-        if found.equation_fit and not second:
-            fits[HopfExact] = found.equation_fit
+        second, fits = analysis.record.second, dict[type[Model], FitResult]()
+        if analysis.equation_fit and not second:
+            fits[HopfExact] = analysis.equation_fit
 
         def fitted(each: Estimate) -> FitResult:
             if each.kind not in fits:
                 if second and each.settings.filters(each.kind):
-                    both = Focus().applied(found.record)
+                    both = Focus().applied(analysis.record)
                     each = estimate(both, each.kind, each.settings)
                 fits[each.kind] = result_of(each, request.seed)
             return fits[each.kind]
 
         best = None
         if rivals and ranked:
-            found.best = self.attempt("best fit", 0.56, partial(fitted, ranked[0]))
-            best = found.best or rivals.fits[ranked[0].kind.name]
-            is_checked = best is found.equation_fit and found.exact_check
-            found.best_check = (
-                found.exact_check if is_checked else self.checked("best check", 0.62, best)
+            analysis.best = self.attempt("best fit", 0.56, partial(fitted, ranked[0]))
+            best = analysis.best or rivals.fits[ranked[0].kind.name]
+            is_checked = best is analysis.equation_fit and analysis.exact_check
+            analysis.best_check = (
+                analysis.exact_check if is_checked else self.checked("best check", 0.62, best)
             )
         growing = rivals.growth_equation if rivals and not second else GROWTH_EQUATION
         given = self.both, request.focus, request.seed, fits.get(GROWTH_EQUATION, growing)
         step = partial(regime_of, *given)
-        found.regime = self.attempt("regime test", 0.67, step)
+        analysis.regime = self.attempt("regime test", 0.67, step)
         if not (rivals and best):
             reason = "It needs the comparison of models, which failed."
-            found.left_out |= dict.fromkeys(("best fit", "states"), reason)
+            analysis.left_out |= dict.fromkeys(("best fit", "states"), reason)
             return
 
         def states_of(each: Estimate) -> States:
@@ -247,21 +247,21 @@ class _Steps:
             return states(fitted(each) if second else rivals.comparison.fits[each.kind.name])
 
         if self.record.is_pool:
-            found.left_out["states"] = ONE_RECORD
-        elif not (found.oscillates or second):
-            found.left_out["states"] = NO_CYCLE
-        elif found.too_fine:
-            found.left_out["states"] = found.too_fine.message
+            analysis.left_out["states"] = ONE_RECORD
+        elif not (analysis.oscillates or second):
+            analysis.left_out["states"] = NO_CYCLE
+        elif analysis.too_fine:
+            analysis.left_out["states"] = analysis.too_fine.message
         elif equation:
-            found.states = self.attempt("states", 0.69, partial(states_of, equation))
+            analysis.states = self.attempt("states", 0.69, partial(states_of, equation))
         else:
-            found.left_out["states"] = "No equation could be fitted to this record."
+            analysis.left_out["states"] = "No equation could be fitted to this record."
 
     def change(self, rivals: Rivals | None) -> None:
         """By the comparison's best equation."""
-        found, request = self.analysis, self.request
+        analysis, request = self.analysis, self.request
         if self.record.lacks_memory:
-            found.left_out["change test"] = NO_MEMORY
+            analysis.left_out["change test"] = NO_MEMORY
             return
         best = [each.kind for each in rivals.estimates.values()] if rivals else []
         question = Question(
@@ -271,7 +271,7 @@ class _Steps:
         )
         given = self.both, ChangingFocus(**vars(request.focus)), question, request.seed
         step = partial(change_of, *given, self.progress)
-        found.change = self.attempt("change test", 1.0, step, may_not_suit=True)
+        analysis.change = self.attempt("change test", 1.0, step, may_not_suit=True)
 
     def outlook(self, horizon: Horizon, table: Table, rivals: Rivals | None) -> None:
         if self.record.is_pool:

@@ -50,9 +50,9 @@ class Subject:
                 replace(s, source=s.source.with_options(time_unit=unit.name)) for s in given.series
             )
             whole = preparation.of(given)
-        found = peaks_of(whole)
+        peaks = peaks_of(whole)
         record = whole if keeps_step else at_the_cycles_step(given, preparation, near, whole)
-        return cls(record, found, found[survey.cycles.index(cycle)] if survey and cycle else None)
+        return cls(record, peaks, peaks[survey.cycles.index(cycle)] if survey and cycle else None)
 
 
 @dataclass(frozen=True)

@@ -82,14 +82,14 @@ def ensemble_of_each(
     series: TimeSeries, processes: Sequence[Process], typical: Equation, blocks: int, seed: int
 ) -> Ensemble:
     """`blocks` of records, from up to `LANES` equations that lie around a `typical` one."""
-    found = equations.steady_state(typical, typical.epoch)
-    found, averaged = replace(found, rate=STEP_MARGIN * found.rate), series.window > 0
-    substeps = equations.substeps_for(found, series.step, None, averaged)
+    steady = equations.steady_state(typical, typical.epoch)
+    steady, averaged = replace(steady, rate=STEP_MARGIN * steady.rate), series.window > 0
+    substeps = equations.substeps_for(steady, series.step, None, averaged)
     models = [cast(Equation, each.model) for each in processes]
     out = np.empty((blocks, LANES, len(series) + max(series.window - 1, 0), 2))
     jobs = [
         equations.integrate(
-            equations.settled_block(models, found, seed, block, series.onset),
+            equations.settled_block(models, steady, seed, block, series.onset),
             *(series.onset, series.step, substeps, averaged, part),
         )
         for block, part in enumerate(out)

@@ -142,12 +142,12 @@ def jobs_for(
 
     elif isinstance(model, Equation):
         require_choice(f"process for {model.name}", process, ("full",))
-        found = equations.steady_state(model, (onset, samples * step))
-        substeps = equations.substeps_for(found, step, dt, averaged)
+        steady = equations.steady_state(model, (onset, samples * step))
+        substeps = equations.substeps_for(steady, step, dt, averaged)
         require_time(float(max(len(out), LANES)) * samples * substeps)
 
         def fill(block: int, part: Floats) -> Job:
-            paths = equations.settled_block([model], found, seed, block, onset)
+            paths = equations.settled_block([model], steady, seed, block, onset)
             paths.limit *= 1 if sampling.restarts else 1e6
             yield from equations.integrate(paths, onset, step, substeps, averaged, part)
             if paths.escapes and not sampling.restarts:

@@ -51,7 +51,7 @@ def candidates(ordinates: Ordinates, expected: Floats, count: int) -> list[Candi
     compared with the lower frequencies, and not with the fitted level.
     """
     totals = np.append(0, np.cumsum(ordinates.power / expected))
-    frequencies, length, found = ordinates.frequencies, ordinates.length, []
+    frequencies, length, proposals = ordinates.frequencies, ordinates.length, []
     for width in (2**power for power in range(int(math.log2(frequencies.size)))):
         first = np.arange(max(width // 4, 1), frequencies.size - width + 1, max(width // 4, 1))
         centres = (frequencies[first] + frequencies[first + width - 1]) / 2
@@ -65,10 +65,10 @@ def candidates(ordinates: Ordinates, expected: Floats, count: int) -> list[Candi
         merit[(inside < below) | (centres * length < FEWEST_CYCLES)] = -math.inf
         at = int(merit.argmax())
         decay = 2 * (width - 0.5) / ordinates.size
-        found.append(Candidate(merit[at], inside[at] / below[at], centres[at], decay))
+        proposals.append(Candidate(merit[at], inside[at] / below[at], centres[at], decay))
 
     chosen: list[Candidate] = []
-    for each in sorted(found, reverse=True):
+    for each in sorted(proposals, reverse=True):
         if each.merit > -1 and not any(_is_alike(each, other) for other in chosen):
             chosen.append(each)
     return chosen[:count]

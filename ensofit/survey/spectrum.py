@@ -202,17 +202,17 @@ class Spectrum:
 
     def peaks(self, frequencies: Floats) -> Floats:
         """(modes, frequencies): each aₖLₖ."""
-        found = [each.values for each in self._resonances(Frequencies.of(frequencies))]
-        return np.reshape(found, (len(found), frequencies.size))
+        shapes = [each.values for each in self._resonances(Frequencies.of(frequencies))]
+        return np.reshape(shapes, (len(shapes), frequencies.size))
 
     def grid(self, first: float, last: float, count: int = 161) -> Floats:
         """From `first` to `last`: `count` frequencies over the whole, and as many at each mode."""
         offsets = np.sinh(np.linspace(-6, 6, count)) / (2 * np.pi)
         around = self.centres[:, None] + self.decays[:, None] * offsets
-        found = np.append(
+        frequencies = np.append(
             np.geomspace(first, last, count), around[(around > first) & (around < last)]
         )
-        return np.unique(found)
+        return np.unique(frequencies)
 
     def __call__(self, frequencies: Floats) -> Floats:
         return self.background(frequencies) * (1 + self.peaks(frequencies).sum(axis=0))

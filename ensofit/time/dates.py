@@ -85,7 +85,7 @@ def format_month(month: int) -> str:
 
 def format_model_day(years: float, calendar: str, with_time: bool) -> str:
     month, days = model_dates(years, calendar)
-    clock = f" {format_day(float(days % 1), True)[11:]}" * with_time
+    clock = f" {format_day(float(days % 1), True)[11:]}" if with_time else ""
     return f"{format_month(int(month))}-{int(days) + 1:02d}{clock}"
 
 

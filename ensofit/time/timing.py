@@ -55,16 +55,16 @@ class Timing:
 
     def time_of_age(self, text: str, is_dated: bool) -> float | None:
         """For text such as "50 ka" or "2000 BP". None if it does not give an age."""
-        if not (found := _AGE.fullmatch(text)) or not (found[2] or found[3]):
+        if not (age := _AGE.fullmatch(text)) or not (age[2] or age[3]):
             return None
         if not is_dated and self.age_unit not in LENGTHS:
             raise InputError(
                 f"{text!r} is an age, and this record has no ages in a known unit. Give a plain "
                 "number, or name the unit in the heading of the time column, as in 'age (ka)'."
             )
-        unit = {"k": "kyr", "m": "Myr"}.get((found[2] or "y")[0].lower(), "year")
-        origin = {"bp": PRESENT, "b2k": 2000.0}.get((found[3] or "").lower(), self.age_origin)
-        year = origin - float(found[1]) * LENGTHS[unit]
+        unit = {"k": "kyr", "m": "Myr"}.get((age[2] or "y")[0].lower(), "year")
+        origin = {"bp": PRESENT, "b2k": 2000.0}.get((age[3] or "").lower(), self.age_origin)
+        year = origin - float(age[1]) * LENGTHS[unit]
         return year if is_dated else (year - self.age_origin) / LENGTHS[self.age_unit or "year"]
 
 

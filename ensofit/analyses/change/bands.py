@@ -49,17 +49,17 @@ class Trajectories:
     The period, the variance and the coherence time are logarithms here.
     """
 
-    found: PathEstimate
+    path: PathEstimate
     names: tuple[str, ...]
     values: Floats
     gradients: Floats
 
     @classmethod
-    def along(cls, found: PathEstimate, places: Floats) -> Self:
-        nodes = _Nodes(found)
+    def along(cls, path: PathEstimate, places: Floats) -> Self:
+        nodes = _Nodes(path)
         values = _interpolated(nodes.places, nodes.values, places)
         slopes = _interpolated(nodes.places[::2], nodes.slopes(), places)
-        return cls(found, nodes.names, values, slopes @ found.problem.space.design(places))
+        return cls(path, nodes.names, values, slopes @ path.problem.space.design(places))
 
     def band(self, name: str) -> Band:
         at = self.names.index(name)
@@ -67,7 +67,7 @@ class Trajectories:
         ends = np.array([value, value - reach, value + reach])
         if _is_logarithmic(name):
             ends = np.exp(np.minimum(ends, 700))
-        elif axis := self.found.problem.space.parameters.axes.get(name):
+        elif axis := self.path.problem.space.parameters.axes.get(name):
             ends = np.maximum(ends, 0 if axis.low >= 0 else -math.inf)
         return Band(*map(read_only, ends))
 
@@ -78,21 +78,21 @@ class Trajectories:
         return bool(abs(self.values[second, at] - self.values[first, at]) > reach)
 
     def _reach(self, gradient: Floats) -> float:
-        clusters = self.found.clusters
+        clusters = self.path.clusters
         if not np.isfinite(gradient).all():
             return math.inf
-        error = math.sqrt(abs(float(gradient @ self.found.covariance @ gradient)))
+        error = math.sqrt(abs(float(gradient @ self.path.covariance @ gradient)))
         return error * float(stdtrit(clusters.freedom(gradient), 0.975))
 
 
-def noise_band(found: PathEstimate, times: Floats) -> Band | None:
+def noise_band(path: PathEstimate, times: Floats) -> Band | None:
     """The variance of the measurement noise, if that was fitted."""
-    space, clusters = found.problem.space, found.clusters
+    space, clusters = path.problem.space, path.clusters
     if not (own := np.flatnonzero(space.owners == NOISE)).size:
         return None
     freedom = [clusters.freedom(each) for each in np.eye(space.owners.size)[own]]
-    reach = np.sqrt(found.covariance.diagonal()[own]) * stdtrit(freedom, 0.975)
-    at, back = found.position[own], np.vectorize(space.axes[f"{NOISE} 0"].warp.back)
+    reach = np.sqrt(path.covariance.diagonal()[own]) * stdtrit(freedom, 0.975)
+    at, back = path.position[own], np.vectorize(space.axes[f"{NOISE} 0"].warp.back)
     value, slope = np.maximum(back(at), 0), (back(at + 1e-3) - back(at)) / 1e-3
     ends = (np.maximum(value + side * slope * reach, 0) for side in (0, -1, 1))
     return Band(*(read_only(np.interp(times, space.course.noise_knots, each)) for each in ends))
@@ -105,12 +105,12 @@ def _is_logarithmic(name: str) -> bool:
 class _Nodes:
     """The quantities at a few places on the path, and their derivatives by the parameters."""
 
-    def __init__(self, found: PathEstimate) -> None:
-        self.found, self.space = found, found.problem.space
+    def __init__(self, path: PathEstimate) -> None:
+        self.path, self.space = path, path.problem.space
         self.is_exact = self.space.kind.has_exact_modes()
         self.places = np.linspace(0, 1, EXACT_NODES if self.is_exact else SIMULATED_NODES)
         self.designs = self.space.design(self.places)
-        self.points = self.designs @ found.position
+        self.points = self.designs @ path.position
         estimates = self._each(self._estimates, self.points)
         known = dict.fromkeys([*CORE, "focal_exponent", *(n for e in estimates for n in e)])
         parameters = self.space.kind.parameter_names()
@@ -125,14 +125,14 @@ class _Nodes:
     def _estimates(self, point: Floats) -> dict[str, float]:
         """As many as exist there. An equation whose paths run away has no curves."""
         values = self.space.values_for(point)
-        found = dict(values)
+        estimates = dict(values)
         with suppress(*NO_SUCH_MODEL):
             model = self.space.parameters.model_at(values).during(
-                self.found.problem.objective.series
+                self.path.problem.objective.series
             )
-            found |= model.closed_forms()
-            found |= model.estimates()
-        return found | values
+            estimates |= model.closed_forms()
+            estimates |= model.estimates()
+        return estimates | values
 
     def _row(self, estimates: dict[str, float]) -> list[float]:
         values = ((name, estimates.get(name, math.nan)) for name in self.names)
@@ -141,9 +141,9 @@ class _Nodes:
     @cached_property
     def _steps(self) -> Floats:
         """Along the axes of the errors, so that a narrow valley is not stepped out of."""
-        covariances = self.designs @ self.found.covariance @ self.designs.transpose(0, 2, 1)
+        covariances = self.designs @ self.path.covariance @ self.designs.transpose(0, 2, 1)
         variances, directions = np.linalg.eigh(covariances.mean(axis=0))
-        objective, guess = self.found.problem.objective, self.space.guess
+        objective, guess = self.path.problem.objective, self.space.guess
         length = objective.count * objective.series.step / guess.coherence_time
         scale = 0.01 if self.is_exact else math.sqrt(length / COHERENCE_TIMES)
         # No step is longer than a third of a parameter's own size.
@@ -171,14 +171,14 @@ class _Nodes:
 def _interpolated(nodes: Floats, values: Floats, places: Floats) -> Floats:
     """Along the first axis. It is NaN wherever the nearest node's value is."""
     columns = values.reshape(len(nodes), -1).T
-    found = np.full((len(columns), places.size), np.nan)
+    curves = np.full((len(columns), places.size), np.nan)
     nearest = np.rint(places * (len(nodes) - 1)).astype(int)
-    for row, column in zip(found, columns, strict=True):
+    for row, column in zip(curves, columns, strict=True):
         if (known := np.isfinite(column)).sum() > 1:
             curve = PchipInterpolator(nodes[known], column[known])
             row[:] = curve(np.clip(places, *nodes[known][[0, -1]]))
         row[:] = np.where(np.isfinite(row) & known[nearest], row, column[nearest])
-    return found.T.reshape(places.size, *values.shape[1:])
+    return curves.T.reshape(places.size, *values.shape[1:])
 
 
 class Crossing(NamedTuple):
@@ -213,14 +213,14 @@ def crossing_of(band: Band, places: Floats, course: Course) -> Crossing | None:
         return root(band.low if band.low[last] > 0 else band.high, after)
 
     before, after = sure[sure <= at], sure[sure > at]
-    found = [
+    crossings = [
         root(band.value, at),
         edge(before[-1], before[-1]) if before.size else 0.0,
         edge(after[0], after[0] - 1) if after.size else 1.0,
     ]
     order = slice(None, None, 1 if is_rising else -1)
     trend = isotonic_regression(course.place[order]).x
-    if not trend[0] < found[0] < trend[-1]:
+    if not trend[0] < crossings[0] < trend[-1]:
         return None
-    time, *ends = np.interp(found, trend, course.time[order]).tolist()
+    time, *ends = np.interp(crossings, trend, course.time[order]).tolist()
     return Crossing(time, *sorted(ends))

@@ -60,9 +60,9 @@ class ChangingFocus(Focus):
         kinds: Collection[type[Model]] = (Hopf,),
         settings: Settings | None = None,
     ) -> Records:
-        found = super().applied(record, kinds, settings)
-        if record.is_pool or self.near is not None or not found.preprocessing.isolation:
-            return found
+        focused = super().applied(record, kinds, settings)
+        if record.is_pool or self.near is not None or not focused.preprocessing.isolation:
+            return focused
         whole = record.anomalies
         middle = int(np.flatnonzero(whole.valid)[whole.count // 2])
         for part in (whole.part(0, middle), whole.part(middle, len(whole))):
@@ -71,7 +71,7 @@ class ChangingFocus(Focus):
             has_cycle = half.survey and half.survey.chosen()
             if has_cycle and not super().applied(half, kinds, settings).preprocessing.isolation:
                 return record
-        return found
+        return focused
 
 
 def at_the_cycles_step(
@@ -227,34 +227,34 @@ def change_of(
     report(0.1)
     steady, remarks = _steady(record, kinds, question, lambda share: report(0.1 + 0.3 * share))
     course, about_driver = course_of(record, question.along, period, steady.settings.noise_change)
-    found = estimate_path(steady, course, question.vary, period, lambda s: report(0.4 + 0.3 * s))
+    moving = estimate_path(steady, course, question.vary, period, lambda s: report(0.4 + 0.3 * s))
 
     time = np.linspace(course.time[0], course.time[-1], TIMES)
-    path = Trajectories.along(found, places := np.linspace(0, 1, TIMES))
+    path = Trajectories.along(moving, places := np.linspace(0, 1, TIMES))
     on_path, at = {name: path.band(name) for name in path.names}, course.place_at(time)
     bands = {
         name: Band(*(read_only(np.interp(at, places, each)) for each in band))
         for name, band in on_path.items()
     }
-    bands |= {NOISE: noise} if (noise := noise_band(found, time)) else {}
+    bands |= {NOISE: noise} if (noise := noise_band(moving, time)) else {}
     report(0.8)
     fit = result_of(steady).without_intervals()
     is_long = record.members[0].cycles_seen(period) >= CYCLES_FOR_CHANGE
     result = Change(
-        p_value=found.p_value,
+        p_value=moving.p_value,
         crossing=None,
         time=read_only(time),
         bands=FrozenDict(bands),
         trends=FrozenDict(),
         along=question.along if isinstance(question.along, str) else question.along.name,
-        varied=question.vary or tuple(found.problem.space.parameters.axes),
+        varied=question.vary or tuple(moving.problem.space.parameters.axes),
         fit=fit,
         steadiness=steadiness_at(fit, period, seed, PATHS) if is_long else None,
         notices=(*record.all_notices, *_about_record(cycle, record), *remarks, *about_driver),
     )
     report(1.0)
     result = replace(
-        result, notices=(*result.notices, *_about_noise(result), *[_SHORT] * (not is_long))
+        result, notices=(*result.notices, *_about_noise(result), *([_SHORT] if not is_long else []))
     )
     if not result.has_changed:
         return result
@@ -282,7 +282,8 @@ def _steady(
         f"The equation is {selection.ranked[0].kind.name}, the best of {len(kinds)} with steady "
         "parameters. Choose another with --model."
     )
-    return selection.ranked[0], [Notice("model-chosen", message)] * (len(kinds) > 1)
+    notices = [Notice("model-chosen", message)] if len(kinds) > 1 else []
+    return selection.ranked[0], notices
 
 
 def _about_record(cycle: Records, level: Records) -> list[Notice]:
@@ -291,11 +292,11 @@ def _about_record(cycle: Records, level: Records) -> list[Notice]:
     )
     mean, lost = level.preprocessing.slow_mean, 1 - after / before
     share = f"{lost:.0%}" if lost >= 0.01 else "under 1%"
-    what = "The slow changes of the mean" + " and of the annual cycle" * bool(
-        mean and mean.annual_degree
+    what = "The slow changes of the mean" + (
+        " and of the annual cycle" if mean and mean.annual_degree else ""
     )
     message = f"{what}, {share} of the variance, were removed and do not count."
-    found = [Notice("slow-mean-removed", message)]
+    notices = [Notice("slow-mean-removed", message)]
     if not (
         cycle.preprocessing.isolation or cycle.is_pool or (cycle.survey and cycle.survey.chosen())
     ):
@@ -303,8 +304,8 @@ def _about_record(cycle: Records, level: Records) -> list[Notice]:
             "No cycle stands out from the record's spectrum, so this is a test of its variability "
             "as a whole. Do not quote the period."
         )
-        found.append(Notice("no-cycle", message))
-    return found
+        notices.append(Notice("no-cycle", message))
+    return notices
 
 
 def _about_noise(result: Change) -> list[Notice]:

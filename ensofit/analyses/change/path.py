@@ -97,12 +97,12 @@ def _noises_at(knots: Floats, steady: Estimate) -> Floats:
 
 
 def _at(problem: PathProblem, position: Floats) -> Candidate:
-    if not (found := problem.at(position)):
+    if not (candidate := problem.at(position)):
         raise NumericalError(
             f"The filter breaks down for {problem.space.kind.name} on this record. Try another "
             "equation, with --model."
         )
-    return found
+    return candidate
 
 
 def _descended(problem: PathProblem, start: Floats) -> Candidate:

@@ -76,11 +76,11 @@ class PathSpace(Space):
 
     def design(self, places: Floats) -> Floats:
         """(places, parameters, coordinates): takes a position to the parameters, in their units."""
-        found = np.zeros((len(places), len(self.parameters.axes), self.owners.size))
+        matrix = np.zeros((len(places), len(self.parameters.axes), self.owners.size))
         for row, name in enumerate(self.parameters.axes):
             own = self.owners == name
-            found[:, row, own] = self.course.weights(places) if own.sum() > 1 else 1
-        return found
+            matrix[:, row, own] = self.course.weights(places) if own.sum() > 1 else 1
+        return matrix
 
     @cached_property
     def units(self) -> Floats:
@@ -119,10 +119,10 @@ class PathSpace(Space):
 
     def embedding(self, nested: "PathSpace") -> Floats:
         """The matrix that takes the positions of a space in which less varies to this one's."""
-        found = np.equal.outer(self.owners, nested.owners) * 1.0
+        matrix = np.equal.outer(self.owners, nested.owners) * 1.0
         noises = np.flatnonzero(self.owners == NOISE), np.flatnonzero(nested.owners == NOISE)
-        found[np.ix_(*noises)] = np.eye(noises[0].size)
-        return found
+        matrix[np.ix_(*noises)] = np.eye(noises[0].size)
+        return matrix
 
 
 @dataclass(frozen=True)

@@ -106,13 +106,13 @@ class Change(Result):
             ) or ("its parameters move, though its period, variance and damping do not clearly")
             if other and not other.is_steady:
                 return f"The cycle has changed {own}, and is unsteady too {theirs}: {trends}."
-            rest = f", though the test of steadiness misses it {theirs}" * bool(other)
+            rest = f", though the test of steadiness misses it {theirs}" if other else ""
             return f"The cycle has changed {own}{rest}: {trends}."
         kind = "gradual change" if self.along in PATHS else f"change along {self.along}"
         if other and not other.is_steady:
             changes = in_words(other.changes())
             return f"The cycle shows no {kind} {own}, but it is unsteady {theirs}: {changes}."
-        rest = f", and its quiet and active spells are within chance {theirs}" * bool(other)
+        rest = f", and its quiet and active spells are within chance {theirs}" if other else ""
         return f"The cycle shows no {kind} {own}{rest}."
 
     def about_crossing(self) -> list[str]:
@@ -151,7 +151,7 @@ class Change(Result):
         if (first, last) != (0, self.time.size - 1):
             when = f" between {self.when(self.time[first])} and {self.when(self.time[last])}"
         unit = f"per {unit[2:]}" if unit.startswith("1/") else plural(unit)
-        amounts = f" from {before} to {after} {unit}".rstrip() * ("–" not in (before, after))
+        amounts = f" from {before} to {after} {unit}".rstrip() if "–" not in (before, after) else ""
         return f"{self.direction(name)}{amounts}{when}"
 
     def shown(self, name: str, at: int, unit: TimeUnit | None = None) -> tuple[str, str, str]:
@@ -201,7 +201,7 @@ class Change(Result):
                     n,
                     *(cell(n, at) for at in columns),
                     self.shown(n, 0)[2],
-                    "changes" * (n in self.trends),
+                    ("changes" if n in self.trends else ""),
                 )
                 for n in names
             ],

@@ -90,11 +90,13 @@ class Band:
         cuts = np.flatnonzero((done >= MARGIN) & (done <= 1 - MARGIN))
         whole, running = between([0], [-1]), between(firsts, firsts + width)
         before, after = between([0], cuts), between(cuts, [-1])
-        middles, found = (time[firsts] + time[firsts + width - 1]) / 2, {}
+        middles, curves_by_name = (time[firsts] + time[firsts + width - 1]) / 2, {}
         for at, name in enumerate(("amplitude", "period")):
-            found[name] = Statistic(middles, running[at] / whole[at], positive=True)
-            found[f"{name}_shift"] = Statistic(time[cuts], after[at] / before[at], positive=True)
-        return found
+            curves_by_name[name] = Statistic(middles, running[at] / whole[at], positive=True)
+            curves_by_name[f"{name}_shift"] = Statistic(
+                time[cuts], after[at] / before[at], positive=True
+            )
+        return curves_by_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,15 +162,15 @@ class Steadiness(Result):
 
     def changes(self) -> list[str]:
         """For each quantity that exceeds chance, its clearest change."""
-        found = []
+        sentences = []
         for quantity, (more, less) in _MORE_AND_LESS.items():
             name = self.clearest(quantity)
             if not (envelope := self.envelopes[name]).passed:
                 row = self._row(name)
                 side = more if row["ratio"] > envelope.centre[envelope.worst] else less
                 how = "than usual around" if name == quantity else "after"
-                found.append(f"the {quantity} is {side} {how} {self._when(row['time'])}")
-        return found
+                sentences.append(f"the {quantity} is {side} {how} {self._when(row['time'])}")
+        return sentences
 
     def conclusion(self) -> str:
         """The outcome, as a sentence."""
@@ -193,8 +195,8 @@ class Steadiness(Result):
     def _row(self, name: str) -> dict[str, Any]:
         each = self.envelopes[name]
         curves = {"time": each.at, "ratio": each.observed, "low": each.low, "high": each.high}
-        found = {key: values[each.worst] for key, values in curves.items()}
-        return found | {"p_value": each.p_value, "passed": each.passed}
+        at_worst = {key: values[each.worst] for key, values in curves.items()}
+        return at_worst | {"p_value": each.p_value, "passed": each.passed}
 
     def summary(self) -> Summary:
         rows = []

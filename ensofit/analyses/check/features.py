@@ -42,7 +42,7 @@ def features(
     variance = present.var(axis=1, keepdims=True)
     frequencies, power = moments.periodogram(anomalies, series.step)
     nowhere = np.zeros(1)
-    found = {
+    statistics = {
         "autocovariance": Statistic(
             lags * series.step, moments.autocovariance(anomalies, int(lags[-1]))[:, lags]
         ),
@@ -62,10 +62,12 @@ def features(
             by_month = np.column_stack(
                 [np.mean(present[:, month == m] ** 2, axis=1) for m in months]
             )
-            found["seasonal_variance"] = Statistic(months + 1.0, by_month / variance, positive=True)
+            statistics["seasonal_variance"] = Statistic(
+                months + 1.0, by_month / variance, positive=True
+            )
     if second is not None:
-        found["lagged_correlation"] = _lagged_correlation(series, anomalies, second, lags)
-    return found
+        statistics["lagged_correlation"] = _lagged_correlation(series, anomalies, second, lags)
+    return statistics
 
 
 def _lagged_correlation(

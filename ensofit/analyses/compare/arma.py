@@ -65,8 +65,8 @@ def fit_arma(
         inside = [f for f in fits if len(f.model.ar) <= p and len(f.model.ma) <= q]
         starts: list[Start] = [(f.model.ar, f.model.ma) for f in sorted(inside, key=_cost)[:1]]
         starts += [start for start in known if (len(start[0]), len(start[1])) == (p, q)][:1]
-        found = [fit_order(record, p, q, start) for start in starts or [([0.5], [])]]
-        fits += sorted(filter(None, found), key=_cost)[:1]
+        tried = [fit_order(record, p, q, start) for start in starts or [([0.5], [])]]
+        fits += sorted(filter(None, tried), key=_cost)[:1]
     if not fits:
         raise NumericalError("No ARMA order could be fitted to this record.")
     if noise_change is not None:
@@ -74,10 +74,10 @@ def fit_arma(
     return min(fits, key=lambda each: each.cost + each.parameter_count)
 
 
-def refitted(record: TimeSeries, found: ArmaFit) -> ArmaFit | None:
-    if found.noise_change is not None:
-        return _with_step(record, found)
-    model = found.model
+def refitted(record: TimeSeries, fitted: ArmaFit) -> ArmaFit | None:
+    if fitted.noise_change is not None:
+        return _with_step(record, fitted)
+    model = fitted.model
     return fit_order(record, len(model.ar), len(model.ma), (model.ar, model.ma))
 
 
@@ -99,8 +99,8 @@ def _with_step(record: TimeSeries, start: ArmaFit) -> ArmaFit:
             return np.ones(record.count + 1)  # not stationary, or no covariance
 
     point = np.array([*model.ar, *model.ma, 1.0, start.more_noise / unit])
-    found = least_squares(residuals, point, x_scale="jac", ftol=1e-6, max_nfev=30)
-    return replace(at(found.x), cost=objective.cost(2 * found.cost))
+    solution = least_squares(residuals, point, x_scale="jac", ftol=1e-6, max_nfev=30)
+    return replace(at(solution.x), cost=objective.cost(2 * solution.cost))
 
 
 def _descended(record: TimeSeries, model: SARIMAX, p: int, start: Floats) -> Floats:
@@ -113,8 +113,8 @@ def _descended(record: TimeSeries, model: SARIMAX, p: int, start: Floats) -> Flo
 
     def residuals(point: Floats) -> Floats:
         """Their sum of squares gives the likelihood at the best innovation variance."""
-        found = model.transform_params(point).tolist()
-        arma = Arma(tuple(found[:p]), tuple(found[p:]), 1.0, record.step)
+        coefficients = model.transform_params(point).tolist()
+        arma = Arma(tuple(coefficients[:p]), tuple(coefficients[p:]), 1.0, record.step)
         try:
             errors, variances = objective.predict(Process(arma, arma.white_part))
         except (ValueError, NumericalError, ArithmeticError):
@@ -126,8 +126,10 @@ def _descended(record: TimeSeries, model: SARIMAX, p: int, start: Floats) -> Flo
         return approx_fprime(point, residuals, DIFFERENCE * np.maximum(np.abs(point), 1))
 
     point, tolerance = model.untransform_params(start), 2 * LEAST_GAIN / record.count
-    found = least_squares(residuals, point, jacobian, x_scale="jac", ftol=tolerance, max_nfev=100)
-    return model.transform_params(found.x)
+    coefficients = least_squares(
+        residuals, point, jacobian, x_scale="jac", ftol=tolerance, max_nfev=100
+    )
+    return model.transform_params(coefficients.x)
 
 
 def fit_order(record: TimeSeries, p: int, q: int, start: Start) -> ArmaFit | None:
@@ -144,8 +146,8 @@ def fit_order(record: TimeSeries, p: int, q: int, start: Start) -> ArmaFit | Non
     cost = record.count * np.log(scale) - float(filtered.llf)
     if not np.isfinite(cost) or not np.all(filtered.forecasts_error_cov > 0):
         return None
-    found = coefficients.tolist()
+    optimum = coefficients.tolist()
     return ArmaFit(
-        Arma(tuple(found[:p]), tuple(found[p:]), filtered.scale * scale**2, record.step),
+        Arma(tuple(optimum[:p]), tuple(optimum[p:]), filtered.scale * scale**2, record.step),
         float(cost),
     )

@@ -192,10 +192,10 @@ def compare(
     given, seed = read_members(series, pool, reading, second, second_column), checked_seed(seed)
     whole = Preparation(anomalies, base_period, bool(detrend), transform).of(given)
     focus, options = Focus(background, near), (bool(measurement_noise), noise_change, held_out)
-    found = rivals_of(whole, models, focus, *options, progress)
+    rivals = rivals_of(whole, models, focus, *options, progress)
     if not regime:
-        return found.comparison
-    return replace(found.comparison, regime=regime_of(whole, focus, seed, found.growth_equation))
+        return rivals.comparison
+    return replace(rivals.comparison, regime=regime_of(whole, focus, seed, rivals.growth_equation))
 
 
 def rivals_of(
@@ -301,13 +301,13 @@ def _entry(
     )
 
 
-def _fit_entry(found: Estimate, result: FitResult, held_out: bool) -> Entry:
-    predictor, score = Predictor(found.record, cast(OneStep, found.problem.objective)), math.nan
+def _fit_entry(fitted: Estimate, result: FitResult, held_out: bool) -> Entry:
+    predictor, score = Predictor(fitted.record, cast(OneStep, fitted.problem.objective)), math.nan
     with suppress(InputError, NumericalError):  # It is too short to leave a block out.
         if held_out:
-            score = predictor.held_out_score(lambda part: found.refit(part).process)
+            score = predictor.held_out_score(lambda part: fitted.refit(part).process)
     entry = _entry(
-        predictor, found.kind.name, found.process, found.cost, found.parameter_count, score
+        predictor, fitted.kind.name, fitted.process, fitted.cost, fitted.parameter_count, score
     )
     return replace(
         entry,
@@ -324,22 +324,24 @@ def _arma_entry(
 ) -> Entry:
     record = prepared.anomalies
     nested = [each.process for each in others if each.kind.name in _LINEAR_IN_TWO_VARIABLES]
-    found = fit_arma(record, nested, settings.noise_change)
-    samples, order = replace(record, window=0), f"({len(found.model.ar)},{len(found.model.ma)})"
+    fitted = fit_arma(record, nested, settings.noise_change)
+    samples, order = replace(record, window=0), f"({len(fitted.model.ar)},{len(fitted.model.ma)})"
 
     def refit(part: Records) -> Process:
-        if not (again := refitted(part.anomalies, found)):
+        if not (again := refitted(part.anomalies, fitted)):
             raise NumericalError(f"ARMA{order} could not be fitted with a block left out.")
         return again.process
 
-    predictor, estimates = Predictor(prepared, Gaussian(samples)), found.model.estimates()
+    predictor, estimates = Predictor(prepared, Gaussian(samples)), fitted.model.estimates()
     score = predictor.held_out_score(refit) if held_out else math.nan
-    count = found.parameter_count + settings.is_change_fitted
+    count = fitted.parameter_count + settings.is_change_fitted
     return replace(
-        _entry(predictor, ARMA, found.process, found.cost, count, score),
+        _entry(predictor, ARMA, fitted.process, fitted.cost, count, score),
         estimates=FrozenDict(estimates),
         note=f"order {order}",
-        undetermined=("period", "coherence_time") * bool(estimates["coherence_time"] < record.step),
+        undetermined=(
+            ("period", "coherence_time") if estimates["coherence_time"] < record.step else ()
+        ),
         scored_by="mle",
     )
 

@@ -84,7 +84,7 @@ class Comparison(Result):
     preprocessing : object
         What was done to the record.
     method : str
-        How the models that are not equations were scored. Each entry's `scored_by` has its own.
+        "mle", by which models that are not equations are scored. See each entry's `scored_by`.
     notices : tuple of Notice
         What was guessed or changed on the way, and any warnings.
 

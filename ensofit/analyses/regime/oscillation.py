@@ -145,7 +145,7 @@ def _against_red_noise(
     power = banded(record.values)
     observed, costs = float(ratios(power)), peaked.costs(power)
     simulated = simulate_until(
-        lambda found: is_clear_of(LEVEL, found >= observed), draw, RECORDS, seed, size
+        lambda fitted: is_clear_of(LEVEL, fitted >= observed), draw, RECORDS, seed, size
     )
     # A peak near the Nyquist frequency is too broad to be told from white noise, however long the
     # record.

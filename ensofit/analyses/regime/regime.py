@@ -159,26 +159,26 @@ def _by_amplitudes(given: Records, focus: Focus, seed: int) -> RegimeResult:
     fast = without_slow_curve(raw.values, raw.valid, isolation.pieces if isolation else 0)
     skewness = float(moments.standardised(fast[raw.valid], 3))
     shown = cycle.anomalies if isolation else replace(raw, notices=notices)
-    found = RegimeResult("undecided", (), math.nan, None, None, skewness, shown, seed, notices)
+    result = RegimeResult("undecided", (), math.nan, None, None, skewness, shown, seed, notices)
     if raw.count < FEWEST_VALUES * max(raw.window, 1):
-        return replace(found, obstacle="too-short")
+        return replace(result, obstacle="too-short")
     if np.nanstd(level) < 1e-9 * np.nanstd(raw.values):
-        return replace(found, obstacle="straight-line")
+        return replace(result, obstacle="straight-line")
 
     test = oscillation_test(whole, cycle, focus.near, seed)
-    found = replace(found, p_value=test.p_value)
+    result = replace(result, p_value=test.p_value)
     if test.p_value > LEVEL and test.rules_out_clear:
-        return replace(found, verdict="no-oscillation")
+        return replace(result, verdict="no-oscillation")
     if test.p_value > LEVEL:
-        return replace(found, obstacle="too-noisy")
+        return replace(result, obstacle="too-noisy")
     if abs(skewness) > LARGEST_SKEWNESS:
-        return replace(found, obstacle="skewed")
+        return replace(result, obstacle="skewed")
     if given.cycles_seen(test.period) < CYCLES_FOR_AMPLITUDES:
-        return replace(found, obstacle="few-cycles")
+        return replace(result, obstacle="few-cycles")
 
     nuisance = Nuisance.of(cycle, test.period, test.coherence_time)
     interval, calibration = bifurcation_interval(cycle, nuisance, seed)
     if interval is None:
-        return replace(found, calibration=calibration, obstacle="not-hopf")
+        return replace(result, calibration=calibration, obstacle="not-hopf")
     verdict = "limit-cycle" if interval[0] > 0 else "damped" if interval[1] < 0 else "undecided"
-    return replace(found, verdict=verdict, interval=interval, calibration=calibration)
+    return replace(result, verdict=verdict, interval=interval, calibration=calibration)

@@ -49,13 +49,13 @@ class Objective(ABC):
 
     def many(self, processes: Sequence[Process]) -> list[Floats | None]:
         """The residuals of each. Where it has none, they are None or not finite."""
-        found: list[Floats | None] = []
+        outcomes: list[Floats | None] = []
         for process in processes:
             try:
-                found.append(self.residuals(process))
+                outcomes.append(self.residuals(process))
             except NO_SUCH_MODEL:
-                found.append(None)
-        return found
+                outcomes.append(None)
+        return outcomes
 
     @abstractmethod
     def cost(self, misfit: float) -> float:
@@ -135,14 +135,14 @@ class CurveObjective(Objective):
     def many(self, processes: Sequence[Process]) -> list[Floats | None]:
         size = max(BATCH_VALUES // len(self.series), 1)
         usable = [(at, modes) for at, each in enumerate(processes) if (modes := modes_of(each))]
-        found: list[Floats | None] = [None] * len(processes)
+        outcomes: list[Floats | None] = [None] * len(processes)
         for first in range(0, len(usable), size):
             rows, modes_each = zip(*usable[first : first + size], strict=True)
             noises = np.array([[processes[at].noise_variance] for at in rows])
             batch = self.residuals_of(ModeSums.stacked(modes_each), noises)
             for at, residuals in zip(rows, batch, strict=True):
-                found[at] = residuals
-        return found
+                outcomes[at] = residuals
+        return outcomes
 
 
 def modes_of(process: Process) -> ModeSums | None:

@@ -28,9 +28,9 @@ class Scores(NamedTuple):
     by_variance: Floats
 
     @classmethod
-    def of(cls, found: Innovations) -> Self:
+    def of(cls, innovations: Innovations) -> Self:
         """From the innovations of a process, followed by those of its neighbours."""
-        errors, variances = found
+        errors, variances = innovations
         spread = np.sqrt(variances[0])
         by_error, by_variance = (errors[1:] - errors[0]) / spread, variances[1:] / variances[0] - 1
         surprise = errors[0] / spread
@@ -70,11 +70,11 @@ class EquationLikelihood(OneStep):
 
     def many(self, processes: Sequence[Process]) -> list[Floats | None]:
         """The residuals of each, or None where the filter broke down."""
-        found: list[Floats | None] = []
+        outcomes: list[Floats | None] = []
         for errors, variances in zip(*self._innovations(processes), strict=True):
             usable = variances.min() > 0 and np.mean(errors**2 / variances) < 50
-            found.append(self.as_residuals(errors, variances) if usable else None)
-        return found
+            outcomes.append(self.as_residuals(errors, variances) if usable else None)
+        return outcomes
 
     def reduced_scores(
         self, process: Process, nudged: Sequence[Process], reduce: Callable[[Scores], Outcome]

@@ -216,11 +216,11 @@ class PooledCurves(Objective):
         return self._joined([part.residuals(process) for part in self._parts])
 
     def many(self, processes: Sequence[Process]) -> list[Floats | None]:
-        found: list[Floats | None] = []
+        outcomes: list[Floats | None] = []
         for each in zip(*(part.many(processes) for part in self._parts), strict=True):
             # A model without modes has no residuals for any member.
-            found.append(None if each[0] is None else self._joined(cast(Sequence[Floats], each)))
-        return found
+            outcomes.append(None if each[0] is None else self._joined(cast(Sequence[Floats], each)))
+        return outcomes
 
     def _joined(self, residuals: Sequence[Floats]) -> Floats:
         self._lead_size = residuals[0].size

@@ -132,13 +132,13 @@ def polish(
         position = start.position.copy()
         position[free] += [parameter.value - 1 for parameter in trial.values()]
         position = np.clip(position, space.low, space.high)
-        found = latest if np.array_equal(position, latest.position) else problem.at(position)
-        latest = found or latest
+        there = latest if np.array_equal(position, latest.position) else problem.at(position)
+        latest = there or latest
         best = min(best, latest, key=lambda each: each.misfit)
-        return found
+        return there
 
     def residuals(trial: lmfit.Parameters) -> Floats:
-        return found.residuals if (found := candidate(trial)) else 2 * start.residuals
+        return there.residuals if (there := candidate(trial)) else 2 * start.residuals
 
     def jacobian(trial: lmfit.Parameters) -> Floats:
         return problem.jacobian(candidate(trial) or best, free)[free]

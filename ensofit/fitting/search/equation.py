@@ -89,8 +89,8 @@ class EquationProblem(Problem):
         for start in self.evaluated(positions):
             if all(np.abs(start.position - c.position).max(initial=0) > APART for c in chosen):
                 chosen.append(start)
-        if found := [*self.evaluated(extra), *chosen[:DESCENTS]]:
-            return self, found
+        if candidates := [*self.evaluated(extra), *chosen[:DESCENTS]]:
+            return self, candidates
         name, processes = self.space.kind.name, [*filter(None, map(self.built_at, positions))]
         if self._substeps >= MOST_SUBSTEPS:
             raise InputError(

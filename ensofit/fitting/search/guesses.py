@@ -43,7 +43,7 @@ def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[InitialGuess]:
     known = np.where(np.isnan(acv), 0.0, 1.0)
     known[0] = 0.5  # as in a two-sided sum, which makes this the periodogram's misfit too
     target = np.nan_to_num(acv) * known
-    found, stride = [], moments.stride(series.valid)
+    matches, stride = [], moments.stride(series.valid)
     longest = 4 * acv.size
     for coherence in np.geomspace(0.7, longest, int(math.log(longest) / 0.8) + 2):
         reach = min(acv.size, int(8 * coherence) + 2)
@@ -58,14 +58,14 @@ def scan(series: TimeSeries, acv: Floats, most: int = 4) -> list[InitialGuess]:
         peaks = np.flatnonzero((gain > padded[:-2]) & (gain >= padded[2:]))
         for peak in peaks[np.argsort(-gain[peaks])[:most]]:
             frequency = max(peak, 0.5) / size
-            found.append((gain[peak], frequency, coherence, overlap[peak] / norm[peak]))
+            matches.append((gain[peak], frequency, coherence, overlap[peak] / norm[peak]))
 
-    found.sort(reverse=True)
+    matches.sort(reverse=True)
     variance = float(np.nanvar(series.values))
     kept: list[tuple[float, float]] = []
     guesses: list[InitialGuess] = []
-    for gain, frequency, coherence, weight in found:
-        if len(guesses) == most or gain < 0.75 * found[0][0]:
+    for gain, frequency, coherence, weight in matches:
+        if len(guesses) == most or gain < 0.75 * matches[0][0]:
             break
         if any(_same_basin((frequency, coherence), other, acv.size) for other in kept):
             continue

@@ -36,42 +36,42 @@ def global_optimum(
     problem: Problem, guesses: Sequence[InitialGuess], extra: list[Floats]
 ) -> Optimum:
     """Descend from each guess and `extra` position, try the ridge's ends, and polish the best."""
-    found = _descended(*problem.starts(guesses, extra), ROUGH)
-    while (finer := found.problem.resolved_for(found.best.process)) is not found.problem and (
-        there := finer.at(found.best.position)
+    optimum = _descended(*problem.starts(guesses, extra), ROUGH)
+    while (finer := optimum.problem.resolved_for(optimum.best.process)) is not optimum.problem and (
+        there := finer.at(optimum.best.position)
     ):
-        found = _descended(finer, [there], ROUGH)
-    problem, ends = found.problem, _ridge_ends(found.problem, found.best)
-    contenders = sorted([*found.others, *ends], key=by_misfit)[:MOST_CLOSE]
+        optimum = _descended(finer, [there], ROUGH)
+    problem, ends = optimum.problem, _ridge_ends(optimum.problem, optimum.best)
+    contenders = sorted([*optimum.others, *ends], key=by_misfit)[:MOST_CLOSE]
     close = (each for each in contenders if each.misfit <= contenders[0].misfit * (1 + CLOSE))
     best = min(descend_from_each(problem, close, FINE), key=by_misfit)
     # Where the ridge is level with its end, the end is the answer that does not depend on chance.
     best = next((end for end in ends if end.misfit <= best.misfit * (1 + 10 * FINE)), best)
     best, converged = polish(problem, best)
     # Along a flat valley even the last steps can be long, and lead to where paths run away.
-    if (again := _restrained(problem, best, found.best, FINE)).problem is not problem:
+    if (again := _restrained(problem, best, optimum.best, FINE)).problem is not problem:
         return polished(again)
-    return Optimum(problem, best, converged, ends, found.others)
+    return Optimum(problem, best, converged, ends, optimum.others)
 
 
 def local_optimum(
     problem: Problem, starts: Sequence[Mapping[str, float] | InitialGuess]
 ) -> Optimum:
     """The best of a descent from each of these values, and from each guess's best start."""
-    space, found = problem.space, []
+    space, candidates = problem.space, []
     for each in starts:
         positions = (
             space.starts(each) if isinstance(each, InitialGuess) else [space.position_of(each)]
         )
-        found += problem.evaluated(positions)[:1]
-    if not found:
+        candidates += problem.evaluated(positions)[:1]
+    if not candidates:
         return global_optimum(problem, [space.guess], [])
-    return _descended(problem, found, ROUGH / 10)
+    return _descended(problem, candidates, ROUGH / 10)
 
 
-def polished(found: Optimum) -> Optimum:
+def polished(optimum: Optimum) -> Optimum:
     """A local optimum to the digits that are shown."""
-    return Optimum(found.problem, *polish(found.problem, found.best))
+    return Optimum(optimum.problem, *polish(optimum.problem, optimum.best))
 
 
 def _descended(problem: Problem, starts: list[Candidate], tolerance: float) -> Optimum:
@@ -81,8 +81,8 @@ def _descended(problem: Problem, starts: list[Candidate], tolerance: float) -> O
             "Check its modes, and any fixed values or bounds."
         )
     ends = descend_from_each(problem, starts, tolerance)
-    found = _restrained(problem, min(ends, key=by_misfit), starts[0], tolerance)
-    return replace(found, others=ends if found.problem is problem else (found.best,))
+    optimum = _restrained(problem, min(ends, key=by_misfit), starts[0], tolerance)
+    return replace(optimum, others=ends if optimum.problem is problem else (optimum.best,))
 
 
 def _restrained(problem: Problem, best: Candidate, earlier: Candidate, tolerance: float) -> Optimum:
@@ -120,8 +120,8 @@ def least_extreme(optimum: Optimum) -> Optimum:
 
     def level_at(near: Candidate, place: float) -> Candidate | None:
         start = problem.moved(near, ridge, place)
-        found = start and descend(problem, start, 10 * FINE, held=[ridge])
-        return found if found and problem.objective.is_level(best, found) else None
+        lowest = start and descend(problem, start, 10 * FINE, held=[ridge])
+        return lowest if lowest and problem.objective.is_level(best, lowest) else None
 
     def is_valid(candidate: Candidate) -> bool:
         return not candidate.process.model.notices()

@@ -88,13 +88,13 @@ class Problem:
         self, guesses: Sequence[InitialGuess], extra: list[Floats]
     ) -> tuple[Self, list[Candidate]]:
         """Where a global search descends from, in a problem that can be evaluated there."""
-        found = self.evaluated(extra)
+        candidates = self.evaluated(extra)
         for rank, guess in enumerate(guesses):
-            found += self.evaluated(self.space.starts(guess))[: 1 if rank else MOST_DESCENTS]
-        if not found:
+            candidates += self.evaluated(self.space.starts(guess))[: 1 if rank else MOST_DESCENTS]
+        if not candidates:
             # Repeat one evaluation unguarded, so that the model's own complaint is the message.
             self.objective.residuals(self.space.process_at(next(self.space.starts(guesses[0]))))
-        return self, found
+        return self, candidates
 
     def resolved_for(self, process: Process) -> Self:
         """The problem with a cost that is accurate enough at `process`."""

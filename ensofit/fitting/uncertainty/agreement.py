@@ -62,10 +62,10 @@ class Agreement:
     shift: float = 0.0
 
     @classmethod
-    def of(cls, survey: Survey, cycle: Cycle | None, found: Estimate) -> Self:
+    def of(cls, survey: Survey, cycle: Cycle | None, fitted: Estimate) -> Self:
         """For an estimate by a likelihood."""
-        surplus = _surplus(survey, found)
-        problem, process, band = found.problem, found.process, found.settings.band
+        surplus = _surplus(survey, fitted)
+        problem, process, band = fitted.problem, fitted.process, fitted.settings.band
         whittle, model = SurveyedWhittle(survey, band), process.model
         noise = process.mean_noise(survey.record)
         expected = whittle.expected(Process(model, noise))
@@ -73,7 +73,7 @@ class Agreement:
             # Its spectrum is from a simulation, and lacks its harmonics.
             errors, variances = problem.objective.predict(process)
             cautious = _whiteness((errors / np.sqrt(variances))[problem.objective.first_rows])
-            slow = _p_value_below_harmonics(survey, cycle, found) if cycle and not band else 1.0
+            slow = _p_value_below_harmonics(survey, cycle, fitted) if cycle and not band else 1.0
             p_value = min(cautious, slow)
         else:
             freedoms = [_freedom(whittle, count) for count in (len(problem.space.axes), 0)]
@@ -88,7 +88,7 @@ class Agreement:
         shift = math.log(period / surveyed["period"]) / reach
         most_variance = cycle.variance * math.exp(cycle.variance_reach * math.sqrt(surplus))
         coherence = estimates["coherence_time"]
-        duration = sum(each.anomalies.duration for each in found.record.members) / surplus
+        duration = sum(each.anomalies.duration for each in fitted.record.members) / surplus
         counted = Z_95 * math.sqrt(2 / (coherence * duration)) * period / math.tau
         ordinates = survey.grown.ordinates
         power = ordinates.variance_of(ordinates.power - ordinates.gap_noise)
@@ -115,26 +115,26 @@ class Agreement:
         return not (self.p_value < level and self.changes_answer)
 
 
-def _p_value_below_harmonics(survey: Survey, cycle: Cycle, found: Estimate) -> float:
+def _p_value_below_harmonics(survey: Survey, cycle: Cycle, fitted: Estimate) -> float:
     """Of an equation's misfit where its simulated spectrum holds: halfway to the first harmonic.
 
     The whiteness of its innovations hardly shows a slow background, which has few ordinates.
     """
     band = 0, max(1.5 / survey.period_of(cycle), (FEWEST_POINTS + 1) / survey.record.duration)
-    whittle, process = SurveyedWhittle(survey, band), found.process
+    whittle, process = SurveyedWhittle(survey, band), fitted.process
     expected = whittle.expected(Process(process.model, process.mean_noise(survey.record)))
     return float(
         chdtrc(
-            _freedom(whittle, len(found.problem.space.axes)),
-            _deviance(whittle, expected) / _surplus(survey, found),
+            _freedom(whittle, len(fitted.problem.space.axes)),
+            _deviance(whittle, expected) / _surplus(survey, fitted),
         )
     )
 
 
-def _surplus(survey: Survey, found: Estimate) -> float:
+def _surplus(survey: Survey, fitted: Estimate) -> float:
     """By what factor a pool is taken as smaller than it is. A large one makes any misfit matter."""
-    cycles = found.record.cycles_seen(survey.main_scales()["period"])
-    return min(max(cycles / JUDGED_CYCLES, 1), len(found.record.members))
+    cycles = fitted.record.cycles_seen(survey.main_scales()["period"])
+    return min(max(cycles / JUDGED_CYCLES, 1), len(fitted.record.members))
 
 
 def _freedom(whittle: SurveyedWhittle, parameters: int) -> float:
@@ -152,7 +152,7 @@ def _deviance(whittle: SurveyedWhittle, expected: Floats) -> float:
     # Filled gaps lack their noise, so the scale is left free.
     ratios = whittle.surveyed / (expected * np.average(power / expected, weights=weights))
     gain = weights @ (power / whittle.surveyed * (ratios - 1) - np.log(ratios))
-    return max(2 * float(gain), 0) * bool(np.abs(np.log(ratios)).max() > math.log(LARGE_FACTOR))
+    return max(2 * float(gain), 0) if np.abs(np.log(ratios)).max() > math.log(LARGE_FACTOR) else 0.0
 
 
 def _whiteness(innovations: Floats) -> float:

@@ -48,7 +48,7 @@ MOST_CLUSTERS = 2000
 
 def calibrated(spread: Uncertainty, pilot: Estimate | None, seed: int | None) -> Uncertainty:
     """Without a `seed`, only what corrects the estimate itself is done."""
-    estimate = spread.found
+    estimate = spread.estimate
     anchor = spread.problem.space.position_of(pilot.values) if pilot else estimate.best.position
     bootstrap = Bootstrap.of(spread.problem, estimate.record, anchor, spread.free)
     if pilot and seed is not None and not estimate.record.is_pool:
@@ -104,7 +104,7 @@ def _of_curves(spread: Uncertainty, bootstrap: Bootstrap, truth: Process, seed: 
 
 def _of_equation(spread: Uncertainty, bootstrap: Bootstrap, seed: int) -> Uncertainty:
     """Fisher's spread about a centre without the bias, and wider where the record scatters more."""
-    estimate, whiten = spread.found, np.linalg.pinv(spread.root)
+    estimate, whiten = spread.estimate, np.linalg.pinv(spread.root)
     truth = spread.problem.process_at(spread.centre) or estimate.process
     bias = np.median(bootstrap.errors(truth, FEWEST_RECORDS, seed), axis=0)
     blocks = min(estimate.record.anomalies.count, MOST_CLUSTERS)
@@ -120,7 +120,7 @@ def _of_pool(spread: Uncertainty, bootstrap: Bootstrap, truth: Process) -> Uncer
 
     Nothing here depends on the user's seed.
     """
-    estimate, record, free = spread.found, spread.found.record, spread.free
+    estimate, record, free = spread.estimate, spread.estimate.record, spread.free
     count = max(RECORDS_EACH * len(record.members), FEWEST_RECORDS)
     is_approximate = _is_approximate(estimate)
     for _ in range(MOST_ROUNDS if is_approximate else 1):
@@ -204,7 +204,7 @@ def _is_credible(spread: Uncertainty, bootstrap: Bootstrap) -> bool:
     def lead(observed: Floats) -> float:
         """In log L."""
         with np.errstate(all="ignore"):
-            innovations = filter.innovations([spread.found.process, process], observed)
+            innovations = filter.innovations([spread.estimate.process, process], observed)
             return float(np.subtract(*innovations.densities.sum(axis=1)))
 
     if (own := lead(filter.own)) < chdtri(len(spread.free), 0.001) / 2:

@@ -19,20 +19,24 @@ def caveats(
     spread: Uncertainty, estimates: dict[str, float], unidentified: list[str], unknown: list[str]
 ) -> Iterator[Notice]:
     """`unknown` is all that is not determined, and `unidentified` what no misfit made so."""
-    found, space, length = spread.found, spread.problem.space, spread.found.record.time_observed
+    fitted, space, length = (
+        spread.estimate,
+        spread.problem.space,
+        spread.estimate.record.time_observed,
+    )
     if unidentified:
         known = [name for name in CORE if name in estimates.keys() - unknown]
         known *= len(unidentified) > 1 or unidentified[0] in CORE
-        advice, exact = "", found.kind.approximates()
-        on_ridge = found.process.model.normal_form() and set(unidentified) - set(CORE)
-        if on_ridge and not found.settings.filters(found.kind):
+        advice, exact = "", fitted.kind.approximates()
+        on_ridge = fitted.process.model.normal_form() and set(unidentified) - set(CORE)
+        if on_ridge and not fitted.settings.filters(fitted.kind):
             model = f"--model {exact[0].name} " if exact else ""
             advice = f" The amplitudes may tell more, and {model}--method filter uses them."
         message = Sentence(
             lambda name: (
                 f"The record does not determine {listed(map(name, unidentified))}: very "
                 "different values fit about equally well."
-                + f" Quote {in_words([*map(name, known)])} instead." * bool(known)
+                + (f" Quote {in_words([*map(name, known)])} instead." if known else "")
                 + advice
             )
         )
@@ -40,7 +44,7 @@ def caveats(
     yield from spread.process.model.notices()
 
     if "period" in estimates and "period" not in unknown:
-        cycles = found.record.cycles_seen(estimates["period"])
+        cycles = fitted.record.cycles_seen(estimates["period"])
         if cycles < SHORT_RECORD:
             yield Notice(
                 "short-record",
@@ -66,7 +70,7 @@ def caveats(
             "The fit takes most of the second record for measurement noise. Check that it is the "
             "equation's second variable, with the sign and the units that the equation has.",
         )
-    if not found.optimum.converged:
+    if not fitted.optimum.converged:
         yield Notice(
             "not-converged",
             "The minimiser did not converge. Try another --method, or --fix a parameter.",

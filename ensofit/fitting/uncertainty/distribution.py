@@ -46,7 +46,7 @@ class Uncertainty:
     Attributes
     ----------
     position
-        The estimate. It is the optimum of `found`, unless that was corrected for a bias.
+        The estimate. It is the optimum of `estimate`, unless that was corrected for a bias.
     centre, root
         Of the normal distribution. `root` (coordinates, `free` ones) times its transpose is the
         covariance, and has rows of zeros for the coordinates that are profiled.
@@ -56,7 +56,7 @@ class Uncertainty:
         Fits along them that are as good as the best, with the first on each side that is not.
     """
 
-    found: Estimate
+    estimate: Estimate
     position: Floats
     free: list[int]
     centre: Floats
@@ -66,13 +66,13 @@ class Uncertainty:
     method: str = "Fisher's information"
 
     @classmethod
-    def asymptotic(cls, found: Estimate, pilot: Estimate | None = None) -> Self:
+    def asymptotic(cls, fitted: Estimate, pilot: Estimate | None = None) -> Self:
         """From the curvature at the optimum, or at a `pilot`'s, whose last coordinate is its noise.
 
         A ridge cannot be linearised, so it is never free.
         """
-        position, ridge = found.best.position, found.problem.space.ridge
-        guide = pilot or found
+        position, ridge = fitted.best.position, fitted.problem.space.ridge
+        guide = pilot or fitted
         information = guide.problem.information(guide.best)[: position.size, : position.size]
         movable = [index for index in range(position.size) if index != ridge]
 
@@ -90,15 +90,15 @@ class Uncertainty:
             columns_of_root(covariance(*given), own) if own else np.zeros((position.size, 0))
             for own, given in ((free, [free]), (loose, [movable, prior]))
         )
-        return cls(found, position, free, position, root, loose_root)
+        return cls(fitted, position, free, position, root, loose_root)
 
     @property
     def problem(self) -> Problem:
-        return self.found.problem
+        return self.estimate.problem
 
     @property
     def process(self) -> Process:
-        return self.problem.process_at(self.position) or self.found.process
+        return self.problem.process_at(self.position) or self.estimate.process
 
     def positions(self, count: int, seed: int) -> list[Floats]:
         """Draws in mirrored pairs, so that even a few have no mean error."""
@@ -134,23 +134,23 @@ def columns_of_root(covariance: Floats, indices: list[int]) -> Floats:
     return np.linalg.solve(factor, covariance[indices]).T
 
 
-def pilot_of(found: Estimate) -> Estimate | None:
+def pilot_of(fitted: Estimate) -> Estimate | None:
     """None for a likelihood, which needs none, and for too few frequencies."""
-    space, modes = found.problem.space, found.process.model.modes
-    if not (found.settings.is_least_squares and space.axes):
+    space, modes = fitted.problem.space, fitted.process.model.modes
+    if not (fitted.settings.is_least_squares and space.axes):
         return None
     frequency = abs(modes().rates[np.argmax(np.abs(modes().weights))]) / (2 * np.pi)
-    band = found.settings.band or band_around(found.record.anomalies, frequency)
-    settings = Settings("whittle", None, band, found.settings.fix, FrozenDict(space.bounds))
+    band = fitted.settings.band or band_around(fitted.record.anomalies, frequency)
+    settings = Settings("whittle", None, band, fitted.settings.fix, FrozenDict(space.bounds))
     broad = replace(space.guess, coherence_time=min(space.guess.coherence_time, space.guess.period))
     try:
-        return refit(found.record, found.kind, settings, [found.values, broad], found.problem)
+        return refit(fitted.record, fitted.kind, settings, [fitted.values, broad], fitted.problem)
     except InputError:
         return None
 
 
-def is_compatible(found: Estimate, process: Process) -> bool:
-    """Whether the method of `found` can hardly tell its own optimum from `process`."""
-    other = found.problem.candidate(found.best.position, process)
-    better, worse = sorted([found.best, other], key=lambda each: each.misfit)
-    return found.problem.objective.likelihood_ratio(better, worse) <= INCOMPATIBLE
+def is_compatible(fitted: Estimate, process: Process) -> bool:
+    """Whether the method of `fitted` can hardly tell its own optimum from `process`."""
+    other = fitted.problem.candidate(fitted.best.position, process)
+    better, worse = sorted([fitted.best, other], key=lambda each: each.misfit)
+    return fitted.problem.objective.likelihood_ratio(better, worse) <= INCOMPATIBLE

@@ -38,9 +38,9 @@ class Intervals:
 
     def all(self) -> dict[str, Range]:
         spread = self._spread
-        cheap = self._at(spread.found.best.position, curves=False)
+        cheap = self._at(spread.estimate.best.position, curves=False)
         slopes = [self._slopes(axis) for axis in spread.root.T]
-        found = {name: (value, value) for name, value in self._estimates.items()}
+        intervals = {name: (value, value) for name, value in self._estimates.items()}
         for name in (name for name in self._estimates if self._curves or name in cheap):
             gradient = np.array([each.get(name, 0.0) for each in slopes])
             ends = self._normal_ends(name, gradient, curves=name not in cheap)
@@ -48,14 +48,16 @@ class Intervals:
             least, most = (self._back(name, each(ends)) for each in (np.nanmin, np.nanmax))
             if most - least > self._cyclic.get(name, math.inf) / 2:
                 least, most = -math.inf, math.inf
-            found[name] = least, most
+            intervals[name] = least, most
         for name, (open_low, open_high) in self._unresolved().items():
-            low, high = found[name]
+            low, high = intervals[name]
             if open_high and name == "coherence_time":
                 # No record can show that a cycle stays coherent for longer than it lasts.
                 low = min(low, spread.problem.objective.series.duration)
-            found[name] = 0.0 if open_low else low, math.inf if open_high else high
-        return {name: self._space.within_constraints(name, *ends) for name, ends in found.items()}
+            intervals[name] = 0.0 if open_low else low, math.inf if open_high else high
+        return {
+            name: self._space.within_constraints(name, *ends) for name, ends in intervals.items()
+        }
 
     def _normal_ends(self, name: str, gradient: Floats, curves: bool) -> list[float]:
         """The quantity at the two points of the ellipsoid that lie furthest along its gradient."""
@@ -82,7 +84,7 @@ class Intervals:
             # It has the optimum's bias, unless the search stopped it.
             place = candidate.position
             is_inside = (place > space.low) & (place < space.high)
-            place = place + is_inside * (spread.position - spread.found.best.position)
+            place = place + is_inside * (spread.position - spread.estimate.best.position)
             if name not in (values := self._at(np.clip(place, space.low, space.high), curves)):
                 return [-math.inf, math.inf]
             left = math.sqrt(max(1 - likelihood_ratio / CHI_SQUARED_95, 0))
@@ -108,34 +110,36 @@ class Intervals:
         before, after = (abs(self._back(name, each)) for each in (inner, outer))
         falls = name not in self._signed and before > UNDETERMINED_FACTOR * after
         is_open = falls or after > UNDETERMINED_FACTOR * before
-        return [math.copysign(math.inf, outer - inner)] * is_open
+        return [math.copysign(math.inf, outer - inner)] if is_open else []
 
     def _unresolved(self) -> dict[str, tuple[bool, bool]]:
         """Time scales too long for the record or too short for its step, and which ends open."""
-        estimates, found = self._estimates, {}
+        estimates, open_ended = self._estimates, {}
         objective = self._spread.problem.objective
         forgotten = estimates["coherence_time"] < objective.series.step
         for name in estimates.keys() & {"period", "natural_period", "coherence_time"}:
             is_lost = forgotten and name != "coherence_time"
-            found[name] = forgotten, is_lost or estimates[name] > objective.series.duration
+            open_ended[name] = forgotten, is_lost or estimates[name] > objective.series.duration
         is_free = "coherence_time" not in self._space.fixed
-        if found["coherence_time"][1] and is_free and objective.takes_amplitudes_for_random:
+        if open_ended["coherence_time"][1] and is_free and objective.takes_amplitudes_for_random:
             # A cycle that never loses its phase is then a single random amplitude.
-            found["variance"] = True, True
-        return found
+            open_ended["variance"] = True, True
+        return open_ended
 
     def _slopes(self, axis: Floats) -> Values:
         """The change over one standard error, which is long enough for simulated quantities."""
-        centre, found = self._spread.centre, Values()
+        centre, by_name = self._spread.centre, Values()
         middle = self._at(centre, self._curves)
         for sign in (1, -1):
             position = np.clip(wanted := centre + sign * axis, self._space.low, self._space.high)
             if sign < 0 or np.array_equal(position, wanted):
                 values = self._at(position, self._curves)
-                found = {n: sign * (values[n] - middle[n]) for n in values.keys() & middle} | found
-            if found.keys() >= middle.keys():
+                by_name = {
+                    n: sign * (values[n] - middle[n]) for n in values.keys() & middle
+                } | by_name
+            if by_name.keys() >= middle.keys():
                 break
-        return found
+        return by_name
 
     def _at(self, position: Floats, curves: bool) -> Values:
         key = position.tobytes(), curves or self._is_exact

@@ -45,7 +45,7 @@ class ReportedIntervals:
     """`unidentified` are the estimates that the record leaves open, and `doubted` those that the
     model or the filter does. The intervals of the `profiled` ones come from profiles alone."""
 
-    found: Estimate
+    estimate: Estimate
     estimates: dict[str, float]
     spans: dict[str, Range]
     unidentified: tuple[str, ...]
@@ -61,32 +61,32 @@ class ReportedIntervals:
 
     @property
     def free(self) -> set[str]:
-        return self.spans.keys() - self.found.problem.space.fixed.keys() - set(MEASURING)
+        return self.spans.keys() - self.estimate.problem.space.fixed.keys() - set(MEASURING)
 
     @property
     def quoted(self) -> set[str]:
         return self.free - {*self.unidentified, *self.doubted}
 
     def with_span(self, name: str, *ends: float) -> Self:
-        space = self.found.problem.space
+        space = self.estimate.problem.space
         least = min(ends) if name in space.kind.signed else max(min(ends), 0.0)
         return replace(
             self, spans=self.spans | {name: space.within_constraints(name, least, max(ends))}
         )
 
     def opened(self, names: Collection[str], *notices: Notice) -> Self:
-        found, names = self, self.free.intersection(names)
+        widened, names = self, self.free.intersection(names)
         for name in names:
-            found = found.with_span(name, *OPEN)
-        return replace(found, doubted=(*self.doubted, *names), notices=(*self.notices, *notices))
+            widened = widened.with_span(name, *OPEN)
+        return replace(widened, doubted=(*self.doubted, *names), notices=(*self.notices, *notices))
 
 
 def allowing_for_misfit(reported: ReportedIntervals, pilot: Estimate | None) -> ReportedIntervals:
     """The residuals of least squares say little, so its `pilot` is judged in its place."""
-    found = reported.found
-    if isolation := found.record.preprocessing.isolation:
+    fitted = reported.estimate
+    if isolation := fitted.record.preprocessing.isolation:
         return _of_isolated(reported, isolation)
-    if share := trend_share(found.record.anomalies):
+    if share := trend_share(fitted.record.anomalies):
         # A trend is no part of a stationary model, and spoils all but the place of a peak.
         message = (
             f"A linear trend holds {'nearly all' if share > 0.99 else f'{share:.0%}'} of the "
@@ -95,10 +95,10 @@ def allowing_for_misfit(reported: ReportedIntervals, pilot: Estimate | None) -> 
         reported = reported.opened(
             reported.free - {period_name(reported.spans)}, Notice("trend", message)
         )
-    judged = pilot if found.settings.is_least_squares else found
-    if judged and found.problem.space.axes and (survey := found.record.survey):
+    judged = pilot if fitted.settings.is_least_squares else fitted
+    if judged and fitted.problem.space.axes and (survey := fitted.record.survey):
         with suppress(InputError, NumericalError):  # too few frequencies to tell
-            return (_of_pool if found.record.is_pool else _of_whole)(reported, judged, survey)
+            return (_of_pool if fitted.record.is_pool else _of_whole)(reported, judged, survey)
     return reported
 
 
@@ -113,10 +113,10 @@ def _of_isolated(reported: ReportedIntervals, isolation: Isolation) -> ReportedI
         # The estimate keeps a standard error's distance from each end.
         margin = math.sqrt(isolation.estimates[key] / low)
         # The survey takes a pool's members for alike, and their scatter shows if they are not.
-        scatter = reported.spans[name] if reported.found.record.is_pool else ()
+        scatter = reported.spans[name] if reported.estimate.record.is_pool else ()
         reported = reported.with_span(name, low, high, own / margin, own * margin, *scatter)
-    rest, model = reported.free - set(core.values()), reported.found.process.model
-    if not reported.found.settings.filters(type(model)):
+    rest, model = reported.free - set(core.values()), reported.estimate.process.model
+    if not reported.estimate.settings.filters(type(model)):
         return replace(reported.opened(rest), unidentified=())
     # The amplitudes are the record's own. The clock of their changes is the coherence time's.
     factor = isolation.estimates["coherence_time"] / isolation.intervals["coherence_time"][0]
@@ -131,9 +131,9 @@ def _of_isolated(reported: ReportedIntervals, isolation: Isolation) -> ReportedI
 
 
 def _of_whole(reported: ReportedIntervals, judged: Estimate, survey: Survey) -> ReportedIntervals:
-    found, period = reported.found, period_name(reported.spans)
+    fitted, period = reported.estimate, period_name(reported.spans)
     process, band = judged.process, judged.settings.band
-    cycle = survey.chosen(periods=found.settings.periods)
+    cycle = survey.chosen(periods=fitted.settings.periods)
     is_quoted = period in reported.quoted
     if is_quoted and not (cycle or band) and _is_as_good_as_white(survey, process):
         message = (
@@ -160,10 +160,10 @@ def _of_whole(reported: ReportedIntervals, judged: Estimate, survey: Survey) -> 
         if agreement.changes_answer:
             lost = {period} if agreement.is_far else set()
             reported = replace(reported, doubted=(*reported.doubted, *lost & reported.free))
-            return reported.opened(beyond_core, _poor_fit(found, survey, cycle))
+            return reported.opened(beyond_core, _poor_fit(fitted, survey, cycle))
     elif is_quoted and (is_rejected or (not cycle and _is_chance_swing(reported, survey))):
-        return reported.opened({period, *beyond_core}, _poor_fit(found, survey, None))
-    if not found.settings.filters(found.kind) and found.process.model.normal_form():
+        return reported.opened({period, *beyond_core}, _poor_fit(fitted, survey, None))
+    if not fitted.settings.filters(fitted.kind) and fitted.process.model.normal_form():
         return _of_ridge(reported, agreement.cautious_p_value, process.mean_noise(survey.record))
     return reported
 
@@ -181,7 +181,7 @@ def _beside_survey(
         # The model's cycle would fill the whole record, and give its period better.
         reported = reported.with_span(period, *reported.spans[period], shortest, longest)
     name = "coherence_time"
-    if reported.found.settings.is_least_squares and name in reported.profiled:
+    if reported.estimate.settings.is_least_squares and name in reported.profiled:
         # Its pilot found it loose, and a profile of squares takes correlated errors for evidence.
         reported = reported.with_span(name, *reported.spans[name], *surveyed[name])
     return reported
@@ -189,8 +189,8 @@ def _beside_survey(
 
 def _of_pool(reported: ReportedIntervals, judged: Estimate, survey: Survey) -> ReportedIntervals:
     """The scatter between members already allows for a misfit."""
-    found = reported.found
-    if found.settings.filters(found.kind) or not found.process.model.normal_form():
+    fitted = reported.estimate
+    if fitted.settings.filters(fitted.kind) or not fitted.process.model.normal_form():
         return reported
     p_value = Agreement.of(survey, None, judged).cautious_p_value
     return _of_ridge(reported, p_value, judged.process.mean_noise(survey.record))
@@ -200,7 +200,7 @@ def _of_ridge(
     reported: ReportedIntervals, p_value: float, noise_variance: float
 ) -> ReportedIntervals:
     """Curves give a Hopf model's radius, stability and noise only through the peak's shape."""
-    found, beyond_core = reported.found, reported.free - set(reported.core.values())
+    fitted, beyond_core = reported.estimate, reported.free - set(reported.core.values())
     if p_value < SHAPE_LEVEL and reported.quoted & beyond_core:
         message = (
             "The model misfits the shape of its own peak, and the radius, the stability and the "
@@ -210,9 +210,9 @@ def _of_ridge(
             return reported.opened(beyond_core, Notice("poor-fit", message))
         return reported.opened(beyond_core, Notice("not-identified", message))
     # A second, faster mode of any origin looks like the deviation from a limit cycle.
-    record, ratio = found.record, noise_variance / reported.estimates["variance"]
+    record, ratio = fitted.record, noise_variance / reported.estimates["variance"]
     is_quoted = {"nsr", "bifurcation"} & reported.quoted
-    if is_quoted and contradicts_amplitudes(record, found.process.model, ratio):
+    if is_quoted and contradicts_amplitudes(record, fitted.process.model, ratio):
         message = (
             "The spectrum suggests a ratio of noise to signal that the record's amplitudes rule "
             "out, so it does not give the radius, the stability or the noise."
@@ -224,7 +224,7 @@ def _of_ridge(
 def _is_chance_swing(reported: ReportedIntervals, survey: Survey) -> bool:
     """Whether the fitted cycle comes round too seldom to be told from the record's red noise."""
     period, ordinates = reported.estimates[period_name(reported.spans)], survey.grown.ordinates
-    if reported.found.record.cycles_seen(period) >= FEWEST_CYCLES:
+    if reported.estimate.record.cycles_seen(period) >= FEWEST_CYCLES:
         return False
     expected, is_faster = (
         survey.grown.fit.expected,
@@ -244,9 +244,9 @@ def _is_as_good_as_white(survey: Survey, process: Process) -> bool:
     return survey.record.window <= 1 and bool(gain < math.log(power.size) + CHANCE_GAIN)
 
 
-def _poor_fit(found: Estimate, survey: Survey, cycle: Cycle | None) -> Notice:
-    record = found.record.anomalies
-    step = suggested_step(record, main_scales_of(found.record))
+def _poor_fit(fitted: Estimate, survey: Survey, cycle: Cycle | None) -> Notice:
+    record = fitted.record.anomalies
+    step = suggested_step(record, main_scales_of(fitted.record))
     remedy = f"average with --step {step}" if step else "try other models with `ensofit compare`"
     if survey.hidden_window:
         remedy = f"say that it is a running mean, with --window {survey.hidden_window}"
@@ -255,7 +255,7 @@ def _poor_fit(found: Estimate, survey: Survey, cycle: Cycle | None) -> Notice:
     else:
         low, high = map(record.describe_time, survey.intervals_of(cycle)["period"])
         finding = f"Its spectrum has a peak between {low} and {high}."
-        if found.record.is_kept_whole:
+        if fitted.record.is_kept_whole:
             remedy = f"drop --background none so that it can be fitted alone, or {remedy}"
     return Notice(
         "poor-fit", f"The model does not suit the record. {finding} To do better, {remedy}."

@@ -28,46 +28,46 @@ def profiled(spread: Uncertainty, thorough: bool) -> Uncertainty:
 
     Unless it is `thorough`, only the ends of a ridge are looked at, which tells what is open.
     """
-    found, space = spread.found, spread.problem.space
+    fitted, space = spread.estimate, spread.problem.space
     points = [*spread.profiles, *_other_optima(spread)]
     reaches = Z_95 * np.linalg.norm(spread.root, axis=1)
-    for index, (name, here) in enumerate(zip(space.axes, found.best.position, strict=True)):
+    for index, (name, here) in enumerate(zip(space.axes, fitted.best.position, strict=True)):
         limits = space.low[index], space.high[index]
         for limit, opposite in (limits, limits[::-1]):
             if index == space.ridge:
-                points += _walk(found, index, _landmarks(found, limit)) if thorough else []
+                points += _walk(fitted, index, _landmarks(fitted, limit)) if thorough else []
             elif index not in spread.free:
-                points += _walk(found, index, _strides(here, limit, 1.0), stops=True)
-            elif name in PERIODS and limit > here and _may_not_oscillate(found, index):
-                points += _walk(found, index, _strides(here, limit, FAR), stops=True)
+                points += _walk(fitted, index, _strides(here, limit, 1.0), stops=True)
+            elif name in PERIODS and limit > here and _may_not_oscillate(fitted, index):
+                points += _walk(fitted, index, _strides(here, limit, FAR), stops=True)
             elif (
                 thorough
                 and min(abs(here - opposite), abs(spread.centre[index] - opposite)) < reaches[index]
             ):
                 # Beside a limit the likelihood is lopsided, so this end lies further out.
                 places = _strides(here, limit, reaches[index])
-                points += _walk(found, index, places, stops=True)[-1:]
-    ends = [] if thorough else [_point(found, each) for each in found.optimum.ridge_ends]
-    method = spread.method + " and profiles" * (len(spread.free) < reaches.size)
+                points += _walk(fitted, index, places, stops=True)[-1:]
+    ends = [] if thorough else [_point(fitted, each) for each in fitted.optimum.ridge_ends]
+    method = spread.method + (" and profiles" if len(spread.free) < reaches.size else "")
     return replace(spread, profiles=(*points, *(e for e in ends if e.is_tied)), method=method)
 
 
-def _point(found: Estimate, other: Candidate) -> ProfilePoint:
+def _point(fitted: Estimate, other: Candidate) -> ProfilePoint:
     return ProfilePoint(
-        other, max(found.problem.objective.likelihood_ratio(found.best, other), 0.0)
+        other, max(fitted.problem.objective.likelihood_ratio(fitted.best, other), 0.0)
     )
 
 
-def _held_at(found: Estimate, near: Candidate, index: int, place: float) -> ProfilePoint | None:
-    start = found.problem.moved(near, index, place)
-    there = start and descend(found.problem, start, ROUGH / 3, [index], ITERATIONS)
-    return _point(found, there) if there else None
+def _held_at(fitted: Estimate, near: Candidate, index: int, place: float) -> ProfilePoint | None:
+    start = fitted.problem.moved(near, index, place)
+    there = start and descend(fitted.problem, start, ROUGH / 3, [index], ITERATIONS)
+    return _point(fitted, there) if there else None
 
 
-def _may_not_oscillate(found: Estimate, index: int) -> bool:
+def _may_not_oscillate(fitted: Estimate, index: int) -> bool:
     """Towards long periods the cost levels off at that of red noise, whatever its curvature."""
-    place = min(found.best.position[index] + FAR, found.problem.space.high[index])
-    there = _held_at(found, found.best, index, place)
+    place = min(fitted.best.position[index] + FAR, fitted.problem.space.high[index])
+    there = _held_at(fitted, fitted.best, index, place)
     return there is not None and there.is_tied
 
 
@@ -78,22 +78,22 @@ def _strides(start: float, limit: float, first: float) -> Floats:
     return np.append(start + math.copysign(1, limit - start) * distances, limit)[:count]
 
 
-def _landmarks(found: Estimate, limit: float) -> Floats:
-    space = found.problem.space
-    here = found.best.position[space.ridge]
+def _landmarks(fitted: Estimate, limit: float) -> Floats:
+    space = fitted.problem.space
+    here = fitted.best.position[space.ridge]
     marks = np.append(space.landmarks, limit)
     marks = marks[(marks - here) * (limit - here) > 0]
     return marks[np.argsort(np.abs(marks - here))]
 
 
-def _walk(found: Estimate, index: int, places: Floats, stops: bool = False) -> list[ProfilePoint]:
+def _walk(fitted: Estimate, index: int, places: Floats, stops: bool = False) -> list[ProfilePoint]:
     """The tied fits with one coordinate held at `places`, and last the one where the ties end.
 
     A ridge can have ties beyond a stretch without any, so only some walks may stop there.
     """
-    tied, outer, edge = [last := ProfilePoint(found.best, 0.0)], None, None
+    tied, outer, edge = [last := ProfilePoint(fitted.best, 0.0)], None, None
     for place in places:
-        there = _held_at(found, last.candidate, index, place)
+        there = _held_at(fitted, last.candidate, index, place)
         last = there or last
         if there and there.is_tied:
             tied, outer, edge = [*tied, there], None, None
@@ -112,7 +112,7 @@ def _walk(found: Estimate, index: int, places: Floats, stops: bool = False) -> l
         wanted = Z_95 * (1 + PRECISION / 2)
         share = np.clip((wanted - low) / (high - low), 0.2, 0.9) if outer else 0.5
         here = inner.candidate.position[index]
-        there = _held_at(found, inner.candidate, index, place := here + share * (edge - here))
+        there = _held_at(fitted, inner.candidate, index, place := here + share * (edge - here))
         if there and there.is_tied:
             tied.append(there)
         else:
@@ -123,16 +123,18 @@ def _walk(found: Estimate, index: int, places: Floats, stops: bool = False) -> l
 
 def _other_optima(spread: Uncertainty) -> Iterator[ProfilePoint]:
     """Where the search's other descents ended, and the fringes that a long gap makes."""
-    found, series = spread.found, spread.problem.objective.series
-    others, present = list(found.optimum.others), np.flatnonzero(series.valid)
-    if "period" in found.problem.space.axes and np.diff(present).max() > len(series) / 4:
+    fitted, series = spread.estimate, spread.problem.objective.series
+    others, present = list(fitted.optimum.others), np.flatnonzero(series.valid)
+    if "period" in fitted.problem.space.axes and np.diff(present).max() > len(series) / 4:
         spacing = np.array([-2, -1, 1, 2]) / (2 * series.step * present.std())
         fringes = [
-            {"period": 1 / each} for each in 1 / found.values["period"] + spacing if each > 0
+            {"period": 1 / each} for each in 1 / fitted.values["period"] + spacing if each > 0
         ]
-        starts = (found.problem.space.position_of(found.values | each) for each in fringes)
-        others += [descend(found.problem, each, ROUGH) for each in found.problem.evaluated(starts)]
-    for point in (_point(found, each) for each in others):
-        offset = point.candidate.position - found.best.position
+        starts = (fitted.problem.space.position_of(fitted.values | each) for each in fringes)
+        others += [
+            descend(fitted.problem, each, ROUGH) for each in fitted.problem.evaluated(starts)
+        ]
+    for point in (_point(fitted, each) for each in others):
+        offset = point.candidate.position - fitted.best.position
         if point.is_tied and np.linalg.norm(np.linalg.lstsq(spread.root, offset)[0]) > DISTINCT:
             yield point

@@ -100,7 +100,11 @@ def read_xarray(data: Any, options: ReadOptions) -> RawTable:
             raise _several(array, others[0])
         values, remarks = values_of(array, time, options)
     region = options.region if isinstance(options.region, str) else "box"
-    labels = [array.name or "", *[region] * (options.region is not None), *options.select.values()]
+    labels = [
+        array.name or "",
+        *([region] if options.region is not None else []),
+        *options.select.values(),
+    ]
     name = " ".join(map(str, labels)).strip()
     column = Column(name, 1, lambda missing: (values, []), units_of(array, data))
     return RawTable(
@@ -148,7 +152,7 @@ def units_of(array: "xr.DataArray", data: Any) -> str:
 
 def choose_variable(data: Any, options: ReadOptions) -> Variable:
     """The variable to read, still lazy, with `select` applied and dimensions of one dropped."""
-    named = ["column"] * (hasattr(data, "data_vars") or options.column == data.name)
+    named = ["column"] if hasattr(data, "data_vars") or options.column == data.name else []
     options.require_only("NetCDF or xarray data", "time_column", "select", "region", *named)
     data = with_one_time(data, options)
     time = find_time_dimension(data, options.time_column)

@@ -152,11 +152,11 @@ def _by_alignment(line: str, full_lines: list[str]) -> list[str] | None:
     """The cells of a fixed-width row with blanks, placed by where each one ends."""
 
     def ends(text: str) -> dict[int, str]:
-        text, position, found = text.expandtabs(), 0, {}
+        text, position, by_position = text.expandtabs(), 0, {}
         for cell in split_cells(text, " "):
             position = text.find(cell, position) + len(cell)
-            found[position] = cell
-        return found
+            by_position[position] = cell
+        return by_position
 
     layouts = {tuple(ends(text)) for text in full_lines}
     own = ends(line)

@@ -123,19 +123,21 @@ def made_distinct(names: list[str]) -> list[str]:
 def name_and_units(header: str, description: str) -> tuple[str, str]:
     """A header's name, without the remarks that some providers add to it, and its units."""
     name = re.split(r"\s+(?:missing|https?:)", header, flags=re.IGNORECASE)[0].strip()
-    found = re.search(r"[(\[]([^()\[\]]{1,12})[)\]]$", name)
+    bracketed = re.search(r"[(\[]([^()\[\]]{1,12})[)\]]$", name)
     # A number or a remark in brackets tells columns apart, as in "Well A (1)".
-    found = None if found and re.fullmatch(_NO_UNIT, found[1], re.I) else found
-    found = found or re.search(r"\bunits?\s*[=:]\s*(\S{1,12})\s*$", description, re.I | re.M)
-    return name, found[1] if found else ""
+    bracketed = None if bracketed and re.fullmatch(_NO_UNIT, bracketed[1], re.I) else bracketed
+    bracketed = bracketed or re.search(
+        r"\bunits?\s*[=:]\s*(\S{1,12})\s*$", description, re.I | re.M
+    )
+    return name, bracketed[1] if bracketed else ""
 
 
 def declared_markers(prose: list[str]) -> tuple[float, ...]:
     """Numbers that the text calls missing values, or that stand alone as in NOAA's footers."""
-    found = [match[1] for line in prose for match in _DECLARATION.finditer(line[:500])]
-    found += [
+    declared = [match[1] for line in prose for match in _DECLARATION.finditer(line[:500])]
+    declared += [
         line.strip(" \t,;") for line in prose if re.fullmatch(r"\s*[+-]?9[\d.]*[\s,;]*", line)
     ]
-    numbers = (float(text) for text in found if kind_of(text) == NUMBER and text.count(".") < 2)
+    numbers = (float(text) for text in declared if kind_of(text) == NUMBER and text.count(".") < 2)
     # "Missing values: 12" counts them. A marker is negative or made of nines.
     return tuple(dict.fromkeys(n for n in numbers if n < 0 or n > 1e8 or f"{n:g}".startswith("99")))

@@ -40,7 +40,7 @@ def find_delimiter(lines: Lines, shapes: dict[str, int]) -> str:
             cells = split_cells(shape[:2000], delimiter)
             good = [cell for cell in cells if kind_of(cell) in (NUMBER, DATE)]
             digits[delimiter] += count * sum(cell.count("0") for cell in good)
-            rows[delimiter] += count * (len(good) > 1)
+            rows[delimiter] += count if len(good) > 1 else 0
 
     # A title can tip the count a little, so a near tie goes by the order of preference.
     close = [each for each in DELIMITERS if digits[each] >= 0.95 * max(digits.values())]

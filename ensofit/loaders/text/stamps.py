@@ -207,19 +207,19 @@ def _unswapped(stamps: Stamps, order: str | None) -> tuple[Stamps, list[Notice]]
         f"Read dates as {'day/month' if day_first else 'month/day'}/year, going by the whole "
         "column. Override with --date-order."
     )
-    found, notices = (
+    dates, notices = (
         swapped(texts & day_first),
-        [Notice("date-order-inferred", message)] * (not order),
+        ([Notice("date-order-inferred", message)] if not order else []),
     )
     # A spreadsheet with the other order makes dates of all the texts that it can, and wrong ones.
     if not texts.all() and stamps.day[~texts].max() <= 12:
         mended = swapped(~texts | day_first)
-        if disorder(mended) < disorder(found):
+        if disorder(mended) < disorder(dates):
             message = (
                 "The cells that are dates had day and month swapped, unlike the texts among them."
             )
             return mended, [*notices, Notice("date-order-inferred", f"{message} That was undone.")]
-    return found, notices
+    return dates, notices
 
 
 def _of_360_days(stamps: Stamps, months: Integers, wrong: Mask) -> Times | None:

@@ -162,8 +162,8 @@ def _read_fields(
             "numbers, and that no text follows them in their cells."
         )
     empty = tuple(each.name for each in fields if each.kind == BLANK and each.name)
-    found = [column(each.name, each.position, each.cells) for each in values]
-    return RawTable(found, axis.times, place, description, (), axis.notices, empty_columns=empty)
+    columns = [column(each.name, each.position, each.cells) for each in values]
+    return RawTable(columns, axis.times, place, description, (), axis.notices, empty_columns=empty)
 
 
 def _read_values(

@@ -52,13 +52,13 @@ def find_time_axis(fields: list[Field], options: ReadOptions, place: Place) -> T
     # A column of seasons beside one of months describes some other index in the same table.
     fields.sort(key=lambda each: each.kind == DATE and each.is_seasonal)
     dated = next((each for each in fields if each.has_year), None)
-    found = _from_dates(dated, fields, options, place) if dated else None
+    axis = _from_dates(dated, fields, options, place) if dated else None
     if dated is None or dated.is_seasonal or _repeats(dated):
-        found = _from_separate_columns(fields, place) or found
-    if found is None and len(fields) > 1 and (best := _numeric_time_column(fields)):
-        found = _from_one_number(best, options, place)
-    found = found or TimeAxis(None, [])
-    return replace(found, used=[*found.used, *counters])
+        axis = _from_separate_columns(fields, place) or axis
+    if axis is None and len(fields) > 1 and (best := _numeric_time_column(fields)):
+        axis = _from_one_number(best, options, place)
+    axis = axis or TimeAxis(None, [])
+    return replace(axis, used=[*axis.used, *counters])
 
 
 def _repeats(column: Field) -> bool:

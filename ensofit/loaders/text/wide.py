@@ -98,8 +98,8 @@ def _named_months(fields: list[Field]) -> tuple[dict[int, Field], int]:
         return dict(enumerate(fields[:12])), 0
     by_season: dict[int, dict[int, Field]] = {}
     for each in fields:
-        if found := calendar_word(_HEADINGS.get(simplified(each.name), each.name)):
-            by_season.setdefault(found[1], {}).setdefault(found[0], each)
+        if named := calendar_word(_HEADINGS.get(simplified(each.name), each.name)):
+            by_season.setdefault(named[1], {}).setdefault(named[0], each)
     # Where a table has both, its months come before the seasonal means made from them.
     for season, months in sorted(by_season.items()):
         if len(months) == 12 or (

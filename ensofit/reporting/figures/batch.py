@@ -18,13 +18,13 @@ _MARKERS = "*PDs^"
 
 
 def map_axes(table: pd.DataFrame) -> tuple[str, str] | None:
-    found = [
+    candidates = [
         next((name for name in table if name.lower() in names), None)
         for names in (("lat", "latitude"), ("lon", "longitude"))
     ]
     return (
-        (found[0], found[1])
-        if found[0] and found[1] and not table.duplicated(found).any()
+        (candidates[0], candidates[1])
+        if candidates[0] and candidates[1] and not table.duplicated(candidates).any()
         else None
     )
 

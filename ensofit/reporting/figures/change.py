@@ -34,20 +34,20 @@ def draw_band(ax: Axes, result: Change, name: str) -> None:
     ax.set_xlim(time[0], time[-1])
     units = style.literal(dimension.label(series, unit))
     label = style.literal(_TITLES.get(name, name.replace("_", " ").capitalize()))
-    label += f"\n({units})" * bool(units)
+    label += f"\n({units})" if units else ""
     style.finish(ax, record.time_axis(ax, series), label, "above", 3)
 
 
 def draw_wavelet(ax: Axes, anomalies: TimeSeries) -> None:
-    found = Wavelet.of(anomalies)
-    unit = anomalies.unit_for(found.periods[-1] / 8)
-    periods, cone = found.periods / unit.length, found.cone / unit.length
-    power = found.power / np.nanvar(anomalies.values)
+    wavelet = Wavelet.of(anomalies)
+    unit = anomalies.unit_for(wavelet.periods[-1] / 8)
+    periods, cone = wavelet.periods / unit.length, wavelet.cone / unit.length
+    power = wavelet.power / np.nanvar(anomalies.values)
     levels = MaxNLocator(8).tick_values(0, np.quantile(power, 0.998))
-    shades = ax.contourf(found.time, periods, power, levels, cmap="YlGnBu", extend="max")
+    shades = ax.contourf(wavelet.time, periods, power, levels, cmap="YlGnBu", extend="max")
     ax.figure.colorbar(shades, ax=ax, label="Power / variance", pad=0.015)
     ax.fill_between(
-        found.time,
+        wavelet.time,
         np.clip(cone, periods[0], periods[-1]),
         periods[-1],
         facecolor=(1, 1, 1, 0.6),
@@ -56,8 +56,8 @@ def draw_wavelet(ax: Axes, anomalies: TimeSeries) -> None:
         lw=0.8,
         label="lowered by the record's ends",
     )
-    has_gaps = record.shade_gaps(ax, anomalies, shortest=found.periods[0])
-    ax.set(yscale="log", ylim=(periods[-1], periods[0]), xlim=found.time[[0, -1]])
+    has_gaps = record.shade_gaps(ax, anomalies, shortest=wavelet.periods[0])
+    ax.set(yscale="log", ylim=(periods[-1], periods[0]), xlim=wavelet.time[[0, -1]])
     ax.yaxis.set_major_locator(LogLocator(2, numticks=12))
     ax.yaxis.set_minor_locator(NullLocator())
     ax.yaxis.set_major_formatter("{x:g}")

@@ -115,24 +115,24 @@ def draw_rival_spectra(ax: Axes, comparison: Comparison) -> None:
 
 
 def draw_regime(ax: Axes, result: RegimeResult) -> None:
-    found = result.calibration
-    if found is None:
+    calibration = result.calibration
+    if calibration is None:
         text = wrapped(f"Verdict: {result.verdict}. {' '.join(result.explanation)}", width=60)
         ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
         ax.set_axis_off()
         return
     colour = style.colour_of("hopf-exact")
     ax.fill_between(
-        found.bifurcation,
-        found.low,
-        found.high,
+        calibration.bifurcation,
+        calibration.low,
+        calibration.high,
         color=colour,
         alpha=0.25,
         lw=0,
         label="simulated range",
     )
-    ax.plot(found.bifurcation, found.median, color=colour, lw=1, label="median")
-    ax.axhline(found.observed, color=style.DATA, lw=1.5, label="data")
+    ax.plot(calibration.bifurcation, calibration.median, color=colour, lw=1, label="median")
+    ax.axhline(calibration.observed, color=style.DATA, lw=1.5, label="data")
     ax.axvline(0, color=style.FAINT, lw=0.8)
     style.signed_log_axis(ax)
     ax.margins(x=0, y=0.15)

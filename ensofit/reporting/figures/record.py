@@ -149,9 +149,12 @@ def _mean_acv(records: Sequence[TimeSeries], last: int) -> Floats:
 
 def _mean_periodogram(records: Sequence[TimeSeries]) -> tuple[Floats, Floats]:
     """At the first one's frequencies."""
-    found = [moments.periodogram(each.values, each.step) for each in records]
-    curves = [np.interp(found[0][0], at[1:], power[1:], np.nan, np.nan) for at, power in found]
-    return found[0][0], _mean_over(records, curves)
+    periodograms = [moments.periodogram(each.values, each.step) for each in records]
+    curves = [
+        np.interp(periodograms[0][0], at[1:], power[1:], np.nan, np.nan)
+        for at, power in periodograms
+    ]
+    return periodograms[0][0], _mean_over(records, curves)
 
 
 def draw_acv(ax: Axes, records: Sequence[TimeSeries], curves: Sequence[Curve]) -> None:

@@ -48,29 +48,38 @@ def _gradual(analysis: Analysis, moved: Change) -> list[Part]:
         f"The {model_name(moved.fit.model.name)} was fitted with each parameter as a straight line "
         "in time, and tested against steady ones. Its period is the one that it has at each time, "
         "where the top of the page gives one for the whole record. "
-        + "Steady values fit about as well, so a slope in these charts is no finding."
-        * (not moved.has_changed),
-        *[_WHOLE] * (analysis.is_isolated and not moved.fit.preprocessing.isolation),
+        + (
+            "Steady values fit about as well, so a slope in these charts is no finding."
+            if not moved.has_changed
+            else ""
+        ),
+        *([_WHOLE] if analysis.is_isolated and not moved.fit.preprocessing.isolation else []),
         *map(picture, moved.leading),
         replace(table, rows=[(quantity_name(name), *rest) for name, *rest in table.rows]),
         *fresh(moved.notices, analysis.anomalies, analysis.fit, analysis.comparison),
     ]
 
 
-def _spells(analysis: Analysis, found: Steadiness) -> list[Part]:
-    is_right = found.is_steady or analysis.best_check is None or analysis.best_passes
+def _spells(analysis: Analysis, steadiness: Steadiness) -> list[Part]:
+    is_right = steadiness.is_steady or analysis.best_check is None or analysis.best_passes
     parts: list[Part] = [
         Subheading("Changes that come and go"),
         "The test of steadiness sets the amplitude and the period, at all times at once, against "
-        f"{found.paths} simulations with steady parameters."
-        + " Even the best model fails its check, so a misfit could pass for such a change."
-        * (not is_right),
+        f"{steadiness.paths} simulations with steady parameters."
+        + (
+            " Even the best model fails its check, so a misfit could pass for such a change."
+            if not is_right
+            else ""
+        ),
     ]
     for quantity in ("amplitude", "period"):
-        name = found.clearest(quantity)
-        name = quantity if found.envelopes[name].passed else name
+        name = steadiness.clearest(quantity)
+        name = quantity if steadiness.envelopes[name].passed else name
         what = "in a running window" if name == quantity else "after each time, over that before"
         caption = f"The {quantity} {what}, and the range that a steady cycle stays within."
-        draw = partial(change.draw_change, result=found, name=name)
+        draw = partial(change.draw_change, result=steadiness, name=name)
         parts.append(Picture(f"changes-{quantity}", draw, caption, f"Chart. {caption}"))
-    return [*parts, table_of("steadiness", found, found.definition(), "The largest changes")]
+    return [
+        *parts,
+        table_of("steadiness", steadiness, steadiness.definition(), "The largest changes"),
+    ]

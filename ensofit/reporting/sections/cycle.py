@@ -11,8 +11,8 @@ from ensofit.reporting.sections.parts import fresh, missing
 
 def portrait_section(analysis: Analysis) -> Section:
     parts = missing(analysis, "states")
-    if found := analysis.states:
-        fit = found.fit
+    if portrait := analysis.states:
+        fit = portrait.fit
         hidden = "one that is hidden, which is inferred from the whole record"
         hidden = fit.second.series.name if fit.second else hidden
         # ξ has the growth rate's sign, and its interval does not depend on the time scale's.
@@ -20,22 +20,26 @@ def portrait_section(analysis: Analysis) -> Section:
         parts += [
             f"The {model_name(fit.model.name)} has two variables: the record, and {hidden}. "
             "The coloured line is where it would go without noise."
-            + " Its growth rate may have either sign, so that may be to rest, or to a cycle of "
-            "another size." * (low < 0 < high),
+            + (
+                " Its growth rate may have either sign, so that may be to rest, or to a cycle of "
+                "another size."
+                if low < 0 < high
+                else ""
+            ),
             Picture(
                 "portrait",
-                partial(states.draw_portrait, result=found),
+                partial(states.draw_portrait, result=portrait),
                 "The record's path. The dark line is its last twelve steps, and the bars are the "
                 "95% range of its latest point.",
                 "The record's path in the plane of the observed and the hidden variable",
             ),
             Picture(
                 "amplitude",
-                partial(states.draw_amplitude, result=found),
+                partial(states.draw_amplitude, result=portrait),
                 "The distance from the centre of that plane, through time.",
                 "The amplitude of the cycle through time, over the anomalies",
             ),
-            Table("states", (), (), found.to_frame()),
+            Table("states", (), (), portrait.to_frame()),
         ]
     return Section("portrait", "The phase portrait", parts)
 

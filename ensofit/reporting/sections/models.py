@@ -48,7 +48,7 @@ def rivals_section(analysis: Analysis) -> Section:
         parts += [
             "Every model is fitted to the same values by maximum likelihood, and ranked by "
             f"Akaike's criterion (AIC). {conclusion}",
-            *[_WHOLE] * (analysis.is_isolated and not comparison.preprocessing.isolation),
+            *([_WHOLE] if analysis.is_isolated and not comparison.preprocessing.isolation else []),
             _about_periods(analysis),
             *_tables(comparison),
             *fresh(comparison.notices, analysis.anomalies, analysis.fit),
@@ -123,7 +123,7 @@ def best_section(analysis: Analysis) -> Section:
             f"the {'ensemble' if fit.members else 'record'} could be one of its own. "
             + " ".join(result.about_data()),
             *about_period(analysis, fit, _WHY_BEST[result.passed]),
-            *[_OVERDAMPED] * analysis.best_is_overdamped,
+            *([_OVERDAMPED] if analysis.best_is_overdamped else []),
             *_about_seasons(fit),
             estimates_table("best-fit", fit, "Its estimates"),
             check_table("best-check", result),

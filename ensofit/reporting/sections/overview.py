@@ -40,23 +40,25 @@ def _spectrum(draw: Callable[[Axes], None], caption: str) -> Picture:
 
 
 def _of_peaks(analysis: Analysis) -> list[Part]:
-    found = analysis.peaks
-    if found.curves is None:
+    peaks = analysis.peaks
+    if peaks.curves is None:
         return []
     caption = "The spectrum and its background. The labels are the periods of significant peaks."
-    if found and not analysis.surveyed:
+    if peaks and not analysis.surveyed:
         caption += " Those are faint, beside the record's slow variations."
-    elif not found:
+    elif not peaks:
         caption = "The spectrum and its background, above which no peak is significant."
     if analysis.oscillates and not analysis.surveyed:
         caption += " The period below is a model's: only the regime test sees that cycle."
     if analysis.record.preprocessing.annual_cycle:
         caption += " The annual cycle was removed first."
-    table = table_of("peaks", found, "", "")
-    rows = table.rows[:MOST_PEAKS] if len(found) > 1 else ()
-    rest = f" These are the strongest {MOST_PEAKS} of {len(found)}." * (len(found) > MOST_PEAKS)
-    meaning = " ".join(found.summary().sentences) + rest
-    picture = _spectrum(partial(record.draw_peaks, result=found), caption)
+    table = table_of("peaks", peaks, "", "")
+    rows = table.rows[:MOST_PEAKS] if len(peaks) > 1 else ()
+    rest = (
+        f" These are the strongest {MOST_PEAKS} of {len(peaks)}." if len(peaks) > MOST_PEAKS else ""
+    )
+    meaning = " ".join(peaks.summary().sentences) + rest
+    picture = _spectrum(partial(record.draw_peaks, result=peaks), caption)
     return [picture, replace(table, rows=rows, caption=meaning)]
 
 

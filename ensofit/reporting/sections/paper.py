@@ -129,8 +129,10 @@ def _published(analysis: Analysis) -> list[Part]:
     )
     columns = ["quantity", "paper, acv", "here, acv", "paper, psd", "here, psd"]
     caption = "The published values, which come from NCAR's Niño 3.4 index for 1871 to 2007."
-    caption += DAGGER * any(
-        n in each.undetermined for each in filter(None, fits) for n in PUBLISHED
+    caption += (
+        DAGGER
+        if any(n in each.undetermined for each in filter(None, fits) for n in PUBLISHED)
+        else ""
     )
     frame = pd.DataFrame(rows, columns=columns)
     return [Table("published", header, rows, frame, caption, "Beside the paper's own values")]
@@ -188,7 +190,7 @@ def _check(analysis: Analysis) -> list[Part]:
             "The fitted formula, and what the equation really does with the same parameters.",
             "Fitted autocovariance beside the mean autocovariance of the simulations",
         ),
-        fairer * (result is not first) + " ".join(result.about_data()),
+        (fairer if result is not first else "") + " ".join(result.about_data()),
         *(in_plain_words(notice) for notice in result.notices if notice.code == "checked-nearby"),
         check_table("check", result),
     ]

@@ -70,8 +70,8 @@ def rows_of(fits: list[FitResult], main: FitResult) -> tuple[list[list[str]], st
             empty.append(f"the {quantity_name(name)}")
         else:
             rows.append([label(main, name, unit), *cells])
-    rest = f" Left out, as undetermined by this method: {in_words(empty)}." * bool(empty)
-    return rows, DAGGER * any("†" in each for row in rows for each in row[1:]) + rest
+    rest = f" Left out, as undetermined by this method: {in_words(empty)}." if empty else ""
+    return rows, (DAGGER if any("†" in each for row in rows for each in row[1:]) else "") + rest
 
 
 def estimates_table(name: str, fit: FitResult, fold: str) -> Table:
