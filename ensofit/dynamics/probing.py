@@ -124,11 +124,13 @@ class Stability(NamedTuple):
         frequency = math.sqrt(max(np.linalg.det(jacobians.mean(axis=0)), 0))
         if len(jacobians) == 1:
             return cls(float(np.linalg.eigvals(jacobians[0]).real.max()), frequency)
-        steps = _exponentials(jacobians / FLOQUET_STEPS)
+        # Growth at a steady rate is taken out first, since a year of it can overflow.
+        shift = float(np.linalg.eigvals(jacobians).real.max(axis=1).mean())
+        steps = _exponentials((jacobians - shift * np.eye(2)) / FLOQUET_STEPS)
         while len(steps) > 3:
             steps = steps[1::2] @ steps[::2]
         largest = np.abs(np.linalg.eigvals(steps[2] @ steps[1] @ steps[0])).max()
-        return cls(math.log(max(largest, 1e-300)), frequency)
+        return cls(shift + math.log(max(largest, 1e-300)), frequency)
 
 
 def stability_of(equation: Dynamics) -> Stability | None:

@@ -323,3 +323,9 @@ def test_near_critical_damping_the_focal_exponent_is_uncertain_both_ways(real_da
 def test_a_method_of_curves_points_to_the_filter(bundled, method):
     with pytest.raises(InputError, match="method filter"):
         fit(bundled, MODEL, method)
+
+
+def test_a_growth_rate_whose_year_would_overflow_has_its_focal_exponent():
+    # Without coupling the exponent is the year's mean growth rate, whatever its swing is.
+    model = ensofit.SeasonalRecharge(900, 50, 10, 0, 0, 1, 0, 1, sigma=1, heat_sigma=1)
+    assert model.derived()["focal_exponent"] == pytest.approx(900)

@@ -118,7 +118,8 @@ def test_a_pooled_report_speaks_of_the_ensemble_and_finds_its_change(tmp_path):
 
 
 def test_white_noise_gets_linear_models_alone_and_says_why(tmp_path):
-    noise = ensofit.load(np.random.default_rng(1).normal(size=600), step=1 / 12, start=1950)
+    noise = ensofit.load(np.random.default_rng(0).normal(size=600), step=1 / 12, start=1950)
+    assert not ensofit.peaks(noise)  # One record in twenty-five has a peak by chance.
     page = ensofit.report(noise, tmp_path, quick=True).read_text(encoding="utf-8")
     results = json.loads((tmp_path / "results.json").read_bytes())
     assert results["failures"] == {}
