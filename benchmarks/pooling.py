@@ -1,10 +1,11 @@
 """Pooled fits of simulated ensembles: 100 years of monthly means, on a shared warming.
 
-Usage: pooling.py coverage [ENSEMBLES [ROW ...]]
+Usage: pooling.py coverage|two_variables [ENSEMBLES [ROW ...]]
 """
 
 import numpy as np
 from measuring import hopf_sde, print_table
+from seasonal import TRUTHS as SEASONAL
 from steadiness import MODELS
 
 import ensofit
@@ -21,6 +22,8 @@ FITS = [
     ("seasonal recharge", "seasonal-recharge", "filter", 0.0),
 ]
 ROWS = [(*fit, members) for members in (5, 40, 2) for fit in FITS]
+OF_BOTH = ("period", "variance", "focal_exponent", "growth_rate", "coupling", "recharge_rate")
+ROWS_OF_BOTH = [("damped", 5), ("self-sustained", 5), ("damped", 20)]
 
 
 def ensemble(model, members, seed, scatter=0.0, years=YEARS):
@@ -58,6 +61,32 @@ def cells(row, outcomes):
     ]
 
 
+def outcome_of_both(row, seed):
+    name, members = row
+    paths = ensofit.simulate(
+        SEASONAL[name], YEARS, paths=members, seed=seed, window=1, coordinates="xy", threads=1
+    )
+    paths += np.random.default_rng([seed, 7]).normal(0, 0.1, paths.shape)
+    first, second = (
+        [ensofit.load(each, step=1 / 12, start=1950, window=1) for each in paths[..., variable]]
+        for variable in (0, 1)
+    )
+    with single_threaded():
+        result = ensofit.fit(first, "seasonal-recharge", second=second, pool=True)
+    return [result.intervals[each] for each in OF_BOTH]
+
+
+def cells_of_both(row, outcomes):
+    low, high = np.moveaxis(outcomes, 2, 0)
+    true = np.array([SEASONAL[row[0]].estimates()[name] for name in OF_BOTH])
+    covered, widths = np.mean((low <= true) & (true <= high), axis=0), np.median(high - low, axis=0)
+    return [*row, *(f"{100 * c:.0f} (±{w / 2:.2g})" for c, w in zip(covered, widths, strict=True))]
+
+
 if __name__ == "__main__":
     header = "truth | fit | members | period | variance | coherence time | said to differ"
-    print_table(coverage=(header, ROWS, outcome, cells))
+    of_both = " | ".join(["truth", "members", *OF_BOTH])
+    print_table(
+        coverage=(header, ROWS, outcome, cells),
+        two_variables=(of_both, ROWS_OF_BOTH, outcome_of_both, cells_of_both),
+    )
