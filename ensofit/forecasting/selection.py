@@ -164,7 +164,8 @@ def choose(record: Records, plan: Plan, earlier: Choice | None = None) -> Choice
         if earlier.record.preprocessing == record.preprocessing:
             return earlier
 
-    candidates = LINEAR_CANDIDATES if record.lacks_memory else CANDIDATES
+    # Under so much noise, the state is known too poorly for a nonlinear term to help.
+    candidates = LINEAR_CANDIDATES if record.is_mostly_white else CANDIDATES
     kinds = [plan.kind] if plan.kind else [k for k in candidates if k.suits(record.anomalies)]
     settings = Settings("filter")
     cycle = Focus().applied(record, kinds, settings)

@@ -217,14 +217,19 @@ class Records:
         return own.led_by(suited) if own and suited else own
 
     @property
+    def is_mostly_white(self) -> bool:
+        """Whether its autocorrelation is below 1/e at every lag."""
+        acv = moments.autocovariance(self.anomalies.values, len(self.anomalies) - 1)
+        return not np.any(np.abs(acv[1:]) >= acv[0] / math.e)
+
+    @property
     def lacks_memory(self) -> bool:
-        """Whether its coherence time is under one step, and so is that of any cycle in it.
+        """Whether its coherence time is under one step, and so is that of any faint cycle in it.
 
         Nothing then determines an equation. A search wanders among stiff ones, each of which is
         slow to integrate.
         """
-        variance, after_a_step = moments.autocovariance(self.anomalies.values, 1)
-        if not abs(after_a_step) < variance / math.e:
+        if not self.is_mostly_white:
             return False
         return not self.survey or all(cycle.decay > 1 for cycle in self.survey.cycles)
 
