@@ -175,3 +175,33 @@ def test_white_noise_has_no_period_and_a_faint_line_in_it_has(method):
     faint = monthly(noises[0] + 0.4 * np.sin(np.arange(800) / 12 * 2 * np.pi / 3))
     result = ensofit.fit(faint, "quasi-cycle", method)
     assert covers(result, 3)
+
+
+def test_a_pooled_likelihood_that_misses_the_records_autocorrelation_says_so():
+    # One-step errors see mostly the fast noise, and so the fit forgets the cycle too soon.
+    cycle, fast = ensofit.QuasiCycle(1, 4, 12), ensofit.RedNoise(0.15, 0.1)
+    paths = sum(
+        ensofit.simulate(m, 60, 1 / 12, paths=8, seed=s) for s, m in enumerate((cycle, fast))
+    )
+    options = {"pool": True, "step": 1 / 12, "background": "none", "measurement_noise": False}
+    wrong = ensofit.fit(paths, "quasi-cycle", "mle", **options)
+    notice = next(each for each in wrong.notices if each.code == "poor-fit")
+    assert "its autocorrelation at" in notice.message
+    assert wrong.estimates["coherence_time"] < 6 and wrong.intervals["coherence_time"][1] > 12
+    right = ensofit.fit(
+        ensofit.simulate(cycle, 60, 1 / 12, paths=8), "quasi-cycle", "mle", **options
+    )
+    assert "poor-fit" not in [each.code for each in right.notices]
+
+
+@pytest.mark.realdata
+def test_an_equation_with_more_variance_than_its_record_says_so(real_data):
+    source, which = real_data / "model_cmip6_48models_nino34.nc", {"model": "CESM2-FV2"}
+    result = ensofit.fit(
+        source, "seasonal-recharge", column="Nino34", second_column="Hm", select=which
+    )
+    plain, (low, high) = np.nanvar(result.anomalies.values), result.intervals["variance"]
+    assert result.estimates["variance"] > 1.3 * plain and low < plain < high
+    assert any(
+        each.code == "poor-fit" and "its variance" in each.message for each in result.notices
+    )

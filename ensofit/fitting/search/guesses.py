@@ -101,7 +101,7 @@ def initial_guesses(
 ) -> tuple[InitialGuess, list[InitialGuess], Settings]:
     """The mode that matches the record best, where to start, and the settings with a `max_lag`."""
     series, method, band = record.anomalies, settings.method, settings.band
-    acv = _mean_autocovariance(record.all_anomalies)
+    acv = mean_autocovariance(record.all_anomalies)
     guesses = scan(series, acv)
     main, max_lag = guesses[0], settings.max_lag or default_max_lag(series, guesses[0])
     guesses = _in_band(series, band) if band else guesses
@@ -117,7 +117,7 @@ def initial_guesses(
     return main, guesses, replace(settings, max_lag=max_lag)
 
 
-def _mean_autocovariance(members: Sequence[TimeSeries]) -> Floats:
+def mean_autocovariance(members: Sequence[TimeSeries]) -> Floats:
     """At each lag of the first member, weighted by the members' counts."""
     curves = np.full((len(members), len(members[0])), np.nan)
     for curve, member in zip(curves, members, strict=True):

@@ -17,11 +17,13 @@ from ensofit.fitting.estimate import Estimate
 from ensofit.fitting.objectives.likelihood import SurveyedWhittle
 from ensofit.fitting.search.guesses import contradicts_amplitudes, main_scales_of, suggested_step
 from ensofit.fitting.uncertainty.agreement import CERTAIN, Agreement
+from ensofit.fitting.uncertainty.moments import Moments
 from ensofit.models.axes import CORE, period_name
 from ensofit.models.process import MEASURING, Process
 from ensofit.models.units import dimension_of
 from ensofit.preprocess.anomalies import trend_share
 from ensofit.preprocess.cycle_filter import Isolation
+from ensofit.results import format_number
 from ensofit.survey.cycle import Cycle
 from ensofit.survey.growing import FEWEST_CYCLES
 from ensofit.survey.survey import Survey
@@ -86,7 +88,8 @@ def allowing_for_misfit(reported: ReportedIntervals, pilot: Estimate | None) -> 
     fitted = reported.estimate
     if isolation := fitted.record.preprocessing.isolation:
         return _of_isolated(reported, isolation)
-    if share := trend_share(fitted.record.anomalies):
+    share = trend_share(fitted.record.anomalies)
+    if share:
         # A trend is no part of a stationary model, and spoils all but the place of a peak.
         message = (
             f"A linear trend holds {'nearly all' if share > 0.99 else f'{share:.0%}'} of the "
@@ -98,8 +101,38 @@ def allowing_for_misfit(reported: ReportedIntervals, pilot: Estimate | None) -> 
     judged = pilot if fitted.settings.is_least_squares else fitted
     if judged and fitted.problem.space.axes and (survey := fitted.record.survey):
         with suppress(InputError, NumericalError):  # too few frequencies to tell
-            return (_of_pool if fitted.record.is_pool else _of_whole)(reported, judged, survey)
+            reported = (_of_pool if fitted.record.is_pool else _of_whole)(reported, judged, survey)
+            # A band leaves out the rest of the record on purpose, and a trend has its own notice.
+            if not (share or fitted.settings.band or fitted.settings.is_least_squares):
+                reported = _held_to_moments(reported, survey)
     return reported
+
+
+def _held_to_moments(reported: ReportedIntervals, survey: Survey) -> ReportedIntervals:
+    moments, findings = Moments.of(reported.estimate), []
+    record, own = reported.estimate.record.anomalies, reported.estimates.get("variance", 0.0)
+    low, high = reported.spans.get("variance", (own, own))
+    if low < high and (plain := moments.variance_beyond(own, (low, high))):
+        findings.append(
+            f"its variance is {format_number(own)}, and the record's {format_number(plain)}"
+        )
+        reported = reported.with_span("variance", low, high, low * plain / own, high * plain / own)
+    if lag := moments.worst_lag():
+        ours, theirs = (each[lag] / each[0] for each in (moments.fitted, moments.observed))
+        at = record.describe_time(lag * record.step, 2)
+        findings.append(f"its autocorrelation at {at} is {ours:.2f}, and the record's {theirs:.2f}")
+        if cycle := survey.chosen(periods=reported.estimate.settings.periods):
+            for key, name in reported.core.items():
+                if key != "variance":
+                    surveyed = survey.intervals_of(cycle)[key]
+                    reported = reported.with_span(name, *reported.spans[name], *surveyed)
+    if not findings or any(each.code == "poor-fit" for each in reported.notices):
+        return reported
+    message = (
+        f"The model does not give the record's own figures: {'; '.join(findings)}. Its parameters "
+        "may be off by more than their intervals. `ensofit peaks` measures the cycle with no model."
+    )
+    return replace(reported, notices=(*reported.notices, Notice("poor-fit", message)))
 
 
 def _of_isolated(reported: ReportedIntervals, isolation: Isolation) -> ReportedIntervals:
