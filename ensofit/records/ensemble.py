@@ -121,6 +121,25 @@ class Ensemble:
         return rests
 
 
+def about_ensemble_mean(records: Records) -> Records | None:
+    """The members less their mean at every frequency, if it holds a forced signal at any.
+
+    A response that lasts only some years, as to an eruption, hardly shows in the test of a band.
+    None unless all members have the same times, and the mean is not their cycle itself.
+    """
+    shared, ensemble = (
+        sorted(records.preprocessing.shared_bands),
+        Ensemble.of(records.all_anomalies),
+    )
+    is_in_step = any(each.code == "members-in-step" for each in records.notices)
+    if not (shared and ensemble) or is_in_step or not records.share_their_times:
+        return None
+    edges = [0.0, *(end for band in shared for end in band), math.inf]
+    rests = ensemble.without(list(zip(edges[::2], edges[1::2], strict=True)))
+    members = zip(records.members, rests, strict=True)
+    return records.with_members(replace(member, anomalies=rest) for member, rest in members)
+
+
 def with_members_checked(records: Records, period: float, coherence_time: float) -> Records:
     """With a warning if the members differ in the cycle with these time scales, or share it."""
     if not records.is_pool:

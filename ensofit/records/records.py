@@ -11,7 +11,7 @@ import numpy as np
 from ensofit.arrays import Floats
 from ensofit.errors import Notice
 from ensofit.preprocess import moments
-from ensofit.preprocess.alignment import values_on
+from ensofit.preprocess.alignment import steps_between, values_on
 from ensofit.preprocess.anomalies import Preprocessing, SlowMean, anomalies_alike, suited_transform
 from ensofit.series import TimeSeries
 from ensofit.survey.survey import Survey, survey_of
@@ -172,6 +172,15 @@ class Records:
         """The record that starts first, and the one that ends last."""
         records = self.all_anomalies
         return min(records, key=lambda s: s.start), max(records, key=lambda s: s.time[-1])
+
+    @property
+    def share_their_times(self) -> bool:
+        """Whether all members start and end together."""
+        first = self.anomalies
+        return all(
+            len(each) == len(first) and abs(steps_between(first, each)) < 0.5
+            for each in self.all_anomalies
+        )
 
     @property
     def span(self) -> str:
