@@ -1,8 +1,7 @@
 """How often `change` rejects, and how well it dates a crossing. Records are monthly means.
 
-Usage: changes.py steady|found|ramp [RECORDS [ROW ...]]
-       changes.py controls|ensemble FOLDER
-       changes.py cost
+Usage: changes.py steady|found|ramp|moving|pools [RECORDS [ROW ...]]
+       changes.py controls|ensembles|cost FOLDER
 """
 
 import sys
@@ -11,11 +10,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import best_times, hopf_sde, peak_megabytes, print_table, show
+from measuring import best_times, hopf_sde, peak_megabytes, print_table, python, show
+from moving_records import moving_record
 from pooling import ensemble
 from steadiness import MODELS, changed_records
 
 import ensofit
+from ensofit.survey import survey
 from ensofit.threads import single_threaded
 
 YEARS, RAMP_YEARS, CROSSING = 137, 200, 120
@@ -69,12 +70,12 @@ def steady_record(truth, added, seed):
 
 def steady(row, seed):
     truth, added, model, along = row
-    found = change(steady_record(truth, added, seed), model, along=along)
-    true, bands = TRUTHS[truth].estimates(), found.bands
+    result = change(steady_record(truth, added, seed), model, along=along)
+    true, bands = TRUTHS[truth].estimates(), result.bands
     covered = [bands[n].low[0] <= true[n] <= bands[n].high[0] for n in ("period", "variance")]
     with np.errstate(divide="ignore"):
         widths = [np.log(bands[n].high[0] / bands[n].low[0]) / 2 for n in ("period", "variance")]
-    return [found.has_changed, found.crossing is not None, *covered, *widths]
+    return [result.has_changed, not result.equation_agrees, *covered, *widths]
 
 
 def steady_cells(row, outcomes):
@@ -84,7 +85,8 @@ def steady_cells(row, outcomes):
         ", with ".join(filter(None, [truth, added])),
         (f"`{model}`" if model else "chosen") + ", smooth" * (along == "smooth"),
         f"**{shares[0]:.0f}**",
-        *(f"{shares[at]:.0f} (±{widths[at + 2]:.0f}%)" for at in (2, 3)),
+        f"{shares[1]:.0f}",
+        *(cell for at in (2, 3) for cell in (f"{shares[at]:.0f}", f"±{widths[at + 2]:.0f}")),
     ]
 
 
@@ -93,6 +95,62 @@ def found(model, seed):
     louder, faster = change(louder), change(faster)
     named = "variance" in louder.trends, "period" in faster.trends
     return [louder.has_changed, named[0], faster.has_changed, named[1]]
+
+
+# The factors by which the amplitude and the period change.
+FACTORS = [(1, 1), (1.3, 1), (2, 1), (5, 1), (30, 1), (1, 1.1), (1, 1.5), (1, 2), (1, 3), (5, 2)]
+
+
+def moving(factors, seed):
+    """By the measurements alone. Coverage is over the times that have a value."""
+    record = moving_record(seed, *factors)
+    result = change(ensofit.load(record.values, step=1), "none")
+    outcome = [
+        record.is_clear,
+        result.has_changed,
+        np.isfinite(result.bands["period"].value).mean(),
+    ]
+    for name in ("period", "variance"):
+        value, low, high = result.bands[name]
+        true = np.interp(result.time, np.arange(record.values.size), getattr(record, name))
+        given = np.isfinite(value)
+        covered, widths = ((low <= true) & (true <= high))[given], ((high - low) / true / 2)[given]
+        outcome += [covered.mean(), np.median(widths)] if given.any() else [np.nan] * 2
+    return outcome
+
+
+def moving_cells(factors, outcomes):
+    is_clear, changed, given, *bands = np.transpose(outcomes)
+    shares = [changed.mean(), changed[is_clear > 0].mean(), given.mean()]
+    for covered, widths in (bands[:2], bands[2:]):
+        shares += [np.nanmean(covered), np.nanmedian(widths)]
+    return [*factors, *(f"{100 * each:.0f}" for each in shares)]
+
+
+# The number of members, and whether every second one is three times as loud and ends halfway.
+POOLS = [(3, False), (5, False), (20, False), (6, True), (12, True)]
+
+
+def steady_pool(count, is_unequal, seed):
+    members = ensemble(TRUTHS["damped"], count, seed)
+    if is_unequal:
+        paths = ensofit.simulate(TRUTHS["damped"], 100, paths=count, seed=seed, window=1, threads=1)
+        members = [monthly(3 * each[:600] if at % 2 else each) for at, each in enumerate(paths)]
+    return members
+
+
+def pooled(row, seed):
+    result = change(steady_pool(*row, seed), "none", pool=True)
+    true = TRUTHS["damped"].estimates() | ({"variance": 5 * 0.6} if row[1] else {})
+    bands = [(result.bands[name], true[name]) for name in ("period", "variance")]
+    return [result.has_changed, *(np.mean((b.low <= t) & (t <= b.high)) for b, t in bands)]
+
+
+def percent_cells(row, outcomes):
+    return [
+        *np.atleast_1d(np.array(row, object)),
+        *(f"{100 * s:.0f}" for s in np.mean(outcomes, axis=0)),
+    ]
 
 
 def ramp_record(seed, first=-1.2, last=0.8, substeps=40):
@@ -113,12 +171,12 @@ def indicators(series):
     """Kendall's τ of ewstools' variance and lag-1 autocorrelation, in its usual window."""
     import ewstools
 
-    found = ewstools.TimeSeries(series.to_frame().set_index("time")["value"])
-    found.detrend(method="Gaussian", bandwidth=0.2)
-    found.compute_var(rolling_window=0.25)
-    found.compute_auto(lag=1, rolling_window=0.25)
-    found.compute_ktau()
-    return [found.ktau["variance"], found.ktau["ac1"]]
+    result = ewstools.TimeSeries(series.to_frame().set_index("time")["value"])
+    result.detrend(method="Gaussian", bandwidth=0.2)
+    result.compute_var(rolling_window=0.25)
+    result.compute_auto(lag=1, rolling_window=0.25)
+    result.compute_ktau()
+    return [result.ktau["variance"], result.ktau["ac1"]]
 
 
 def ramp(ends, seed):
@@ -126,11 +184,18 @@ def ramp(ends, seed):
     rising, level = ramp_record(seed, *ends), ramp_record(seed + 10**6, *[np.mean(ends)] * 2)
     moved, still = change(rising, "hopf-exact"), change(level, "hopf-exact")
     crossing = np.subtract(moved.crossing or [np.nan] * 3, 1800)
-    return [moved.p_value, still.p_value, *crossing, *indicators(rising), *indicators(level)]
+    return [
+        moved.p_value,
+        still.p_value,
+        not moved.equation_agrees,
+        *crossing,
+        *indicators(rising),
+        *indicators(level),
+    ]
 
 
 def ramp_cells(ends, outcomes):
-    ours, null, time, low, high, *theirs = np.transpose(outcomes)
+    ours, null, disagrees, time, low, high, *theirs = np.transpose(outcomes)
     alarms, given, true = (
         np.mean(null < 0.05),
         ~np.isnan(time),
@@ -140,7 +205,10 @@ def ramp_cells(ends, outcomes):
     powers = [np.mean(theirs[at] > np.quantile(theirs[at + 2], 1 - alarms)) for at in (0, 1)]
     return [
         f"{ends[0]} to {ends[1]}",
-        *(f"{100 * each:.0f}" for each in (alarms, np.mean(ours < 0.05), *powers, given.mean())),
+        *(
+            f"{100 * each:.0f}"
+            for each in (alarms, np.mean(ours < 0.05), *powers, disagrees.mean(), given.mean())
+        ),
         f"{np.nanmean(time):.0f} ± {np.nanstd(time):.0f}, against {true:.0f}",
         f"{100 * covered.mean():.0f} (±{np.nanmedian(high - low) / 2:.0f})",
     ]
@@ -158,23 +226,67 @@ def controls(folder):
             print(f"{name}, from year {50 * first}: {np.sum(own < 0.05)} of {own.size} rejected")
 
 
-def large_ensemble(folder):
+def plain_and_measured(path, first_year, **reading):
+    """The standard deviation in blocks of 50 years: between members, and by `change`."""
     import xarray as xr
 
-    path = folder / "periods/cesm1_large_ensemble.nc"
-    moved = ensofit.change(path, along="smooth", pool=True, column="Nino34")
-    members = xr.load_dataset(path, decode_times=False)["Nino34"].transpose(..., "time").to_numpy()
-    blocks = members.var(axis=0, ddof=1)[: 6 * 360].reshape(6, -1).mean(axis=1)
-    fitted = np.interp(
-        moved.time[0] + np.arange(6 * 360) / 12, moved.time, moved.bands["variance"].value
+    dataset = xr.load_dataset(path)
+    members = dataset[reading.get("column") or next(iter(dataset))].transpose(..., "time")
+    years, plain = members.time.dt.year.to_numpy(), np.nanvar(members, axis=0, ddof=1)
+    result = ensofit.change(path, along="smooth", pool=True, start=first_year, **reading)
+    measured = np.interp(years + 0.5, result.time, result.bands["variance"].value)
+    blocks = [(years >= year) & (years < year + 50) for year in range(first_year, 2051, 50)]
+    return result, *np.sqrt(
+        [[each[block].mean() for block in blocks] for each in (plain, measured)]
     )
-    print(moved.summary().text())
-    print("ensemble", np.sqrt(blocks).round(3))
-    print("fitted  ", np.sqrt(fitted.reshape(6, -1).mean(axis=1)).round(3))
 
 
-def cost():
+def ensembles(folder):
+    print(
+        "| ensemble | plain | measured | interval | periods | equation agrees |\n"
+        + "|---" * 6
+        + "|"
+    )
+    sources = [(path, {}) for path in sorted(folder.glob("ensembles/*.nc"))]
+    for path, reading in [
+        *sources,
+        (folder / "periods/cesm1_large_ensemble.nc", {"column": "Nino34"}),
+    ]:
+        result, *blocks = plain_and_measured(path, 1950, **reading)
+        changes = (f"{100 * (each[-1] / each[0] - 1):+.1f}" for each in blocks)
+        _, low, high = result.difference.percent["standard_deviation"]
+        periods = result.bands["period"].value
+        cells = (
+            *changes,
+            f"{low:+.0f} to {high:+.0f}",
+            f"{periods.min():.1f} to {periods.max():.1f}",
+        )
+        print(f"| {path.stem} | {' | '.join(cells)} | {result.equation_agrees} |", flush=True)
+    _, plain, measured = plain_and_measured(
+        folder / "ensembles/MIROC6_ssp585.nc", 1850, model="none"
+    )
+    print("MIROC6 from 1850, measured over plain:", (measured / plain).round(3))
+
+
+def cost(folder):
     series = ensofit.load()
+
+    def afresh(function, *arguments, **options):
+        return lambda: (survey._survey.cache_clear(), function(*arguments, **options))
+
+    for members in ([series], ensemble(hopf_sde(-2), 20, 0)):
+        ours, theirs = best_times(
+            afresh(ensofit.change, members, "none", pool=True), afresh(ensofit.peaks, members[0])
+        )
+        what = f"measuring {len(members)}, over a survey for each"
+        show(what, ours, len(members) * theirs, at_most=5)
+    command = Path(sys.executable).with_name("ensofit"), "change"
+    rijke = python(*command, folder / "periods/rijke_ramp.csv")
+    show(
+        "the Rijke tube over the bundled record",
+        *best_times(rijke, python(*command), repeats=1),
+        at_most=3,
+    )
     for model in ("hopf-exact", "seasonal-recharge", None):
         # Each on a record of its own, or the simulated curves would come from the cache.
         records = (series.part(at, len(series)) for at in range(100))
@@ -201,14 +313,12 @@ def cost():
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "cost":
-        cost()
-    elif sys.argv[1] in ("controls", "ensemble"):
-        {"controls": controls, "ensemble": large_ensemble}[sys.argv[1]](Path(sys.argv[2]))
+    if part := {"controls": controls, "ensembles": ensembles, "cost": cost}.get(sys.argv[1]):
+        part(Path(sys.argv[2]))
     else:
         print_table(
             steady=(
-                "record | equation | rejected | period | variance",
+                "record | equation | rejected | disagrees | period | width | variance | width",
                 STEADY,
                 steady,
                 steady_cells,
@@ -217,13 +327,23 @@ if __name__ == "__main__":
                 "record | amplitude doubles | named | period falls by a third | named",
                 list(MODELS),
                 found,
-                lambda model, outcomes: [
-                    model,
-                    *(f"{100 * s:.0f}" for s in np.mean(outcomes, axis=0)),
-                ],
+                percent_cells,
+            ),
+            moving=(
+                "amplitude | period | found | if clear | has a period | period covered | width | "
+                "variance covered | width",
+                FACTORS,
+                moving,
+                moving_cells,
+            ),
+            pools=(
+                "members | unequal | rejected | period | variance",
+                POOLS,
+                pooled,
+                percent_cells,
             ),
             ramp=(
-                "μ | false alarms | found | variance | lag 1 | dated | crossing | covered",
+                "μ | alarms | found | variance | lag 1 | disagrees | dated | crossing | covered",
                 [(-1.2, 0.8), (-0.45, 0.3)],
                 ramp,
                 ramp_cells,

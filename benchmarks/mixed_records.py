@@ -39,7 +39,7 @@ def mixed_record(seed):
     cycles = log_uniform(0.7, 4) if shape == "quasi-cycle" else log_uniform(3, 30)
     cycle = _wave(parts, shape, period, cycles * period) * _envelope(parts, envelope)
     cycle /= cycle.std()
-    values = cycle + random.uniform(0.15, 0.8) * _background(parts, background, period)
+    values = cycle + random.uniform(0.15, 0.8) * background_of(parts, background, period)
     if blemish == "faster line":
         faster = max(period / random.uniform(2.2, 6), 2.3)
         values += np.sqrt(2 * 0.08 / 0.92) * values.std() * parts.cycle(faster, np.inf)
@@ -55,7 +55,10 @@ def _wave(parts, shape, period, coherence_time):
         pole, warm_up = np.exp(2j * np.pi / period - 1 / coherence_time), int(5 * coherence_time)
         kicks = parts.random.standard_normal((warm_up + parts.length, 2)) @ [1, 1j]
         return signal.lfilter([1], [1, -pole], kicks)[warm_up:].real
-    phase = parts.phase(period, coherence_time)
+    return shaped(shape, parts.phase(period, coherence_time))
+
+
+def shaped(shape, phase):
     if shape == "sawtooth":
         return signal.sawtooth(phase)
     if shape == "square":
@@ -74,7 +77,7 @@ def _envelope(parts, kind):
     return {"steady": 1.0, "grows": 50**share, "decays": 50**-share}[kind]
 
 
-def _background(parts, kind, period):
+def background_of(parts, kind, period):
     """Of variance 1."""
     if kind == "white":
         return parts.white()

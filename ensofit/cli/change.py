@@ -28,7 +28,7 @@ def change(
     sources: SourcesArgument = None,
     *,
     model: Annotated[
-        str | None, flag("hopf-exact, hopf-shear or seasonal-recharge. Default: the best.")
+        str | None, flag("hopf-exact, hopf-shear, seasonal-recharge or none. Default: the best.")
     ] = None,
     vary: Annotated[
         list[str] | None, flag("Parameters to move, repeated or with commas. Default: all.")
@@ -37,6 +37,14 @@ def change(
         str, Option(help="time, smooth, or a record such as global temperature: SOURCE:COLUMN.")
     ] = "time",
     pool: Pool = False,
+    early: Annotated[
+        tuple[str, str] | None,
+        flag("The period to compare from. Default: the first third.", metavar="START END"),
+    ] = None,
+    late: Annotated[
+        tuple[str, str] | None,
+        flag("The period to compare to. Default: the last third.", metavar="START END"),
+    ] = None,
     out: Annotated[Path | None, flag("A CSV file for each quantity through time.")] = None,
     figure: Figure = None,
     measurement_noise: Noise = True,
@@ -60,6 +68,8 @@ def change(
             vary or None,
             along,
             pool,
+            early=early,
+            late=late,
             measurement_noise=measurement_noise,
             noise_change=noise_change,
             seed=seed,

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ensofit.arrays import Range
 from ensofit.errors import InputError, Notice, require_choice, require_positive
 from ensofit.fitting.estimate import Estimate, estimate, refit
 from ensofit.fitting.search.guesses import main_scales_of
@@ -25,7 +26,7 @@ from ensofit.records.isolation import isolated
 from ensofit.records.records import Records
 from ensofit.results import FrozenDict
 from ensofit.survey.cycle import Cycle
-from ensofit.survey.survey import Survey
+from ensofit.survey.survey import ANY, Survey
 
 BACKGROUND_CHOICES = ("auto", "none")
 # How far beyond a period's interval `near` may lie: as far as rounding to two digits moves it.
@@ -65,6 +66,17 @@ class Focus:
         """
         if record.second and self.near is not None:
             raise InputError("With a second record, both are fitted whole. Leave near out.")
+        settings = settings or Settings("whittle")
+        record = self.checked(record, settings.periods)
+        if record.is_kept_whole or record.second or not (survey := record.survey):
+            return record
+        cycle = survey.chosen(self.near, settings.periods)
+        if cycle and _needs_isolating(record, survey, cycle, kinds, settings):
+            return isolated(record, survey, cycle)
+        return record
+
+    def checked(self, record: Records, periods: Range = ANY) -> Records:
+        """The whole record, with any warning on its members or on the cycle that is meant."""
         if record.is_pool:
             scales = main_scales_of(record, self.near)
             record = with_members_checked(record, scales.period, scales.coherence_time)
@@ -72,12 +84,9 @@ class Focus:
             return replace(record, is_kept_whole=True)
         if record.second:
             return record
-        settings, survey = settings or Settings("whittle"), record.survey
-        cycle = survey.chosen(self.near, settings.periods) if survey else None
-        record = record.with_notices(*self._remarks(record, survey, cycle))
-        if survey and cycle and _needs_isolating(record, survey, cycle, kinds, settings):
-            return isolated(record, survey, cycle)
-        return record
+        survey = record.survey
+        cycle = survey.chosen(self.near, periods) if survey else None
+        return record.with_notices(*self._remarks(record, survey, cycle))
 
     def _remarks(self, given: Records, survey: Survey | None, cycle: Cycle | None) -> list[Notice]:
         """On a cycle that is passed over, or that is not the one that was asked for."""

@@ -63,6 +63,7 @@ class SeasonalRecharge(Equation):
     )  # fmt: skip
     cyclic: ClassVar[Mapping[str, float]] = {"peak_month": 12}
     time_dependence = "yearly"
+    _second_record = "heat content"
     shortcuts = ("representative", "stability", "derived", "embed")
     growth_rate: float
     seasonal_swing: float

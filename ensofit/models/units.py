@@ -30,7 +30,7 @@ TIME = Dimension("{t}", 1)
 _BY_ENDING = {
     Dimension("", 0): ("second_noise_variance",),
     TIME: ("period", "_time", "delay"),
-    Dimension("{x}", 0): ("radius",),
+    Dimension("{x}", 0): ("radius", "standard_deviation"),
     Dimension("{x}²", 0): ("variance",),
     Dimension("{x}/√{t}", -0.5): ("sigma",),
     Dimension("1/{t}", -1): (
@@ -48,12 +48,12 @@ _BY_ENDING = {
 _SUPERSCRIPTS = {1: "", 2: "²", 3: "³", 4: "⁴"}
 
 
-def dimension_of(name: str, model: Model, has_second: bool = False) -> Dimension:
+def dimension_of(name: str, model: Model | None, has_second: bool = False) -> Dimension:
     """An equation's own parameters show their dimension in its form, whatever they are called."""
     if has_second and isinstance(model, Equation) and name in tied_to_y(type(model)):
         return Dimension("", 0)
     powers = dimensions_of(type(model)) if isinstance(model, Equation) else None
-    if powers and name in powers and not model.normal_form():
+    if model and powers and name in powers and not model.normal_form():
         return _written(*powers[name])
     matches = (each for each, endings in _BY_ENDING.items() if name.endswith(endings))
     return next(matches, Dimension("", 0))

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ensofit.analyses.change.change import EQUATIONS, ChangingFocus, Question, change_of
+from ensofit.analyses.change.change import change_of
+from ensofit.analyses.change.explaining import EQUATIONS, Question
 from ensofit.analyses.check.check import check
 from ensofit.analyses.check.result import CheckResult
 from ensofit.analyses.compare.compare import Rivals, rivals_of
@@ -269,7 +270,7 @@ class _Steps:
             noise_change=request.noise_change,
             keeps_seasons=request.preparation.anomalies == "never",
         )
-        given = self.both, ChangingFocus(**vars(request.focus)), question, request.seed
+        given = self.both, request.focus, question, request.seed
         step = partial(change_of, *given, self.progress)
         analysis.change = self.attempt("change test", 1.0, step, may_not_suit=True)
 

@@ -38,7 +38,7 @@ def test_a_ramp_through_the_bifurcation_is_found_followed_and_dated(ramp):
     frame, (time, low, high) = ramp.to_frame(), ramp.crossing
     assert ramp.p_value < 0.001
     assert covers(frame, "focal_exponent", -1.2 + (frame.index - 1800) / 100)
-    assert covers(frame, "period", 2 * np.pi / 1.6)
+    assert covers(frame, "model_period", 2 * np.pi / 1.6)
     assert low < time < high and low < 1920 < high and high - low < 130
     assert {"variance", "focal_exponent"} <= ramp.trends.keys()
     assert "becomes unstable" in repr(ramp).replace("\n", " ")
@@ -46,6 +46,7 @@ def test_a_ramp_through_the_bifurcation_is_found_followed_and_dated(ramp):
 
 def test_the_result_leads_with_the_four_quantities_and_survives_storage_and_plotting(ramp):
     names = ["period", "variance", "coherence_time", "focal_exponent", "saturation", "sigma"]
+    assert ramp.equation_agrees and {"model_period", "model_variance"} <= ramp.bands.keys()
     assert [*ramp.to_frame().columns[:18]] == [n + e for n in names for e in ("", "_low", "_high")]
     assert json.loads(json.dumps(ramp.to_dict(), allow_nan=False))["crossing"] == [*ramp.crossing]
     assert repr(pickle.loads(pickle.dumps(ramp))) == repr(ramp)
@@ -117,7 +118,7 @@ def test_only_the_named_parameters_move_along_a_yearly_driver(codes):
     found = ensofit.change(monthly(path() * factor), "hopf-exact", "sigma", driver)
     frame = found.to_frame()
     assert found.p_value < 0.001 and found.along == "sun" and "driver-smoothed" in codes(found)
-    assert np.ptp(frame["period"]) < 1e-9
+    assert np.ptp(frame["model_period"]) < 1e-9
     assert np.corrcoef(frame["sigma"], np.interp(frame.index, 1871 + TIME, factor))[0, 1] > 0.99
 
 
@@ -134,7 +135,7 @@ def test_a_pool_finds_a_change_that_is_too_small_for_a_member():
     found = ensofit.change(members, "hopf-exact", pool=True)
     frame = found.to_frame()
     assert found.p_value < 0.01 and "20 members" in repr(found)
-    assert covers(frame, "variance", 0.6 * np.linspace(1, 1.2, len(frame)) ** 2)
+    assert covers(frame, "model_variance", 0.6 * np.linspace(1, 1.2, len(frame)) ** 2)
     assert np.max(frame["variance_high"] / frame["variance_low"]) < 1.7
 
 
@@ -170,4 +171,5 @@ def test_a_member_of_a_large_ensemble_grows_stronger(real_data):
 
 def test_a_record_without_a_cycle_gets_a_test_and_a_warning(codes):
     found = ensofit.change(monthly(path(model=ensofit.RedNoise(1, 0.5))[:600]))
-    assert "no-cycle" in codes(found) and "coherence_time" in repr(found)
+    assert "no-cycle" in codes(found) and found.leading[0] == "variance"
+    assert np.isnan(found.bands["period"].value).all() and "standard_deviation" in repr(found)

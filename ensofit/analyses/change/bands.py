@@ -71,18 +71,18 @@ class Trajectories:
             ends = np.maximum(ends, 0 if axis.low >= 0 else -math.inf)
         return Band(*map(read_only, ends))
 
-    def differs(self, name: str, first: int, second: int) -> bool:
-        """Whether the 95% interval of the difference between two places excludes zero."""
+    def differs(self, name: str, first: int, second: int, level: float) -> bool:
+        """Whether the difference between two places is significant at this `level`."""
         at = self.names.index(name)
-        reach = self._reach(self.gradients[second, at] - self.gradients[first, at])
+        reach = self._reach(self.gradients[second, at] - self.gradients[first, at], level)
         return bool(abs(self.values[second, at] - self.values[first, at]) > reach)
 
-    def _reach(self, gradient: Floats) -> float:
+    def _reach(self, gradient: Floats, level: float = 0.05) -> float:
         clusters = self.path.clusters
         if not np.isfinite(gradient).all():
             return math.inf
         error = math.sqrt(abs(float(gradient @ self.path.covariance @ gradient)))
-        return error * float(stdtrit(clusters.freedom(gradient), 0.975))
+        return error * float(stdtrit(clusters.freedom(gradient), 1 - level / 2))
 
 
 def noise_band(path: PathEstimate, times: Floats) -> Band | None:

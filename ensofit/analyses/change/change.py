@@ -1,77 +1,66 @@
 """`change`: how has the cycle changed?"""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ensofit.analyses.change.bands import Band, Trajectories, crossing_of, noise_band
-from ensofit.analyses.change.course import DEGREES, course_of
-from ensofit.analyses.change.path import estimate_path
-from ensofit.analyses.change.result import Change
+from ensofit.analyses.change.course import DEGREES, course_of, grid_of
+from ensofit.analyses.change.explaining import (
+    EQUATIONS,
+    Explanation,
+    Question,
+    explained,
+    extremes_of,
+)
+from ensofit.analyses.change.measuring import Measurements, measured
+from ensofit.analyses.change.result import Change, Difference
 from ensofit.analyses.change.steadiness import (
     CYCLES_FOR_CHANGE,
     PATHS,
     require_cycles,
     steadiness_at,
 )
-from ensofit.arrays import read_only
-from ensofit.errors import InputError, Notice, checked_seed, listed
-from ensofit.fitting.estimate import Estimate, select
-from ensofit.fitting.fit import result_of
+from ensofit.analyses.monte_carlo import LEVEL
+from ensofit.arrays import Floats, Mask, read_only
+from ensofit.errors import EnsofitError, InputError, Notice, checked_seed, listed
 from ensofit.fitting.focus import Focus
-from ensofit.fitting.noise_change import with_noise_change
 from ensofit.fitting.search.guesses import main_scales_of, suggested_step
 from ensofit.fitting.settings import Settings
+from ensofit.fitting.uncertainty.agreement import LARGE_SHARE
 from ensofit.loaders.members import Members, read_members
 from ensofit.loaders.others import load_other
 from ensofit.loaders.readable import Readable
 from ensofit.models.base import Model
-from ensofit.models.hopf import Hopf
 from ensofit.models.process import NOISE
-from ensofit.models.registry import MODELS, model_class
-from ensofit.preprocess.anomalies import FEWEST_VALUES, SlowMean, has_seasons
+from ensofit.models.registry import model_class
+from ensofit.preprocess.anomalies import SlowMean, has_seasons
 from ensofit.records.preparation import Preparation
 from ensofit.records.records import Member, Records, Variable
 from ensofit.results import FrozenDict, format_number
 from ensofit.series import TimeSeries
 from ensofit.threads import Progress, one_blas_thread
+from ensofit.time.timing import Moment
 
+Stretch = tuple[Moment | None, Moment | None]
 # Enough for a smooth curve, and for a mean over any tenth of the record.
 TIMES = 101
-EQUATIONS = tuple(kind for kind in MODELS.values() if kind.likelihood == "filter")
+# The equation's part of the test's level. It sees gentle changes best, since it reads every step.
+# A large change misleads it, and is plain to the measurements at any level.
+EQUATIONS_SHARE = 0.7
+# In periods. No cycle stays at one value for so long, even if it is clipped or rounded.
+LONGEST_RUN = 2
 _SHORT = Notice(
     "short-record",
     f"No member holds {CYCLES_FOR_CHANGE} cycles, so the test of steadiness is left out.",
 )
-
-
-@dataclass(frozen=True)
-class ChangingFocus(Focus):
-    """A cycle that changes spreads its peak or splits it, and a filter would keep only a part.
-
-    So the record stays whole if either half of it is one cycle.
-    """
-
-    def applied(
-        self,
-        record: Records,
-        kinds: Collection[type[Model]] = (Hopf,),
-        settings: Settings | None = None,
-    ) -> Records:
-        focused = super().applied(record, kinds, settings)
-        if record.is_pool or self.near is not None or not focused.preprocessing.isolation:
-            return focused
-        whole = record.anomalies
-        middle = int(np.flatnonzero(whole.valid)[whole.count // 2])
-        for part in (whole.part(0, middle), whole.part(middle, len(whole))):
-            level = replace(part, values=part.values - np.nanmean(part.values))
-            half = record.with_members([replace(record.members[0], anomalies=level)])
-            has_cycle = half.survey and half.survey.chosen()
-            if has_cycle and not super().applied(half, kinds, settings).preprocessing.isolation:
-                return record
-        return focused
+_NO_CYCLE = Notice(
+    "no-cycle",
+    "No cycle stands out from the record's spectrum, so this is a test of its variability as a "
+    "whole, with no period and no coherence time.",
+)
 
 
 def at_the_cycles_step(
@@ -111,6 +100,8 @@ def change(
     along: str | Readable = "time",
     pool: bool = False,
     *,
+    early: Stretch | None = None,
+    late: Stretch | None = None,
     background: str = "auto",
     near: float | None = None,
     measurement_noise: bool = True,
@@ -127,9 +118,9 @@ def change(
 ) -> Change:
     """Test whether a cycle has changed, and give its period, variance and damping through time.
 
-    An equation is fitted with parameters that move along a path, and tested against steady ones.
-    Changes in the mean, in the annual cycle and in the measurement noise are allowed for, and do
-    not count.
+    The period, the variance and the coherence time are measured, with no equation. An equation with
+    moving parameters then adds the damping and the mechanism, if it agrees with them. Changes in
+    the mean, the annual cycle, the background and the measurement noise do not count.
 
     Parameters
     ----------
@@ -137,7 +128,7 @@ def change(
         The record, or anything that `load` reads. By default, the bundled Niño 3.4 record.
     model : str or type, optional
         The name of an equation, or a subclass of `Equation`. By default, the best by AIC of those
-        that suit the record.
+        that suit the record. With "none", there are only the measurements.
     vary : str or list of str, optional
         The names of the parameters that may move. By default all do, since those that move would
         take the blame for any that are held.
@@ -146,6 +137,9 @@ def change(
         of which each parameter is then a linear function. "file.nc:NAME" takes one of its columns.
     pool : bool, default False
         Whether `series` holds several records, as for `fit_many`, that share one path.
+    early, late : tuple, optional
+        The start and the end of two periods to compare, such as ``(1950, 1999)``. By default, the
+        first and the last third of the record.
     background, near : optional
         As in `fit`.
     measurement_noise : bool, default True
@@ -187,7 +181,7 @@ def change(
     """
     seed, report = checked_seed(seed), progress or (lambda share: None)
     question = Question(
-        kinds=(_equation(model),) if model else EQUATIONS,
+        kinds=_equations(model),
         vary=_names(vary),
         along=_course_or_driver(along, reading),
         settings=Settings("filter", measurement_noise=bool(measurement_noise)),
@@ -196,121 +190,172 @@ def change(
     )
     preparation = Preparation(anomalies, base_period, bool(detrend), transform)
     given = read_members(series, pool, reading, second, second_column)
-    focus = ChangingFocus(background, near)
+    if not question.kinds and (vary is not None or len(given.rows[0]) > 1):
+        raise InputError("vary and a second variable belong to an equation. Name one with --model.")
     record = at_the_cycles_step(given, preparation, near, preparation.of(given))
-    return change_of(record, focus, question, seed, report)
-
-
-@dataclass(frozen=True)
-class Question:
-    """The options of `change` that say what is fitted."""
-
-    kinds: Sequence[type[Model]] = EQUATIONS
-    vary: tuple[str, ...] | None = None
-    along: str | TimeSeries = "time"
-    settings: Settings = Settings("filter")  # noqa: RUF009  It is frozen.
-    noise_change: float | str | None = "auto"
-    keeps_seasons: bool = False
+    return change_of(record, Focus(background, near), question, seed, report, early, late)
 
 
 def change_of(
-    whole: Records, focus: ChangingFocus, question: Question, seed: int, report: Progress
+    whole: Records,
+    focus: Focus,
+    question: Question,
+    seed: int,
+    report: Progress,
+    early: Stretch | None = None,
+    late: Stretch | None = None,
 ) -> Change:
     kinds = [kind for kind in question.kinds if kind.suits(whole.anomalies)]
-    if not kinds:
+    if question.kinds and not kinds:
         question.kinds[0].require_suited(whole.anomalies)
-    period = main_scales_of(whole, focus.near).period
+    period, survey = main_scales_of(whole, focus.near).period, whole.survey
     require_cycles(whole.name, whole.cycles_seen(period))
-    course_of(whole, question.along, period, None)  # A bad driver is refused before the work.
-    cycle = focus.applied(whole, kinds)
-    record = without_slow_mean(cycle, period, question.keeps_seasons)
-    report(0.1)
-    steady, remarks = _steady(record, kinds, question, lambda share: report(0.1 + 0.3 * share))
-    course, about_driver = course_of(record, question.along, period, steady.settings.noise_change)
-    moving = estimate_path(steady, course, question.vary, period, lambda s: report(0.4 + 0.3 * s))
+    if survey is None:
+        raise InputError(f"{whole.name} is too short to have a spectrum. Use a longer record.")
+    course, about_driver = course_of(whole, question.along, period, None)
+    time, cycle = np.linspace(course.time[0], course.time[-1], TIMES), survey.chosen(focus.near)
+    stretches = _stretches(grid_of(whole), time, early, late)
 
-    time = np.linspace(course.time[0], course.time[-1], TIMES)
-    path = Trajectories.along(moving, places := np.linspace(0, 1, TIMES))
-    on_path, at = {name: path.band(name) for name in path.names}, course.place_at(time)
-    bands = {
-        name: Band(*(read_only(np.interp(at, places, each)) for each in band))
-        for name, band in on_path.items()
-    }
-    bands |= {NOISE: noise} if (noise := noise_band(moving, time)) else {}
-    report(0.8)
-    fit = result_of(steady).without_intervals()
-    is_long = record.members[0].cycles_seen(period) >= CYCLES_FOR_CHANGE
-    result = Change(
-        p_value=moving.p_value,
-        crossing=None,
-        time=read_only(time),
-        bands=FrozenDict(bands),
-        trends=FrozenDict(),
-        along=question.along if isinstance(question.along, str) else question.along.name,
-        varied=question.vary or tuple(moving.problem.space.parameters.axes),
-        fit=fit,
-        steadiness=steadiness_at(fit, period, seed, PATHS) if is_long else None,
-        notices=(*record.all_notices, *_about_record(cycle, record), *remarks, *about_driver),
-    )
+    record = without_slow_mean(focus.checked(whole), period, question.keeps_seasons)
+    notices = [_about_slow_mean(whole, record), *_about_runs(whole, period), *about_driver]
+    measurements = measured(record, survey, cycle, course, time, focus.background == "auto")
+    report(0.05)
+    explanation = Explanation()
+    if kinds:
+        if _has_steady_background(measurements):
+            record = without_slow_mean(focus.applied(whole, kinds), period, question.keeps_seasons)
+        given = record, measurements, replace(question, kinds=kinds), period
+        explanation = explained(*given, lambda done: report(0.05 + 0.75 * done))
+
+    steadiness = None
+    if explanation.fit and record.members[0].cycles_seen(period) < CYCLES_FOR_CHANGE:
+        notices.append(_SHORT)
+    elif explanation.fit:
+        with suppress(EnsofitError):  # Its paths blow up, and the result says that it disagrees.
+            steadiness = steadiness_at(explanation.fit, period, seed, PATHS)
     report(1.0)
-    result = replace(
-        result, notices=(*result.notices, *_about_noise(result), *([_SHORT] if not is_long else []))
+
+    p_value = measurements.p_value
+    # The equation gives all members one size, so their coming and going would pass for a change.
+    if explanation.p_value is not None and whole.share_their_times:
+        p_value = min(p_value / (1 - EQUATIONS_SHARE), explanation.p_value / EQUATIONS_SHARE, 1.0)
+    bands, has_changed = measurements.bands(), p_value < LEVEL
+    trends = {
+        name: extremes
+        for name in measurements.changed
+        if has_changed and (extremes := extremes_of(bands[name].value))
+    }
+    moved = dict(explanation.moved) if has_changed else {}
+    if "focal_exponent" in moved:
+        trends["focal_exponent"] = moved.pop("focal_exponent")
+    result = Change(
+        p_value=p_value,
+        crossing=explanation.crossing if has_changed else None,
+        time=read_only(time),
+        bands=FrozenDict({**bands, **explanation.bands}),
+        trends=FrozenDict(trends),
+        along=question.along if isinstance(question.along, str) else question.along.name,
+        varied=explanation.varied,
+        fit=explanation.fit,
+        steadiness=steadiness,
+        notices=(
+            *record.all_notices,
+            *notices,
+            *([] if cycle else [_NO_CYCLE]),
+            *explanation.notices,
+        ),
+        equation_agrees=not (explanation.failure or explanation.disagreements) if kinds else None,
+        difference=_difference(measurements, *stretches),
+        _records=record,
+        _blocks=measurements.blocks,
+        _moved=FrozenDict(moved),
+        _disagreements=explanation.disagreements,
+        _failure=explanation.failure,
     )
-    if not result.has_changed:
-        return result
-    trends = {}
-    for name in result.leading:
-        values = bands[name].value
-        first, last = sorted([int(np.nanargmin(values)), int(np.nanargmax(values))])
-        if path.differs(name, *np.rint(at[[first, last]] * (TIMES - 1)).astype(int)):
-            trends[name] = (first, last)
-    crossing = crossing_of(on_path["focal_exponent"], places, course)
-    return replace(result, trends=FrozenDict(trends), crossing=crossing)
+    return replace(result, notices=(*result.notices, *_about_noise(result)))
 
 
-def _steady(
-    record: Records, kinds: Sequence[type[Model]], question: Question, report: Progress
-) -> tuple[Estimate, list[Notice]]:
-    settings, wanted = question.settings, question.noise_change or "auto"
-    has_room = record.anomalies.count > 3 * FEWEST_VALUES
-    if wanted != "auto" or (settings.measurement_noise and has_room):
-        settings = with_noise_change(settings, wanted, record)
-    selection = select(record, kinds, settings, report)
-    if not selection.ranked:
-        raise next(iter(selection.failures.values()))
-    message = (
-        f"The equation is {selection.ranked[0].kind.name}, the best of {len(kinds)} with steady "
-        "parameters. Choose another with --model."
-    )
-    notices = [Notice("model-chosen", message)] if len(kinds) > 1 else []
-    return selection.ranked[0], notices
+def _has_steady_background(measurements: Measurements) -> bool:
+    """Whether there is more than the cycle, and a steady filter could take that out.
+
+    It would cut a slice out of a peak that moves by more than its width.
+    """
+    is_moving = measurements.p_values.get("period", 1) < LEVEL and measurements.glide > 1
+    return measurements.share < 1 - LARGE_SHARE and not is_moving
 
 
-def _about_record(cycle: Records, level: Records) -> list[Notice]:
+def _stretches(
+    grid: TimeSeries, time: Floats, early: Stretch | None, late: Stretch | None
+) -> tuple[Mask, Mask]:
+    """Which of the times lie in the early period, and which in the late one."""
+
+    def within(name: str, stretch: Stretch | None, third: int) -> Mask:
+        if stretch is None:
+            return np.arange(time.size) * 3 // time.size == third
+        if isinstance(stretch, str) or len(stretch) != 2:
+            raise InputError(f"{name} must be a start and an end, not {stretch!r}.")
+        own = grid.time[grid.indices_between(*stretch)]
+        if own.size == 0:
+            raise InputError(
+                f"The {name} period, {stretch[0]} to {stretch[1]}, lies outside {grid.name}, which "
+                f"runs from {grid.span}. Choose a start and a later end within that."
+            )
+        half = (time[1] - time[0]) / 2
+        return (time >= own[0] - half) & (time <= own[-1] + half)
+
+    return within("early", early, 0), within("late", late, 2)
+
+
+def _difference(measurements: Measurements, early: Mask, late: Mask) -> Difference:
+    percents = {}
+    for name, curve in measurements.curves.items():
+        first, second = (
+            each & (measurements.is_present | (name == "variance")) for each in (early, late)
+        )
+        if first.any() and second.any():
+            ratios = np.array(curve.ratio(first / first.sum(), second / second.sum()))
+            percents[name] = tuple((100 * (ratios - 1)).tolist())
+            if name == "variance":
+                percents["standard_deviation"] = tuple((100 * (np.sqrt(ratios) - 1)).tolist())
+    before, after = (tuple(measurements.time[each][[0, -1]].tolist()) for each in (early, late))
+    return Difference(before, after, FrozenDict(percents))
+
+
+def _about_slow_mean(whole: Records, level: Records) -> Notice:
     before, after = (
-        sum(np.nansum(m.anomalies.values**2) for m in r.members) for r in (cycle, level)
+        sum(np.nansum(each.values**2) for each in records.all_anomalies)
+        for records in (whole, level)
     )
     mean, lost = level.preprocessing.slow_mean, 1 - after / before
     share = f"{lost:.0%}" if lost >= 0.01 else "under 1%"
-    what = "The slow changes of the mean" + (
-        " and of the annual cycle" if mean and mean.annual_degree else ""
+    what = "the mean and of the annual cycle" if mean and mean.annual_degree else "the mean"
+    message = f"The slow changes of {what}, {share} of the variance, were removed and do not count."
+    return Notice("slow-mean-removed", message)
+
+
+def _about_runs(whole: Records, period: float) -> list[Notice]:
+    """On the longest run of one value, if that is too long for a cycle."""
+    runs = []
+    for member in whole.members:
+        series = member.series
+        edges = np.flatnonzero(np.diff(series.values, prepend=np.nan, append=np.nan) != 0)
+        longest = int(np.diff(edges).argmax())
+        runs.append((int(np.diff(edges)[longest]), int(edges[longest]), series))
+    count, first, series = max(runs, key=lambda run: run[0])
+    if count * series.step <= LONGEST_RUN * period:
+        return []
+    message = (
+        f"{series.name} has {count:,} identical values ({series.values[first]:g}) in a row, from "
+        f"{series.label(first)}. They count as a cycle that has stopped. If they stand for missing "
+        f"data, add --missing {series.values[first]:g}."
     )
-    message = f"{what}, {share} of the variance, were removed and do not count."
-    notices = [Notice("slow-mean-removed", message)]
-    if not (
-        cycle.preprocessing.isolation or cycle.is_pool or (cycle.survey and cycle.survey.chosen())
-    ):
-        message = (
-            "No cycle stands out from the record's spectrum, so this is a test of its variability "
-            "as a whole. Do not quote the period."
-        )
-        notices.append(Notice("no-cycle", message))
-    return notices
+    return [Notice("values-stuck", message)]
 
 
 def _about_noise(result: Change) -> list[Notice]:
     """What a filter leaves of a background is no measurement noise."""
-    if result.fit.preprocessing.isolation or not (noise := result.bands.get(NOISE)):
+    noise = result.bands.get(NOISE)
+    if not (noise and result.fit and result.equation_agrees) or result.fit.preprocessing.isolation:
         return []
     most, least = int(noise.low.argmax()), int(noise.high.argmin())
     if noise.low[most] <= noise.high[least]:
@@ -326,13 +371,15 @@ def _about_noise(result: Change) -> list[Notice]:
     return [Notice("noise-moves", message)]
 
 
-def _equation(model: str | type[Model]) -> type[Model]:
+def _equations(model: str | type[Model] | None) -> tuple[type[Model], ...]:
+    if model is None or model == "none":
+        return () if model else EQUATIONS
     if (kind := model_class(model)).likelihood != "filter":
         raise InputError(
             f"{kind.name} gives only steady curves, and a change needs an equation. Use "
-            f"{listed(each.name for each in EQUATIONS)} or an Equation of your own."
+            f"{listed(each.name for each in EQUATIONS)} or an Equation of your own, or none."
         )
-    return kind
+    return (kind,)
 
 
 def _names(vary: str | Iterable[str] | None) -> tuple[str, ...] | None:

@@ -133,7 +133,7 @@ def _is_plain(driver: TimeSeries, grid: TimeSeries) -> bool:
     return len(driver) == len(grid) and any(n.code == "step-assumed" for n in driver.notices)
 
 
-def _grid_of(record: Records) -> TimeSeries:
+def grid_of(record: Records) -> TimeSeries:
     """The record, or for a pool the steps from the first start to the last end."""
     if not record.is_pool:
         return record.series
@@ -145,7 +145,7 @@ def _grid_of(record: Records) -> TimeSeries:
 def course_of(
     record: Records, along: str | TimeSeries, period: float, noise_change: float | None
 ) -> tuple[Course, list[Notice]]:
-    grid, notices = _grid_of(record), list[Notice]()
+    grid, notices = grid_of(record), list[Notice]()
     if isinstance(along, str):
         values, degree = grid.time, DEGREES[along]
     else:

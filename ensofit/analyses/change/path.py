@@ -46,16 +46,21 @@ class PathEstimate:
     p_value: float
 
 
+def varied_names(steady: Estimate, vary: tuple[str, ...] | None) -> tuple[str, ...]:
+    """Those that the user named, or else all that can move."""
+    axes = Parameters.of(steady.problem.space, steady.best).axes
+    for name in vary or ():
+        require_choice(f"parameter of {steady.kind.name} to vary:", name, axes)
+    return vary or tuple(axes)
+
+
 def estimate_path(
-    steady: Estimate, course: Course, vary: Collection[str] | None, period: float, report: Progress
+    steady: Estimate, course: Course, varied: Collection[str], period: float, report: Progress
 ) -> PathEstimate:
     """The measurement noise moves with or without the parameters, so it is no part of the test."""
     parameters = Parameters.of(steady.problem.space, steady.best)
-    for name in vary or ():
-        require_choice(f"parameter of {steady.kind.name} to vary:", name, parameters.axes)
     still, moving = (
-        PathSpace(steady.problem.space, parameters, course, names)
-        for names in ((), vary or parameters.axes)
+        PathSpace(steady.problem.space, parameters, course, names) for names in ((), varied)
     )
     objective = cast(EquationLikelihood, steady.problem.objective)
     start = still.with_noises(_noises_at(course.noise_knots, steady), steady.process.more)

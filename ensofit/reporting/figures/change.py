@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from ensofit.analyses.change.result import Change
+from ensofit.analyses.change.result import AMPLITUDE, Change
 from ensofit.analyses.change.steadiness import Steadiness
+from ensofit.models.axes import CORE
 from ensofit.preprocess.wavelet import Wavelet
 from ensofit.reporting.figures import check, record, style
 from ensofit.series import TimeSeries
@@ -16,14 +17,31 @@ _TITLES = {"focal_exponent": "Growth rate"}
 
 
 def draw_band(ax: Axes, result: Change, name: str) -> None:
-    unit, dimension, time = result.time_unit, result.fit.dimension(name), result.time
-    value, low, high = np.multiply(result.bands[name], unit.length**-dimension.time_power)
-    colour, series = style.colour_of(result.fit.model.name), result.fit.anomalies
+    """A measured quantity has its plain estimates too, and the equation's curve beside it."""
+    shown = AMPLITUDE if name == "variance" else name
+    unit, dimension, time = result.time_unit, result._dimension(shown), result.time
+    scale, series = unit.length**-dimension.time_power, result._record.anomalies
+    value, low, high = np.multiply(result._band(shown), scale)
+    if name in CORE:
+        high = np.minimum(high, 2 * WIDEST * np.nanmax(value))
+    of_equation = style.colour_of(result.fit.model.name if result.fit else "model")
+    blocks = result._blocks if name in CORE else None
+    colour = style.DATA if blocks else of_equation
+    ax.fill_between(time, low, high, color=colour, alpha=0.2, lw=0)
+    ax.plot(time, value, color=colour, lw=1.6, label="measured" if blocks else "equation")
+    if blocks:
+        plain = scale * blocks.values[name] ** (0.5 if shown == AMPLITUDE else 1)
+        is_seen = np.isfinite(np.interp((blocks.first + blocks.last) / 2, time, value))
+        spans = plain[is_seen], blocks.first[is_seen], blocks.last[is_seen]
+        ax.hlines(*spans, color=style.FAINT, lw=2, label="blocks")
+    if result._has(f"model_{name}"):
+        own = scale * result._band(f"model_{shown}").value
+        dashes = "--" if result.equation_agrees else ":"
+        ax.plot(time, own, dashes, color=of_equation, lw=1.6, label="equation")
     if name in result.leading and name != "focal_exponent":
-        high = np.minimum(high, WIDEST * np.nanmax(value))
-        ax.set_ymargin(0 if np.nanmax(high) == WIDEST * np.nanmax(value) else 0.05)
-    ax.fill_between(time, low, high, color=colour, alpha=0.25, lw=0, label="95% band")
-    ax.plot(time, value, color=colour, lw=1.6, label="estimate")
+        bottom, top = ax.get_ylim()
+        is_narrow = name != "variance" and np.nanmax(high) < WIDEST * np.nanmin(low)
+        ax.set_ylim(max(bottom, 0) if is_narrow else 0, min(top, WIDEST * np.nanmax(value)))
     if name == "focal_exponent":
         ax.axhline(0, color=style.DATA, lw=0.7)
         if crossing := result.crossing:
@@ -33,7 +51,7 @@ def draw_band(ax: Axes, result: Change, name: str) -> None:
             )
     ax.set_xlim(time[0], time[-1])
     units = style.literal(dimension.label(series, unit))
-    label = style.literal(_TITLES.get(name, name.replace("_", " ").capitalize()))
+    label = style.literal(_TITLES.get(name, shown.replace("_", " ").capitalize()))
     label += f"\n({units})" if units else ""
     style.finish(ax, record.time_axis(ax, series), label, "above", 3)
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from ensofit.analyses.change.result import Change
+from ensofit.analyses.change.result import AMPLITUDE, Change
 from ensofit.analyses.change.steadiness import Steadiness
 from ensofit.reporting.analysis import Analysis
 from ensofit.reporting.figures import change
@@ -13,10 +13,6 @@ from ensofit.reporting.sections.parts import fresh, missing, table_of
 
 # Four of these fit in the height of two usual figures.
 LOW = (4.8, 2.4)
-_WHOLE = (
-    "Here the cycle is not isolated from its background, since a filter could cut off part of one "
-    "that changes. So its variance and its coherence time can differ from those above."
-)
 
 
 def changes_section(analysis: Analysis) -> Section:
@@ -37,23 +33,24 @@ def changes_section(analysis: Analysis) -> Section:
 
 def _gradual(analysis: Analysis, moved: Change) -> list[Part]:
     def picture(name: str) -> Picture:
-        caption = f"The {quantity_name(name)} through time."
+        caption = f"The {quantity_name(AMPLITUDE if name == 'variance' else name)} through time."
         draw = partial(change.draw_band, result=moved, name=name)
         return Picture(f"path-{name.replace('_', '-')}", draw, caption, f"Chart. {caption}", LOW)
 
-    caption = "These are the equation's at each time, so they need not match a steady fit's."
+    caption = "The growth rate and any parameters are the equation's, and the rest is measured."
     table = table_of("change", moved, caption, "At the start and at the end")
+    equation = model_name(moved.fit.model.name) if moved.fit else ""
+    method = (
+        "The period, the amplitude and the coherence time are measured from the record, with no "
+        "equation. The charts have their 95% bands, and the estimates from single blocks of time."
+    )
+    if equation:
+        method += f" Beside them is the {equation}, with each parameter a straight line in time."
+    if not moved.has_changed:
+        method += " Steady values fit about as well, so a slope in these charts is no finding."
     return [
-        " ".join([moved.conclusion(quantity_name), *moved.about_crossing()]),
-        f"The {model_name(moved.fit.model.name)} was fitted with each parameter as a straight line "
-        "in time, and tested against steady ones. Its period is the one that it has at each time, "
-        "where the top of the page gives one for the whole record. "
-        + (
-            "Steady values fit about as well, so a slope in these charts is no finding."
-            if not moved.has_changed
-            else ""
-        ),
-        *([_WHOLE] if analysis.is_isolated and not moved.fit.preprocessing.isolation else []),
+        " ".join(moved._sentences(quantity_name, equation)),
+        method,
         *map(picture, moved.leading),
         replace(table, rows=[(quantity_name(name), *rest) for name, *rest in table.rows]),
         *fresh(moved.notices, analysis.anomalies, analysis.fit, analysis.comparison),
