@@ -108,7 +108,7 @@ def test_a_pooled_report_speaks_of_the_ensemble_and_finds_its_change(tmp_path):
         results["findings"][0],
     )
     assert results["change"]["p_value"] < 0.05
-    assert "the variance rises" in text_of(page, "changes")
+    assert "the standard deviation rises" in text_of(page, "changes")
     assert set(results["left_out"]) == {"states", "forecast"}
     assert "<b>one</b>" in text_of(page, "data")
     assert "<b>" not in page

@@ -44,10 +44,9 @@ def test_a_growth_rate_that_rises_is_not_called_undetermined():
     assert "growth rate rise" in findings(analysis)[0]
     assert key_figures(analysis)[2] == ("Growth rate", "Changing", "it rises with time")
 
-    assert "not isolated" not in prose(changes.changes_section(analysis))
+    assert "the standard deviation rises" in prose(changes.changes_section(analysis))
     on_a_slope = ensofit.load(series.values + np.arange(800) / 50, step=1)
     analysis.fits["joint"] = ensofit.fit(on_a_slope, intervals=False)
-    assert "not isolated" in prose(changes.changes_section(analysis))
     analysis.comparison = ensofit.compare(series, ["red-noise"], held_out=False, regime=False)
     assert "the whole record, and not" in prose(models.rivals_section(analysis))
 

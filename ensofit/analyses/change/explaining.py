@@ -139,7 +139,7 @@ def _moving(
 
     moved = dict[str, tuple[int, int]]()
     # The focal exponent is asked for by name, and a parameter is picked from among many.
-    levels = {"focal_exponent": LEVEL} | dict.fromkeys(start.varied, LEVEL / len(start.varied))
+    levels = dict.fromkeys(start.varied, LEVEL / len(start.varied)) | {"focal_exponent": LEVEL}
     for name in levels.keys() & bands.keys() - set(CORE):
         if extremes := extremes_of(bands[name].value):
             first, last = np.rint(at[[*extremes]] * (places.size - 1)).astype(int)
