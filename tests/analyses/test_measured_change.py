@@ -11,6 +11,7 @@ from matplotlib import pyplot
 from pooling import ensemble
 
 import ensofit
+from ensofit.analyses.change.curves import Curve, Shape
 from ensofit.errors import NumericalError
 
 LENGTH = 1200
@@ -63,6 +64,14 @@ def test_a_ramp_of_any_size_is_found_and_given_in_percent(factor):
     value, low, high = result.difference.percent["standard_deviation"]
     assert low < true < high and value == pytest.approx(true, rel=0.15)
     assert "the standard deviation rises" in result.conclusion()
+
+
+def test_an_end_at_which_a_curve_is_unknown_does_not_hide_its_rise():
+    terms = np.column_stack([np.ones(LENGTH), Shape(1, ((0.0, 0.1),)).terms(SHARE)])
+    at_the_start = np.array([-5, 0, 5])  # These errors cancel once the ramp has risen.
+    covariance = 0.01 * np.eye(3) + np.outer(at_the_start, at_the_start)
+    curve = Curve(terms, np.array([0, 1.0, 1.0]), covariance, 20, np.zeros(LENGTH))
+    assert curve.p_value(Shape(1).terms(SHARE)) < 1e-4
 
 
 def test_a_cycle_that_sets_in_is_dated_and_has_no_period_before():

@@ -130,8 +130,14 @@ class Curve:
         return Band(*map(read_only, np.maximum(ends, 0)))
 
     def p_value(self, path: Floats) -> float:
-        """Of Wald's test that no column of `path` (times, shapes) has a part in the curve."""
-        contrasts = np.linalg.pinv(path - path.mean(axis=0)) @ self.terms
+        """Of Wald's test that no column of `path` (times, shapes) has a part in the curve.
+
+        Times count by their precision, or an end at which the cycle is lost would hide its rise.
+        """
+        variances = np.abs(np.sum(self.terms @ self.covariance * self.terms, axis=1))
+        roots = (variances + np.median(variances) + 1e-300)[:, None] ** -0.5
+        design = np.column_stack([np.ones(len(path)), path])
+        contrasts = np.linalg.pinv(design * roots)[1:] @ (self.terms * roots)
         sizes, count = contrasts @ self.coefficients, len(contrasts)
         statistic = sizes @ np.linalg.pinv(contrasts @ self.covariance @ contrasts.T) @ sizes
         # Hotelling's form, since the covariance of several contrasts is estimated too.
