@@ -274,12 +274,12 @@ def cost(folder):
     def afresh(function, *arguments, **options):
         return lambda: (survey._survey.cache_clear(), function(*arguments, **options))
 
-    for members in ([series], ensemble(hopf_sde(-2), 20, 0)):
+    members = ensemble(hopf_sde(-2), 20, 0)
+    for source, first, count in ((series, series, 1), (members, members[0], len(members))):
         ours, theirs = best_times(
-            afresh(ensofit.change, members, "none", pool=True), afresh(ensofit.peaks, members[0])
+            afresh(ensofit.change, source, "none", pool=count > 1), afresh(ensofit.peaks, first)
         )
-        what = f"measuring {len(members)}, over a survey for each"
-        show(what, ours, len(members) * theirs, at_most=5)
+        show(f"measuring {count}, over a survey for each", ours, count * theirs, at_most=5)
     command = Path(sys.executable).with_name("ensofit"), "change"
     rijke = python(*command, folder / "periods/rijke_ramp.csv")
     show(
