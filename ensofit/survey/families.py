@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ensofit.survey.cycle import Cycle, Evidence, Waveform
-from ensofit.survey.growing import FEWEST_CYCLES, LEVEL, Grown
+from ensofit.survey.growing import LEVEL, Grown
 from ensofit.survey.result import DOUBTFUL
 from ensofit.survey.spectrum import Oscillation
 
@@ -170,11 +170,3 @@ def best_candidate(candidates: Iterable[Family], grown: Grown, total: float) -> 
 
     best = min(candidates, key=doubt, default=None)
     return best.fundamental if best else None
-
-
-def knee_of(grown: Grown) -> float:
-    """The frequency at which the background has the most variance to the octave."""
-    frequencies = grown.ordinates.frequencies
-    is_resolved = frequencies * grown.ordinates.length >= FEWEST_CYCLES
-    by_octave = frequencies * grown.fit.spectrum.background(frequencies)
-    return float(frequencies[np.argmax(by_octave * is_resolved)])

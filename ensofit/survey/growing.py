@@ -132,6 +132,14 @@ def grow(ordinates: Ordinates) -> Grown:
     return grown.pruned()
 
 
+def knee_of(grown: Grown) -> float:
+    """The frequency at which the background has the most variance to the octave."""
+    frequencies = grown.ordinates.frequencies
+    is_resolved = frequencies * grown.ordinates.length >= FEWEST_CYCLES
+    by_octave = frequencies * grown.fit.spectrum.background(frequencies)
+    return float(frequencies[np.argmax(by_octave * is_resolved)])
+
+
 def _gain(without: Fitted, fit: Fitted, mode: int) -> float:
     spectrum = fit.spectrum
     centre, decay = spectrum.centres[mode], spectrum.decays[mode]

@@ -21,7 +21,7 @@ from scipy.optimize import OptimizeResult, least_squares
 
 from ensofit.arrays import Floats
 from ensofit.preprocess.cycle_filter import window_gain
-from ensofit.survey.growing import FEWEST_CYCLES, LEVEL, TRIALS, Grown, log_trials
+from ensofit.survey.growing import FEWEST_CYCLES, LEVEL, TRIALS, Grown, knee_of, log_trials
 from ensofit.survey.scoring import MOST_STEPS, TOLERANCE, Bands, step_above
 from ensofit.survey.spectrum import (
     Oscillation,
@@ -80,6 +80,8 @@ def broad_peak(
         return None
     whole = _RedNoises(grown, peaks, window, highest, known)
     starts = [whole.best_place(limits, periods) for periods in (0.3, 0.6)]
+    # The red noises can take up a faint peak so well that it has no score. It is then their knee.
+    starts.append(np.clip(np.log([knee_of(grown), 0.3]), *limits))
     best = max((whole.with_oscillation(each, limits) for each in starts), key=whole.gain)
     p_value = min(BROAD_TRIALS * math.exp(-whole.gain(best)), 1.0)
     if p_value > LEVEL:  # So faint a peak supports nothing more than the test's own fit.

@@ -14,9 +14,9 @@ from ensofit.errors import Notice, in_words
 from ensofit.preprocess import moments
 from ensofit.series import TimeSeries
 from ensofit.survey.cycle import Cycle
-from ensofit.survey.families import Family, best_candidate, is_minor, knee_of, ranked
+from ensofit.survey.families import Family, best_candidate, is_minor, ranked
 from ensofit.survey.filters import hidden_window, is_filtered_out
-from ensofit.survey.growing import Grown, grow
+from ensofit.survey.growing import Grown, grow, knee_of
 from ensofit.survey.listing import listed
 from ensofit.survey.ordinates import Ordinates
 
