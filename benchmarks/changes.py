@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import best_times, hopf_sde, peak_megabytes, print_table, python, show
+from measuring import ENSO, best_times, hopf_sde, peak_megabytes, print_table, python, show
 from moving_records import moving_record
 from pooling import ensemble
 from steadiness import MODELS, changed_records
@@ -141,7 +141,7 @@ def steady_pool(count, is_unequal, seed):
 
 def pooled(row, seed):
     result = change(steady_pool(*row, seed), "none", pool=True)
-    true = TRUTHS["damped"].estimates() | ({"variance": 5 * 0.6} if row[1] else {})
+    true = TRUTHS["damped"].estimates() | ({"variance": 5 * ENSO["variance"]} if row[1] else {})
     bands = [(result.bands[name], true[name]) for name in ("period", "variance")]
     return [result.has_changed, *(np.mean((b.low <= t) & (t <= b.high)) for b, t in bands)]
 
