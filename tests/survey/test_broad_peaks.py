@@ -97,6 +97,7 @@ def test_enso_is_first_in_indices_where_it_is_broad(real_data, name):
     )
 
 
+@pytest.mark.realdata
 @pytest.mark.parametrize("dropped", range(3))
 def test_a_faint_peak_that_the_red_noises_take_up_is_still_the_candidate(real_data, dropped):
     coral = ensofit.load(real_data / "paleo_palmyra_cobb2001.txt")
