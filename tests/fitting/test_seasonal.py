@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import integrate, linalg
+from seasonal import both_records
 
 import ensofit
 from ensofit import InputError, SeasonalRecharge
@@ -304,6 +305,14 @@ def test_a_hidden_variable_that_would_follow_a_trend_is_held(real_data):
     result = fit(ensofit.load(real_data / "paleo_palmyra_cobb2001.txt"), MODEL)
     assert any("coupling was kept" in notice.message for notice in result.notices)
     assert 0.5 < result.estimates["variance"] / np.nanvar(result.anomalies.values) < 2
+
+
+def test_a_chance_spike_in_its_own_record_is_not_isolated():
+    record = both_records("damped", 39)[0]
+    assert ensofit.peaks(record)[0].share < 0.5  # The survey takes the spike for the cycle.
+    result = fit(record, MODEL)
+    assert result.preprocessing.isolation is None
+    assert result.estimates["seasonal_swing"] == pytest.approx(1.7, abs=2 * 0.25)
 
 
 @pytest.mark.parametrize(("name", "end"), [("psl_soi.data", 1996), ("psl_meiv2.data", 2025)])

@@ -123,12 +123,9 @@ def _p_value_below_harmonics(survey: Survey, cycle: Cycle, fitted: Estimate) -> 
     band = 0, max(1.5 / survey.period_of(cycle), (FEWEST_POINTS + 1) / survey.record.duration)
     whittle, process = SurveyedWhittle(survey, band), fitted.process
     expected = whittle.expected(Process(process.model, process.mean_noise(survey.record)))
-    return float(
-        chdtrc(
-            _freedom(whittle, len(fitted.problem.space.axes)),
-            _deviance(whittle, expected) / _surplus(survey, fitted),
-        )
-    )
+    # It was fitted to one-step errors and not to this band, so none of its parameters counts.
+    deviance = _deviance(whittle, expected) / _surplus(survey, fitted)
+    return float(chdtrc(_freedom(whittle, 0), deviance))
 
 
 def _surplus(survey: Survey, fitted: Estimate) -> float:
