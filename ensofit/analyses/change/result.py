@@ -79,7 +79,7 @@ class Change(Result):
     bands : dict
         By name, each quantity's `value` at those times, and the `low` and `high` ends of its 95%
         interval. "period", "variance" and "coherence_time" are measured, and the equation's own
-        have "model_" before them. A value is NaN where there is none, as for the period of a cycle
+        have `model_` before them. A value is NaN where there is none, as for the period of a cycle
         that has not yet set in. A month may run on below 1 or above 12, so that it has no jump.
     trends : dict
         For each of the period, the variance, the coherence time and the focal exponent that clearly
