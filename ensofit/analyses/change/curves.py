@@ -118,10 +118,13 @@ class Curve:
         moved = np.linalg.lstsq(self.terms, np.minimum(errors, 1))[0]
         return replace(self, covariance=self.covariance + np.outer(moved, moved))
 
+    def _variances(self, gradients: Floats) -> Floats:
+        """Of each row's weighted sum of the `coefficients`."""
+        return np.abs(np.sum(gradients @ self.covariance * gradients, axis=-1))
+
     def reach(self, weights: Floats) -> Floats:
         """Half the 95% interval of each row's weighted sum of the `logarithms`."""
-        gradients = weights @ self.terms
-        errors = np.sqrt(np.abs(np.sum(gradients @ self.covariance * gradients, axis=-1)))
+        errors = np.sqrt(self._variances(weights @ self.terms))
         return np.hypot(stdtrit(self.freedom, 0.975) * errors, weights @ self.doubt)
 
     def band(self) -> Band:
@@ -134,7 +137,7 @@ class Curve:
 
         Times count by their precision, or an end at which the cycle is lost would hide its rise.
         """
-        variances = np.abs(np.sum(self.terms @ self.covariance * self.terms, axis=1))
+        variances = self._variances(self.terms)
         roots = (variances + np.median(variances) + 1e-300)[:, None] ** -0.5
         design = np.column_stack([np.ones(len(path)), path])
         contrasts = np.linalg.pinv(design * roots)[1:] @ (self.terms * roots)
